@@ -1,0 +1,1 @@
+"""What is solved: channels, fading models, channel files and suites."""

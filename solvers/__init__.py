@@ -1,0 +1,1 @@
+"""How it is solved: the interface, the two models, the certificate, policies and the solvers."""

@@ -1,0 +1,1 @@
+"""The problem in cvxpy, and the searches over α around it."""

@@ -1,0 +1,1 @@
+"""Compiled building blocks. They allocate nothing once a workspace exists."""
