@@ -1,0 +1,156 @@
+"""Choosing the draw axis of all links together, from their shapes and the format's convention."""
+
+import itertools
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.axes import DRAW, MATRIX, Link, Order, parse_order
+from mccbench.scenarios.files.tree import Array, shape_text
+
+SIDES = ("first", "last")
+_FEW_ANTENNAS = 8  # up to this many, the convention is believed
+_TOO_MANY_ANTENNAS = 256
+
+
+class _Reading(NamedTuple):
+    orders: dict[str, Order]
+    arrays: dict[str, Array]
+
+    @property
+    def most_antennas(self) -> int:
+        return max(max(array.shape[1:]) for array in self.arrays.values())
+
+    def fits(self, level_counts: Collection[int]) -> bool:
+        (n_pr, n_pt), (n_cr, n_ct) = self.arrays["h_pp"].shape[1:], self.arrays["h_cc"].shape[1:]
+        shapes = {"h_pp": (n_pr, n_pt), "h_cp": (n_pr, n_ct), "h_cc": (n_cr, n_ct), "h_pc": (n_cr, n_pt)}
+        counts = {*map(len, self.arrays.values()), *level_counts} - {1}
+        return len(counts) <= 1 and all(
+            array.shape[1:] == shapes[name] for name, array in self.arrays.items()
+        )
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {_count_text(array)}" for name, array in self.arrays.items())
+
+
+def arrange(
+    links: list[Link], level_counts: Collection[int], draw_axis: str | None, axes: Order
+) -> tuple[dict[str, Array], list[str]]:
+    """Each link as a complex (draw, rx, tx) array, and notes on how it was read."""
+    orders = {
+        link.name: axes if link.selection.axes is None else parse_order(link.selection.axes) for link in links
+    }
+    undecided = [link for link in links if DRAW not in orders[link.name] and len(link.shape) > 2]
+    notes = []
+    if draw_axis is not None or not undecided:
+        reading = _best(links, orders, dict.fromkeys(orders, draw_axis), level_counts)
+        if draw_axis is not None and any(DRAW in order for order in reading.orders.values()):
+            notes.append(f"draws are on the {draw_axis} axis, as stated")
+    else:
+        reading, note = _inferred(links, orders, level_counts, undecided[0])
+        notes.append(f"{note} (--draw-axis overrides this)")
+    if not reading.fits(level_counts):
+        raise _misfit(str(reading), level_counts)
+    arrays = {}
+    for link in links:
+        array = np.ascontiguousarray(reading.arrays[link.name], dtype=np.complex128)
+        arrays[link.name] = array.conj() if link.selection.conjugated else array
+    sources = [
+        f"{link.name} is {link} as {','.join(reading.orders[link.name])}: {_count_text(arrays[link.name])}"
+        for link in links
+    ]
+    return arrays, sources + notes
+
+
+def _inferred(
+    links: list[Link], orders: dict[str, Order], level_counts: Collection[int], example: Link
+) -> tuple[_Reading, str]:
+    def reading(by_convention: bool) -> _Reading:
+        sides = {link.name: SIDES[link.matlab == by_convention] for link in links}
+        return _best(links, orders, dict(sides), level_counts)
+
+    side, other_side = SIDES[example.matlab], SIDES[not example.matlab]
+    usual = reading(by_convention=True)
+    convention = (
+        f"draws are on the {side} axis, as is usual {'in MATLAB' if example.matlab else 'in this format'}"
+    )
+    if any(len(link.shape) > 3 for link in links):
+        return usual, convention
+    other = reading(by_convention=False)
+    usual_fits, other_fits = usual.fits(level_counts), other.fits(level_counts)
+    if usual_fits != other_fits:
+        chosen, side = (usual, side) if usual_fits else (other, other_side)
+        return chosen, f"draws are on the {side} axis, since only then do the shapes agree"
+    both = f"with draws {side}, {usual}; with draws {other_side}, {other}"
+    if not usual_fits:
+        raise _misfit(both, level_counts)
+    if usual.most_antennas <= max(_FEW_ANTENNAS, other.most_antennas):
+        return usual, convention
+    if usual.most_antennas > _TOO_MANY_ANTENNAS and other.most_antennas <= _FEW_ANTENNAS:
+        return other, f"draws are on the {other_side} axis, since {usual.most_antennas} antennas are unlikely"
+    raise InputError(
+        f"the draw axis of {example} is ambiguous: {both}. Give --draw-axis first or --draw-axis last"
+    )
+
+
+def _best(
+    links: list[Link], orders: dict[str, Order], sides: dict[str, str | None], level_counts: Collection[int]
+) -> _Reading:
+    """The first reading whose shapes agree, or failing that the first."""
+    choices = [_choices(link, orders[link.name], sides[link.name]) for link in links]
+    readings = [
+        _Reading(
+            {link.name: order for link, (order, _) in zip(links, chosen, strict=True)},
+            {link.name: array for link, (_, array) in zip(links, chosen, strict=True)},
+        )
+        for chosen in itertools.product(*choices)
+    ]
+    return next((reading for reading in readings if reading.fits(level_counts)), readings[0])
+
+
+def _choices(link: Link, order: Order, side: str | None) -> list[tuple[Order, Array]]:
+    choices = [
+        (one, array) for one in _orders(link, order, side) if (array := link.arranged(one)) is not None
+    ]
+    if choices:
+        return choices
+    if len(link.shape) == 1:
+        raise InputError(
+            f"{link.name}: {link} could be a row, a column or draws. "
+            "Write it as a list of rows, or end its selector with @tx, @rx or @draw"
+        )
+    stated = "a matrix or a stack has 2 or 3" if order == MATRIX else f"the order is {','.join(order)}"
+    raise InputError(
+        f"{link.name}: {link} has {len(link.shape)} axes, but {stated}. "
+        "Pick a part, as in H(:,:,1,2), or name every axis, as in --axes rx,tx,draw,draw"
+    )
+
+
+def _orders(link: Link, order: Order, side: str | None) -> Iterator[Order]:
+    """The orders to try. A matrix may be shared by all draws, or be a stack that MATLAB has cut short."""
+    matrix = tuple(axis for axis in order if axis != DRAW)
+    own = link.selection.axes is not None
+    if DRAW not in order and side is not None and (len(link.shape) > 2 or not own):
+        order = (DRAW, *order) if side == "first" else (*order, DRAW)
+    if len(link.shape) > 2 or own:
+        yield order
+        return
+    if order[-1] != DRAW and not link.selection.many:
+        yield order
+    yield matrix if len(matrix) == 2 else order
+
+
+def _count_text(array: Array) -> str:
+    return f"{len(array)} draw{'s' * (len(array) != 1)} of {shape_text(array.shape[1:])}"
+
+
+def _misfit(readings: str, level_counts: Collection[int]) -> InputError:
+    counts = sorted(set(level_counts) - {1})
+    levels = f"; powers or noises for {' and '.join(map(str, counts))} draws" if counts else ""
+    return InputError(
+        f"the shapes do not agree: {readings}{levels}. The numbers of draws must be equal or 1, h_cp needs "
+        "the rows of h_pp and the columns of h_cc, and h_pc the reverse. "
+        "Rows are receive antennas: if yours are not, give --axes, as in --axes tx,rx,draw"
+    )

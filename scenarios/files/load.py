@@ -1,0 +1,98 @@
+"""From files and options to a stack of channels."""
+
+import os
+
+from numpy.typing import ArrayLike
+
+from mccbench.scenarios.channel import LINKS, ChannelStack
+from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.files.axes import DRAW, MATRIX, Link, Order, parse_order
+from mccbench.scenarios.files.layout import SIDES, arrange
+from mccbench.scenarios.files.levels import find_levels, is_selector
+from mccbench.scenarios.files.names import Variable, key_of, missing_links, only, variables_of
+from mccbench.scenarios.files.selector import select
+from mccbench.scenarios.files.sources import PathLike, Sources
+
+
+def load_channels(
+    path: PathLike | None = None,
+    *,
+    h_pp: PathLike | None = None,
+    h_cp: PathLike | None = None,
+    h_cc: PathLike | None = None,
+    h_pc: PathLike | None = None,
+    p_p: ArrayLike | None = None,
+    p_c: ArrayLike | None = None,
+    noise_p: ArrayLike | None = None,
+    noise_c: ArrayLike | None = None,
+    draw_axis: str | None = None,
+    axes: str | None = None,
+    folder: PathLike | None = None,
+) -> ChannelStack:
+    """Read channels from MATLAB, Octave, NumPy, HDF5, JSON, TOML or CSV files.
+
+    Variables of `path` named like `h_pp`, `Hpp` or `Pp` are found by themselves. Otherwise `h_pp` and the
+    other links take selectors: "H{1}", "file.mat:run.H(:,:,1:10)", "file.npz:H[0] @tx,rx" or "hpp.csv".
+    Powers and noises override the file: a linear number, "10dB", or a selector. `draw_axis` is "first" or
+    "last", `axes` is an order such as "tx,rx,draw", and relative paths start at `folder`.
+    The stack's `notes` say how the files were read. See docs/files.md.
+    """
+    links = {"h_pp": h_pp, "h_cp": h_cp, "h_cc": h_cc, "h_pc": h_pc}
+    selectors = {name: _text(name, value) for name, value in links.items() if value is not None}
+    given: dict[str, object] = {"p_p": p_p, "p_c": p_c, "noise_p": noise_p, "noise_c": noise_c}
+    order = _order(axes, draw_axis)
+    sources = Sources(
+        None if path is None else _text("path", path),
+        None if folder is None else os.fspath(folder),
+        list(selectors.values()) or [str(value) for value in given.values() if is_selector(value)],
+    )
+    variables = variables_of(sources.main) if sources.main else []
+    found = _links(selectors, sources, variables)
+    levels, level_notes = find_levels(given, sources, variables)
+    if draw_axis is None and DRAW not in order and not selectors:
+        draw_axis = _recorded_draw_axis(variables)
+    arrays, link_notes = arrange(found, [len(values) for values in levels.values()], draw_axis, order)
+    file_notes = [note for document in sources.documents.values() for note in document.notes]
+    stack = ChannelStack(**arrays, **levels, notes=file_notes + link_notes + level_notes)
+    stack.check_finite()
+    return stack
+
+
+def _text(name: str, value: object) -> str:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f"{name} must name a file or a part of one, but is {value!r:.60}")
+    return text
+
+
+def _order(axes: str | None, draw_axis: str | None) -> Order:
+    if draw_axis is not None and draw_axis not in SIDES:
+        raise unknown("draw axis", draw_axis, SIDES)
+    order = MATRIX if axes is None else parse_order(axes)
+    if draw_axis is not None and DRAW in order and order[0 if draw_axis == "first" else -1] != DRAW:
+        raise InputError(f"--draw-axis {draw_axis} contradicts --axes {axes}: give only one of them")
+    return order
+
+
+def _links(selectors: dict[str, str], sources: Sources, variables: list[Variable]) -> list[Link]:
+    selections = {name: sources.select(name, selector) for name, selector in selectors.items()}
+    # h_pc changes no rate, and the file's own need not fit links that were picked by hand.
+    wanted = LINKS if selectors else (*LINKS, "h_pc")
+    for name in wanted:
+        if name not in selections and sources.main:
+            matches = [variable for variable in variables if variable.key == key_of(name)]
+            if match := only(name, matches, sources.main):
+                selections[name] = select(sources.main, match.selector)
+    if missing := [name for name in LINKS if name not in selections]:
+        raise missing_links(missing, sources.main)
+    return [Link.of(name, selections[name]) for name in (*LINKS, "h_pc") if name in selections]
+
+
+def _recorded_draw_axis(variables: list[Variable]) -> str | None:
+    """The file's own `draw_axis`, which `save_channels` writes."""
+    for variable in variables:
+        if variable.selector == "draw_axis" and isinstance(variable.node, str):
+            if variable.node not in SIDES:
+                raise unknown("draw_axis in the file:", variable.node, SIDES)
+            return variable.node
+    return None

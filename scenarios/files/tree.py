@@ -1,0 +1,122 @@
+"""What every format is read into: a tree of arrays, cells and structs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias, TypeGuard
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.files.limits import Budget
+
+Array: TypeAlias = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A variable that we cannot use. It is an error only if it is asked for."""
+
+    reason: str
+
+
+# An array of dtype object is a cell array; one that holds only dicts is a struct array.
+Node: TypeAlias = "Array | dict[str, Node] | str | Unreadable"
+
+
+@dataclass(frozen=True)
+class Document:
+    """One file. With `matlab`, draws come last by convention and trailing axes of length 1 may be gone."""
+
+    path: Path
+    root: Node
+    matlab: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def is_cell(node: Node) -> TypeGuard[Array]:
+    return isinstance(node, np.ndarray) and node.dtype == object
+
+
+def is_numeric(node: Node) -> TypeGuard[Array]:
+    return isinstance(node, np.ndarray) and node.dtype.kind in "biufc"
+
+
+def cell_of(nodes: Sequence[Node], shape: Sequence[int] = (-1,)) -> Array:
+    """The cell array of `nodes`, which are in column-major order."""
+    return np.fromiter(nodes, dtype=object, count=len(nodes)).reshape(shape, order="F")
+
+
+def struct_array(fields: dict[str, Array]) -> Node:
+    """The struct array that has one cell array of values for each field."""
+    if not fields:
+        return {}
+    columns = [values.ravel(order="F") for values in fields.values()]
+    structs: list[Node] = [dict(zip(fields, row, strict=True)) for row in zip(*columns, strict=True)]
+    return structs[0] if len(structs) == 1 else cell_of(structs, next(iter(fields.values())).shape)
+
+
+def joined_parts(fields: dict[str, Node]) -> Node:
+    """The complex array if `fields` are just a real and an imaginary part, otherwise `fields`."""
+    by_name = {name.lower(): node for name, node in fields.items()}
+    for names in (("real", "imag"), ("re", "im"), ("r", "i")):
+        if len(fields) == 2 and set(by_name) == set(names):
+            real, imag = (by_name[name] for name in names)
+            if is_numeric(real) and is_numeric(imag) and real.shape == imag.shape:
+                joined = real.astype(np.complex128)
+                joined.imag = imag.real
+                return joined
+    return fields
+
+
+def from_array(array: Array) -> Node:
+    """The node for an array of any dtype that NumPy or h5py has read."""
+    if array.dtype.names:
+        return joined_parts({name: from_array(array[name]) for name in array.dtype.names})
+    if array.dtype.kind in "biufc":
+        return array
+    if array.size == 1 and isinstance(text := array.item(), str | bytes):
+        return text if isinstance(text, str) else text.decode(errors="replace")
+    return Unreadable(f"an array of type {array.dtype}")
+
+
+def densified(shape: Sequence[int], budget: Budget, build: Callable[[], Array]) -> Node:
+    """A sparse or diagonal matrix in full, if that fits; a large one is usually unrelated to the channel."""
+    size = 16 * math.prod(map(int, shape))
+    if not budget.allows(size):
+        return Unreadable(f"a sparse {shape_text(shape)} matrix that would unpack past the size limit")
+    budget.spend(size)
+    return build()
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "×".join(map(str, shape))
+
+
+def describe(node: Node) -> str:
+    """A few words on a node's kind and shape."""
+    if isinstance(node, Unreadable):
+        return node.reason
+    if isinstance(node, str):
+        return f"the text {node[:40]!r}"
+    if isinstance(node, dict):
+        return f"a struct with the fields {abridged(list(node)) or '(none)'}"
+    if node.dtype == object:
+        kinds = list(dict.fromkeys(_outline(element) for element in node.ravel(order="F")[:1000]))
+        return f"a {shape_text(node.shape)} cell of {abridged(kinds, 4) or 'nothing'}"
+    if node.size == 1:
+        return f"the number {node.item():g}"
+    return f"{shape_text(node.shape)} {'complex' if node.dtype.kind == 'c' else 'real'}"
+
+
+def _outline(node: Node) -> str:
+    if isinstance(node, dict):
+        return "structs"
+    return "cells" if is_cell(node) else describe(node)
+
+
+def abridged(words: Sequence[str], most: int = 12) -> str:
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
