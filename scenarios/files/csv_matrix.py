@@ -15,7 +15,7 @@ _WORD = re.compile(r"[^\W\d_]{3}")
 _NOT_WORDS = re.compile(r"inf(inity)?|nan|null|none|#\S+", re.IGNORECASE)
 _LABEL = re.compile(r"(?!n/?a$|null$|none$|[ij][\d.*])[^\W\d_]", re.IGNORECASE)
 _PART_LABEL = re.compile(r"(?<![a-z])(im|imag|imaginary|phase|angle)(?![a-z])", re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A))")  # #N/A and #DIV/0! are a spreadsheet's cells
+_COMMENT = re.compile(r"\s*(%|//|```|#(?![A-Z/0]+[!?]|N/A))")  # #N/A and #DIV/0! are a spreadsheet's cells
 _SPACED_ENTRY = re.compile(r"\([^()]*\)|\S+(?:\s+[-+]\s+\S+|(?<=[-+])\s+\S+)?")
 
 
@@ -146,7 +146,8 @@ def _has_row_labels(headings: list[_Row], rows: list[_Row]) -> bool:
     column = [row.cells[0] for row in rows]
     header = headings[-1].cells if headings else []
     above_index = len(header) == len(rows[0].cells) and header[0].lower() in ("", "index", "row", "rx")
-    return all(map(_is_label, column)) or (above_index and _counts_up(column))
+    labelled = len(rows) + len(headings) > 1 and all(map(_is_label, column))
+    return labelled or (above_index and _counts_up(column))
 
 
 def _has_decimal_commas(path: Path, rows: list[_Row]) -> bool:

@@ -20,7 +20,8 @@ _NUMBER = re.compile(
 def parse_number(text: str) -> complex | None:
     """The value of `1+2i`, `1 - j2`, `(1+2j)`, `−3e-2` and the like, or None if it is no number."""
     text = plain(text).strip().lower()
-    if text.startswith("(") and text.endswith(")"):
+    # A real number in parentheses is refused: to a spreadsheet it is negative.
+    if text.startswith("(") and text.endswith(")") and ("i" in text or "j" in text):
         text = text[1:-1].strip()
     match = _NUMBER.fullmatch(text) if text else None
     if match is None:

@@ -85,7 +85,7 @@ class _Reader:
         fields = {name: self._member(group, name) for name in group if not name.startswith("#")}
         if "OCTAVE_NEW_FORMAT" in group.attrs:
             self.column_major = True
-            return _octave_variable(fields, "OCTAVE_EMPTY_MATRIX" in group["value"].attrs)
+            return _octave_variable(fields, "OCTAVE_EMPTY_MATRIX" in group.attrs)
         if "MATLAB_sparse" in group.attrs:
             return self._sparse(int(group.attrs["MATLAB_sparse"]), fields)
         category = _matlab_class(group)

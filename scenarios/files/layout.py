@@ -21,7 +21,7 @@ class _Reading(NamedTuple):
 
     @property
     def most_antennas(self) -> int:
-        return max(max(array.shape[1:]) for array in self.arrays.values())
+        return max(int(size) for array in self.arrays.values() for size in array.shape[1:])
 
     def fits(self, level_counts: Collection[int]) -> bool:
         (n_pr, n_pt), (n_cr, n_ct) = self.arrays["h_pp"].shape[1:], self.arrays["h_cc"].shape[1:]

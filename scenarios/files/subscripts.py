@@ -47,7 +47,7 @@ def _range(text: str, length: int) -> Array:
             raise ValueError(
                 f"index {index} is outside 1 to {length}: ( ) and {{ }} count from 1, as in MATLAB"
             )
-    return np.arange(span[0] - 1, span[-1] - 1 + np.sign(step), step)
+    return np.fromiter(span, dtype=np.intp) - 1
 
 
 def _bound(text: str, length: int) -> int:

@@ -56,4 +56,4 @@ def write_mat(file: IO[bytes], arrays: Mapping[str, Array]) -> None:
         elif array.dtype.kind in "iu":
             array = array.astype(np.float64)  # MATLAB rounds all arithmetic on integers
         variables[name] = np.moveaxis(array, 0, -1) if array.ndim == 3 else array
-    savemat(file, variables, oned_as="row")
+    savemat(file, variables, oned_as="row")  # type: ignore[arg-type]  # the stubs omit file objects
