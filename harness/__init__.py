@@ -1,0 +1,60 @@
+"""Certified sum capacity of the Gaussian MIMO cognitive radio channel, and benchmarks of its solvers.
+
+>>> import mccbench as mcc
+>>> round(mcc.solve(mcc.paper_example()).sum_rate, 6)
+5.286719
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mccbench.api import solve
+    from mccbench.batch import BatchSolution, solve_batch
+    from mccbench.conformance import check_solver
+    from mccbench.scenarios.channel import Channel, paper_example
+    from mccbench.scenarios.errors import InputError
+    from mccbench.scenarios.files import load_channels
+    from mccbench.solvers.interface import Answer, Options, Status, Unsupported
+    from mccbench.solvers.solution import Solution
+
+__version__ = "0.1.0"
+__all__ = [
+    "Answer",
+    "BatchSolution",
+    "Channel",
+    "InputError",
+    "Options",
+    "Solution",
+    "Status",
+    "Unsupported",
+    "check_solver",
+    "load_channels",
+    "paper_example",
+    "solve",
+    "solve_batch",
+]
+
+# Each name is imported when it is first used, so that the command line starts quickly.
+_HOMES = {
+    "api": ("solve",),
+    "batch": ("BatchSolution", "solve_batch"),
+    "conformance": ("check_solver",),
+    "scenarios.channel": ("Channel", "paper_example"),
+    "scenarios.errors": ("InputError",),
+    "scenarios.files": ("load_channels",),
+    "solvers.interface": ("Answer", "Options", "Status", "Unsupported"),
+    "solvers.solution": ("Solution",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            value = globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
+            return value
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

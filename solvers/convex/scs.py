@@ -1,0 +1,16 @@
+"""A second reference: SCS's first-order method on the conditioned problem."""
+
+from mccbench.scenarios.channel import Channel
+from mccbench.solvers.convex.program import Program
+from mccbench.solvers.convex.search import certified_search
+from mccbench.solvers.interface import Answer, Options
+from mccbench.solvers.limits import SCS_RECEIVE, check_size
+from mccbench.solvers.normal_form import NormalForm
+
+SETTINGS = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 20_000}
+
+
+def scs(channel: Channel, options: Options) -> Answer:
+    check_size("scs", channel.antennas, SCS_RECEIVE)
+    form = NormalForm.of(channel)
+    return certified_search(form, Program(form, options, "SCS", SETTINGS, conditioned=True), options)

@@ -1,0 +1,119 @@
+"""What every solver, ours or a user's, is given and gives back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from mccbench.scenarios.channel import Channel
+from mccbench.scenarios.errors import InputError, unknown
+from mccbench.solvers.models import MODELS
+
+DEFAULT_TOL = 1e-8
+SEARCHES = ("bisection", "golden")
+
+
+class Status(StrEnum):
+    """How a solve ended. The harness decides this, never the solver."""
+
+    OPTIMAL = "optimal"
+    """The certified bounds meet `tol`."""
+    INACCURATE = "inaccurate"
+    """The solver finished, but the bounds are wider than `tol` or the answer overspends power."""
+    NOT_CONVERGED = "not_converged"
+    """The solver gave up, and the bounds are wider than `tol`."""
+    TIMEOUT = "timeout"
+    """The solver was stopped at the time limit."""
+    ERROR = "error"
+    """The solver raised, crashed, or returned something that is no answer."""
+    UNSUPPORTED = "unsupported"
+    """The solver does not do this model, weight or size. This is not counted as a failure."""
+
+
+class Unsupported(Exception):
+    """Raised by a solver, with the reason, for a problem that it does not do."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """What to solve, and how.
+
+    model:          "cooperative" or "cognitive"
+    mu:             the weight in mu·R_p + R_c, at least 1
+    tol:            the relative gap between the bounds that counts as optimal
+    max_iterations: None leaves the limit to the solver
+    alpha0:         the first α of Algorithms 1 and 2
+    trace:          whether to keep every iterate
+    search:         the cvxpy solvers' search over α, "bisection" or "golden"
+    extra:          every other option, for a user's solver
+    """
+
+    model: str = "cooperative"
+    mu: float = 1.0
+    tol: float = DEFAULT_TOL
+    max_iterations: int | None = None
+    alpha0: float = 1.0
+    trace: bool = False
+    search: str = "bisection"
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, str) or self.model not in MODELS:
+            raise unknown("model", self.model, MODELS)
+        if self.search not in SEARCHES:
+            raise unknown("search", self.search, SEARCHES)
+        for name in ("mu", "tol", "alpha0"):
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"{name} must be a finite number, but is {value!r}")
+        if self.mu < 1:
+            raise InputError(
+                f"mu must be at least 1, but is {self.mu:g}: below 1 the primary's message would have to be "
+                "encoded last, and the min-max formula no longer gives the rate region's boundary"
+            )
+        if not 0 < self.tol < 1:
+            raise InputError(f"tol is a relative gap and must lie between 0 and 1, but is {self.tol:g}")
+        if self.alpha0 <= 0:
+            raise InputError(f"alpha0 must be positive, but is {self.alpha0:g}")
+        limit: object = self.max_iterations
+        if limit is not None and not (isinstance(limit, Integral) and 1 <= int(limit) < 2**31):
+            raise InputError(f"max_iterations must be a whole number from 1 to 2^31, but is {limit!r}")
+
+
+OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name != "extra")
+
+
+class Step(NamedTuple):
+    """One iteration: covariances found at `alpha` and scaled to its budget, and the α chosen next."""
+
+    alpha: float
+    s1: ArrayLike
+    s2: ArrayLike
+    next_alpha: float
+
+
+@dataclass
+class Answer:
+    """A solver's answer in the paper's scaling: tr s1 + tr s2 ≤ p_p + alpha·p_c.
+
+    s1 is (n_pr, n_pr) and s2 is (n_cr, n_cr). There is no field for the rate: the certificate computes it.
+    `converged=False` turns a miss of `tol` from `inaccurate` into `not_converged`.
+    """
+
+    alpha: float
+    s1: ArrayLike
+    s2: ArrayLike
+    iterations: int = 0
+    converged: bool = True
+    inner_iterations: int | None = None
+    setup_seconds: float | None = None
+    trace: Sequence[Step] = ()
+
+
+SolverFunction = Callable[[Channel, Options], Answer]

@@ -1,0 +1,96 @@
+"""Compile once, keep the machine code on disk, and never load a stale copy.
+
+Numba's own cache looks only at the file of the function that it compiles, not at the files of its callees. So
+the cache lives in a folder named after a digest of every file that compiled code can come from.
+"""
+
+import contextlib
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.core import event
+
+from mccbench.solvers.kernels.compiler import OPTIONS
+
+SOLVERS_FOLDER = Path(__file__).parents[1]
+
+
+def source_digest(folder: Path = SOLVERS_FOLDER) -> str:
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
+    for path in sorted([*folder.glob("*.py"), *folder.glob("kernels/*.py")]):
+        digest.update(path.name.encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+# Taken on import, so that it describes the code that this process has loaded.
+_DIGEST = source_digest()
+
+
+def cache_folder() -> Path | None:
+    """The first place that can be written to, which is never the installation itself."""
+    for root in _roots():
+        folder = root / f"kernels-{_DIGEST}"
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _roots() -> Iterator[Path]:
+    for variable in ("MCCBENCH_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
+        if value := os.environ.get(variable):
+            yield Path(value) / "mccbench"
+    with contextlib.suppress(RuntimeError):
+        yield Path.home() / ".cache" / "mccbench"
+    with contextlib.suppress(OSError, AttributeError):
+        private = Path(tempfile.gettempdir()) / f"mccbench-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        # The cache is code, so a folder that someone else made there is not to be trusted.
+        if private.lstat().st_uid == os.getuid():
+            yield private
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, _: object) -> None:
+        if not self.announced:
+            self.announced = True
+            print("mccbench: compiling the solvers. This happens once, in under a minute.", file=sys.stderr)
+
+    def on_end(self, _: object) -> None:
+        """Nothing to add: the result follows."""
+
+
+def load_or_compile(function: Callable[..., Any], signature: Any) -> Callable[..., Any]:
+    """`function` as machine code that releases the GIL. Of several processes, one compiles and the rest wait."""
+    folder = cache_folder()
+    lock = FileLock(folder / "lock") if folder else contextlib.nullcontext()
+    with lock, event.install_listener("numba:compile", _Announcer()):
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder or "")
+        try:
+            compiled = numba.njit(function, cache=folder is not None, nogil=True, **OPTIONS)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        try:
+            compiled.compile(signature)
+        except Exception:
+            if folder is None:
+                raise
+            # A damaged cache or a full disk must not stop the work.
+            for path in folder.rglob("*.nb[ic]"):
+                path.unlink(missing_ok=True)
+            if not compiled.signatures:
+                compiled = numba.njit(function, nogil=True, **OPTIONS)
+                compiled.compile(signature)
+    compiled.disable_compile()
+    return compiled  # type: ignore[no-any-return]

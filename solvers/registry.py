@@ -1,0 +1,80 @@
+"""Finding a solver by name: ours, a file's, a module's, or an installed entry point."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mccbench.scenarios.errors import InputError, unknown
+from mccbench.solvers import plugins
+from mccbench.solvers.interface import DEFAULT_TOL, OPTION_NAMES, Options, SolverFunction
+
+CVXPY_TOL = 1e-5
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    module: str
+    summary: str
+    iteration: str
+    options: tuple[str, ...] = ()
+    tol: float = DEFAULT_TOL
+    reference: bool = False
+
+    @property
+    def compiled(self) -> bool:
+        return self.module == "compiled"
+
+
+_SOLVE = "one cvxpy solve at a fixed α"
+BUILT_IN = {
+    "clarabel": BuiltIn(
+        "convex.clarabel", "the interior-point ground truth", _SOLVE, ("search",), CVXPY_TOL, reference=True
+    ),
+    "scs": BuiltIn("convex.scs", "a first-order reference", _SOLVE, ("search",), CVXPY_TOL, reference=True),
+    "textbook": BuiltIn("convex.textbook", "cvxpy as one would write it unaided", _SOLVE, (), CVXPY_TOL),
+    "alg1": BuiltIn(
+        "compiled", "the paper's Algorithm 1", "one water-fill and an exact minimisation over α", ("alpha0",)
+    ),
+    "alg2": BuiltIn(
+        "compiled", "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)
+    ),
+    "newton": BuiltIn("compiled", "a saddle-point interior-point method", "one Newton step with its line search"),
+    "auto": BuiltIn(
+        "compiled", "the fastest route that certifies", "one water-filling round of both users, or one Newton step"
+    ),
+}
+_COMMON_OPTIONS = ("model", "mu", "tol", "max_iterations", "trace")
+
+
+def load_solver(solver: str | SolverFunction, folder: Path | None = None) -> SolverFunction:
+    """The function behind a name. A relative file is looked for in `folder`, by default the current one."""
+    if callable(solver):
+        return solver
+    if not isinstance(solver, str):
+        raise InputError(f"solver must be a name or a function, but is {solver!r}")
+    if solver in BUILT_IN:
+        module = importlib.import_module(f"mccbench.solvers.{BUILT_IN[solver].module}")
+        function: SolverFunction = getattr(module, solver)
+        return function
+    if ":" in solver:
+        return plugins.load(solver, folder)
+    installed = plugins.installed()
+    if solver in installed:
+        return plugins.load(installed[solver], folder)
+    error = unknown("solver", solver, [*BUILT_IN, *installed])
+    raise InputError(f"{error}; or give your own as file.py:name or module:name")
+
+
+def make_options(solver: str | SolverFunction, settings: Mapping[str, Any]) -> Options:
+    """Options with the solver's own default `tol`. Ours refuse unknown names; a user's get them in `extra`."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    ours = BUILT_IN.get(solver) if isinstance(solver, str) else None
+    if ours:
+        for name in given.keys() - {*_COMMON_OPTIONS, *ours.options}:
+            raise unknown(f"option of {solver}", name, _COMMON_OPTIONS + ours.options)
+    known = {name: given.pop(name) for name in OPTION_NAMES if name in given}
+    return Options(**{"tol": ours.tol if ours else DEFAULT_TOL, **known, "extra": given})
