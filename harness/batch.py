@@ -136,7 +136,9 @@ def _allocate(stack: ChannelStack, covariances: bool) -> BatchSolution:
     return BatchSolution(*summary, np.empty(count), matrices(n_pr, n_pr), matrices(n_cr, n_cr), policy)
 
 
-def _solve_piece(form: NormalForm, solver: CompiledSolver, options: Options, out: BatchSolution, piece: slice) -> None:
+def _solve_piece(
+    form: NormalForm, solver: CompiledSolver, options: Options, out: BatchSolution, piece: slice
+) -> None:
     answers = solver.solve_stack(form, options, covariances=out.policy is not None)
     usable = np.isfinite(answers.upper)
     lower, upper = np.where(usable, answers.lower, np.nan), np.where(usable, answers.upper, np.nan)
@@ -144,7 +146,9 @@ def _solve_piece(form: NormalForm, solver: CompiledSolver, options: Options, out
         good = np.flatnonzero(usable)
         form, rows = form.take(good), piece.start + good
         out.s1[rows], out.s2[rows] = answers.s1[good], answers.s2[good]
-        proof = certify(form, answers.alpha[good], answers.s1[good], answers.s2[good], options.model, options.mu)
+        proof = certify(
+            form, answers.alpha[good], answers.s1[good], answers.s2[good], options.model, options.mu
+        )
         lower[good], upper[good] = proof.lower, proof.upper
         policy = transmit_policies(form, proof.root, proof.best_u, options.model)
         for name in ("rate_p", "rate_c", "precoder_p", "precoder_c"):

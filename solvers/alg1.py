@@ -4,9 +4,16 @@ It runs in the normal form, where u = log(α·p_c/p_p) stands for α and the cov
 paper's factor γ is not needed.
 """
 
-from mccbench.solvers.kernels.compiler import kernel
+from mccbench.solvers.kernels.compiler import spliced
 from mccbench.solvers.kernels.history import History, remember
-from mccbench.solvers.kernels.objective import Outcome, evaluate, lower_bound, meets, minimise_split, upper_bound
+from mccbench.solvers.kernels.objective import (
+    Outcome,
+    evaluate,
+    lower_bound,
+    meets,
+    minimise_split,
+    upper_bound,
+)
 from mccbench.solvers.kernels.water import COGNITIVE, PRIMARY, find_effective_channel, water_fill
 from mccbench.solvers.kernels.workspace import Workspace, set_split, spread_power
 
@@ -14,7 +21,7 @@ U_BOUND = 30.0  # when a water-fill leaves S1 = 0, step 4's minimum lies at infi
 EXACT = 1e-12
 
 
-@kernel
+@spliced
 def alg1(space: Workspace, u: float, tol: float, max_iterations: int, history: History) -> Outcome:
     # 1. Start from the given α, with no power.
     spread_power(space, 0.0)

@@ -1,9 +1,18 @@
 """Algorithm 2 of Soundararajan and Vishwanath, as published: Algorithm 1 with one descent step as step 4."""
 
 from mccbench.solvers.alg1 import U_BOUND
-from mccbench.solvers.kernels.compiler import kernel
+from mccbench.solvers.kernels.compiler import spliced
 from mccbench.solvers.kernels.history import History, remember
-from mccbench.solvers.kernels.objective import Outcome, Point, evaluate, lower_bound, meets, slope, upper_bound
+from mccbench.solvers.kernels.linalg import clip
+from mccbench.solvers.kernels.objective import (
+    Outcome,
+    Point,
+    evaluate,
+    lower_bound,
+    meets,
+    slope,
+    upper_bound,
+)
 from mccbench.solvers.kernels.water import COGNITIVE, PRIMARY, find_effective_channel, water_fill
 from mccbench.solvers.kernels.workspace import Workspace, set_split, spread_power
 
@@ -12,7 +21,7 @@ NOISE = 1e-14  # a rise of f by this share is rounding
 MAX_HALVINGS = 40
 
 
-@kernel
+@spliced
 def alg2(space: Workspace, u: float, tol: float, max_iterations: int, history: History) -> Outcome:
     spread_power(space, 0.0)
     set_split(space, u)
@@ -30,11 +39,11 @@ def alg2(space: Workspace, u: float, tol: float, max_iterations: int, history: H
     return Outcome(u, lower, upper, iteration)
 
 
-@kernel
+@spliced
 def _descend(space: Workspace, start: Point) -> Point:
     """Newton's step, halved until f falls."""
     step = -slope(start) / start.curvature if start.curvature > 0.0 else 0.0
-    step = min(max(start.u + step, -U_BOUND), U_BOUND) - start.u
+    step = clip(start.u + step, U_BOUND) - start.u
     for _ in range(MAX_HALVINGS):
         point = evaluate(space, start.u + step)
         if point.value <= start.value * (1.0 + NOISE) + ARMIJO * step * slope(start):

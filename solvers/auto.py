@@ -1,6 +1,6 @@
 """The fastest route that certifies: water-filling where it pays, and Newton's method elsewhere."""
 
-from mccbench.solvers.kernels.compiler import allocating, inlined
+from mccbench.solvers.kernels.compiler import inlined, spliced
 from mccbench.solvers.kernels.newton_system import new_system
 from mccbench.solvers.kernels.objective import Outcome, meets
 from mccbench.solvers.kernels.workspace import Workspace
@@ -9,8 +9,7 @@ from mccbench.solvers.newton import newton
 from mccbench.solvers.waterfilling import waterfilling
 
 
-
-@allocating
+@spliced
 def auto(space: Workspace, u: float, tol: float, max_iterations: int) -> Outcome:
     largest = max(len(space.users[0].root), len(space.users[1].root))
     spent = 0

@@ -57,7 +57,9 @@ def certify(form: NormalForm, alpha: Real, s1: Complex, s2: Complex, model: str,
         lower, best_u = _minimise(form, root, u, point, pivots)
         budget = form.budget(alpha)
         spent = np.where(budget > 0, trace / budget, 0.0)
-    return Certificate(lower / NAT, (upper + point.rounding) / NAT, point.value / NAT, point.slope, spent, root, best_u)
+    return Certificate(
+        lower / NAT, (upper + point.rounding) / NAT, point.value / NAT, point.slope, spent, root, best_u
+    )
 
 
 def _feasible_root(s1: Complex, s2: Complex) -> tuple[Complex, Real]:
@@ -105,7 +107,7 @@ class _Point(NamedTuple):
     tangent_bound: Real
     rounding: Real
     scaled: Complex
-    inverse_factor: Complex
+    factor: Complex
 
 
 def _evaluate(form: NormalForm, root: Complex, u: Real, pivots: _Pivots) -> _Point:
@@ -121,18 +123,20 @@ def _evaluate(form: NormalForm, root: Complex, u: Real, pivots: _Pivots) -> _Poi
     filled = off_diagonal.sum(axis=2)  # 1 − 1/R[j,j]², without the subtraction
     log_pivots = np.log1p(filled * r.diagonal(0, 2, 3).real ** 2)
     value = (log_pivots * pivots.weights).sum(axis=(1, 2))
-    loads = (filled * pivots.weights - (off_diagonal[:, :, :rows] @ pivots.weights[..., None])[..., 0]).sum(axis=1)
+    loads = (filled * pivots.weights - (off_diagonal[:, :, :rows] @ pivots.weights[..., None])[..., 0]).sum(
+        axis=1
+    )
     cognitive, primary = loads[:, : form.split].sum(axis=1), loads[:, form.split :].sum(axis=1)
     slope = t * primary - rest * cognitive
     energy = (scaled.real**2 + scaled.imag**2).sum(axis=(1, 2))
     rounding = 4 * EPSILON * pivots.weights[:, -1].sum() * energy / (1 + np.sqrt(energy))
     tangent_bound = value + np.minimum(-slope / rest, slope / t)
-    return _Point(value, cognitive, primary, slope, tangent_bound, rounding, scaled, q[:, :, :rows])
+    return _Point(value, cognitive, primary, slope, tangent_bound, rounding, scaled, r)
 
 
 def _steepest(point: _Point, pivots: _Pivots) -> Real:
     """The largest eigenvalue of either user's gradient."""
-    whitened = adjoint(point.inverse_factor) @ point.scaled[:, None] * pivots.heard
+    whitened = np.linalg.solve(adjoint(point.factor), point.scaled[:, None]) * pivots.heard
     gradient = (adjoint(whitened) @ (pivots.weights[..., None] * whitened)).sum(axis=1) * pivots.same_user
     finite = np.isfinite(gradient).all(axis=(1, 2))
     gradient[~finite] = 0
@@ -146,15 +150,19 @@ def _minimise(form: NormalForm, root: Complex, u: Real, point: _Point, pivots: _
     low, high = np.full(len(u), -np.inf), np.full(len(u), np.inf)
     last_u, last_residual = u, u
     for step in range(MAX_STEPS):
-        unsettled = point.value - point.tangent_bound > np.maximum(LOWER_PRECISION * point.value, point.rounding)
+        unsettled = point.value - point.tangent_bound > np.maximum(
+            LOWER_PRECISION * point.value, point.rounding
+        )
         if not unsettled.any():
             break
-        # Zero at the minimum, and nearly linear in u with a slope of 1 to 3.
-        residual = u + np.log(np.maximum(point.primary_load, 1e-300) / np.maximum(point.cognitive_load, 1e-300))
-        rate = np.fmin(np.fmax((residual - last_residual) / (u - last_u), 1), 4) if step else 1.5
+        # Zero at the minimum, and nearly linear in u.
+        residual = u + np.log(
+            np.maximum(point.primary_load, 1e-300) / np.maximum(point.cognitive_load, 1e-300)
+        )
+        rate = np.fmin(np.fmax((residual - last_residual) / (u - last_u), 1e-6), 4) if step else 1.5
         low, high = np.where(point.slope < 0, u, low), np.where(point.slope < 0, high, u)
         next_u = u - np.minimum(np.maximum(residual / rate, -LONGEST_STEP), LONGEST_STEP)
-        next_u = np.where((low < next_u) & (next_u < high), next_u, (low + high) / 2)
+        next_u = np.where(np.abs(next_u - u) < 0.8 * (high - low), next_u, (low + high) / 2)
         keep = np.flatnonzero(unsettled & (np.abs(next_u) <= U_END) & (np.abs(next_u - u) > 1e-14))
         if len(keep) == 0:
             break
@@ -163,5 +171,8 @@ def _minimise(form: NormalForm, root: Complex, u: Real, point: _Point, pivots: _
         last_u, last_residual, u, low, high = u[keep], residual[keep], next_u[keep], low[keep], high[keep]
         point = _evaluate(form, root, u, pivots)
         better = point.tangent_bound - point.rounding > lower[active]
-        lower[active[better]], best_u[active[better]] = (point.tangent_bound - point.rounding)[better], u[better]
+        lower[active[better]], best_u[active[better]] = (
+            (point.tangent_bound - point.rounding)[better],
+            u[better],
+        )
     return lower, best_u

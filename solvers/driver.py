@@ -12,6 +12,7 @@ from mccbench.solvers.alg2 import alg2
 from mccbench.solvers.auto import auto
 from mccbench.solvers.kernels.cache import load_or_compile
 from mccbench.solvers.kernels.history import History
+from mccbench.solvers.kernels.linalg import clip
 from mccbench.solvers.kernels.newton_system import new_system
 from mccbench.solvers.kernels.objective import U_LIMIT, Outcome
 from mccbench.solvers.kernels.workspace import load, new_workspace, write_covariance
@@ -54,7 +55,7 @@ def _solve_stack(
         elif method == NEWTON:
             outcome = newton(space, new_system(space), tol, max_iterations)
         else:
-            u = min(max(u if silent else math.log(alpha0 * p_c[i] / p_p[i]), -U_BOUND), U_BOUND)
+            u = clip(u if silent else math.log(alpha0 * p_c[i] / p_p[i]), U_BOUND)
             if method == ALG1:
                 outcome = alg1(space, u, tol, max_iterations, history)
             else:

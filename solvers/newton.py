@@ -6,15 +6,16 @@ Newton direction raises the merit g(S) + barrier·log|S|, and a line search make
 
 import math
 
-from mccbench.solvers.kernels.compiler import inlined, kernel
+from mccbench.solvers.kernels.compiler import inlined, kernel, spliced
 from mccbench.solvers.kernels.cones import (
     SHORTEST,
     centre_duals,
     complementarity,
-    longest_steps,
+    longest_step,
     move_covariances,
     move_duals,
 )
+from mccbench.solvers.kernels.linalg import clip
 from mccbench.solvers.kernels.newton_system import System, differentiate, find_direction
 from mccbench.solvers.kernels.objective import (
     U_LIMIT,
@@ -31,8 +32,7 @@ from mccbench.solvers.kernels.objective import (
 )
 from mccbench.solvers.kernels.workspace import Workspace, spread_power
 
-CENTRING_AFTER_FULL_STEP = 0.03
-CENTRING_OTHERWISE = 0.3
+JAMMED = 0.03  # after a step this short, the duals have lost the central path
 NEAR_MINIMUM = 0.05  # within this of the best u, a parabola gives g
 AT_MINIMUM = 1e-12
 ARMIJO = 1e-4
@@ -46,40 +46,47 @@ def newton(space: Workspace, system: System, tol: float, max_iterations: int) ->
     point = minimise_split(space, evaluate(space, 0.0), NEAR_MINIMUM, U_LIMIT)
     level = point.cognitive_load + point.primary_load
     centre_duals(system, level / modes)
-    centring = CENTRING_OTHERWISE
-    iteration = 0
+    length, iteration = 0.5, 0
     while True:
         gap, aim = complementarity(system), tol * point.value
-        if not gap > 4.0 * aim or iteration == max_iterations or centring == 0.0:
+        must_stop = iteration == max_iterations or length <= SHORTEST
+        if must_stop or not gap > 4.0 * aim:
             point = minimise_split(space, point, AT_MINIMUM, U_LIMIT)
             lower, upper = lower_bound(space, point), upper_bound(space, point)
-            if meets(lower, upper, tol) or iteration == max_iterations or centring == 0.0:
+            if must_stop or meets(lower, upper, tol):
                 return Outcome(point.u, lower, upper, iteration)
         iteration += 1
+        if length < JAMMED:
+            centre_duals(system, gap / modes)
         # A barrier far below the aim gains nothing and spoils the system's condition.
-        barrier = max(centring * gap, 0.05 * aim) / modes
+        barrier = max(_centring(length) * gap, 0.05 * aim) / modes
         differentiate(system, space, point)
         u_step, level, rise = find_direction(system, point, barrier, level)
         if math.isnan(rise):
-            centring = 0.0
-            continue
-        longest, dual_length = longest_steps(system, space)
-        point, length = _search_line(space, system, point, u_step, barrier, rise, longest)
-        move_duals(system, dual_length)
-        centring = CENTRING_AFTER_FULL_STEP if min(length, dual_length) > 0.7 else CENTRING_OTHERWISE
-        if length <= SHORTEST:
-            centring = 0.0
+            length = 0.0
+        else:
+            point, length = _search_line(
+                space, system, point, u_step, barrier, rise, longest_step(system, space)
+            )
+            move_duals(system, length)
 
 
-@kernel
+@inlined
+def _centring(last_length: float) -> float:
+    """The share of the gap to aim for: bold after a full step, and back to the central path after a short one."""
+    return 0.03 if last_length > 0.7 else 0.3 if last_length > 0.2 else 0.8
+
+
+@spliced
 def _search_line(
     space: Workspace, system: System, start: Point, u_step: float, barrier: float, rise: float, length: float
 ) -> tuple[Point, float]:
     """Halve the step until the merit rises by a share of what its slope promises."""
-    floor = _minimum(start) - NOISE * start.value - rounding(space)
+    doubt = NOISE * start.value + rounding(space) + (start.value - _minimum(start))
+    floor = _minimum(start) - doubt
     while True:
         log_det_change = move_covariances(system, space, length)
-        u = min(max(start.u + min(max(length * u_step, -2.0), 2.0), -U_LIMIT), U_LIMIT)
+        u = clip(start.u + clip(split_step(start), NEAR_MINIMUM) + clip(length * u_step, 2.0), U_LIMIT)
         point = minimise_split(space, evaluate(space, u), NEAR_MINIMUM, U_LIMIT)
         if _minimum(point) + barrier * log_det_change >= floor + ARMIJO * length * rise or length <= SHORTEST:
             return point, length
@@ -88,4 +95,4 @@ def _search_line(
 
 @inlined
 def _minimum(point: Point) -> float:
-    return point.value + 0.5 * slope(point) * min(max(split_step(point), -NEAR_MINIMUM), NEAR_MINIMUM)
+    return point.value + 0.5 * slope(point) * clip(split_step(point), NEAR_MINIMUM)

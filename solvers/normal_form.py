@@ -42,7 +42,9 @@ class NormalForm:
         white = channels.whitened()
         if isinstance(white, ChannelStack):
             return cls(white.h_pp, white.h_cp, white.h_cc, white.p_p, white.p_c)
-        return cls(white.h_pp[None], white.h_cp[None], white.h_cc[None], np.array([white.p_p]), np.array([white.p_c]))
+        return cls(
+            white.h_pp[None], white.h_cp[None], white.h_cc[None], np.array([white.p_p]), np.array([white.p_c])
+        )
 
     def take(self, indices: NDArray[np.intp]) -> NormalForm:
         return NormalForm(*(part[indices] for part in (self.h_pp, self.h_cp, self.h_cc, self.p_p, self.p_c)))
@@ -69,7 +71,8 @@ class NormalForm:
     def links(self) -> Complex:
         """[[B†, C†], [A†, 0]]. A transmitter with more rows than columns is reduced to its QR factor R."""
         cognitive, primary = (
-            np.linalg.qr(rows, mode="r") if rows.shape[1] > rows.shape[2] else rows for rows in self.transmitters
+            np.linalg.qr(rows, mode="r") if rows.shape[1] > rows.shape[2] else rows
+            for rows in self.transmitters
         )
         links = np.zeros((len(primary), self.split + primary.shape[1], self.n_pr + self.n_cr), np.complex128)
         links[:, : self.split] = cognitive * np.sqrt(self.p_c)[:, None, None]

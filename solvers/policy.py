@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.normal_form import NormalForm, adjoint, shares
@@ -46,10 +47,12 @@ def transmit_policies(form: NormalForm, root: Complex, u: Real, model: str) -> P
 
     # Only the cooperative model lets the primary's antennas carry the cognitive message.
     rows = slice(0, form.split if model == "cognitive" else None)
-    whitener = np.linalg.inv(_noise_factor(adjoint(to_primary[:, rows] @ root1)))
-    streams[:, rows, n_pr:] = whitener @ _polar(adjoint(whitener) @ to_cognitive[:, rows]) @ root2
+    noise = _noise_factor(adjoint(to_primary[:, rows] @ root1))
+    whitened = np.linalg.solve(adjoint(noise), to_cognitive[:, rows])
+    streams[:, rows, n_pr:] = np.linalg.solve(noise, _polar(whitened) @ root2)
     interference = _noise_factor(adjoint(streams[:, :, n_pr:]) @ to_primary)
-    streams[:, :, :n_pr] = _polar(to_primary @ np.linalg.inv(interference)) @ interference @ root1
+    whitened = adjoint(np.linalg.solve(adjoint(interference), adjoint(to_primary)))
+    streams[:, :, :n_pr] = _polar(whitened) @ interference @ root1
 
     cognitive = _at_antennas(streams[:, : form.split], form.transmitters[0], form.p_c)
     primary = _at_antennas(streams[:, form.split :], form.transmitters[1], form.p_p)
@@ -68,7 +71,7 @@ def _noise_factor(signal: Complex) -> Complex:
     return np.linalg.qr(stacked, mode="r").astype(np.complex128, copy=False)
 
 
-def _polar(matrices: Complex) -> Complex:
+def _polar(matrices: NDArray[Any]) -> Complex:
     left, _, right = np.linalg.svd(matrices, full_matrices=False)
     return np.asarray(left @ right)
 

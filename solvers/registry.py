@@ -42,9 +42,13 @@ BUILT_IN = {
     "alg2": BuiltIn(
         "compiled", "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)
     ),
-    "newton": BuiltIn("compiled", "a saddle-point interior-point method", "one Newton step with its line search"),
+    "newton": BuiltIn(
+        "compiled", "a saddle-point interior-point method", "one Newton step with its line search"
+    ),
     "auto": BuiltIn(
-        "compiled", "the fastest route that certifies", "one water-filling round of both users, or one Newton step"
+        "compiled",
+        "the fastest route that certifies",
+        "one water-filling round of both users, or one Newton step",
     ),
 }
 _COMMON_OPTIONS = ("model", "mu", "tol", "max_iterations", "trace")

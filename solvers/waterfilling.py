@@ -6,7 +6,8 @@ gap. The step in α foresees how the water will move. And that step is damped wh
 
 import math
 
-from mccbench.solvers.kernels.compiler import kernel
+from mccbench.solvers.kernels.compiler import spliced
+from mccbench.solvers.kernels.linalg import clip
 from mccbench.solvers.kernels.objective import (
     U_LIMIT,
     Outcome,
@@ -16,7 +17,13 @@ from mccbench.solvers.kernels.objective import (
     minimise_split,
     upper_bound,
 )
-from mccbench.solvers.kernels.water import COGNITIVE, PRIMARY, find_effective_channel, predict_split_step, water_fill
+from mccbench.solvers.kernels.water import (
+    COGNITIVE,
+    PRIMARY,
+    find_effective_channel,
+    predict_split_step,
+    water_fill,
+)
 from mccbench.solvers.kernels.workspace import Workspace, set_split, spread_power
 
 LONGEST_STEP = 1.5
@@ -24,7 +31,7 @@ AT_MINIMUM = 1e-10
 STILL = 1e-14
 
 
-@kernel
+@spliced
 def waterfilling(space: Workspace, u: float, tol: float, max_iterations: int) -> Outcome:
     spread_power(space, 1.0)
     last_step = last_load = 0.0
@@ -39,7 +46,7 @@ def waterfilling(space: Workspace, u: float, tol: float, max_iterations: int) ->
         water_fill(space)
 
         step, load = predict_split_step(space, t, rest)
-        step = min(max(step, -LONGEST_STEP, -U_LIMIT - u), LONGEST_STEP, U_LIMIT - u)
+        step = clip(u + clip(step, LONGEST_STEP), U_LIMIT) - u
         if step * last_step >= 0.0:
             damping = min(1.25 * damping, 1.0)
         elif abs(step) > 0.5 * abs(last_step):

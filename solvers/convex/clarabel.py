@@ -7,7 +7,16 @@ from mccbench.solvers.interface import Answer, Options
 from mccbench.solvers.limits import CLARABEL_RECEIVE, check_size
 from mccbench.solvers.normal_form import NormalForm
 
-SETTINGS = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "max_threads": 1, "accept_unknown": True}
+# Clarabel's own scaling undoes ours, and with its longest steps it stalls early at low SNR.
+SETTINGS = {
+    "equilibrate_enable": False,
+    "max_step_fraction": 0.9,
+    "tol_gap_abs": 1e-12,
+    "tol_gap_rel": 1e-12,
+    "tol_feas": 1e-12,
+    "max_threads": 1,
+    "accept_unknown": True,
+}
 
 
 def clarabel(channel: Channel, options: Options) -> Answer:

@@ -24,7 +24,7 @@ class Inner(NamedTuple):
 
 
 class Program:
-    """With `conditioned`, each log-det's matrix is first scaled to the identity at t = 1/2 and even power.
+    """With `conditioned`, each log-det's matrix is first scaled to the identity at a typical t and even power.
 
     Without that, solvers report "optimal" for answers that are whole bits off at high SNR.
     """
@@ -42,7 +42,14 @@ class Program:
         self._t = cp.Parameter()
         self._s1, self._s2 = self._hermitian(form.n_pr), self._hermitian(form.n_cr)
         power = cp.trace(self._s1) + cp.trace(self._s2)
-        self._constraints = [self._s1 >> 0, self._s2 >> 0, (cp.real(power) if power.is_complex() else power) <= 1]
+        self._constraints = [
+            self._s1 >> 0,
+            self._s2 >> 0,
+            (cp.real(power) if power.is_complex() else power) <= 1,
+        ]
+        # At low SNR the best split follows the amplitudes; at high SNR the split hardly affects the scaling.
+        cognitive, primary = np.linalg.norm(links[: form.split]), np.linalg.norm(links[form.split :])
+        self._typical_t = 0.5 if self._silent_end else cognitive / (cognitive + primary)
         self._terms = MODELS[options.model].terms(options.mu)
         objective = sum(term.weight * self._log_det(term) for term in self._terms)
         self._problem = cp.Problem(cp.Maximize(objective), self._constraints)
@@ -93,7 +100,9 @@ class Program:
         scale = np.eye(len(links))
         if self._conditioned:
             signal = np.hstack([link for link, _ in users]) / np.sqrt(links.shape[1])
-            factor = np.linalg.qr(np.vstack([np.diag(np.sqrt(fixed + moving / 2)), signal.conj().T]), mode="r")
+            factor = np.linalg.qr(
+                np.vstack([np.diag(np.sqrt(fixed + moving * self._typical_t)), signal.conj().T]), mode="r"
+            )
             scale = np.linalg.inv(factor).conj().T  # triangular, so the Schur complement keeps its place
         matrix = _weighted_gram(scale, fixed) + self._t * _weighted_gram(scale, moving)
         for link, covariance in users:

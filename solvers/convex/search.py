@@ -15,39 +15,46 @@ GOLDEN_SOLVES = 31
 BISECTION_SOLVES = 45
 NARROWEST = 1e-8
 FARTHEST = 31.0
-# The rate is far closer than its bounds show. Going on to this share of `tol` makes it a ground truth.
-AIM = 0.01
+SAME_RATE = 3e-9
+# The search goes on until its best bounds are within this share of `tol`, which makes the rate a ground truth.
+AIM = 1e-3
 
 
 class Trial(NamedTuple):
     u: float
     inner: Inner
-    gap: float
+    lower: float
+    upper: float
+    objective: float
     slope: float
 
 
 def certified_search(form: NormalForm, program: Program, options: Options) -> Answer:
-    """The iterate whose bounds are closest, which need not be the last."""
+    """Returns the best certified iterate, which need not be the last."""
     trials: list[Trial] = []
 
-    def attempt(u: float) -> tuple[Trial, float] | None:
+    def attempt(u: float) -> Trial | None:
         inner = program.solve(1 / (1 + math.exp(-u)))
         if inner is None:
             return None
         alpha = form.alpha_of(np.array([u]))
         proof = certify(form, alpha, inner.s1[None], inner.s2[None], options.model, options.mu)
-        lower, upper = float(proof.lower[0]), float(proof.upper[0])
-        trials.append(Trial(u, inner, (upper - lower) / max(lower, 1e-300), float(proof.slope[0])))
-        return trials[-1], float(proof.objective[0])
+        trials.append(Trial(u, inner, proof.lower[0], proof.upper[0], proof.objective[0], proof.slope[0]))
+        return trials[-1]
 
     if form.silent_end[0]:
         attempt(0.0)
     elif options.search == "golden":
-        _golden_section(lambda u: tried[1] if (tried := attempt(u)) else math.inf, options)
+        _golden_section(lambda u: tried.objective if (tried := attempt(u)) else math.inf, options)
     else:
-        _bisect(lambda u: tried[0] if (tried := attempt(u)) else None, options)
-    best = min(trials, key=lambda trial: trial.gap, default=None)
-    return _answer(form, program, best and (best.u, best.inner))
+        _bisect(attempt, options)
+    if not trials:
+        return _answer(form, program, None)
+    # The gap overstates the error by far, so among the iterates that meet `tol` the rate itself decides.
+    within = [trial for trial in trials if trial.upper - trial.lower <= options.tol * trial.lower] or trials
+    highest = max(trial.lower for trial in within)
+    best = min((t for t in within if t.lower >= highest * (1 - SAME_RATE)), key=lambda trial: trial.upper)
+    return _answer(form, program, (best.u, best.inner))
 
 
 def trusting_search(form: NormalForm, program: Program, options: Options) -> Answer:
@@ -71,6 +78,7 @@ def trusting_search(form: NormalForm, program: Program, options: Options) -> Ans
 def _bisect(attempt: Callable[[float], Trial | None], options: Options) -> None:
     """Bisect u = log(α·p_c/p_p) on the sign of ∂f/∂t, after doubling outwards until that sign changes."""
     low, high, u, failures = -math.inf, math.inf, 0.0, 0
+    lower, upper = 0.0, math.inf
     for _ in range(options.max_iterations or BISECTION_SOLVES):
         trial = attempt(u)
         if trial is None:
@@ -81,7 +89,8 @@ def _bisect(attempt: Callable[[float], Trial | None], options: Options) -> None:
             u += (0.1 if u < 0 else -0.1) * min(high - low, 4.0) / failures
             continue
         low, high = (u, high) if trial.slope < 0 else (low, u)
-        if trial.gap <= AIM * options.tol or high - low < NARROWEST or abs(u) >= FARTHEST:
+        lower, upper = max(lower, trial.lower), min(upper, trial.upper)
+        if upper - lower <= AIM * options.tol * lower or high - low < NARROWEST or abs(u) >= FARTHEST:
             return
         u = (low + high) / 2 if math.isfinite(high - low) else u + math.copysign(abs(u) + 1, -trial.slope)
 
@@ -93,7 +102,9 @@ def _golden_section(value: Callable[[float], float], options: Options) -> None:
     ratio = (math.sqrt(5) - 1) / 2
     low, left, right, high = 0.0, 1 - ratio, ratio, 1.0
     at_left, at_right = at(left), at(right)
-    for _ in range(min(options.max_iterations or GOLDEN_SOLVES, 70) - 2):  # by 70 the interval is one float wide
+    for _ in range(
+        min(options.max_iterations or GOLDEN_SOLVES, 70) - 2
+    ):  # by 70 the interval is one float wide
         if at_left < at_right:
             high, right, at_right = right, left, at_left
             left = high - ratio * (high - low)

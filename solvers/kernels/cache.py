@@ -16,6 +16,7 @@ from typing import Any
 import numba
 from filelock import FileLock
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from mccbench.solvers.kernels.compiler import OPTIONS
 
@@ -70,17 +71,25 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         """Nothing to add: the result follows."""
 
 
+@contextlib.contextmanager
+def _configured(**settings: object) -> Iterator[None]:
+    """Numba's settings are global, so the user's own are put back afterwards."""
+    before = {name: getattr(numba.config, name) for name in settings}
+    vars(numba.config).update(settings)
+    try:
+        yield
+    finally:
+        vars(numba.config).update(before)
+
+
 def load_or_compile(function: Callable[..., Any], signature: Any) -> Callable[..., Any]:
     """`function` as machine code that releases the GIL. Of several processes, one compiles and the rest wait."""
     folder = cache_folder()
     lock = FileLock(folder / "lock") if folder else contextlib.nullcontext()
-    with lock, event.install_listener("numba:compile", _Announcer()):
-        users_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder or "")
-        try:
-            compiled = numba.njit(function, cache=folder is not None, nogil=True, **OPTIONS)
-        finally:
-            numba.config.CACHE_DIR = users_folder
+    # Most loops run two to eight times, too few to repay a vector loop's set-up.
+    settings = _configured(CACHE_DIR=str(folder or ""), LOOP_VECTORIZE=0)
+    with lock, global_compiler_lock, settings, event.install_listener("numba:compile", _Announcer()):
+        compiled = numba.njit(function, cache=folder is not None, nogil=True, **OPTIONS)
         try:
             compiled.compile(signature)
         except Exception:

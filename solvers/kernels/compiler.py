@@ -27,6 +27,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(function, _nrt=False, forceinline=True, **_INNER))
 
 
+def spliced(function: Function) -> Function:
+    """An outer loop, pasted into its caller. Numba compiles all callees again at each level of calls."""
+    return cast(Function, numba.njit(function, inline="always", **_INNER))
+
+
 def allocating(function: Function) -> Function:
     """Compiled code that may create arrays and records."""
     return cast(Function, numba.njit(function, _nrt=True, **_INNER))

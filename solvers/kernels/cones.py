@@ -38,18 +38,19 @@ def _factor_of_sum(base: Complex, length: float, direction: Complex, out: Comple
 
 
 @kernel
-def longest_steps(system: System, space: Workspace) -> tuple[float, float]:
-    """The lengths, up to 1, that keep the covariances and the duals inside. Notes where the step starts."""
-    primal = dual = 1.0
+def longest_step(system: System, space: Workspace) -> float:
+    """The length, up to 1, that keeps the covariances and the duals inside. Notes where the step starts."""
+    length = 1.0
     for index in range(2):
         cone = system.cones[index]
         copy(space.users[index].root, cone.start)
         set_diagonal(cone.work, 1.0)
-        while primal > SHORTEST and not _factor_of_sum(cone.work, primal / TO_BOUNDARY, cone.step, cone.factor):
-            primal *= SHORTER
-        while dual > SHORTEST and not _factor_of_sum(cone.dual, dual / TO_BOUNDARY, cone.dual_step, cone.factor):
-            dual *= SHORTER
-    return primal, dual
+        for base, direction in ((cone.work, cone.step), (cone.dual, cone.dual_step)):
+            while length > SHORTEST and not _factor_of_sum(
+                base, length / TO_BOUNDARY, direction, cone.factor
+            ):
+                length *= SHORTER
+    return length
 
 
 @kernel

@@ -14,6 +14,11 @@ LAPACK_CHOLESKY_FROM = 24
 
 
 @inlined
+def clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
+@inlined
 def abs2(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 

@@ -99,7 +99,9 @@ def differentiate(system: System, space: Workspace, point: Point) -> None:
 
 
 @kernel
-def _add_log_det(system: System, stage: Stage, weight: float, rows: int, users: int, split: int, point: Point) -> None:
+def _add_log_det(
+    system: System, stage: Stage, weight: float, rows: int, users: int, split: int, point: Point
+) -> None:
     projector, whitened, filtered, inverse = system.projector, system.whitened, system.filtered, stage.inverse
     set_diagonal(projector, 0.0)
     add_gram(projector, 1.0, whitened, 0, rows)
@@ -166,7 +168,7 @@ def _add_barrier(matrix: Real, cone: Cone) -> None:
 def find_direction(system: System, point: Point, barrier: float, level: float) -> tuple[float, float, float]:
     """Fill in the cones' steps towards S·Z = barrier·I, with tr S held and u at its minimum.
 
-    Returns the step in u, the new water level, and the rate at which the merit rises (NaN if there is no step).
+    Returns how far the step moves the best u, the new water level, and the rate at which the merit rises (NaN if there is no step).
     """
     matrix, coupling, trace = system.matrix, system.coupling, system.trace
     solution, trace_solution, ascent = system.solution, system.trace_solution, system.gradient
@@ -192,7 +194,7 @@ def find_direction(system: System, point: Point, barrier: float, level: float) -
         solution[i] -= level_step * trace_solution[i]
     for index in range(2):
         _unpack(system.cones[index], solution, barrier)
-    return -compliance * (slope(point) + _dot(coupling, solution)), level + level_step, _dot(ascent, solution)
+    return -compliance * _dot(coupling, solution), level + level_step, _dot(ascent, solution)
 
 
 @inlined

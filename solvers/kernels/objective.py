@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 from mccbench.solvers.kernels.compiler import inlined, kernel
 from mccbench.solvers.kernels.eigen import decompose
-from mccbench.solvers.kernels.linalg import abs2, add_gram, copy, invert_lower, set_diagonal, solve_lower
+from mccbench.solvers.kernels.linalg import (
+    abs2,
+    add_gram,
+    clip,
+    copy,
+    invert_lower,
+    set_diagonal,
+    solve_lower,
+)
 from mccbench.solvers.kernels.workspace import Stage, Workspace, add_signal, reset, set_split
 
 U_LIMIT = 60.0  # stands for t = 0 and t = 1, where the best split lies when a transmitter is silent
@@ -104,7 +112,9 @@ def _log_det(stage: Stage, weight: float, start: int, stop: int) -> float:
 
 
 @inlined
-def _block_derivatives(stage: Stage, split: int, rows: int, t: float, rest: float) -> tuple[float, float, float]:
+def _block_derivatives(
+    stage: Stage, split: int, rows: int, t: float, rest: float
+) -> tuple[float, float, float]:
     """The loads and the curvature of one log-det, from the entries of I − M⁻¹."""
     inverse = stage.inverse
     cognitive = primary = bend = 0.0
@@ -132,7 +142,9 @@ def split_step(point: Point) -> float:
     down, up = point.t * point.primary_load, point.rest * point.cognitive_load
     if down <= 0.0 or up <= 0.0:
         return 0.0 if down == up else math.copysign(2.0 * U_LIMIT, up - down)
-    return math.log(up / down) / min(max(2.0 * point.curvature / (up + down), 1.0), 4.0)
+    residual = math.log(up / down)
+    rate = min(max(2.0 * point.curvature / (up + down), 1e-6), 4.0)
+    return math.copysign(min(abs(residual) / rate, abs(residual) + 2.0), residual)
 
 
 @kernel
@@ -145,10 +157,10 @@ def minimise_split(space: Workspace, point: Point, precision: float, limit: floa
             low = point.u
         else:
             high = point.u
-        u = min(max(point.u + step, -limit), limit)
+        u = clip(point.u + step, limit)
         if not abs(u - point.u) > precision:
             break
-        if not low < u < high:
+        if abs(u - point.u) > 0.6 * (high - low):  # Newton's steps can bounce between the bracket's ends
             u = 0.5 * (low + high)
         point = evaluate(space, u)
     return point

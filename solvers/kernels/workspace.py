@@ -76,7 +76,9 @@ def _new_stage(cognitive_weight: float, primary_weight: float, rows: int, room: 
 
 
 @kernel
-def load(space: Workspace, h_pp: Complex, h_cp: Complex, h_cc: Complex, p_p: float, p_c: float) -> tuple[float, float]:
+def load(
+    space: Workspace, h_pp: Complex, h_cp: Complex, h_cc: Complex, p_p: float, p_c: float
+) -> tuple[float, float]:
     """Put a channel into the normal form. Returns the energy of the primary's and the cognitive's links."""
     primary_energy = _load_transmitter(space, h_pp, h_cc, 0, math.sqrt(p_p), space.split)
     cognitive_energy = _load_transmitter(space, h_cp, h_cc, len(h_cc), math.sqrt(p_c), 0)

@@ -1,0 +1,160 @@
+"""Suites: what a TOML file may say, and finding one by name or path."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.files import read_toml
+
+BUILT_IN_FOLDER = Path(__file__).parent / "suites"
+
+Item = TypeVar("Item")
+OneOrMore = Annotated[
+    list[Item],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    Field(min_length=1),
+]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Count = Annotated[int, Field(ge=1)]
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+
+
+def _one_or_more_shapes(value: object) -> object:
+    return [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class SolverEntry(_Table):
+    solver: Name
+    label: Name | None = None
+    options: dict[str, Any] = {}
+
+    @property
+    def name(self) -> str:
+        return self.label or self.solver
+
+
+Solvers = OneOrMore[
+    Annotated[
+        SolverEntry, BeforeValidator(lambda value: {"solver": value} if isinstance(value, str) else value)
+    ]
+]
+
+
+class _Shared(_Table):
+    """Keys that a suite sets for all sweeps, and that a sweep may set for itself."""
+
+    draws: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    reference_draws: Annotated[int, Field(ge=0)] | None = None
+    models: OneOrMore[str] | None = None
+    solvers: Solvers | None = None
+    batch: bool | None = None
+    mu: OneOrMore[float] | None = None
+    tol: OneOrMore[float] | None = None
+
+
+class Sweep(_Shared):
+    name: Name | None = None
+
+    fading: OneOrMore[str] | None = None
+    antennas: (
+        Annotated[
+            list[Annotated[list[Count], Field(min_length=4, max_length=4)]],
+            BeforeValidator(_one_or_more_shapes),
+            Field(min_length=1),
+        ]
+        | None
+    ) = None
+    snr_db: OneOrMore[Decibels] | None = None
+    power_ratio_db: OneOrMore[Decibels] | None = None
+    gain_pp_db: OneOrMore[Decibels] | None = None
+    gain_cp_db: OneOrMore[Decibels] | None = None
+    gain_cc_db: OneOrMore[Decibels] | None = None
+    path_loss_db: OneOrMore[Decibels] | None = None
+    same_links: OneOrMore[bool] | None = None
+    k_factor: OneOrMore[Annotated[float, Field(ge=0)]] | None = None
+    spacing: OneOrMore[Annotated[float, Field(gt=0)]] | None = None
+    arrival_deg: OneOrMore[float] | None = None
+    departure_deg: OneOrMore[float] | None = None
+    correlation: OneOrMore[Correlation] | None = None
+    # A number or a matrix; checked against the antenna counts when the cells are made.
+    correlation_pt: Any = None
+    correlation_ct: Any = None
+    correlation_pr: Any = None
+    correlation_cr: Any = None
+
+    # Given channels instead of fading: the arguments of `load_channels`, or matrices written out.
+    file: str | None = None
+    h_pp: Any = None
+    h_cp: Any = None
+    h_cc: Any = None
+    h_pc: Any = None
+    p_p: Any = None
+    p_c: Any = None
+    noise_p: Any = None
+    noise_c: Any = None
+    draw_axis: str | None = None
+    axes: str | None = None
+
+
+class Suite(_Shared):
+    name: Name
+    description: str = ""
+    seed: Annotated[int, Field(ge=0)] = 1
+    timeout: Annotated[float, Field(gt=0, le=10**6)] = 60.0
+    certificate: Literal["numpy", "compiled"] = "numpy"
+    sweep: OneOrMore[Sweep]
+
+
+def built_in_suites() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUILT_IN_FOLDER.glob("*.toml"))}
+
+
+def find_suite(name: str | Path) -> Path:
+    """A built-in suite's file, or the file of that name."""
+    built_in, path = built_in_suites(), Path(name)
+    if str(name) in built_in:
+        return built_in[str(name)]
+    if path.is_file():
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"suite file {name} not found")
+    raise InputError(f"{unknown('suite', str(name), built_in)}; or give a TOML file")
+
+
+def load_suite(path: Path) -> Suite:
+    try:
+        return Suite.model_validate({"name": path.stem, **read_toml(path)})
+    except ValidationError as error:
+        # A misspelt key often causes the other errors, so it goes first.
+        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+        raise InputError(f"{path}: {_explain(first)}") from None
+
+
+def _explain(error: ErrorDetails) -> str:
+    place = list(error["loc"])
+    table: type[_Table] = Suite
+    where = ""
+    if place[0] == "sweep" and len(place) > 2:
+        table, where, place = Sweep, f"sweep {int(place[1]) + 1}: ", place[2:]
+    if place[0] == "solvers" and len(place) > 2:
+        table, where, place = SolverEntry, f"{where}solver {int(place[1]) + 1}: ", place[2:]
+    key = place[0]
+    if error["type"] == "extra_forbidden":
+        return f"{where}{unknown('key', key, table.model_fields)}"
+    if error["type"] == "missing":
+        return "a suite needs at least one [[sweep]]" if key == "sweep" else f"{where}{key} is missing"
+    if key == "antennas":
+        return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {error['input']!r}"
+    if error["type"] == "string_pattern_mismatch":
+        return f"{where}{key} must be one line of text, not {error['input']!r}"
+    return f"{where}{key} = {error['input']!r}: {error['msg'][0].lower()}{error['msg'][1:]}"
