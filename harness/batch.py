@@ -95,11 +95,11 @@ def solve_stack(
     modes = n_pr + n_cr
     size = max(1, _WORK_PER_PIECE // (modes**3 + modes**2 * (n_pt + n_ct) // 64))
     pieces = [slice(start, start + size) for start in range(0, len(stack), size)]
-    every = (stack.h_pp, stack.h_cp, stack.h_cc, stack.p_p, stack.p_c)
+    whole = NormalForm(stack.h_pp, stack.h_cp, stack.h_cc, stack.p_p, stack.p_c)
     unit_noise = (stack.noise_p == 1).all() and (stack.noise_c == 1).all()
 
     def work(piece: slice) -> None:
-        form = NormalForm(*(part[piece] for part in every)) if unit_noise else NormalForm.of(stack[piece])
+        form = whole.take(piece) if unit_noise else NormalForm.of(stack[piece])
         _solve_piece(form, solver, options, result, piece)
 
     # Only larger channels reach LAPACK, and setting its thread count takes milliseconds.
@@ -136,9 +136,7 @@ def _allocate(stack: ChannelStack, covariances: bool) -> BatchSolution:
     return BatchSolution(*summary, np.empty(count), matrices(n_pr, n_pr), matrices(n_cr, n_cr), policy)
 
 
-def _solve_piece(
-    form: NormalForm, solver: CompiledSolver, options: Options, out: BatchSolution, piece: slice
-) -> None:
+def _solve_piece(form: NormalForm, solver: CompiledSolver, options: Options, out: BatchSolution, piece: slice) -> None:
     answers = solver.solve_stack(form, options, covariances=out.policy is not None)
     usable = np.isfinite(answers.upper)
     lower, upper = np.where(usable, answers.lower, np.nan), np.where(usable, answers.upper, np.nan)
@@ -146,9 +144,7 @@ def _solve_piece(
         good = np.flatnonzero(usable)
         form, rows = form.take(good), piece.start + good
         out.s1[rows], out.s2[rows] = answers.s1[good], answers.s2[good]
-        proof = certify(
-            form, answers.alpha[good], answers.s1[good], answers.s2[good], options.model, options.mu
-        )
+        proof = certify(form, answers.alpha[good], answers.s1[good], answers.s2[good], options.model, options.mu)
         lower[good], upper[good] = proof.lower, proof.upper
         policy = transmit_policies(form, proof.root, proof.best_u, options.model)
         for name in ("rate_p", "rate_c", "precoder_p", "precoder_c"):

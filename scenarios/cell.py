@@ -97,9 +97,7 @@ class Cell:
         return ChannelStack(
             scaled(base.h_pp, "gain_pp_db"),
             h_cp,
-            h_cp * _linear(self.get("gain_cc_db") / 2)
-            if self.get("same_links")
-            else scaled(base.h_cc, "gain_cc_db"),
+            h_cp * _linear(self.get("gain_cc_db") / 2) if self.get("same_links") else scaled(base.h_cc, "gain_cc_db"),
             p_p * _linear(loss_db),
             p_c * _linear(loss_db + self.get("power_ratio_db")),
             noise_p=base.noise_p,

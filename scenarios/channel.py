@@ -234,9 +234,7 @@ def _check_finite(name: str, values: NDArray[Any]) -> None:
     if not finite.all():
         index = tuple(int(i) for i in np.argwhere(~finite)[0])
         where = f" at index {list(index)}" if finite.size > 1 else ""
-        raise InputError(
-            f"{name} must be finite, but is {'NaN' if np.isnan(values[index]) else 'infinite'}{where}"
-        )
+        raise InputError(f"{name} must be finite, but is {'NaN' if np.isnan(values[index]) else 'infinite'}{where}")
 
 
 def _check_shapes(links: _Links) -> None:

@@ -44,9 +44,7 @@ class SolverEntry(_Table):
 
 
 Solvers = OneOrMore[
-    Annotated[
-        SolverEntry, BeforeValidator(lambda value: {"solver": value} if isinstance(value, str) else value)
-    ]
+    Annotated[SolverEntry, BeforeValidator(lambda value: {"solver": value} if isinstance(value, str) else value)]
 ]
 
 

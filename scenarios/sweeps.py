@@ -55,9 +55,7 @@ def expand(suite: Suite, sweep: Sweep, name: str, folder: Path) -> list[Cell]:
             for key, value in chosen.items()
             if value != DEFAULTS[key] and key not in ignored
         }
-        cell = Cell(
-            name, suite.seed, draws, parameters, nodes if fading == "kronecker" else {}, given_digest, given
-        )
+        cell = Cell(name, suite.seed, draws, parameters, nodes if fading == "kronecker" else {}, given_digest, given)
         _check_cell(cell)
         cells.setdefault(cell.label, cell)
     return list(cells.values())
@@ -88,9 +86,7 @@ def _check_cell(cell: Cell) -> None:
         if isinstance(value, int | float) and not abs(value) <= 1:
             raise InputError(f"correlation_{node} must lie between -1 and 1, but is {value}")
         if matrix is None or matrix.shape != (size, size):
-            raise InputError(
-                f"correlation_{node} must be a number or {size}×{size} for antennas {cell.antennas}"
-            )
+            raise InputError(f"correlation_{node} must be a number or {size}×{size} for antennas {cell.antennas}")
         if not (np.allclose(matrix, matrix.conj().T) and np.linalg.eigvalsh(matrix)[0] >= -1e-9):
             raise InputError(f"correlation_{node} must be Hermitian and positive semidefinite")
 
@@ -100,9 +96,7 @@ def _given_channels(sweep: Sweep, folder: Path) -> ChannelStack | None:
     if not given:
         return None
     if not given.keys() & {"file", *LINKS}:
-        raise InputError(
-            f"{next(iter(given))} is for given channels; with fading, use snr_db and power_ratio_db"
-        )
+        raise InputError(f"{next(iter(given))} is for given channels; with fading, use snr_db and power_ratio_db")
     for key in ("fading", "antennas", *sorted(_FADING_KEYS)):
         if getattr(sweep, key) is not None:
             raise InputError(f"{key} is for random channels, but this sweep gives its own")
@@ -113,9 +107,7 @@ def _given_channels(sweep: Sweep, folder: Path) -> ChannelStack | None:
     if "file" in given or any(isinstance(given.get(link), str) for link in LINKS):
         for link in (*LINKS, "h_pc"):
             if not isinstance(given.get(link, ""), str):
-                raise InputError(
-                    f"{link} is written out while other links come from a file: do one or the other"
-                )
+                raise InputError(f"{link} is written out while other links come from a file: do one or the other")
         return load_channels(given.pop("file", None), folder=folder, **given)
 
     for key in (*LINKS, "p_p", "p_c"):
@@ -123,7 +115,8 @@ def _given_channels(sweep: Sweep, folder: Path) -> ChannelStack | None:
             raise InputError(f"{key} is missing")
     for key in given.keys() & {"draw_axis", "axes"}:
         raise InputError(f"{key} is for files, not for matrices that are written out")
-    stack = ChannelStack(**{k: parse_matrix(k, v) if k.startswith("h_") else v for k, v in given.items()})
+    given |= {key: parse_matrix(key, value) for key, value in given.items() if key.startswith("h_")}
+    stack = ChannelStack(**given)
     stack.check_finite()
     return stack
 

@@ -57,9 +57,7 @@ def certify(form: NormalForm, alpha: Real, s1: Complex, s2: Complex, model: str,
         lower, best_u = _minimise(form, root, u, point, pivots)
         budget = form.budget(alpha)
         spent = np.where(budget > 0, trace / budget, 0.0)
-    return Certificate(
-        lower / NAT, (upper + point.rounding) / NAT, point.value / NAT, point.slope, spent, root, best_u
-    )
+    return Certificate(lower / NAT, (upper + point.rounding) / NAT, point.value / NAT, point.slope, spent, root, best_u)
 
 
 def _feasible_root(s1: Complex, s2: Complex) -> tuple[Complex, Real]:
@@ -72,7 +70,8 @@ def _feasible_root(s1: Complex, s2: Complex) -> tuple[Complex, Real]:
         powers = np.maximum(powers, 0)
         root[:, block, block] = modes * np.sqrt(powers)[:, None, :]
         trace += powers.sum(axis=1)
-    return root / np.sqrt(np.where(trace > 0, trace, 1))[:, None, None], trace
+    root /= np.sqrt(np.where(trace > 0, trace, 1))[:, None, None]
+    return root, trace
 
 
 class _Pivots(NamedTuple):
@@ -123,9 +122,7 @@ def _evaluate(form: NormalForm, root: Complex, u: Real, pivots: _Pivots) -> _Poi
     filled = off_diagonal.sum(axis=2)  # 1 − 1/R[j,j]², without the subtraction
     log_pivots = np.log1p(filled * r.diagonal(0, 2, 3).real ** 2)
     value = (log_pivots * pivots.weights).sum(axis=(1, 2))
-    loads = (filled * pivots.weights - (off_diagonal[:, :, :rows] @ pivots.weights[..., None])[..., 0]).sum(
-        axis=1
-    )
+    loads = (filled * pivots.weights - (off_diagonal[:, :, :rows] @ pivots.weights[..., None])[..., 0]).sum(axis=1)
     cognitive, primary = loads[:, : form.split].sum(axis=1), loads[:, form.split :].sum(axis=1)
     slope = t * primary - rest * cognitive
     energy = (scaled.real**2 + scaled.imag**2).sum(axis=(1, 2))
@@ -150,15 +147,11 @@ def _minimise(form: NormalForm, root: Complex, u: Real, point: _Point, pivots: _
     low, high = np.full(len(u), -np.inf), np.full(len(u), np.inf)
     last_u, last_residual = u, u
     for step in range(MAX_STEPS):
-        unsettled = point.value - point.tangent_bound > np.maximum(
-            LOWER_PRECISION * point.value, point.rounding
-        )
+        unsettled = point.value - point.tangent_bound > np.maximum(LOWER_PRECISION * point.value, point.rounding)
         if not unsettled.any():
             break
         # Zero at the minimum, and nearly linear in u.
-        residual = u + np.log(
-            np.maximum(point.primary_load, 1e-300) / np.maximum(point.cognitive_load, 1e-300)
-        )
+        residual = u + np.log(np.maximum(point.primary_load, 1e-300) / np.maximum(point.cognitive_load, 1e-300))
         rate = np.fmin(np.fmax((residual - last_residual) / (u - last_u), 1e-6), 4) if step else 1.5
         low, high = np.where(point.slope < 0, u, low), np.where(point.slope < 0, high, u)
         next_u = u - np.minimum(np.maximum(residual / rate, -LONGEST_STEP), LONGEST_STEP)

@@ -13,10 +13,6 @@ SCS_RECEIVE = 16
 def check_size(method: str, antennas: Antennas, receive_limit: int) -> None:
     n_pt, n_ct, n_pr, n_cr = antennas
     if max(n_pt, n_ct) > TRANSMIT:
-        raise Unsupported(
-            f"{method} takes at most {TRANSMIT} antennas per transmitter, not {max(n_pt, n_ct)}"
-        )
+        raise Unsupported(f"{method} takes at most {TRANSMIT} antennas per transmitter, not {max(n_pt, n_ct)}")
     if max(n_pr, n_cr) > receive_limit:
-        raise Unsupported(
-            f"{method} takes at most {receive_limit} antennas per receiver, not {max(n_pr, n_cr)}"
-        )
+        raise Unsupported(f"{method} takes at most {receive_limit} antennas per receiver, not {max(n_pr, n_cr)}")

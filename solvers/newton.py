@@ -65,9 +65,7 @@ def newton(space: Workspace, system: System, tol: float, max_iterations: int) ->
         if math.isnan(rise):
             length = 0.0
         else:
-            point, length = _search_line(
-                space, system, point, u_step, barrier, rise, longest_step(system, space)
-            )
+            point, length = _search_line(space, system, point, u_step, barrier, rise, longest_step(system, space))
             move_duals(system, length)
 
 

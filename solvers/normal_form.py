@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,13 @@ from mccbench.scenarios.channel import Channel, ChannelStack, Complex, Real
 U_END = 60.0  # t = 0 or t = 1, to within rounding
 
 
-def adjoint(matrices: Complex) -> Complex:
+def adjoint(matrices: NDArray[Any]) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
+
+
+def triangular_factor(matrices: Complex) -> Complex:
+    """R of the QR factorisation."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
 def shares(u: Real) -> tuple[Real, Real]:
@@ -42,12 +48,10 @@ class NormalForm:
         white = channels.whitened()
         if isinstance(white, ChannelStack):
             return cls(white.h_pp, white.h_cp, white.h_cc, white.p_p, white.p_c)
-        return cls(
-            white.h_pp[None], white.h_cp[None], white.h_cc[None], np.array([white.p_p]), np.array([white.p_c])
-        )
+        return cls(white.h_pp[None], white.h_cp[None], white.h_cc[None], np.array([white.p_p]), np.array([white.p_c]))
 
-    def take(self, indices: NDArray[np.intp]) -> NormalForm:
-        return NormalForm(*(part[indices] for part in (self.h_pp, self.h_cp, self.h_cc, self.p_p, self.p_c)))
+    def take(self, rows: NDArray[np.intp] | slice) -> NormalForm:
+        return NormalForm(self.h_pp[rows], self.h_cp[rows], self.h_cc[rows], self.p_p[rows], self.p_c[rows])
 
     @property
     def n_pr(self) -> int:
@@ -71,8 +75,7 @@ class NormalForm:
     def links(self) -> Complex:
         """[[B†, C†], [A†, 0]]. A transmitter with more rows than columns is reduced to its QR factor R."""
         cognitive, primary = (
-            np.linalg.qr(rows, mode="r") if rows.shape[1] > rows.shape[2] else rows
-            for rows in self.transmitters
+            triangular_factor(rows) if rows.shape[1] > rows.shape[2] else rows for rows in self.transmitters
         )
         links = np.zeros((len(primary), self.split + primary.shape[1], self.n_pr + self.n_cr), np.complex128)
         links[:, : self.split] = cognitive * np.sqrt(self.p_c)[:, None, None]
@@ -86,8 +89,8 @@ class NormalForm:
     @cached_property
     def silent_end(self) -> Real:
         """U_END where the primary transmitter is silent, −U_END where only the cognitive one is, else 0."""
-        heard = (self.links.real**2 + self.links.imag**2).any(axis=2)
-        cognitive, primary = heard[:, : self.split].any(axis=1), heard[:, self.split :].any(axis=1)
+        heard = self.links.real**2 + self.links.imag**2
+        cognitive, primary = heard[:, : self.split].any(axis=(1, 2)), heard[:, self.split :].any(axis=(1, 2))
         return np.where(primary, np.where(cognitive, 0.0, -U_END), U_END)
 
     def scaled(self, t: Real, rest: Real) -> Complex:

@@ -49,9 +49,7 @@ def import_source(source: str, folder: Path | None = None) -> ModuleType:
     except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.name == "<module>"]
         where = f" (line {frames[-1].lineno} of {Path(frames[-1].filename).name})" if frames else ""
-        raise InputError(
-            f"solver {source} failed to import: {type(error).__name__}: {error}{where}"
-        ) from None
+        raise InputError(f"solver {source} failed to import: {type(error).__name__}: {error}{where}") from None
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.normal_form import NormalForm, adjoint, shares
+from mccbench.solvers.normal_form import NormalForm, adjoint, shares, triangular_factor
 
 Rate = TypeVar("Rate", float, Real)
 
@@ -68,7 +68,7 @@ def _noise_factor(signal: Complex) -> Complex:
     count, rows, size = signal.shape
     stacked = np.empty((count, rows + size, size), np.complex128)
     stacked[:, :rows], stacked[:, rows:] = signal, np.eye(size)
-    return np.linalg.qr(stacked, mode="r").astype(np.complex128, copy=False)
+    return triangular_factor(stacked)
 
 
 def _polar(matrices: NDArray[Any]) -> Complex:

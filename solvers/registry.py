@@ -39,12 +39,8 @@ BUILT_IN = {
     "alg1": BuiltIn(
         "compiled", "the paper's Algorithm 1", "one water-fill and an exact minimisation over α", ("alpha0",)
     ),
-    "alg2": BuiltIn(
-        "compiled", "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)
-    ),
-    "newton": BuiltIn(
-        "compiled", "a saddle-point interior-point method", "one Newton step with its line search"
-    ),
+    "alg2": BuiltIn("compiled", "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)),
+    "newton": BuiltIn("compiled", "a saddle-point interior-point method", "one Newton step with its line search"),
     "auto": BuiltIn(
         "compiled",
         "the fastest route that certifies",

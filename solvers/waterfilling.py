@@ -1,7 +1,7 @@
 """Safeguarded water-filling for the cooperative sum rate.
 
 It differs from Algorithm 1 in three ways. The users take turns, so that they do not both rush into the same
-gap. The step in α foresees how the water will move. And that step is damped whenever it starts to swing.
+gap. The step in α foresees how the water will move. And that step is scaled by how the last one turned out.
 """
 
 import math
@@ -36,7 +36,7 @@ def waterfilling(space: Workspace, u: float, tol: float, max_iterations: int) ->
     spread_power(space, 1.0)
     last_step = last_load = 0.0
     damping = 1.0
-    worth_checking = tol  # the bounds cost as much as an iteration, so they wait until little moves
+    worth_checking = 5.0 * tol  # the bounds cost as much as an iteration, so they wait until little moves
     for iteration in range(1, max_iterations + 1):
         t, rest = set_split(space, u)
         find_effective_channel(space, COGNITIVE)
@@ -47,10 +47,9 @@ def waterfilling(space: Workspace, u: float, tol: float, max_iterations: int) ->
 
         step, load = predict_split_step(space, t, rest)
         step = clip(u + clip(step, LONGEST_STEP), U_LIMIT) - u
-        if step * last_step >= 0.0:
-            damping = min(1.25 * damping, 1.0)
-        elif abs(step) > 0.5 * abs(last_step):
-            damping *= 0.5
+        if last_step != 0.0:
+            # The secant rule: shorter after an overshoot, longer after falling short.
+            damping = min(max(damping / (1.0 - min(step / last_step, 0.5)), 0.5 * damping), 1.5)
         movement = abs(step) + (abs(load - last_load) / load if load > 0.0 else 0.0)
         last_step, last_load = step, load
         u += damping * step

@@ -169,7 +169,6 @@ def _numbers(path: Path, row: _Row, first: _Row) -> list[complex]:
         numbers.append(value)
     if len(numbers) != len(first.cells):
         raise InputError(
-            f"{path}, line {row.line}: the row has {len(numbers)} entries, "
-            f"but line {first.line} has {len(first.cells)}"
+            f"{path}, line {row.line}: the row has {len(numbers)} entries, but line {first.line} has {len(first.cells)}"
         )
     return numbers

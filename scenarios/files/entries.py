@@ -12,9 +12,7 @@ from mccbench.scenarios.files.text import plain
 
 _UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)"
 _IMAGINARY = rf"(?:(?P<before>{_UNSIGNED})\s*\*?\s*[ij]|[ij](?:\s*\*?\s*(?P<after>{_UNSIGNED}))?)"
-_NUMBER = re.compile(
-    rf"(?:(?P<real>(?:[-+]\s*)?{_UNSIGNED})\s*(?=[-+]|$))?(?:(?P<sign>\+\s*-|[-+]?)\s*{_IMAGINARY})?"
-)
+_NUMBER = re.compile(rf"(?:(?P<real>(?:[-+]\s*)?{_UNSIGNED})\s*(?=[-+]|$))?(?:(?P<sign>\+\s*-|[-+]?)\s*{_IMAGINARY})?")
 
 
 def parse_number(text: str) -> complex | None:
@@ -77,9 +75,7 @@ def parse_matrix(name: str, value: object) -> Complex:
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{name} must be a matrix of numbers, but {error}") from None
     if matrix.ndim != 2 or matrix.size == 0:
-        raise InputError(
-            f"{name} must be a list of rows such as [[1, 0], [0, 1]], not of shape {matrix.shape}"
-        )
+        raise InputError(f"{name} must be a list of rows such as [[1, 0], [0, 1]], not of shape {matrix.shape}")
     if not np.isfinite(matrix).all():
         raise InputError(f"{name} must be finite, but holds NaN or infinity")
     return matrix

@@ -20,10 +20,7 @@ _REFUSED = {
     b"\x1f\x8b": "compressed with gzip: unpack it first",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save each matrix as CSV",
     b"version https://git-lfs": "a Git LFS pointer: fetch the file with 'git lfs pull'",
-    **{
-        bytes([0x80, protocol]): "a pickle, which is never loaded: use numpy.savez"
-        for protocol in range(2, 6)
-    },
+    **{bytes([0x80, protocol]): "a pickle, which is never loaded: use numpy.savez" for protocol in range(2, 6)},
 }
 
 

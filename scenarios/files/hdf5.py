@@ -74,9 +74,7 @@ class _Reader:
             group = self._file
         # Step by step, because a soft link may lead through an external one.
         for step in steps:
-            if not isinstance(group, h5py.Group) or not isinstance(
-                group.get(step, getlink=True), h5py.HardLink
-            ):
+            if not isinstance(group, h5py.Group) or not isinstance(group.get(step, getlink=True), h5py.HardLink):
                 return Unreadable("an external or broken link, which is not followed")
             group = group[step]
         return self.node(group)
@@ -92,9 +90,7 @@ class _Reader:
         if category not in (None, "struct"):
             return Unreadable(f"a MATLAB {category}")
         # A struct array keeps each field as references that have no class of their own.
-        columns = {
-            name: node for name, node in fields.items() if is_cell(node) and not _matlab_class(group[name])
-        }
+        columns = {name: node for name, node in fields.items() if is_cell(node) and not _matlab_class(group[name])}
         return struct_array(columns) if category and columns else joined_parts(fields)
 
     def _dataset(self, dataset: Any) -> Node:

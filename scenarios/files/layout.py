@@ -27,9 +27,7 @@ class _Reading(NamedTuple):
         (n_pr, n_pt), (n_cr, n_ct) = self.arrays["h_pp"].shape[1:], self.arrays["h_cc"].shape[1:]
         shapes = {"h_pp": (n_pr, n_pt), "h_cp": (n_pr, n_ct), "h_cc": (n_cr, n_ct), "h_pc": (n_cr, n_pt)}
         counts = {*map(len, self.arrays.values()), *level_counts} - {1}
-        return len(counts) <= 1 and all(
-            array.shape[1:] == shapes[name] for name, array in self.arrays.items()
-        )
+        return len(counts) <= 1 and all(array.shape[1:] == shapes[name] for name, array in self.arrays.items())
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {_count_text(array)}" for name, array in self.arrays.items())
@@ -39,9 +37,7 @@ def arrange(
     links: list[Link], level_counts: Collection[int], draw_axis: str | None, axes: Order
 ) -> tuple[dict[str, Array], list[str]]:
     """Each link as a complex (draw, rx, tx) array, and notes on how it was read."""
-    orders = {
-        link.name: axes if link.selection.axes is None else parse_order(link.selection.axes) for link in links
-    }
+    orders = {link.name: axes if link.selection.axes is None else parse_order(link.selection.axes) for link in links}
     undecided = [link for link in links if DRAW not in orders[link.name] and len(link.shape) > 2]
     notes = []
     if draw_axis is not None or not undecided:
@@ -73,9 +69,7 @@ def _inferred(
 
     side, other_side = SIDES[example.matlab], SIDES[not example.matlab]
     usual = reading(by_convention=True)
-    convention = (
-        f"draws are on the {side} axis, as is usual {'in MATLAB' if example.matlab else 'in this format'}"
-    )
+    convention = f"draws are on the {side} axis, as is usual {'in MATLAB' if example.matlab else 'in this format'}"
     if any(len(link.shape) > 3 for link in links):
         return usual, convention
     other = reading(by_convention=False)
@@ -90,9 +84,7 @@ def _inferred(
         return usual, convention
     if usual.most_antennas > _TOO_MANY_ANTENNAS and other.most_antennas <= _FEW_ANTENNAS:
         return other, f"draws are on the {other_side} axis, since {usual.most_antennas} antennas are unlikely"
-    raise InputError(
-        f"the draw axis of {example} is ambiguous: {both}. Give --draw-axis first or --draw-axis last"
-    )
+    raise InputError(f"the draw axis of {example} is ambiguous: {both}. Give --draw-axis first or --draw-axis last")
 
 
 def _best(
@@ -111,9 +103,7 @@ def _best(
 
 
 def _choices(link: Link, order: Order, side: str | None) -> list[tuple[Order, Array]]:
-    choices = [
-        (one, array) for one in _orders(link, order, side) if (array := link.arranged(one)) is not None
-    ]
+    choices = [(one, array) for one in _orders(link, order, side) if (array := link.arranged(one)) is not None]
     if choices:
         return choices
     if len(link.shape) == 1:

@@ -49,9 +49,7 @@ def find_levels(
     for name in LEVELS:
         if name not in levels and sources.main and (level := _named(name, sources.main, variables)):
             levels[name] = level
-    like_powers = [
-        one.selector for one in spare if _LIKE_POWER.fullmatch(one.key) and _could_be_level(one.node)
-    ]
+    like_powers = [one.selector for one in spare if _LIKE_POWER.fullmatch(one.key) and _could_be_level(one.node)]
     if missing := [name for name in ("p_p", "p_c") if name not in levels]:
         place = f"{sources.main.path} has no" if sources.main else "there is no"
         example = f" ({like_powers[0]})" if like_powers else ""
@@ -115,9 +113,7 @@ def _selected(name: str, selection: Selection, unit: str = "") -> Level:
             raise InputError(f"{name} must be a power, but {selection.label} is {describe(item)}")
     if not parts:
         raise InputError(f"{name}: {selection.label} is empty")
-    return Level(
-        np.concatenate([part.values for part in parts]), max(part.unit for part in parts), selection.label
-    )
+    return Level(np.concatenate([part.values for part in parts]), max(part.unit for part in parts), selection.label)
 
 
 def _linear(name: str, numbers: Array, unit: str) -> Level:

@@ -41,9 +41,7 @@ def _fields(nodes: list[Node], prefix: str, seen: set[int], depth: int) -> Itera
                 for name, value in struct.items():
                     columns.setdefault(name, []).append(value)
     for name, values in columns.items():
-        selector = (
-            f"{prefix}.{name}".removeprefix(".") if re.fullmatch(r"\w+", name) else f'{prefix}["{name}"]'
-        )
+        selector = f"{prefix}.{name}".removeprefix(".") if re.fullmatch(r"\w+", name) else f'{prefix}["{name}"]'
         if not isinstance(values[0], dict):
             yield Variable(selector, key_of(name), values[0])
         if depth:
@@ -70,9 +68,7 @@ def missing_links(names: list[str], document: Document | None) -> InputError:
     if len(variables) > _MOST_LISTED:
         lines.append(f"  and {len(variables) - _MOST_LISTED} more")
     largest = max(variables, key=_promise, default=None)
-    example = (
-        f"{document.path}:{largest.selector}{'{1}' * is_cell(largest.node)}" if largest else document.path
-    )
+    example = f"{document.path}:{largest.selector}{'{1}' * is_cell(largest.node)}" if largest else document.path
     return InputError(
         f"{document.path} has no variable named like {', '.join(names)}. It holds:\n"
         + "\n".join(lines or [f"  {describe(document.root)}"])

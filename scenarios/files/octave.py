@@ -105,9 +105,7 @@ def _value(block: _Block, following: Iterator[_Block], budget: Budget) -> Node:
 
 
 def _members(parent: _Block, count: int, blocks: Iterator[_Block], budget: Budget) -> list[tuple[str, Node]]:
-    members = [
-        (block.name, _value(block, blocks, budget)) for _, block in zip(range(count), blocks, strict=False)
-    ]
+    members = [(block.name, _value(block, blocks, budget)) for _, block in zip(range(count), blocks, strict=False)]
     if len(members) < count:
         raise ValueError(f"{parent.name} has {len(members)} elements, but its header calls for {count}")
     return members

@@ -44,9 +44,7 @@ def _range(text: str, length: int) -> Array:
         raise ValueError(f"the range {text} is empty")
     for index in (span[0], span[-1]):
         if not 1 <= index <= length:
-            raise ValueError(
-                f"index {index} is outside 1 to {length}: ( ) and {{ }} count from 1, as in MATLAB"
-            )
+            raise ValueError(f"index {index} is outside 1 to {length}: ( ) and {{ }} count from 1, as in MATLAB")
     return np.fromiter(span, dtype=np.intp) - 1
 
 

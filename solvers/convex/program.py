@@ -115,6 +115,6 @@ class Program:
         return cp.log_det(below_complement)
 
 
-def _weighted_gram(rows: NDArray[Any], weights: NDArray[np.float64]) -> NDArray[Any]:
+def _weighted_gram(rows: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
     gram = (rows * weights) @ rows.conj().T
     return np.asarray(gram.real if len(gram) == 1 else (gram + gram.conj().T) / 2)

@@ -102,9 +102,7 @@ def _golden_section(value: Callable[[float], float], options: Options) -> None:
     ratio = (math.sqrt(5) - 1) / 2
     low, left, right, high = 0.0, 1 - ratio, ratio, 1.0
     at_left, at_right = at(left), at(right)
-    for _ in range(
-        min(options.max_iterations or GOLDEN_SOLVES, 70) - 2
-    ):  # by 70 the interval is one float wide
+    for _ in range(min(options.max_iterations or GOLDEN_SOLVES, 70) - 2):  # by 70 the interval is one float wide
         if at_left < at_right:
             high, right, at_right = right, left, at_left
             left = high - ratio * (high - low)

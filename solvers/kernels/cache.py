@@ -84,6 +84,8 @@ def _configured(**settings: object) -> Iterator[None]:
 
 def load_or_compile(function: Callable[..., Any], signature: Any) -> Callable[..., Any]:
     """`function` as machine code that releases the GIL. Of several processes, one compiles and the rest wait."""
+    if numba.config.DISABLE_JIT:  # for a debugger; only sizes that need no LAPACK run
+        return function
     folder = cache_folder()
     lock = FileLock(folder / "lock") if folder else contextlib.nullcontext()
     # Most loops run two to eight times, too few to repay a vector loop's set-up.

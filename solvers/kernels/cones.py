@@ -46,9 +46,7 @@ def longest_step(system: System, space: Workspace) -> float:
         copy(space.users[index].root, cone.start)
         set_diagonal(cone.work, 1.0)
         for base, direction in ((cone.work, cone.step), (cone.dual, cone.dual_step)):
-            while length > SHORTEST and not _factor_of_sum(
-                base, length / TO_BOUNDARY, direction, cone.factor
-            ):
+            while length > SHORTEST and not _factor_of_sum(base, length / TO_BOUNDARY, direction, cone.factor):
                 length *= SHORTER
     return length
 

@@ -10,9 +10,7 @@ from numba.core import cgutils, types
 from numba.extending import get_cython_function_address, intrinsic
 
 for _routine in ("zheevd", "dpotrf"):
-    binding.add_symbol(
-        f"mccbench_{_routine}", get_cython_function_address("scipy.linalg.cython_lapack", _routine)
-    )
+    binding.add_symbol(f"mccbench_{_routine}", get_cython_function_address("scipy.linalg.cython_lapack", _routine))
 
 VECTORS, NO_VECTORS, UPPER = ord("V"), ord("N"), ord("U")
 

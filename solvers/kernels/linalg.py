@@ -1,12 +1,14 @@
 """Dense linear algebra as plain loops, which beat LAPACK on matrices this small.
 
 Triangular factors are lower triangular with a real diagonal. Nothing here forms I + X X† and then factors it:
-at 60 dB that would lose the identity in the rounding.
+at 60 dB that would lose the identity in the rounding. Loops that count down, or start at max(start, 0), let the
+compiler drop its test for negative indices.
 """
 
 import math
 
 from mccbench.scenarios.channel import Complex, Real
+from mccbench.solvers.kernels import lanes
 from mccbench.solvers.kernels.compiler import inlined, kernel
 from mccbench.solvers.kernels.lapack import UPPER, lapack
 
@@ -61,11 +63,8 @@ def absorb(factor: Complex, growth: Real, x: Complex, rows: int) -> None:
 
     What each squared pivot grows by is added to `growth`, where it keeps its digits however small it is.
     """
-    width = x.shape[1]
     for j in range(rows):
-        added = 0.0
-        for k in range(width):
-            added += abs2(x[j, k])
+        added = _row_dot(x, j, j).real
         if added == 0.0:
             continue
         old = factor[j, j].real
@@ -75,14 +74,30 @@ def absorb(factor: Complex, growth: Real, x: Complex, rows: int) -> None:
         over_new, over_sum = 1.0 / new, 1.0 / (old + new)
         for i in range(rows - 1, j, -1):
             before = factor[i, j]
-            total = times(old, before)
-            for k in range(width):
-                total += x[i, k] * x[j, k].conjugate()
-            after = times(over_new, total)
+            after = times(over_new, times(old, before) + _row_dot(x, i, j))
             factor[i, j] = after
-            reflected = times(over_sum, before + after)
-            for k in range(width):
-                x[i, k] -= reflected * x[j, k]
+            _subtract_row(x, i, j, times(over_sum, before + after))
+
+
+@inlined
+def _row_dot(x: Complex, i: int, j: int) -> complex:
+    total, done = 0j, 0
+    while done + lanes.LANES <= x.shape[1]:
+        total += lanes.dot(x, i, j, done)
+        done += lanes.LANES
+    for k in range(max(done, 0), x.shape[1]):
+        total += x[i, k] * x[j, k].conjugate()
+    return total
+
+
+@inlined
+def _subtract_row(x: Complex, i: int, j: int, factor: complex) -> None:
+    done = 0
+    while done + lanes.LANES <= x.shape[1]:
+        lanes.subtract(x, i, j, done, factor)
+        done += lanes.LANES
+    for k in range(max(done, 0), x.shape[1]):
+        x[i, k] -= factor * x[j, k]
 
 
 @inlined

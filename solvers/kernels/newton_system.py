@@ -99,9 +99,7 @@ def differentiate(system: System, space: Workspace, point: Point) -> None:
 
 
 @kernel
-def _add_log_det(
-    system: System, stage: Stage, weight: float, rows: int, users: int, split: int, point: Point
-) -> None:
+def _add_log_det(system: System, stage: Stage, weight: float, rows: int, users: int, split: int, point: Point) -> None:
     projector, whitened, filtered, inverse = system.projector, system.whitened, system.filtered, stage.inverse
     set_diagonal(projector, 0.0)
     add_gram(projector, 1.0, whitened, 0, rows)
@@ -168,7 +166,7 @@ def _add_barrier(matrix: Real, cone: Cone) -> None:
 def find_direction(system: System, point: Point, barrier: float, level: float) -> tuple[float, float, float]:
     """Fill in the cones' steps towards S·Z = barrier·I, with tr S held and u at its minimum.
 
-    Returns how far the step moves the best u, the new water level, and the rate at which the merit rises (NaN if there is no step).
+    Returns how far the step moves the best u, the new water level, and the merit's slope (NaN if there is no step).
     """
     matrix, coupling, trace = system.matrix, system.coupling, system.trace
     solution, trace_solution, ascent = system.solution, system.trace_solution, system.gradient

@@ -112,9 +112,7 @@ def _log_det(stage: Stage, weight: float, start: int, stop: int) -> float:
 
 
 @inlined
-def _block_derivatives(
-    stage: Stage, split: int, rows: int, t: float, rest: float
-) -> tuple[float, float, float]:
+def _block_derivatives(stage: Stage, split: int, rows: int, t: float, rest: float) -> tuple[float, float, float]:
     """The loads and the curvature of one log-det, from the entries of I − M⁻¹."""
     inverse = stage.inverse
     cognitive = primary = bend = 0.0
@@ -190,7 +188,7 @@ def upper_bound(space: Workspace, point: Point) -> float:
     steepest = 0.0
     for index in range(2):
         user = space.users[index]
-        gradient = user.eigen.matrix
+        gradient = user.gradient.matrix
         set_diagonal(gradient, 0.0)
         for later in range(index, 2):
             stage = space.stages[later]
@@ -198,9 +196,9 @@ def upper_bound(space: Workspace, point: Point) -> float:
                 solve_lower(stage.factor, user.scaled, user.work, stage.rows)
                 add_gram(gradient, stage.cognitive_weight, user.work, 0, space.split)
                 add_gram(gradient, stage.primary_weight, user.work, space.split, stage.rows)
-        decompose(user.eigen, False)
+        decompose(user.gradient, False)
         for k in range(len(gradient)):
-            if not math.isfinite(user.eigen.values[k]):
+            if not math.isfinite(user.gradient.values[k]):
                 return math.nan
-            steepest = max(steepest, user.eigen.values[k])
+            steepest = max(steepest, user.gradient.values[k])
     return point.value + steepest - point.cognitive_load - point.primary_load + rounding(space)

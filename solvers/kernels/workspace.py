@@ -13,7 +13,7 @@ from mccbench.solvers.kernels.compiler import allocating, inlined, kernel, recor
 from mccbench.solvers.kernels.eigen import Eigen, new_eigen
 from mccbench.solvers.kernels.linalg import abs2, absorb, multiply, set_diagonal, times
 
-BLOCK = 32  # transmit antennas reduced at a time, so that they stay in the fastest cache
+BLOCK = 64  # transmit antennas reduced at a time, so that they stay in the fastest cache
 
 
 @record
@@ -25,7 +25,8 @@ class User:
     scaled: Complex  # D^(-1/2)·channel at the current u
     root: Complex  # S = root·root†
     work: Complex  # shaped like the channel
-    eigen: Eigen
+    eigen: Eigen  # of the effective channel
+    gradient: Eigen
     powers: Real
 
 
@@ -59,14 +60,14 @@ def new_workspace(n_pt: int, n_ct: int, n_pr: int, n_cr: int, weights: Real) -> 
         _new_stage(weights[0, 0], weights[0, 1], size, room),
         _new_stage(weights[1, 0], weights[1, 1], size if weights[1, 1] else split, room),
     )
-    return Workspace(split, users, stages, np.empty((n_pr + n_cr, BLOCK), np.complex128))
+    return Workspace(split, users, stages, np.empty((n_pr + n_cr, min(max(n_pt, n_ct), BLOCK)), np.complex128))
 
 
 @allocating
 def _new_user(reach: int, size: int, n: int) -> User:
     channel, scaled = np.zeros((size, n), np.complex128), np.zeros((size, n), np.complex128)
     root, work = np.empty((n, n), np.complex128), np.empty((size, n), np.complex128)
-    return User(reach, channel, scaled, root, work, new_eigen(n), np.empty(n))
+    return User(reach, channel, scaled, root, work, new_eigen(n), new_eigen(n), np.empty(n))
 
 
 @allocating
@@ -76,9 +77,7 @@ def _new_stage(cognitive_weight: float, primary_weight: float, rows: int, room: 
 
 
 @kernel
-def load(
-    space: Workspace, h_pp: Complex, h_cp: Complex, h_cc: Complex, p_p: float, p_c: float
-) -> tuple[float, float]:
+def load(space: Workspace, h_pp: Complex, h_cp: Complex, h_cc: Complex, p_p: float, p_c: float) -> tuple[float, float]:
     """Put a channel into the normal form. Returns the energy of the primary's and the cognitive's links."""
     primary_energy = _load_transmitter(space, h_pp, h_cc, 0, math.sqrt(p_p), space.split)
     cognitive_energy = _load_transmitter(space, h_cp, h_cc, len(h_cc), math.sqrt(p_c), 0)
@@ -100,12 +99,14 @@ def _load_transmitter(
                 reduced[i, j] = times(amplitude, to_primary[i, j] if i < n_pr else to_cognitive[i - n_pr, j])
     else:
         reset(stage, 0.0)
-        for start in range(0, antennas, BLOCK):
-            width = min(BLOCK, antennas - start)
+        for start in range(0, antennas, block.shape[1]):
+            width = min(block.shape[1], antennas - start)
             for i in range(heard_by):
                 row = to_primary[i] if i < n_pr else to_cognitive[i - n_pr]
-                for j in range(BLOCK):
-                    block[i, j] = times(amplitude, row[start + j]) if j < width else 0j
+                for j in range(width):
+                    block[i, j] = times(amplitude, row[max(start, 0) + j])
+                for j in range(width, block.shape[1]):
+                    block[i, j] = 0j
             absorb(reduced, stage.growth, block, heard_by)
     energy = 0.0
     for i in range(heard_by):

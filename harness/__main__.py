@@ -1,0 +1,3 @@
+from mccbench.cli.main import main
+
+main()

@@ -1,0 +1,78 @@
+"""`mccbench bench`."""
+
+import signal
+import sys
+from pathlib import Path
+
+from mccbench.batch import available_cores
+from mccbench.cli.progress import progress_bar
+from mccbench.running.folder import locked, other_results
+from mccbench.running.manifest import PLAN_FILE
+from mccbench.running.plan import Plan, plan_suite
+from mccbench.running.runner import run_plan
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.suite import find_suite
+
+DEFAULT_FOLDER = Path("results")
+RESUME = "The finished rows are stored: the same command resumes"
+
+
+def bench(
+    suite: str,
+    out: Path | None,
+    solvers: list[str],
+    jobs: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    overwrite: bool,
+    wide: bool,
+    svg: bool,
+) -> None:
+    plan = plan_suite(find_suite(suite), solvers)
+    folder = out or _default_folder(plan, overwrite)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
+    with locked(folder):
+        other = "anything" if overwrite and _is_unreadable(folder, plan) else other_results(folder, plan)
+        if other and not overwrite:
+            raise InputError(f"{folder} holds {other}. Choose another --out, or replace them with --overwrite")
+        try:
+            with progress_bar(plan.rows) as progress:
+                computed = run_plan(plan, folder, jobs or available_cores(), scheduler, progress, fresh or bool(other))
+            print(
+                f"Computed {computed:,} rows and reused {plan.rows - computed:,}. Writing the report.",
+                file=sys.stderr,
+            )
+            _report(plan, folder, wide, svg)
+        except KeyboardInterrupt:
+            print(f"Interrupted. {RESUME}{', without --fresh' if fresh else ''}.", file=sys.stderr)
+            raise
+        except OSError as error:
+            raise InputError(f"cannot write to {folder}: {error.strerror or error}. {RESUME}") from None
+
+
+def _report(plan: Plan, folder: Path, wide: bool, svg: bool) -> None:
+    from mccbench.cli.reporting import write_and_print
+    from mccbench.running.curves import write_curves
+    from mccbench.running.results import load_results
+
+    results = load_results(folder)
+    write_curves(results, plan)
+    write_and_print(results, wide, svg)
+
+
+def _default_folder(plan: Plan, overwrite: bool) -> Path:
+    from mccbench.report.text import slug
+
+    if overwrite or not (DEFAULT_FOLDER / PLAN_FILE).exists() or not other_results(DEFAULT_FOLDER, plan):
+        return DEFAULT_FOLDER
+    folder = DEFAULT_FOLDER / slug(plan.name)
+    print(f"{DEFAULT_FOLDER} holds another suite's results, so this run goes to {folder}.", file=sys.stderr)
+    return folder
+
+
+def _is_unreadable(folder: Path, plan: Plan) -> bool:
+    try:
+        other_results(folder, plan)
+    except InputError:
+        return True
+    return False

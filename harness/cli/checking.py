@@ -1,0 +1,57 @@
+"""`mccbench check`."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from mccbench.batch import available_cores
+from mccbench.cli.progress import progress_bar
+from mccbench.gate.baseline import baseline_of, default_path, read_baseline, write_baseline
+from mccbench.gate.junit import write_junit
+from mccbench.gate.verdict import Check, check_results
+from mccbench.running.plan import plan_suite
+from mccbench.running.results import load_results
+from mccbench.running.runner import run_plan
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.suite import find_suite
+
+
+def check(
+    suite: str, solvers: list[str], named: Path | None, update: bool, junit: Path | None, jobs: int | None
+) -> int:
+    """Returns the exit code."""
+    suite_path = find_suite(suite)
+    plan = plan_suite(suite_path, solvers)
+    path = named or default_path(suite_path)
+    if update and not path.parent.is_dir():
+        raise InputError(f"cannot write the baseline: there is no folder {path.parent}")
+    baseline = read_baseline(path) if not update and (named or path.exists()) else {}
+    if not baseline and not update:
+        print("No baseline, so every row must be solved.", file=sys.stderr)
+    with tempfile.TemporaryDirectory(prefix="mccbench-") as folder, progress_bar(plan.rows) as progress:
+        run_plan(plan, Path(folder), jobs or available_cores(), None, progress)
+        results = load_results(folder)
+
+    if update:
+        baseline = baseline_of(results)
+    checks = check_results(results, baseline)
+    if junit:
+        write_junit(junit, plan.name, checks)
+    failed = [each for each in checks if each.problems]
+    for each in failed:
+        print(f"FAIL {_name(each)}: {'; '.join(each.problems)}")
+    known = [each for each in checks if each.key in baseline and not baseline[each.key].solved and not each.problems]
+    for each in known:
+        print(f"known failure: {_name(each)}" if each.skipped else f"now solved, so --update: {_name(each)}")
+    if update and failed:
+        print("The baseline was left as it was, because the reference failed.")
+    elif update:
+        write_baseline(path, baseline)
+        print(f"Wrote {path}")
+    skipped = sum(bool(each.skipped) for each in checks)
+    print(f"gate: {len(checks) - len(failed) - skipped} passed, {len(failed)} failed, {skipped} skipped")
+    return 1 if failed else 0
+
+
+def _name(each: Check) -> str:
+    return f"scenario {each.key.scenario}, model {each.key.model}, solver {each.key.solver}"

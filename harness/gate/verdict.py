@@ -1,0 +1,75 @@
+"""Holding a run against its baseline."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from mccbench.gate.baseline import Baseline, Expected, Key
+from mccbench.running.results import Results
+from mccbench.running.truth import REFERENCE_FAILED, reference_labels
+from mccbench.solvers.interface import Status
+from mccbench.solvers.models import MODELS
+from mccbench.solvers.registry import BUILT_IN
+
+ITERATION_GROWTH = 1.25
+
+
+class Check(NamedTuple):
+    key: Key
+    problems: tuple[str, ...] = ()
+    skipped: str = ""
+    seconds: float = 0.0
+
+
+def check_results(results: Results, baseline: Baseline) -> list[Check]:
+    """One check a row. With an empty baseline, every row must be solved."""
+    rows = results.rows.assign(scenario=results.scenarios(results.rows)).fillna({"seconds": 0.0})
+    references = reference_labels(results.plan)
+    searches = [s.label for s in results.plan.solvers if s.spec in BUILT_IN and not s.is_compiled]
+    unseen, checks = dict(baseline), []
+    totals = {label: [0, 0] for label in searches}
+    row: Any
+    for row in rows.itertuples():
+        key = Key(row.scenario, row.model, row.solver)
+        expected = unseen.pop(key, None)
+        if row.status == Status.UNSUPPORTED and expected is None:
+            checks.append(Check(key, skipped=f"unsupported: {row.message}"))
+            continue
+        broken = row.solver in references and (row.truth_source == REFERENCE_FAILED or not row.solved)
+        broken = broken and row.status != Status.UNSUPPORTED
+        if broken:
+            problems = [f"the reference failed: {_outcome(row)}; the best certified rate is {row.best_rate:.9f}"]
+        elif expected and not expected.solved:
+            checks.append(Check(key, skipped="" if row.solved else "a known failure", seconds=row.seconds))
+            continue
+        else:
+            problems = list(_problems(row, expected, count_iterations=row.solver not in searches))
+        if row.solver in searches and row.solved and expected and expected.iterations:
+            totals[row.solver][0] += expected.iterations
+            totals[row.solver][1] += int(row.iterations)
+        checks.append(Check(key, tuple(problems), "", row.seconds))
+
+    # A search ends in its solver's rounding noise, so one row's count differs between CPUs. Their sum does not.
+    for label, (before, now) in totals.items():
+        if before:
+            checks.append(Check(Key("all scenarios", "all models", label), tuple(_grown(before, now))))
+    return checks + [Check(key, ("in the baseline, but not run",)) for key in unseen]
+
+
+def _problems(row: Any, expected: Expected | None, count_iterations: bool) -> Iterator[str]:
+    if not row.solved:
+        yield f"not solved: {_outcome(row)}; the truth is {row.truth:.9f}"
+    elif expected and expected.sum_rate is not None and expected.iterations is not None:
+        # Each of the two values may be off by the references' accuracy.
+        if abs(row.sum_rate - expected.sum_rate) > 2 * MODELS[row.model].reference_accuracy * expected.sum_rate:
+            yield f"the sum rate moved from {expected.sum_rate:.9f} to {row.sum_rate:.9f}"
+        if count_iterations:
+            yield from _grown(expected.iterations, int(row.iterations))
+
+
+def _grown(before: int, now: int) -> Iterator[str]:
+    if now > ITERATION_GROWTH * before:
+        yield f"iterations grew from {before} to {now}"
+
+
+def _outcome(row: Any) -> str:
+    return f"sum rate {row.sum_rate:.9f}, {row.status}" + (f" ({row.message})" if row.message else "")

@@ -1,0 +1,76 @@
+"""Writing the whole report from stored rows."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from mccbench.report import render, verdict
+from mccbench.report.export import write_csv, write_runs
+from mccbench.report.figures.style import COLUMN_INCHES, new_axes, save
+from mccbench.report.page import to_html
+from mccbench.report.plots import Plot, channel_plots, profile_plots
+from mccbench.report.sweep_plots import sweep_plots
+from mccbench.report.sweeps import sweep_views
+from mccbench.report.tables import Table, all_tables
+from mccbench.report.text import markdown
+from mccbench.running.results import Results
+from mccbench.scenarios.files import atomic_write
+from mccbench.solvers.registry import BUILT_IN
+
+WRITTEN_LIST = ".written"
+
+
+def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = False) -> list[Table]:
+    """runs.csv, tables, figures, the method and the page. Returns the tables, the summary first."""
+    folder = results.folder
+    write_runs(results)
+    for name in ("tables", "figures"):
+        (folder / name).mkdir(exist_ok=True)
+    sweeps = list(sweep_views(results))
+    tables = list(all_tables(results, sweeps))
+    written = [path for table in tables for path in write_table(table, folder / "tables")]
+
+    plots = [*channel_plots(results), *sweep_plots(results, sweeps), *profile_plots(results)]
+    others = [solver.label for solver in results.plan.solvers if solver.label not in BUILT_IN]
+    for plot in plots:
+        if "solver" in plot.data and others:  # so that a user's solver, too, looks the same everywhere
+            numbered = [others.index(label) if label in others else -1 for label in plot.data["solver"]]
+            plot = plot._replace(data=plot.data.assign(style=numbered))
+        written += write_plot(plot, folder / "figures", inches, ("pdf", "png", "svg") if svg else ("pdf", "png"))
+
+    method = verdict.method(results)
+    meanings = (f"- {markdown(name)}: {meaning}" for name, meaning in verdict.iteration_meanings(results).items())
+    write_text(folder / "method.md", "\n".join([markdown(method), "", "One iteration is:", "", *meanings, ""]))
+    write_text(folder / "method.tex", render.latex_prose(method) + "\n")
+    write_text(folder / "report.html", to_html(results, tables, plots))
+    _remove_outdated(folder, written)
+    return tables
+
+
+def write_table(table: Table, folder: Path) -> list[Path]:
+    csv, md, tex = (folder / f"{table.name}.{suffix}" for suffix in ("csv", "md", "tex"))
+    write_csv(csv, table.data)
+    write_text(md, render.to_markdown(table))
+    write_text(tex, render.to_latex(table))
+    return [csv, md, tex]
+
+
+def write_plot(plot: Plot, folder: Path, inches: float, formats: Sequence[str]) -> list[Path]:
+    write_csv(folder / f"{plot.name}.csv", plot.data)
+    save(plot.draw(plot.data, new_axes(inches)), folder / plot.name, formats)
+    return [folder / f"{plot.name}.{suffix}" for suffix in ("csv", *formats)]
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_write(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _remove_outdated(folder: Path, written: list[Path]) -> None:
+    """Only what an earlier report wrote: a user's own files in these folders stay."""
+    record = folder / WRITTEN_LIST
+    now = {path.relative_to(folder).as_posix() for path in written}
+    before = set(record.read_text(encoding="utf-8").splitlines()) if record.exists() else set()
+    for path in [*(folder / "tables").iterdir(), *(folder / "figures").iterdir()]:
+        if path.relative_to(folder).as_posix() in before - now:
+            path.unlink()
+    write_text(record, "\n".join(sorted(now)) + "\n")

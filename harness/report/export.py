@@ -1,0 +1,71 @@
+"""CSV files: runs.csv, and the data behind each table and figure."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from mccbench.report.text import spreadsheet
+from mccbench.running.results import Results
+from mccbench.scenarios.files import atomic_write
+
+ROWS_AT_A_TIME = 50_000
+_FIRST = [
+    "model",
+    "solver",
+    "status",
+    "sum_rate",
+    "upper_bound",
+    "truth",
+    "rel_error",
+    "solved",
+    "iterations",
+    "seconds",
+]
+_THEN = [
+    "truth_source",
+    "alpha",
+    "inner_iterations",
+    "setup_seconds",
+    "timing",
+    "certificate",
+    "cpu",
+    "machine",
+    "message",
+]
+_ROUGH = ("seconds", "setup_seconds", "rel_error")  # more than seven digits of these would be noise
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with every text made safe for spreadsheets."""
+    safe = {}
+    for name, column in table.items():
+        if column.dtype in ("str", "category", "object"):
+            categories = column.astype("category")
+            names = [spreadsheet(value) if isinstance(value, str) else value for value in categories.cat.categories]
+            safe[str(name)] = pd.Series(
+                pd.array([*names, None], dtype="str").take(categories.cat.codes.to_numpy()), table.index
+            )
+    return table.assign(**safe)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    with atomic_write(path) as temporary:
+        as_text(table).to_csv(temporary, index=False, float_format="%.10g", lineterminator="\n", compression=None)
+
+
+def write_runs(results: Results) -> None:
+    cells = results.cells
+    with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
+        for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
+            rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]
+            parameters = cells.take(rows["cell"].to_numpy()).set_axis(rows.index)
+            scenarios = results.scenarios(rows).rename("scenario")
+            table = as_text(pd.concat([scenarios, rows[_FIRST], parameters, rows[["draw", *_THEN]]], axis=1))
+            table["solved"] = table["solved"].map({True: "True", False: "False"})
+            table = table.astype(dict.fromkeys(_ROUGH, "float32"))
+            if start == 0:
+                file.write((",".join(table.columns) + "\n").encode())
+            arrow = pa.Table.from_pandas(table, preserve_index=False)
+            pyarrow.csv.write_csv(arrow, file, pyarrow.csv.WriteOptions(include_header=False))

@@ -1,0 +1,56 @@
+"""Figures that compare solvers over many channels. In each, an unsolved row never counts as solved."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mccbench.report import numbers
+from mccbench.report.figures.style import figure, legend, log_axis, solver_lines
+
+SMALLEST_ERROR = 1e-12
+
+
+@figure
+def performance_profile(data: pd.DataFrame, ax: Axes) -> None:
+    """Dolan and Moré's profile. Columns: solver, x (time over the fastest solver's), share, setting."""
+    _shares(data, ax, "Time as a multiple of the fastest solver's", "Channels solved within it (%)")
+
+
+@figure
+def iteration_distribution(data: pd.DataFrame, ax: Axes) -> None:
+    """The distribution of iteration counts. Columns: solver, x (iterations), share, setting."""
+    _shares(data, ax, "Iterations", "Channels solved within them (%)")
+
+
+@figure
+def error_against_time(data: pd.DataFrame, ax: Axes) -> None:
+    """A point for each `tol`. Columns: solver, tol, seconds and error (both medians), setting."""
+    for rows, look in solver_lines(data):
+        ax.plot(rows["seconds"], np.maximum(rows["error"], SMALLEST_ERROR), **look)
+    log_axis(ax, "x", lambda seconds: numbers.duration(seconds, 2).replace(".0 ", " "))
+    log_axis(ax, "y")
+    ax.set(xlabel="Median time per channel", ylabel="Median relative error")
+    legend(ax, data["setting"].iloc[0])
+
+
+@figure
+def speed(data: pd.DataFrame, ax: Axes) -> None:
+    """What `make speed` measured. Columns: model, antennas, snr_db, textbook, clarabel, scs, single, batch."""
+    middle = data[data["snr_db"] == data["snr_db"].median()].reset_index(drop=True)
+    ways = middle.melt(["model", "antennas", "snr_db"], var_name="solver", ignore_index=False)
+    for rows, look in solver_lines(ways.replace({"solver": {"single": "mcc.solve", "batch": "solve_batch"}})):
+        look["linestyle"] = "none"
+        ax.plot(rows["value"], rows.index, **look)
+    ax.set_yticks(middle.index, middle["model"] + "\n" + middle["antennas"].astype(str) + " per node")
+    ax.set(ylim=(len(middle) - 0.5, -0.5), xlabel=f"Time per channel at {middle['snr_db'][0]} dB")
+    log_axis(ax, "x", lambda seconds: numbers.duration(seconds, 1))
+    legend(ax)
+
+
+def _shares(data: pd.DataFrame, ax: Axes, across: str, up: str) -> None:
+    for number, (rows, look) in enumerate(solver_lines(data)):
+        # Markers at even distances along the line, staggered so that equal curves stay distinct.
+        ax.plot(rows["x"], 100 * rows["share"], drawstyle="steps-post", markevery=(0.03 * number, 0.22), **look)
+    log_axis(ax, "x")
+    ax.set(xlabel=across, ylabel=up, ylim=(-3, 104))
+    legend(ax, data["setting"].iloc[0])

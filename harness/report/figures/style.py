@@ -1,0 +1,167 @@
+"""One look for every figure: IEEE widths, 8 pt text, embedded fonts, and legends clear of the data."""
+
+import contextlib
+import functools
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from PIL import Image
+
+from mccbench.scenarios.files import atomic_write
+from mccbench.solvers.registry import BUILT_IN
+
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+RATE_UNIT = "(bit/channel use)"
+_POINTS = 8.5
+_RC: Any = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # Times-like, and shipped with Matplotlib
+    "font.size": _POINTS,
+    "axes.titlesize": _POINTS,
+    "text.parse_math": False,  # a $ in a name is a $; and superscripts would be under 8 pt
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "mccbench",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "lines.markerfacecolor": "none",
+    "lines.markeredgewidth": 0.9,
+}
+# Okabe and Ito's colours. Marker and dash differ too, so that greyscale loses nothing.
+_LOOKS = {
+    "clarabel": ("#000000", "o", "-"),
+    "scs": ("#56B4E9", "D", (0, (5, 1.5, 1, 1.5, 1, 1.5))),
+    "textbook": ("#777777", "x", (0, (1, 2.5))),
+    "alg1": ("#D55E00", "^", (0, (4, 1.5))),
+    "alg2": ("#0072B2", "v", (0, (1, 1))),
+    "newton": ("#CC79A7", "+", (0, (4, 1.5, 1, 1.5))),
+    "auto": ("#009E73", "s", (0, (8, 1.5))),
+}
+_SPARE_COLOURS = ("#E69F00", "#332288", "#882255", "#44AA99", "#999933")
+_SPARE_MARKERS = "Pp<>*hXd"
+MODEL_LOOKS = {"cooperative": ("#0072B2", "--"), "cognitive": ("#D55E00", "-")}
+
+Arguments = ParamSpec("Arguments")
+
+
+def solver_lines(data: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """Each solver's rows, with the keywords that draw it. `style` numbers the solvers that are not built in."""
+    for position, (name, rows) in enumerate(data.groupby("solver", observed=True, sort=False)):
+        number = int(rows["style"].iloc[0]) if "style" in rows else position
+        spare = (
+            _SPARE_COLOURS[number % len(_SPARE_COLOURS)],
+            _SPARE_MARKERS[number % len(_SPARE_MARKERS)],
+            (0, (2 + 2 * (number % 3), 1, 2, 1)),
+        )
+        colour, marker, dash = _LOOKS[str(name)] if name in BUILT_IN else spare
+        yield rows, {"color": colour, "marker": marker, "linestyle": dash, "label": str(name)}
+
+
+def new_axes(inches: float = COLUMN_INCHES) -> Axes:
+    with mpl.rc_context(_RC):
+        return Figure(figsize=(inches, 2.55 if inches < 5 else 3.3), layout="constrained").add_subplot()
+
+
+def figure(
+    draw: Callable[Concatenate[pd.DataFrame, Axes, Arguments], None],
+) -> Callable[..., Axes]:
+    """Makes `draw(data, ax)` a public figure: it is styled, `ax` is optional, and it returns the axes."""
+
+    @functools.wraps(draw)
+    def styled(data: pd.DataFrame, ax: Axes | None = None, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Axes:
+        ax = ax or new_axes()
+        with mpl.rc_context(_RC), _quiet_about_glyphs():
+            draw(data, ax, *args, **kwargs)
+        return ax
+
+    return styled
+
+
+def legend(ax: Axes, title: str = "") -> None:
+    """Above the axes, where it can cover nothing."""
+    lines = [line for line in ax.get_lines() if not str(line.get_label()).startswith("_child")]
+    if not lines:
+        return
+    page = ax.get_figure(root=True)
+    assert page is not None
+    letters = int(page.get_figwidth() * 15) - 6
+    labels = [textwrap.fill(str(line.get_label()), letters - 8) for line in lines]
+    longest = max(len(part) for label in labels for part in label.split("\n"))
+    rows = math.ceil(len(lines) / max(1, letters // (longest + 5)))
+    box = ax.legend(
+        lines,
+        labels,
+        title=textwrap.fill(title, letters) or None,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1.0),
+        ncols=math.ceil(len(lines) / rows),
+        frameon=False,
+        borderaxespad=0.2,
+        borderpad=0.1,
+        columnspacing=1.0,
+        handlelength=2.6,
+        handletextpad=0.4,
+        labelspacing=0.25,
+    )
+    # A tall legend gets room of its own, so that the plot is not squeezed.
+    extra = box.get_window_extent().height / page.dpi - 0.45
+    if extra > 0 and len(page.axes) == 1:
+        page.set_figheight(page.get_figheight() + extra)
+
+
+def plain_number(value: float) -> str:
+    if 1e-3 <= value < 1e6:
+        return f"{value:,g}"
+    mantissa, exponent = f"{value:.0e}".split("e")
+    return f"{mantissa}e{int(exponent)}".replace("-", "−")
+
+
+def log_axis(ax: Axes, which: str, show: Callable[[float], str] = plain_number) -> None:
+    """A logarithmic axis whose labels have no superscripts. Call it after plotting."""
+    axis: Axis = ax.xaxis if which == "x" else ax.yaxis
+    ax.set(**{f"{which}scale": "log"})
+    low, high = axis.get_view_interval()
+    decades = math.log10(high / low)
+    subs = (1.0,) if decades > 2.2 else (1.0, 2.0, 5.0) if decades > 0.8 else (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0)
+    axis.set_major_locator(LogLocator(subs=subs, numticks=8))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
+    page = ax.get_figure(root=True)
+    assert page is not None
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+    for kind in formats:
+        content = io.BytesIO()
+        with mpl.rc_context(_RC), _quiet_about_glyphs():
+            page.savefig(content, format=kind, dpi=300, metadata=undated.get(kind))
+        with atomic_write(stem.with_name(f"{stem.name}.{kind}")) as temporary:
+            if kind == "png":  # a palette makes it a third of the size
+                Image.open(content).convert("RGB").quantize(128).save(temporary, "png", dpi=(300, 300))
+            else:
+                temporary.write_bytes(content.getvalue())
+
+
+@contextlib.contextmanager
+def _quiet_about_glyphs() -> Iterator[None]:
+    """A letter that neither font has shows as a box in the figure, which says it better than a warning."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield

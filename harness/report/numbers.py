@@ -1,0 +1,83 @@
+"""Numbers as readers see them: with the digits that the data support."""
+
+import math
+
+MISSING = "–"
+PARAMETER_TITLES = {
+    "fading": "Fading",
+    "antennas": "Antennas",
+    "snr_db": "SNR (dB)",
+    "power_ratio_db": "Power ratio (dB)",
+    "gain_pp_db": "Primary gain (dB)",
+    "gain_cp_db": "Cross gain (dB)",
+    "gain_cc_db": "Cognitive gain (dB)",
+    "path_loss_db": "Path loss (dB)",
+    "same_links": "Same links",
+    "k_factor": "K-factor",
+    "spacing": "Spacing (wavelengths)",
+    "arrival_deg": "Arrival (degrees)",
+    "departure_deg": "Departure (degrees)",
+    "correlation": "Correlation",
+    "mu": "Weight μ",
+    "tol": "Tolerance",
+}
+
+
+def significant(value: float, digits: int = 2) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
+
+
+def duration(seconds: float, digits: int = 2) -> str:
+    if not math.isfinite(seconds):
+        return MISSING
+    seconds = float(f"{seconds:.{digits}g}")
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{significant(seconds * scale, digits)} {unit}"
+
+
+def error(value: float) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    if value == 0 or value >= 0.01:
+        return significant(value)
+    mantissa, exponent = f"{value:.0e}".split("e")
+    return f"{mantissa}e−{-int(exponent)}"
+
+
+def count(value: float) -> str:
+    return f"{value:,.0f}" if math.isfinite(value) else MISSING
+
+
+def percent(share: float) -> str:
+    """Never rounds a share with failures up to 100, nor one with successes down to 0."""
+    for decimals in range(8):
+        text = f"{100 * share:.{decimals}f}"
+        if float(text) not in (0, 100) or abs(100 * share - float(text)) < 1e-10:
+            return text
+    return text
+
+
+def with_interval(value: float, half_width: float) -> str:
+    """Both rounded to the interval's first digit, or second if the first is 1 or 2. A lone draw keeps 7 digits."""
+    if not math.isfinite(value):
+        return MISSING
+    if not half_width > 1e-7 * abs(value):
+        return significant(value, 7)
+    decimals = _decimals(half_width)
+    return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
+
+
+def with_range(value: float, low: float, high: float) -> str:
+    if not (math.isfinite(high - low) and high > low):
+        return MISSING
+    decimals = _decimals((high - low) / 2)
+    return f"{value:.{decimals}f} ({low:.{decimals}f}–{high:.{decimals}f})"
+
+
+def _decimals(half_width: float) -> int:
+    return max(-math.floor(math.log10(half_width / 3)), 0)

@@ -1,0 +1,58 @@
+"""The self-contained HTML page."""
+
+import base64
+import math
+import shlex
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mccbench.report import numbers, verdict
+from mccbench.report.plots import Plot
+from mccbench.report.tables import Table
+from mccbench.running.results import Results
+
+FAILURES_PER_SOLVER = 50
+ROWS_PER_TABLE = 600
+
+
+def replay_command(folder: Path, scenario: str, solver: str, model: str) -> str:
+    places = ["--"] * scenario.startswith("-") + [str(folder), scenario]
+    return shlex.join(["mccbench", "replay", "--solver", solver, "--model", model, *places])
+
+
+def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
+    unsolved = results.attempts[~results.attempts["solved"]]
+    # Evenly through the suite, so that one bad cell does not fill the list.
+    rank = unsolved.groupby("solver", observed=True).cumcount()
+    total = unsolved.groupby("solver", observed=True)["draw"].transform("size")
+    listed = unsolved[rank % -(-total // FAILURES_PER_SOLVER) == 0]
+    rows: list[Any] = list(listed.assign(scenario=results.scenarios(listed)).itertuples())
+    failures = [(row, replay_command(results.folder, row.scenario, row.solver, row.model)) for row in rows]
+
+    def embedded(plot: Plot) -> str:
+        return base64.b64encode((results.folder / "figures" / f"{plot.name}.png").read_bytes()).decode()
+
+    environment = Environment(
+        loader=PackageLoader("mccbench.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["sortable"] = lambda value: f"{value:.6g}" if math.isfinite(value) else ""
+    return environment.get_template("report.html").render(
+        name=results.plan.name,
+        verdict=verdict.verdict(tables[0]),
+        warnings=verdict.warnings(results),
+        tables=tables,
+        most_rows=ROWS_PER_TABLE,
+        figures=[(plot, embedded(plot)) for plot in plots],
+        failures=failures,
+        failure_count=len(unsolved),
+        method=verdict.method(results),
+        iterations=verdict.iteration_meanings(results),
+        provenance=results.provenance,
+        error=numbers.error,
+    )

@@ -1,0 +1,40 @@
+"""Taking a result folder for a run, without harming another run or another suite's results."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from mccbench.running.manifest import PLAN_FILE, read_plan
+from mccbench.running.plan import Plan
+from mccbench.scenarios.errors import InputError
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The operating system drops the lock when its process dies, however it dies."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / ".lock", timeout=0).acquire()
+    except Timeout:
+        raise InputError(f"another mccbench run is using {folder}: wait for it, or choose another --out") from None
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
+    with lock:
+        yield
+
+
+def other_results(folder: Path, plan: Plan) -> str | None:
+    """What the folder holds, if a run of `plan` would replace results that are not its own.
+
+    A suite stays the same one when it keeps all of its cells, or keeps its name and at least one cell.
+    """
+    if not (folder / PLAN_FILE).exists():
+        found = [name for name in ("runs.csv", "report.html", "provenance.json") if (folder / name).exists()]
+        return f"a {found[0]} that is not from a run of this suite" if found else None
+    stored = read_plan(folder)
+    old, new = ({(cell.sweep, cell.channels_digest) for cell in each.cells} for each in (stored, plan))
+    if old <= new or (stored.name == plan.name and old & new):
+        return None
+    return f"the results of another suite ({stored.name!r}, seed {stored.seed}, with other channels)"

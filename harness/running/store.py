@@ -1,0 +1,124 @@
+"""The rows on disk: Parquet files that are each written whole or not at all."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files import atomic_write
+
+FORMAT_VERSION = 1
+FLUSH_SECONDS = 1.0
+MERGE_FROM = 200  # files
+
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+SCHEMA = pa.schema(
+    {
+        "job": _TEXT,
+        "draw": pa.int32(),
+        "status": _TEXT,
+        "feasible": pa.bool_(),
+        "sum_rate": pa.float64(),
+        "upper_bound": pa.float64(),
+        "alpha": pa.float64(),
+        "iterations": pa.int32(),
+        "inner_iterations": pa.int32(),
+        "seconds": pa.float64(),
+        "setup_seconds": pa.float64(),
+        "timing": _TEXT,
+        "certificate": _TEXT,
+        "message": _TEXT,
+        "cpu": _TEXT,
+        "machine": _TEXT,
+    },
+    metadata={"mccbench_format_version": str(FORMAT_VERSION)},
+)
+
+
+def check_version(version: object, path: Path) -> None:
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(f"{path} has format version {version}, but this mccbench reads {FORMAT_VERSION}: upgrade it")
+
+
+class Store:
+    """Files are numbered, and of two rows for one job and draw the later one counts."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder / "rows"
+        self._waiting: list[Any] = []
+        self._recent: list[Path] = []
+        self._flushed_at = time.monotonic()
+
+    def files(self) -> list[Path]:
+        return sorted(self.folder.glob("part-*[0-9].parquet"))
+
+    def read(self, columns: list[str] | None = None) -> Any:
+        """All rows as an Arrow table, oldest first."""
+        tables = [SCHEMA.empty_table().select(columns or SCHEMA.names)]
+        return pa.concat_tables(tables + [_read(path, columns) for path in self.files()])
+
+    def add(self, columns: dict[str, Any], length: int) -> None:
+        """A string stands for a whole column of it, and a column that is left out is null."""
+        self._waiting.append(pa.table([_column(columns.get(f.name), f.type, length) for f in SCHEMA], schema=SCHEMA))
+
+    def flush_if_due(self) -> None:
+        if time.monotonic() - self._flushed_at >= FLUSH_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._waiting:
+            self._recent.append(self._write(pa.concat_tables(self._waiting).combine_chunks()))
+            self._waiting.clear()
+        if len(self._recent) >= MERGE_FROM:
+            self._merge(self._recent)
+        self._flushed_at = time.monotonic()
+
+    def finish(self) -> None:
+        self.flush()
+        self._merge(self._recent)
+
+    def clear(self) -> None:
+        for path in self.files():
+            path.unlink()
+
+    def remove_leftovers(self) -> None:
+        """Half-written files of a run that was killed."""
+        for path in self.folder.glob(".part-*.tmp"):
+            path.unlink()
+
+    def _merge(self, paths: list[Path]) -> None:
+        # Killed between the two steps, this leaves rows twice, which reading allows for.
+        if len(paths) > 1:
+            self._write(pa.concat_tables(_read(path, None) for path in paths).combine_chunks())
+            for path in paths:
+                path.unlink()
+        paths.clear()
+
+    def _write(self, table: Any) -> Path:
+        self.folder.mkdir(exist_ok=True)
+        number = max((int(path.stem.rpartition("-")[2]) for path in self.files()[-1:]), default=0) + 1
+        path = self.folder / f"part-{number:08}.parquet"
+        with atomic_write(path) as temporary, temporary.open("wb") as file:
+            pq.write_table(table, file, compression="zstd", row_group_size=200_000)
+        return path
+
+
+def _read(path: Path, columns: list[str] | None) -> Any:
+    try:
+        with pq.ParquetFile(path) as file:
+            check_version((file.schema_arrow.metadata or {}).get(b"mccbench_format_version", b"none").decode(), path)
+            return file.read(columns, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path} is damaged ({error}). Delete it, and bench will compute its rows again") from None
+
+
+def _column(values: Any, kind: Any, length: int) -> Any:
+    if values is None:
+        return pa.nulls(length, kind)
+    if isinstance(values, str):
+        return pa.DictionaryArray.from_arrays(np.zeros(length, np.int32), [values])
+    return pa.array(values, kind)

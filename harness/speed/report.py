@@ -1,0 +1,72 @@
+"""Running the speed measurements, and writing their tables and plot."""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from mccbench.batch import available_cores
+from mccbench.cli.terminal import print_table
+from mccbench.report import figures, numbers
+from mccbench.report.build import write_plot, write_table
+from mccbench.report.figures.style import COLUMN_INCHES
+from mccbench.report.plots import Plot
+from mccbench.report.tables import Column, Table
+from mccbench.running.machine import describe_machine
+from mccbench.running.manifest import PROVENANCE_FILE, write_document
+from mccbench.solvers.compiled import prepare
+from mccbench.speed import targets
+from mccbench.speed.measure import one_core
+
+_TITLES = {"textbook": "textbook", "clarabel": "clarabel", "scs": "scs", "single": "mcc.solve", "batch": "solve_batch"}
+
+
+def measure_and_report(folder: Path) -> None:
+    def announce(step: str) -> None:
+        print(f"Measuring {step}", file=sys.stderr, flush=True)
+
+    folder.mkdir(parents=True, exist_ok=True)
+    prepare()  # loads SciPy's LAPACK, which must be there to be limited
+    with threadpool_limits(1):
+        with one_core():
+            times = targets.solver_times(announce)
+            announce("large channels")
+            found = [*targets.solver_targets(times), *targets.size_targets(times)]
+        announce("threads, memory and start-up")
+        found += [*targets.scaling_targets(), *targets.start_targets()]
+
+    for table in (_times_table(times), _targets_table(found)):
+        write_table(table, folder)
+        print_table(table)
+    write_plot(Plot("speed", "", figures.speed, times), folder, COLUMN_INCHES, ("pdf", "png"))
+    write_document(folder / PROVENANCE_FILE, describe_machine())
+    print(f"{sum(target.met for target in found)} of {len(found)} targets met, on {available_cores()} cores.")
+
+
+def _times_table(times: pd.DataFrame) -> Table:
+    columns = [
+        Column("Model", list(times["model"])),
+        Column("Antennas per node", list(times["antennas"].astype(str)), list(times["antennas"])),
+        Column("SNR (dB)", [str(snr).replace("-", "−") for snr in times["snr_db"]], list(times["snr_db"])),
+        *(Column(title, list(map(numbers.duration, times[key])), list(times[key])) for key, title in _TITLES.items()),
+    ]
+    caption = (
+        "Means over Rayleigh channels, on one core. mcc.solve includes the NumPy certificate and the policy, and "
+        "solve_batch is amortised; both run auto to a gap of 1e−8. The cvxpy solvers keep their own tolerances."
+    )
+    return Table("times", "Time per channel", caption, times, columns, list(~times.duplicated(["model", "antennas"])))
+
+
+def _targets_table(found: list[targets.Target]) -> Table:
+    data = pd.DataFrame(found).assign(met=[target.met for target in found])
+    goals = [f"{'at least' if target.at_least else 'at most'} {target.goal:,g}" for target in found]
+    columns = [
+        Column("Work", list(data["work"])),
+        Column("Measured", [numbers.significant(value, 3) for value in data["measured"]], list(data["measured"])),
+        Column("Target", goals, list(data["goal"])),
+        Column("Unit", list(data["unit"])),
+        Column("Met", ["yes" if met else "NO" for met in data["met"]]),
+    ]
+    caption = "Both sides of each ratio were measured in this run."
+    return Table("targets", "Speed targets", caption, data, columns, [True] * len(found))
