@@ -9,8 +9,11 @@ INSTALLED_DEV := .venv/installed-dev
 bench: $(INSTALLED)  ## Sweep the default suite afresh and write results/
 	$(BIN)/mccbench bench default --out results --fresh
 
+# Its rows are too many to commit, so results/ keeps only the figures that the default suite lacks.
 paper: $(INSTALLED)  ## The larger suite, with the failure map and the range of tolerances
-	$(BIN)/mccbench bench paper --out results/paper --fresh
+	$(BIN)/mccbench bench paper --out build/paper --fresh
+	mkdir -p results/paper
+	cp build/paper/figures/failure_map_* build/paper/figures/error_time_* build/paper/method.md build/paper/provenance.json results/paper/
 
 speed: $(INSTALLED)  ## Measure the speed targets
 	$(BIN)/mccbench speed --out results/speed

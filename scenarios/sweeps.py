@@ -115,7 +115,8 @@ def _given_channels(sweep: Sweep, folder: Path) -> ChannelStack | None:
             raise InputError(f"{key} is missing")
     for key in given.keys() & {"draw_axis", "axes"}:
         raise InputError(f"{key} is for files, not for matrices that are written out")
-    given |= {key: parse_matrix(key, value) for key, value in given.items() if key.startswith("h_")}
+    for key in given.keys() & {*LINKS, "h_pc"}:
+        given[key] = parse_matrix(key, given[key] if isinstance(given[key], list) else [[given[key]]])
     stack = ChannelStack(**given)
     stack.check_finite()
     return stack

@@ -57,56 +57,72 @@ class CompiledSolver:
     published: bool = False
 
     def __call__(self, channel: Channel, options: Options) -> Answer:
-        form = NormalForm.of(channel)
+        # This is what the benchmark times, so the common case does as little in Python as it can.
+        channel = channel.whitened()
+        n_pr, n_cr = len(channel.h_pp), len(channel.h_cc)
         history = _NO_HISTORY
         if options.trace and self.published:
             length = options.max_iterations or self.default_iterations
-            history = (np.empty(length), _matrices(length, form.n_pr), _matrices(length, form.n_cr))
-        results, s1, s2 = self._run(form, options, True, history)
-        lower, upper, alpha, iterations = results[0].tolist()
+            history = (np.empty(length), _matrices(length, n_pr), _matrices(length, n_cr))
+        links = (channel.h_pp[None], channel.h_cp[None], channel.h_cc[None])
+        results, s1, s2 = self._run(*links, np.array([[channel.p_p, channel.p_c]]), options, True, history)
+        ((lower, upper, alpha, iterations),) = results.tolist()
         if math.isnan(upper):
             raise OverflowError("the channel's gains and powers are too large for double precision")
-        trace = _steps(form, options.alpha0, int(iterations), *history) if len(history[0]) else ()
-        return Answer(alpha, s1[0], s2[0], int(iterations), upper - lower <= options.tol * lower, trace=trace)
+        answer = Answer(alpha, s1[0], s2[0], int(iterations), upper - lower <= options.tol * lower)
+        if history is not _NO_HISTORY:
+            answer.trace = _steps(NormalForm.of(channel), options.alpha0, answer.iterations, *history)
+        return answer
 
     def solve_stack(self, form: NormalForm, options: Options, covariances: bool) -> Answers:
         """Runs on the calling thread, without the GIL."""
-        results, s1, s2 = self._run(form, options, covariances, _NO_HISTORY)
+        h_pp, h_cp, h_cc = map(np.ascontiguousarray, (form.h_pp, form.h_cp, form.h_cc))
+        powers = np.stack([form.p_p, form.p_c], axis=1)
+        results, s1, s2 = self._run(h_pp, h_cp, h_cc, powers, options, covariances, _NO_HISTORY)
         return Answers(results[:, 0], results[:, 1], results[:, 2], results[:, 3], s1, s2)
 
-    def check_supported(self, antennas: Antennas, options: Options) -> None:
+    def check_supported(self, antennas: tuple[int, int, int, int], options: Options) -> None:
         plain = options.model == "cooperative" and options.mu == 1
         if self.published and not plain:
             raise Unsupported(f"{self.name} solves only the cooperative model with mu = 1; use auto")
         if max(antennas) <= limits.NEWTON_RECEIVE:
             return
-        limits.check_size(self.name, antennas, limits.WATER_FILLING_RECEIVE)
+        limits.check_size(self.name, Antennas(*antennas), limits.WATER_FILLING_RECEIVE)
         if self.name == "newton" or not plain:
             n_pt, n_ct, n_pr, n_cr = antennas
             ranks = Antennas(n_pt, n_ct, min(n_pr, n_pt + n_ct), min(n_cr, n_ct))
             limits.check_size("Newton's method, which this problem needs,", ranks, limits.NEWTON_RECEIVE)
 
     def _run(
-        self, form: NormalForm, options: Options, covariances: bool, history: tuple[Real, Complex, Complex]
+        self,
+        h_pp: Complex,
+        h_cp: Complex,
+        h_cc: Complex,
+        powers: Real,
+        options: Options,
+        covariances: bool,
+        history: tuple[Real, Complex, Complex],
     ) -> tuple[Real, Complex, Complex]:
-        h_pp, h_cp, h_cc = form.h_pp, form.h_cp, form.h_cc
         (count, n_pr, n_pt), (_, n_cr, n_ct) = h_pp.shape, h_cc.shape
-        self.check_supported(Antennas(n_pt, n_ct, n_pr, n_cr), options)
+        self.check_supported((n_pt, n_ct, n_pr, n_cr), options)
         # A receiver with more antennas than can reach it is reduced to those directions.
         primary_basis = cognitive_basis = None
-        if n_pr > max(n_pt + n_ct, _WORTH_REDUCING_FROM - 1) and history is _NO_HISTORY:
+        if n_pr >= _WORTH_REDUCING_FROM and n_pr > n_pt + n_ct and history is _NO_HISTORY:
             primary_basis, links = np.linalg.qr(np.concatenate([h_pp, h_cp], axis=2))
-            h_pp, h_cp = links[:, :, :n_pt], links[:, :, n_pt:]
-        if n_cr > max(n_ct, _WORTH_REDUCING_FROM - 1) and history is _NO_HISTORY:
-            cognitive_basis, h_cc = np.linalg.qr(h_cc)
+            h_pp, h_cp, n_pr = links[:, :, :n_pt].copy(), links[:, :, n_pt:].copy(), n_pt + n_ct
+        if n_cr >= _WORTH_REDUCING_FROM and n_cr > n_ct and history is _NO_HISTORY:
+            cognitive_basis, links = np.linalg.qr(h_cc)
+            h_cc, n_cr = links.copy(), n_ct
 
         results = np.empty((count, 4))
-        s1 = _matrices(count, h_pp.shape[1]) if covariances else _NO_MATRICES
-        s2 = _matrices(count, h_cc.shape[1]) if covariances else _NO_MATRICES
+        s1, s2 = (_matrices(count, n_pr), _matrices(count, n_cr)) if covariances else (_NO_MATRICES, _NO_MATRICES)
         kernel, methods = _kernel()
         kernel(
             methods.index(self.name),
-            *map(np.ascontiguousarray, (h_pp, h_cp, h_cc, form.p_p, form.p_c)),
+            h_pp,
+            h_cp,
+            h_cc,
+            powers,
             _weights(options.model, options.mu),
             self.aim * options.tol,
             int(options.max_iterations or self.default_iterations),

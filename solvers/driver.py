@@ -27,8 +27,7 @@ def _solve_stack(
     h_pp: Complex,
     h_cp: Complex,
     h_cc: Complex,
-    p_p: Real,
-    p_c: Real,
+    powers: Real,
     weights: Real,
     tol: float,
     max_iterations: int,
@@ -44,7 +43,8 @@ def _solve_stack(
     space = new_workspace(h_pp.shape[2], h_cc.shape[2], h_pp.shape[1], h_cc.shape[1], weights)
     history = History(history_u, history_s1, history_s2)
     for i in range(len(h_pp)):
-        primary_energy, cognitive_energy = load(space, h_pp[i], h_cp[i], h_cc[i], p_p[i], p_c[i])
+        p_p, p_c = powers[i, 0], powers[i, 1]
+        primary_energy, cognitive_energy = load(space, h_pp[i], h_cp[i], h_cc[i], p_p, p_c)
         # A silent transmitter's best share of the budget is none, which no finite α gives.
         silent = primary_energy == 0.0 or cognitive_energy == 0.0
         u = (U_LIMIT if primary_energy == 0.0 else -U_LIMIT) if silent else 0.0
@@ -55,19 +55,19 @@ def _solve_stack(
         elif method == NEWTON:
             outcome = newton(space, new_system(space), tol, max_iterations)
         else:
-            u = clip(u if silent else math.log(alpha0 * p_c[i] / p_p[i]), U_BOUND)
+            u = clip(u if silent else math.log(alpha0 * p_c / p_p), U_BOUND)
             if method == ALG1:
                 outcome = alg1(space, u, tol, max_iterations, history)
             else:
                 outcome = alg2(space, u, tol, max_iterations, history)
 
         if primary_energy == 0.0:
-            alpha, budget = (math.inf if p_p[i] > 0.0 else 0.0), p_c[i]
+            alpha, budget = (math.inf if p_p > 0.0 else 0.0), p_c
         elif cognitive_energy == 0.0:
-            alpha, budget = (0.0 if p_c[i] > 0.0 else math.inf), p_p[i]
+            alpha, budget = (0.0 if p_c > 0.0 else math.inf), p_p
         else:
-            alpha = math.exp(outcome.u) * p_p[i] / p_c[i]
-            budget = p_p[i] + alpha * p_c[i]
+            alpha = math.exp(outcome.u) * p_p / p_c
+            budget = p_p + alpha * p_c
         results[i, 0], results[i, 1] = outcome.lower / math.log(2.0), outcome.upper / math.log(2.0)
         results[i, 2], results[i, 3] = alpha, outcome.iterations
         if len(s1):
@@ -82,9 +82,9 @@ def solve_stack() -> Callable[..., None]:
     def given(dtype: object, ndim: int) -> object:
         return types.Array(dtype, ndim, "C", readonly=True)
 
-    links, powers = given(types.complex128, 3), given(types.float64, 1)
+    links = given(types.complex128, 3)
     matrices, table = types.complex128[:, :, ::1], types.float64[:, ::1]
-    problem = (types.intp, links, links, links, powers, powers, given(types.float64, 2))
+    problem = (types.intp, links, links, links, table, table)
     settings = (types.float64, types.intp, types.float64)
     outputs = (table, matrices, matrices, types.float64[::1], matrices, matrices)
     return load_or_compile(_solve_stack, problem + settings + outputs)

@@ -141,9 +141,9 @@ def _tolerances(results: Results, sweep: SweepView) -> Iterator[Plot]:
     )
     for name, model, own, rows in _by_model(sweep, ["tol"], most=1):
         rows = rows[~rows["solver"].isin(references) & rows["median_seconds"].notna()]
-        rows = rows.merge(errors.median().rename("error").reset_index(), on=["cell", "model", "solver"])
+        rows = rows.merge(errors.median().rename("median_error").reset_index(), on=["cell", "model", "solver"])
         if len(rows):
-            data = rows[["tol", "solver", "error"]].assign(seconds=rows["median_seconds"])
+            data = rows[["tol", "solver"]].assign(error=rows["median_error"], seconds=rows["median_seconds"])
             caption = (
                 f"Achieved error against time in sweep {sweep.name}, with a point for each tolerance from "
                 f"{rows['tol'].max():g} to {rows['tol'].min():g}. Errors below the truth's own accuracy mean nothing."

@@ -5,6 +5,7 @@ from typing import Any
 from mccbench.report import numbers
 from mccbench.report.statistics import SHIFT_SECONDS
 from mccbench.report.tables import Table
+from mccbench.running.measure import REPEATS
 from mccbench.running.results import Results
 from mccbench.running.truth import FROM_BOUND, REFERENCE_FAILED, reference_labels
 from mccbench.solvers.registry import BUILT_IN
@@ -72,7 +73,7 @@ def method(results: Results) -> str:
         f"Every rate is a lower bound, computed {checked} from its covariances together with an upper bound. "
         f"The tolerance on their relative gap was {gaps}. A channel counts as solved within 1e−6 of the truth, "
         f"which is {truth}. Times cover the solver alone, with one BLAS thread, after a warm-up, and are medians "
-        f"of five below 1 ms.{amortised} Geometric means of time are shifted by {numbers.duration(SHIFT_SECONDS)} "
+        f"of {REPEATS} below 1 ms.{amortised} Geometric means of time are shifted by {numbers.duration(SHIFT_SECONDS)} "
         f"and charge a failure the time limit of {plan.timeout:g} s. Intervals are 95%: Wilson's for shares and "
         f"Student's for means. Solves ran {at_once} on {cpus}, with {versions}."
     )

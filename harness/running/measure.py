@@ -17,7 +17,7 @@ from mccbench.solvers.normal_form import NormalForm
 from mccbench.solvers.solution import Solution, describe_gap, failed, judge
 
 REPEAT_BELOW = 1e-3  # seconds
-REPEATS = 5
+REPEATS = 9
 
 
 def call(solver: SolverFunction, channel: Channel, options: Options) -> tuple[object, float]:

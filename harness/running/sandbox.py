@@ -21,13 +21,14 @@ from typing import IO, Any
 from mccbench.running.machine import cpu_name, machine_id
 from mccbench.running.measure import timed_out
 from mccbench.running.task import Rows, Task, row_of
-from mccbench.running.worker import DONE, READY, WARM
+from mccbench.running.worker import DONE, READY, WARMING
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.interface import Status
 from mccbench.solvers.solution import Solution
 from mccbench.solvers.sources import Sources
 
 START_SECONDS = 900.0  # for imports, and for compiling on a new machine
+WARM_UP_SECONDS = 3.0  # on top of the limit, for what a solver does only on its first call
 GRACE_SECONDS = 0.5  # for repeats and the certificate; the worker holds the solve itself to the exact limit
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _DIED, _LATE = "died", "late"
@@ -65,7 +66,9 @@ class Sandbox:
         if isinstance(message, InputError):
             raise message
         pieces = []
-        while message in (READY, WARM) or isinstance(message, dict):
+        if message == WARMING:
+            message = self._receive(task.timeout + WARM_UP_SECONDS)
+        while message == READY or isinstance(message, dict):
             message = self._receive(task.timeout + GRACE_SECONDS)
             if isinstance(message, dict):
                 pieces.append(message)

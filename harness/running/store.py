@@ -87,7 +87,7 @@ class Store:
 
     def remove_leftovers(self) -> None:
         """Half-written files of a run that was killed."""
-        for path in self.folder.glob(".part-*.tmp"):
+        for path in [*self.folder.glob(".part-*.tmp"), *self.folder.parent.glob(".runs.csv.*.tmp")]:
             path.unlink()
 
     def _merge(self, paths: list[Path]) -> None:

@@ -1,7 +1,7 @@
 """The process in which solvers run, so that one that hangs or crashes costs only its own row.
 
-It reads pickled (task, folder) pairs from stdin and answers each with pickled messages: READY once the solver
-is imported, WARM after a warm-up, a row for each channel solved, and DONE.
+It reads pickled (task, folder) pairs from stdin and answers each with pickled messages: WARMING before a
+solver's first, untimed call, then READY, a row for each channel solved, and DONE.
 """
 
 import math
@@ -16,11 +16,12 @@ from pathlib import Path
 
 from mccbench.running.measure import call, measure_batch, measure_one
 from mccbench.running.task import Task
+from mccbench.scenarios.channel import paper_example
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.compiled import CompiledSolver, prepare
 from mccbench.solvers.registry import load_solver
 
-READY, WARM, DONE = "ready", "warm", "done"
+WARMING, READY, DONE = "warming", "ready", "done"
 SLICE_SECONDS = 1.0  # then rows go back to be stored
 
 
@@ -32,13 +33,16 @@ def serve(task: Task, folder: str, warmed: set[tuple[str, str]], send: Callable[
         return
     if isinstance(solver, CompiledSolver) or task.sources:
         prepare()  # a user's solver may call ours
-    send(READY)
+    elif (task.solver, task.options.model) not in warmed:
+        call(solver, paper_example(), task.options)  # cvxpy finishes importing on its first call
+        warmed.add((task.solver, task.options.model))
     channels = task.channels.whitened()
     if (task.solver, task.options.model) not in warmed:
+        send(WARMING)
         _die_after(task.timeout)
         call(solver, channels[0], task.options)
         warmed.add((task.solver, task.options.model))
-        send(WARM)
+    send(READY)
     started = time.monotonic()
     if task.batch and isinstance(solver, CompiledSolver):
         _die_after(task.timeout)

@@ -7,7 +7,8 @@ from mccbench.solvers.interface import Answer, Options
 from mccbench.solvers.limits import SCS_RECEIVE, check_size
 from mccbench.solvers.normal_form import NormalForm
 
-SETTINGS = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 20_000}
+# At 1e-9, weakly coupled links at −30 dB came out 5e-5 off.
+SETTINGS = {"eps_abs": 1e-11, "eps_rel": 1e-11, "max_iters": 20_000}
 
 
 def scs(channel: Channel, options: Options) -> Answer:

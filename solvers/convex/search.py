@@ -90,7 +90,10 @@ def _bisect(attempt: Callable[[float], Trial | None], options: Options) -> None:
             continue
         low, high = (u, high) if trial.slope < 0 else (low, u)
         lower, upper = max(lower, trial.lower), min(upper, trial.upper)
-        if upper - lower <= AIM * options.tol * lower or high - low < NARROWEST or abs(u) >= FARTHEST:
+        aim = AIM * options.tol * lower
+        # The inner solver's noise can keep the upper bound from closing, long after α has settled.
+        settled = trial.objective - trial.lower <= 0.1 * aim and trial.upper - trial.lower <= 100 * aim
+        if upper - lower <= aim or settled or high - low < NARROWEST or abs(u) >= FARTHEST:
             return
         u = (low + high) / 2 if math.isfinite(high - low) else u + math.copysign(abs(u) + 1, -trial.slope)
 

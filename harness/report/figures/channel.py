@@ -5,9 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mccbench.report.figures.style import MODEL_LOOKS, RATE_UNIT, figure, legend, log_axis, solver_lines
+from mccbench.report.figures.style import RATE_UNIT, figure, legend, log_axis, model_look, solver_lines
 
 SMALLEST_ERROR = 1e-12
+DRAWN_ITERATES = 6  # more would only retrace the same lines
 NUMBERED_ITERATES = 3
 
 
@@ -18,6 +19,7 @@ def convergence(data: pd.DataFrame, ax: Axes) -> None:
         ax.plot(rows["iteration"], rows["sum_rate"], **look)
     ax.axhline(data["truth"].iloc[0], color="black", linewidth=0.7, zorder=1.8, label="optimum")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.margins(y=0.1)
     ax.set(xlabel="Iteration", ylabel=f"Certified sum rate {RATE_UNIT}")
     legend(ax)
 
@@ -39,7 +41,7 @@ def value_against_alpha(data: pd.DataFrame, ax: Axes) -> None:
 
     Columns: alpha, optimal_value, best_alpha, truth; and solver and iteration, which are empty for the curve.
     """
-    curve, iterates = data[data["solver"].isna()], data.dropna(subset="solver")
+    curve, iterates = data[data["solver"].isna()], data[data["iteration"] <= DRAWN_ITERATES]
     ax.plot(curve["alpha"], curve["optimal_value"], color="black", linewidth=0.8, label="optimal value")
     in_view = iterates["alpha"].between(curve["alpha"].min(), curve["alpha"].max())
     for rows, look in solver_lines(iterates[in_view]):
@@ -54,7 +56,7 @@ def value_against_alpha(data: pd.DataFrame, ax: Axes) -> None:
         if all(
             abs(np.log(alpha / other)) > 0.05 * np.log(curve["alpha"].max() / curve["alpha"].min()) for other in placed
         ):
-            ax.annotate(f"{iteration:.0f}", (alpha, value), (0, 6), textcoords="offset points", ha="center")
+            ax.annotate(f"{iteration:.0f}", (alpha, value), (0, 7), textcoords="offset points", ha="center")
             placed.append(alpha)
     ax.set(xlabel="Price α of the cognitive transmitter's power", ylabel=f"Sum rate {RATE_UNIT}")
     legend(ax, "" if in_view.all() else f"{(~in_view).sum()} of {len(iterates)} iterates lie beyond the axis")
@@ -64,18 +66,10 @@ def value_against_alpha(data: pd.DataFrame, ax: Axes) -> None:
 def rate_region(data: pd.DataFrame, ax: Axes) -> None:
     """The boundary from the sum-rate point, which is marked, on. Columns: model, rate_p, rate_c."""
     for model, rows in data.groupby("model", sort=False):
-        colour, dash = MODEL_LOOKS[str(model)]
-        marker = "o" if model == "cognitive" else "s"
-        ax.plot(
-            rows["rate_p"],
-            rows["rate_c"],
-            color=colour,
-            linestyle=dash,
-            marker=marker,
-            markevery=[0],
-            label=model,
-        )
+        ax.plot(rows["rate_p"], rows["rate_c"], markevery=[0], clip_on=False, label=model, **model_look(model))
     ax.set(xlabel=f"Primary rate {RATE_UNIT}", ylabel=f"Cognitive rate {RATE_UNIT}")
-    ax.set_xlim(left=0)
     ax.set_ylim(0, max(1.1 * data["rate_c"].max(), 0.05 * data["rate_p"].max(), 1e-12))
+    # A boundary that is a single point would otherwise be magnified into rounding noise.
+    left, right = ax.get_xlim()
+    ax.set_xlim(min(left, 0.9 * right), max(right, 1.01 * data["rate_p"].max()))
     legend(ax, "Markers show the best sum rate")

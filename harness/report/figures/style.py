@@ -55,7 +55,10 @@ _LOOKS = {
 }
 _SPARE_COLOURS = ("#E69F00", "#332288", "#882255", "#44AA99", "#999933")
 _SPARE_MARKERS = "Pp<>*hXd"
-MODEL_LOOKS = {"cooperative": ("#0072B2", "--"), "cognitive": ("#D55E00", "-")}
+_MODEL_LOOKS = {
+    "cooperative": ("--", "sDp", ("#0072B2", "#009E73", "#332288")),
+    "cognitive": ("-", "o^v", ("#D55E00", "#CC79A7", "#E69F00")),
+}
 
 Arguments = ParamSpec("Arguments")
 
@@ -73,9 +76,15 @@ def solver_lines(data: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, A
         yield rows, {"color": colour, "marker": marker, "linestyle": dash, "label": str(name)}
 
 
+def model_look(model: object, series: int = 0) -> dict[str, Any]:
+    """The dash tells the model; marker and colour tell its curves apart."""
+    dash, markers, colours = _MODEL_LOOKS[str(model)]
+    return {"linestyle": dash, "marker": markers[series % 3], "color": colours[series % 3]}
+
+
 def new_axes(inches: float = COLUMN_INCHES) -> Axes:
     with mpl.rc_context(_RC):
-        return Figure(figsize=(inches, 2.55 if inches < 5 else 3.3), layout="constrained").add_subplot()
+        return Figure(figsize=(inches, 2.7 if inches < 5 else 3.3), layout="constrained").add_subplot()
 
 
 def figure(

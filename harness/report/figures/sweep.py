@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mccbench.report import numbers
-from mccbench.report.figures.style import MODEL_LOOKS, RATE_UNIT, figure, legend, log_axis, solver_lines
+from mccbench.report.figures.style import RATE_UNIT, figure, legend, log_axis, model_look, solver_lines
 from mccbench.report.sweeps import shown
 
 
@@ -19,11 +19,9 @@ def sum_rate(data: pd.DataFrame, ax: Axes) -> None:
     position = _x_axis(data, ax)
     series = list(dict.fromkeys(_text(data["series"])))
     for (model, name), rows in data.groupby(["model", _text(data["series"])], observed=True, sort=False):
-        colour, dash = MODEL_LOOKS[str(model)]
-        marker = ("sDp" if model == "cooperative" else "o^v")[series.index(str(name)) % 3]
-        label = f"{model}, {name}" if name else model
-        ax.plot(position(rows), rows["rate"], color=colour, linestyle=dash, marker=marker, label=label)
-        ax.fill_between(position(rows), rows["low"], rows["high"], color=colour, alpha=0.18, linewidth=0)
+        look = model_look(model, series.index(str(name)))
+        ax.plot(position(rows), rows["rate"], label=f"{model}, {name}" if name else model, **look)
+        ax.fill_between(position(rows), rows["low"], rows["high"], color=look["color"], alpha=0.18, linewidth=0)
     ax.set_ylabel(f"{data['measure'].iloc[0]} {RATE_UNIT}")
     legend(ax, _setting(data))
 

@@ -1,0 +1,87 @@
+from xml.etree import ElementTree
+
+import pytest
+from support import compute, run, write_solver, write_suite
+
+import mccbench as mcc
+from mccbench.gate.baseline import Expected, baseline_of, default_path, read_baseline
+from mccbench.gate.verdict import check_results
+from mccbench.running.plan import plan_suite
+from mccbench.scenarios.suite import find_suite
+
+CYCLING = "name = 'cycling'\nh_pp = 1\nh_cp = 0.5\nh_cc = 1\np_p = 0.1\np_c = 0.1"
+
+
+@pytest.mark.parametrize(
+    ("fault", "told"),
+    [
+        ("", "4 passed, 0 failed"),
+        ("s1, s2 = 0.97 * s1, 0.97 * s2 + 0.015 * (s1 + s2).trace().real * np.eye(2)", "not solved: sum rate"),
+        ("s1, s2 = 1.001 * s1, 1.001 * s2", "overspends power"),
+        ("s2 = s2 * np.nan", "NaN"),
+    ],
+    ids=["right", "slightly wrong", "overspends", "nan"],
+)
+def test_without_a_baseline_every_row_must_be_solved(tmp_path, fault, told):
+    mine, junit = write_solver(tmp_path, fault), tmp_path / "junit.xml"
+    printed = run(
+        "check", write_suite(tmp_path, draws=2), "--solver", mine, "--junit", junit, expect=int(bool(fault))
+    ).stdout
+    assert told in printed
+    assert printed.count(f"snr_db=10/1, model cooperative, solver {mine}") == bool(fault)
+    failed = [case.get("classname") for case in ElementTree.parse(junit).iter("testcase") if len(case)]
+    assert failed == 2 * bool(fault) * [mine]
+
+
+def test_update_records_known_failures(tmp_path):
+    suite = write_suite(tmp_path, CYCLING, solvers=["alg1", "auto"])
+    assert "the truth is 0.311857" in run("check", suite, expect=1).stdout
+    run("check", suite, "--update")
+    assert "known failure: scenario cycling/1x1x1x1/0" in run("check", suite).stdout
+    (tmp_path / "suite.baseline.json").write_text('{"format_version": 1, "rows": [{"solved": true}]}')
+    assert "not a sound baseline" in run("check", suite, expect=2).stderr
+    assert "absent.json" in run("check", suite, "--baseline", tmp_path / "absent.json", expect=2).stderr
+
+
+def test_a_failed_reference_never_becomes_a_baseline(tmp_path):
+    suite = write_suite(tmp_path, draws=1, solvers="[{solver = 'clarabel', options = {max_iterations = 1}}, 'auto']")
+    assert "the reference failed" in run("check", suite, "--update", expect=1).stdout
+    assert not (tmp_path / "suite.baseline.json").exists()
+
+
+def test_what_counts_as_a_change_from_the_baseline(tmp_path):
+    suite = write_suite(tmp_path, draws=1, solvers=["scs", write_solver(tmp_path, "iterations = 10")])
+    results, _ = compute(suite, tmp_path / "out")
+    baseline = baseline_of(results)
+    reference, mine = baseline
+    rate = baseline[mine].sum_rate
+
+    def problems(key, expected):
+        return [text for check in check_results(results, baseline | {key: expected}) for text in check.problems]
+
+    assert problems(mine, Expected(True, rate * (1 + 5e-8), 8)) == []
+    assert problems(mine, Expected(False, None, None)) == []
+    assert problems(mine, Expected(True, rate, 7)) == ["iterations grew from 7 to 10"]
+    assert problems(mine, Expected(True, rate + 1e-5, 10)) == [
+        f"the sum rate moved from {rate + 1e-5:.9f} to {rate:.9f}"
+    ]
+    assert problems(reference, Expected(True, rate, 2)) == [
+        f"iterations grew from 2 to {baseline[reference].iterations}"
+    ]
+    assert problems(mine._replace(solver="gone"), baseline[mine]) == ["in the baseline, but not run"]
+
+
+def test_the_built_in_gate_has_no_borderline_row():
+    """Moving tol by 1% is far more than any CPU's rounding does to a gap."""
+    plan, baseline = plan_suite(find_suite("gate")), read_baseline(default_path(find_suite("gate")))
+    checked = 0
+    for job in plan.jobs:
+        cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
+        for draw, channel in enumerate(cell.channels(0, job.draws) if solver.is_compiled else ()):
+            expected = baseline.get((cell.scenario(draw), job.model, solver.label))
+            for nudge in (0.99, 1.01) if expected else ():
+                found = mcc.solve(channel, solver.spec, job.model, cell.get("mu"), tol=nudge * 1e-8)
+                assert (found.status == "optimal") == expected.solved
+                assert not expected.solved or found.iterations <= 1.25 * expected.iterations
+                checked += 1
+    assert checked > 400
