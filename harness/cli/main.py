@@ -1,5 +1,6 @@
 """The commands and their options. Each imports its work when it runs."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -224,6 +225,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console without α or µ gets a ?, not a traceback
             stream.reconfigure(errors="replace")
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         app()
     except InputError as error:
@@ -232,6 +234,8 @@ def main() -> None:
         _fail(f"{os.fsdecode(error.filename)}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
         _fail("out of memory")
+    finally:
+        gc.freeze()  # or leaving would walk through all of them once more
 
 
 def _fail(message: str) -> None:

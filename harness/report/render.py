@@ -52,7 +52,8 @@ def to_latex(table: Table) -> str:
         pages[-1].append(" & ".join(cells) + r" \\")
         used += height
 
-    environment, room = ("table*", r"\textwidth") if wide else ("table", r"\columnwidth")
+    environment, room = ("table*", PAGE_POINTS) if wide else ("table", COLUMN_POINTS)
+    gap = min((room - sum(widths)) / len(widths), 2 * GAP_POINTS)
     floats = ["% Needs \\usepackage{booktabs}."]
     for number, lines in enumerate(pages):
         title = " ".join(text.latex(word, breakable=len(word) > 25) for word in table.title.split())
@@ -60,10 +61,11 @@ def to_latex(table: Table) -> str:
             rf"\begin{{{environment}}}[tp]",
             rf"\caption{{{title}{' (continued)' if number else ''}}}",
             rf"\label{{tab:{table.name}{f'-{number + 1}' if number else ''}}}",
-            rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{GAP_POINTS / 2:g}pt}}",
-            rf"\begin{{tabular}}{{@{{}}{layout}@{{}}}}",
-            *(r"\toprule", head + r" \\", r"\midrule", *lines, r"\bottomrule", r"\end{tabular}"),
-            rf"\par\smallskip\parbox{{{room}}}{{\raggedright {latex_prose(table.caption)}}}",
+            rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{gap / 2:.1f}pt}}",
+            rf"\sbox0{{\begin{{tabular}}{{@{{}}{layout}@{{}}}}",
+            *(r"\toprule", head + r" \\", r"\midrule", *lines, r"\bottomrule", r"\end{tabular}}"),
+            r"\edef\notewidth{\the\wd0}\usebox0",
+            rf"\par\smallskip\parbox{{\notewidth}}{{\raggedright {latex_prose(table.caption)}}}",
             rf"\end{{{environment}}}",
             *([r"\clearpage"] if number % FLOATS_PER_FLUSH == FLOATS_PER_FLUSH - 1 else []),
         ]
@@ -77,6 +79,7 @@ def latex_prose(prose: str) -> str:
         mantissa = "" if match[1] == "1" else rf"{match[1]}{{\times}}"
         return f"${mantissa}10^{{-{match[2]}}}$"
 
+    prose = re.sub(r"(?<=\d) (?=(µs|ms|s|dB)\b)", "\N{NO-BREAK SPACE}", prose)
     return re.sub(r"\b(\d)e\\ensuremath\{-\}0?(\d+)", power, text.latex(prose))
 
 
@@ -94,7 +97,13 @@ def _latex_title(column: Column, width: float, wraps: bool) -> str:
     if _width(column.title) <= width:
         return text.latex(column.title)
     side = "l" if column.values is None else "r"
-    words = r"\\".join(map(text.latex, column.title.split()))
+    lines: list[str] = []
+    for word in column.title.split():
+        if lines and _width(f"{lines[-1]} {word}") <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    words = r"\\".join(map(text.latex, lines))
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{words}\end{{tabular}}"
 
 

@@ -37,17 +37,19 @@ def summary_table(results: Results) -> Table:
     data = summarise_solvers(results, ["model", "solver"])
     columns = _solver_columns(data, ["model"], with_rate=False)
     caption = _solver_caption(results, data)
-    return _table("summary", "All sweeps together", caption, data, columns, ["model"])
+    if (data.groupby("model", observed=True)["attempts"].nunique() > 1).any():
+        caption += " The solvers did not all try the same channels."
+    return _table("summary", "Solvers over all sweeps", caption, data, columns, ["model"])
 
 
 def all_tables(results: Results, sweeps: list[SweepView]) -> Iterator[Table]:
     yield summary_table(results)
     for sweep in sweeps:
-        setting = f" at {describe(sweep.fixed)}" if sweep.fixed else ""
+        setting = f"{sweep.name}{f', with {describe(sweep.fixed)}' if sweep.fixed else ''}"
         data = sweep.solvers
         yield _table(
             f"sweep_{slug(sweep.name)}",
-            f"Sweep {sweep.name}{setting}",
+            f"Solvers in sweep {setting}",
             _solver_caption(results, data) + " A mean rate is over the attempts that gave an answer.",
             data,
             _parameter_columns(sweep, data) + _solver_columns(data, ["cell", "model"], with_rate=True),
@@ -74,12 +76,16 @@ def _solver_columns(data: pd.DataFrame, groups: list[str], with_rate: bool) -> l
     rows: list[Any] = list(data.itertuples())
     grouped = data.groupby(groups, observed=True)
 
-    def best(name: str, end: Any) -> list[bool]:
-        differ = grouped[name].transform("min") < grouped[name].transform("max")
-        return list(differ & (data[name] == grouped[name].transform(end)))
+    def best(name: str, cells: list[str], end: Any) -> list[bool]:
+        """The group's best value and whatever reads the same, unless that is every entry."""
+        top, group = data[name] == grouped[name].transform(end), grouped.ngroup()
+        shown_as = pd.Series(cells, data.index)
+        marked = top | (shown_as == shown_as.where(top).groupby(group).transform("first"))
+        return list(marked & ~marked.groupby(group).transform("all"))
 
     def number(title: str, name: str, cells: Iterable[str], end: str = "") -> Column:
-        return Column(title, list(cells), list(data[name]), best(name, end) if end else None)
+        texts = list(cells)
+        return Column(title, texts, list(data[name]), best(name, texts, end) if end else None)
 
     def share(row: Any) -> str:
         low, high = map(numbers.percent, (row.solved_share_low, row.solved_share_high))
@@ -143,9 +149,7 @@ def _rates_table(sweep: SweepView, setting: str) -> Table:
     if data["uncertain"].any():
         columns.append(Column("Uncertain", [str(row.uncertain) for row in rows], list(data["uncertain"])))
         caption += " Uncertain: channels whose tightest bounds are more than 1e−6 apart."
-    return _table(
-        f"rates_{slug(sweep.name)}", f"Rates in sweep {sweep.name}{setting}", caption, data, columns, ["cell"]
-    )
+    return _table(f"rates_{slug(sweep.name)}", f"Rates in sweep {setting}", caption, data, columns, ["cell"])
 
 
 def _setup_table(results: Results) -> Table:

@@ -27,6 +27,7 @@ _LATEX = {
     "°": r"\ensuremath{^\circ}",
     "–": "--",
     "—": "---",
+    "\N{NO-BREAK SPACE}": "~",
     "ß": r"\ss{}",
     "ø": r"\o{}",
 }

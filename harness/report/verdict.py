@@ -3,7 +3,7 @@
 from typing import Any
 
 from mccbench.report import numbers
-from mccbench.report.statistics import SHIFT_SECONDS
+from mccbench.report.statistics import FAILURES, SHIFT_SECONDS
 from mccbench.report.tables import Table
 from mccbench.running.measure import REPEATS
 from mccbench.running.results import Results
@@ -25,7 +25,12 @@ def verdict(summary: Table) -> list[str]:
             for row in rows
             if row.failed
         ]
-    return sentences or ["No solver attempted any channel."]
+    if not sentences:
+        return ["No solver attempted any channel."]
+    # Solved and certified differ: a rate can be right while its own bounds are still wide.
+    totals = summary.data.groupby("solver", observed=True)[[str(status) for status in FAILURES]].sum().sum(axis=1)
+    missed = [f"{solver} {count:,}" for solver, count in totals.items() if count]
+    return [*sentences, f"Uncertified at their own tolerance: {_listed(missed) if missed else 0}."]
 
 
 def warnings(results: Results) -> list[str]:

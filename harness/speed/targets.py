@@ -51,7 +51,7 @@ def solver_times(announce: Callable[[str], None]) -> pd.DataFrame:
 
 def solver_targets(times: pd.DataFrame) -> Iterator[Target]:
     for row in times.to_dict("records"):
-        where = f"{row['model']}, {row['antennas']} per node, {row['snr_db']} dB"
+        where = f"{row['model']}, {row['antennas']} per node, {row['snr_db']} dB".replace("-", "−")
         goal = BATCH_TARGET[row["model"]] / (1 if row["snr_db"] == 10 else 2)
         yield Target(f"batch: {where}", "× textbook's speed", row["textbook"] / row["batch"], goal)
     for row in times.query("antennas == 2 and snr_db == 10").to_dict("records"):

@@ -17,6 +17,7 @@ import numba
 from filelock import FileLock
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from mccbench.solvers.kernels.compiler import OPTIONS
 
@@ -82,6 +83,18 @@ def _configured(**settings: object) -> Iterator[None]:
         vars(numba.config).update(before)
 
 
+def _load_quickly(dispatcher: Any, signature: Any) -> bool:
+    """Numba's own load first imports its whole compiler, which takes a third of a command's time."""
+    try:
+        rtsys.initialize(dispatcher.targetctx)
+        cached = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+    except AttributeError:  # no cache, or a Numba whose insides have moved
+        return False
+    if cached is not None:
+        dispatcher.add_overload(cached)
+    return cached is not None
+
+
 def load_or_compile(function: Callable[..., Any], signature: Any) -> Callable[..., Any]:
     """`function` as machine code that releases the GIL. Of several processes, one compiles and the rest wait."""
     if numba.config.DISABLE_JIT:  # for a debugger; only sizes that need no LAPACK run
@@ -93,7 +106,8 @@ def load_or_compile(function: Callable[..., Any], signature: Any) -> Callable[..
     with lock, global_compiler_lock, settings, event.install_listener("numba:compile", _Announcer()):
         compiled = numba.njit(function, cache=folder is not None, nogil=True, **OPTIONS)
         try:
-            compiled.compile(signature)
+            if not _load_quickly(compiled, signature):
+                compiled.compile(signature)
         except Exception:
             if folder is None:
                 raise

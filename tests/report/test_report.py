@@ -76,6 +76,7 @@ def test_every_figure_is_fit_to_print(awkward):
         assert path.with_suffix(".png").exists()
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_figures_redraw_from_their_csv_and_no_legend_covers_data_or_leaves_the_page(awkward):
     results = load_results(awkward)
     for plot in [*channel_plots(results), *sweep_plots(results, list(sweep_views(results))), *profile_plots(results)]:

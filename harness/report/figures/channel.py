@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mccbench.report.figures.style import RATE_UNIT, figure, legend, log_axis, model_look, solver_lines
+from mccbench.report.figures.style import RATE_UNIT, figure, legend, log_axis, model_look, power_of_ten, solver_lines
 
 SMALLEST_ERROR = 1e-12
 DRAWN_ITERATES = 6  # more would only retrace the same lines
@@ -29,7 +29,7 @@ def convergence_error(data: pd.DataFrame, ax: Axes) -> None:
     """The relative error against iteration, down to the optimum's own accuracy. Columns as for `convergence`."""
     for rows, look in solver_lines(data):
         ax.plot(rows["iteration"], np.maximum(1 - rows["sum_rate"] / rows["truth"], SMALLEST_ERROR), **look)
-    log_axis(ax, "y")
+    log_axis(ax, "y", power_of_ten)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="Iteration", ylabel="Relative error of the sum rate")
     legend(ax)
@@ -49,14 +49,14 @@ def value_against_alpha(data: pd.DataFrame, ax: Axes) -> None:
     best = iterates.iloc[0]
     ax.plot(best["best_alpha"], best["truth"], "*", color="black", markersize=8, label="minimum")
     log_axis(ax, "x")
-    ax.margins(y=0.12)
+    ax.margins(y=0.14)
     first = iterates[in_view & (iterates["solver"] == best["solver"])].head(NUMBERED_ITERATES)
     placed: list[float] = []
+    room = 0.05 * np.log(curve["alpha"].max() / curve["alpha"].min())
     for iteration, alpha, value in first[["iteration", "alpha", "optimal_value"]].to_numpy():
-        if all(
-            abs(np.log(alpha / other)) > 0.05 * np.log(curve["alpha"].max() / curve["alpha"].min()) for other in placed
-        ):
-            ax.annotate(f"{iteration:.0f}", (alpha, value), (0, 7), textcoords="offset points", ha="center")
+        if all(abs(np.log(alpha / other)) > room for other in placed):
+            outside = (5 if alpha > best["best_alpha"] else -5, -11)  # the lines run inside the curve
+            ax.annotate(f"{iteration:.0f}", (alpha, value), outside, textcoords="offset points", ha="center")
             placed.append(alpha)
     ax.set(xlabel="Price α of the cognitive transmitter's power", ylabel=f"Sum rate {RATE_UNIT}")
     legend(ax, "" if in_view.all() else f"{(~in_view).sum()} of {len(iterates)} iterates lie beyond the axis")

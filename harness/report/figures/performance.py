@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mccbench.report import numbers
-from mccbench.report.figures.style import figure, legend, log_axis, solver_lines
+from mccbench.report.figures.style import figure, legend, log_axis, power_of_ten, solver_lines
 
 SMALLEST_ERROR = 1e-12
 
@@ -28,7 +28,7 @@ def error_against_time(data: pd.DataFrame, ax: Axes) -> None:
     for rows, look in solver_lines(data):
         ax.plot(rows["seconds"], np.maximum(rows["error"], SMALLEST_ERROR), **look)
     log_axis(ax, "x", lambda seconds: numbers.duration(seconds, 2).replace(".0 ", " "))
-    log_axis(ax, "y")
+    log_axis(ax, "y", power_of_ten)
     ax.set(xlabel="Median time per channel", ylabel="Median relative error")
     legend(ax, data["setting"].iloc[0])
 

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -116,7 +117,7 @@ def legend(ax: Axes, title: str = "") -> None:
     box = ax.legend(
         lines,
         labels,
-        title=textwrap.fill(title, letters) or None,
+        title=_wrap_at_commas(title, letters + 6) or None,
         loc="lower center",
         bbox_to_anchor=(0.5, 1.0),
         ncols=math.ceil(len(lines) / rows),
@@ -128,6 +129,7 @@ def legend(ax: Axes, title: str = "") -> None:
         handletextpad=0.4,
         labelspacing=0.25,
     )
+    box.get_title().set_multialignment("center")
     # A tall legend gets room of its own, so that the plot is not squeezed.
     extra = box.get_window_extent().height / page.dpi - 0.45
     if extra > 0 and len(page.axes) == 1:
@@ -135,10 +137,21 @@ def legend(ax: Axes, title: str = "") -> None:
 
 
 def plain_number(value: float) -> str:
-    if 1e-3 <= value < 1e6:
-        return f"{value:,g}"
-    mantissa, exponent = f"{value:.0e}".split("e")
-    return f"{mantissa}e{int(exponent)}".replace("-", "−")
+    return f"{value:,g}" if 1e-3 <= value < 1e6 else power_of_ten(value)
+
+
+def power_of_ten(value: float) -> str:
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return f"{mantissa.removesuffix('.0')}e{int(exponent)}".removesuffix("e0").replace("-", "−")
+
+
+def _wrap_at_commas(title: str, letters: int) -> str:
+    lines = [""]
+    for part in re.split("(?<=,) ", title):
+        if lines[-1] and len(lines[-1]) + len(part) >= letters:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {part}".strip()
+    return "\n".join(textwrap.fill(line, letters) for line in lines)
 
 
 def log_axis(ax: Axes, which: str, show: Callable[[float], str] = plain_number) -> None:

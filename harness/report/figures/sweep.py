@@ -12,6 +12,8 @@ from mccbench.report import numbers
 from mccbench.report.figures.style import RATE_UNIT, figure, legend, log_axis, model_look, solver_lines
 from mccbench.report.sweeps import shown
 
+UNORDERED = ("fading", "same_links")  # no line joins their values
+
 
 @figure
 def sum_rate(data: pd.DataFrame, ax: Axes) -> None:
@@ -20,8 +22,12 @@ def sum_rate(data: pd.DataFrame, ax: Axes) -> None:
     series = list(dict.fromkeys(_text(data["series"])))
     for (model, name), rows in data.groupby(["model", _text(data["series"])], observed=True, sort=False):
         look = model_look(model, series.index(str(name)))
+        if data.columns[0] in UNORDERED:
+            look["linestyle"] = "none"
+            ax.vlines(position(rows), rows["low"], rows["high"], color=look["color"])
+        else:
+            ax.fill_between(position(rows), rows["low"], rows["high"], color=look["color"], alpha=0.18, linewidth=0)
         ax.plot(position(rows), rows["rate"], label=f"{model}, {name}" if name else model, **look)
-        ax.fill_between(position(rows), rows["low"], rows["high"], color=look["color"], alpha=0.18, linewidth=0)
     ax.set_ylabel(f"{data['measure'].iloc[0]} {RATE_UNIT}")
     legend(ax, _setting(data))
 
@@ -57,7 +63,7 @@ def failure_map(data: pd.DataFrame, ax: Axes) -> None:
     """One solver's failures. Columns: snr_db, gain_cp_db, failed_share, largest (the scale's top), solver, setting."""
     grid = 100 * data.pivot_table(index="gain_cp_db", columns="snr_db", values="failed_share")
     top = max(100 * data["largest"].iloc[0], 1)
-    mesh = ax.pcolormesh(grid.columns, grid.index, grid, cmap="cividis_r", vmin=0, vmax=top, edgecolors="face")
+    mesh = ax.pcolormesh(grid.columns, grid.index, grid, cmap="Oranges", vmin=0, vmax=top, edgecolors="face")
     clean = data[data["failed_share"] == 0]
     ax.plot(clean["snr_db"], clean["gain_cp_db"], ".", color="black", markersize=1.5, label="no failure")
     ax.grid(False)
@@ -82,6 +88,7 @@ def _x_axis(data: pd.DataFrame, ax: Axes) -> Callable[[pd.DataFrame], Any]:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         return lambda rows: np.array([int(value.split("x")[0]) for value in rows[key]])
     labels = [shown(key, value) for value in values]
+    ax.set_xlim(-0.4, len(values) - 0.6)
     crowded = len(labels) * max(map(len, labels)) > 48
     ax.set_xticks(range(len(values)), labels, rotation=35 if crowded else 0, ha="right" if crowded else "center")
     return lambda rows: np.array([values.index(value) for value in rows[key]])
