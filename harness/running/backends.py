@@ -2,11 +2,13 @@
 
 import contextlib
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
+from mccbench.running.plan import own_code
 from mccbench.running.sandbox import close_sandboxes, execute
 from mccbench.running.task import Rows, Task
 from mccbench.scenarios.errors import InputError
@@ -65,4 +67,14 @@ def dask_backend(address: str) -> Iterator[Backend]:
         return threads
 
     with client:
-        yield Backend(lambda task: executor.submit(execute, task), slots)
+        if not slots():
+            print(f"Waiting for workers to join {address}.", file=sys.stderr)
+        yield Backend(lambda task: executor.submit(_execute_remotely, task, own_code()), slots)
+
+
+def _execute_remotely(task: Task, expected_code: str) -> Rows:
+    if own_code() != expected_code:
+        raise InputError(
+            "a Dask worker has another version of mccbench, cvxpy, Clarabel or SCS: install the same there"
+        )
+    return execute(task)

@@ -130,7 +130,7 @@ class _Builder:
         if (known.spec, known.options, known.sources) != (solver.spec, solver.options, solver.sources):
             raise InputError(f"two different solvers are both called {solver.label!r}: give one a label")
         files = solver.sources.files if solver.sources else {}
-        return list(self.solvers).index(solver.label), digest([_own_code(), solver.spec, files])
+        return list(self.solvers).index(solver.label), digest([own_code(), solver.spec, files])
 
 
 def _resolve(entry: SolverEntry, folder: Path) -> Solver:
@@ -143,7 +143,7 @@ def _resolve(entry: SolverEntry, folder: Path) -> Solver:
 
 
 @cache
-def _own_code() -> str:
+def own_code() -> str:
     """A digest of all that makes channels, solves them and certifies the answers."""
     files = [*Path(solvers.__file__).parent.rglob("*.py"), *Path(scenarios.__file__).parent.glob("*.py")]
     content = hashlib.sha256(b"".join(sorted(path.read_bytes() for path in files)))

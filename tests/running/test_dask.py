@@ -79,3 +79,8 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch
         with pytest.raises(mcc.InputError, match="cannot reach a Dask scheduler"):
             compute(write_suite(tmp_path), tmp_path / "out", scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert not list((tmp_path / "out").iterdir())
+
+
+def test_a_worker_with_other_code_refuses():
+    with pytest.raises(mcc.InputError, match="another version"):
+        backends._execute_remotely(None, "another digest")
