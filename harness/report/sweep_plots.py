@@ -136,9 +136,12 @@ def _times(sweep: SweepView) -> Iterator[Plot]:
 def _tolerances(results: Results, sweep: SweepView) -> Iterator[Plot]:
     references = [solver.label for solver in results.plan.solvers if solver.is_reference]
     attempts = results.attempts[results.attempts["cell"].isin(sweep.solvers["cell"])]
-    errors = (
-        attempts["rel_error"].fillna(1.0).groupby([attempts[key] for key in ("cell", "model", "solver")], observed=True)
-    )
+    # Cells that differ only in `tol` share their channels, so the tightest of them is the yardstick for all.
+    shared = pd.factorize(pd.Series([(cell.channels_digest, cell.get("mu")) for cell in results.plan.cells]))[0]
+    same_problem = attempts.assign(shared=shared[attempts["cell"]]).groupby(["shared", "model", "draw"], observed=True)
+    best, rate = same_problem["sum_rate"].transform("max"), attempts["sum_rate"]
+    misses = (1 - rate / best).mask(rate == best, 0.0).fillna(1.0)
+    errors = misses.groupby([attempts[key] for key in ("cell", "model", "solver")], observed=True)
     for name, model, own, rows in _by_model(sweep, ["tol"], most=1):
         rows = rows[~rows["solver"].isin(references) & rows["median_seconds"].notna()]
         rows = rows.merge(errors.median().rename("median_error").reset_index(), on=["cell", "model", "solver"])
@@ -146,7 +149,8 @@ def _tolerances(results: Results, sweep: SweepView) -> Iterator[Plot]:
             data = rows[["tol", "solver"]].assign(error=rows["median_error"], seconds=rows["median_seconds"])
             caption = (
                 f"Achieved error against time in sweep {sweep.name}, with a point for each tolerance from "
-                f"{rows['tol'].max():g} to {rows['tol'].min():g}. Errors below the truth's own accuracy mean nothing."
+                f"{rows['tol'].max():g} to {rows['tol'].min():g}. Errors are against the best certified rate at any "
+                "tolerance, and a curve ends where it reaches 1e−12."
             )
             data = data.assign(setting=_setting(sweep, own, model, rows))
             yield Plot(f"error_time_{name}", caption, figures.error_against_time, data)

@@ -8,6 +8,7 @@ from mccbench.report.tables import Table
 from mccbench.running.measure import REPEATS
 from mccbench.running.results import Results
 from mccbench.running.truth import FROM_BOUND, REFERENCE_FAILED, reference_labels
+from mccbench.solvers.interface import Status
 from mccbench.solvers.registry import BUILT_IN
 
 
@@ -41,6 +42,13 @@ def warnings(results: Results) -> list[str]:
         found.append(
             f"The reference failed its check on {flagged:,} channels. Their truth is the tightest certified upper "
             f"bound, and their truth_source in runs.csv is {REFERENCE_FAILED}."
+        )
+    unsolved = results.attempts[~results.attempts["solved"] & (results.attempts["status"] == Status.OPTIMAL)]
+    if len(unsolved):
+        counts = unsolved["solver"].value_counts(sort=False)
+        found.append(
+            "Some rows met a tolerance looser than 1e−6, and still count as failed: "
+            f"{_listed([f'{solver} {count:,}' for solver, count in counts.items() if count])}."
         )
     machines = results.attempts[["cpu", "machine"]].drop_duplicates()
     if len(machines) > 1:

@@ -21,7 +21,7 @@ from mccbench.solvers.compiled import prepare
 
 Progress = Callable[[int], None]  # told how many rows there are so far
 
-SINGLE_DRAWS = 64
+SINGLE_DRAWS = 16
 BATCH_WORK = 2**19
 ENTRIES_PER_TASK = 2**20
 
@@ -91,30 +91,25 @@ def _missing_draws(plan: Plan, store: Store) -> dict[Job, NDArray[np.intp]]:
 
 
 def _tasks(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tuple[Job, Task]]:
-    """Channels are made only as their turn comes, so a sweep's memory does not grow with its size."""
-    for job, draws in missing.items():
-        if len(draws) == 0:
+    """Jobs take turns, so that a machine whose speed drifts favours no solver and no cell."""
+    turns = deque((job, _pieces(plan, job, draws)) for job, draws in missing.items() if len(draws))
+    while turns:
+        job, pieces = turns.popleft()
+        if (draws := next(pieces, None)) is None:
             continue
+        turns.append((job, pieces))
         cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        options = solver.options_for(cell, job.model)
-        n_pt, n_ct, n_pr, n_cr = cell.antennas
-        size = min(BATCH_WORK // (n_pr + n_cr) ** 3, 8192) if job.batch else SINGLE_DRAWS
-        size = max(1, min(size, ENTRIES_PER_TASK // ((n_pt + n_ct) * (n_pr + n_cr))))
-        for piece in np.split(draws, np.flatnonzero(np.diff(draws // size)) + 1):
-            channels = cell.channels(int(piece[0]), int(piece[-1]) + 1)[piece - piece[0]]
-            yield (
-                job,
-                Task(
-                    solver.spec,
-                    solver.sources,
-                    options,
-                    piece,
-                    channels,
-                    job.batch,
-                    plan.certificate,
-                    plan.timeout,
-                ),
-            )
+        # Channels are made only now, so a sweep's memory does not grow with its size.
+        channels = cell.channels(int(draws[0]), int(draws[-1]) + 1)[draws - draws[0]]
+        options, how = solver.options_for(cell, job.model), (job.batch, plan.certificate, plan.timeout)
+        yield job, Task(solver.spec, solver.sources, options, draws, channels, *how)
+
+
+def _pieces(plan: Plan, job: Job, draws: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+    n_pt, n_ct, n_pr, n_cr = plan.cells[job.cell].antennas
+    size = min(BATCH_WORK // (n_pr + n_cr) ** 3, 8192) if job.batch else SINGLE_DRAWS
+    size = max(1, min(size, ENTRIES_PER_TASK // ((n_pt + n_ct) * (n_pr + n_cr))))
+    return iter(np.split(draws, np.flatnonzero(np.diff(draws // size)) + 1))
 
 
 def _compute(tasks: Iterator[tuple[Job, Task]], backend: Backend, store: Store, progress: Progress) -> None:

@@ -90,6 +90,13 @@ def test_figures_redraw_from_their_csv_and_no_legend_covers_data_or_leaves_the_p
     assert figures.rate_region(pd.read_csv(awkward / "figures/region.csv"), own) is own
 
 
+def test_a_loose_tolerance_shows_as_a_larger_error_and_is_explained(awkward):
+    data = pd.read_csv(awkward / "figures/error_time_sweep3_cooperative.csv").query("solver == 'alg1'")
+    errors = dict(zip(data["tol"], data["error"], strict=True))
+    assert errors[1e-8] < 1e-8 < errors[1e-2] < 1e-2
+    assert "met a tolerance looser than 1e−6" in " ".join(verdict.warnings(load_results(awkward)))
+
+
 def test_the_curve_of_optimal_values_has_its_minimum_at_the_truth(awkward):
     data = pd.read_csv(awkward / "figures/alpha_converging.csv")
     truth = data["truth"].dropna().iloc[0]

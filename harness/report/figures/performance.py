@@ -26,6 +26,8 @@ def iteration_distribution(data: pd.DataFrame, ax: Axes) -> None:
 def error_against_time(data: pd.DataFrame, ax: Axes) -> None:
     """A point for each `tol`. Columns: solver, tol, seconds and error (both medians), setting."""
     for rows, look in solver_lines(data):
+        rows = rows.sort_values("tol", ascending=False)
+        rows = rows[(rows["error"] <= SMALLEST_ERROR).cumsum() <= 1]  # tighter still, only the time would move
         ax.plot(rows["seconds"], np.maximum(rows["error"], SMALLEST_ERROR), **look)
     log_axis(ax, "x", lambda seconds: numbers.duration(seconds, 2).replace(".0 ", " "))
     log_axis(ax, "y", power_of_ten)

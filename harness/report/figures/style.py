@@ -175,8 +175,10 @@ def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
         with mpl.rc_context(_RC), _quiet_about_glyphs():
             page.savefig(content, format=kind, dpi=300, metadata=undated.get(kind))
         with atomic_write(stem.with_name(f"{stem.name}.{kind}")) as temporary:
-            if kind == "png":  # a palette makes it a third of the size
-                Image.open(content).convert("RGB").quantize(128).save(temporary, "png", dpi=(300, 300))
+            if kind == "png":  # a palette makes it a third of the size; a colour bar needs a larger one
+                Image.open(content).convert("RGB").quantize(48 if len(page.axes) == 1 else 128).save(
+                    temporary, "png", dpi=(300, 300)
+                )
             else:
                 temporary.write_bytes(content.getvalue())
 
