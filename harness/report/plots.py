@@ -56,7 +56,7 @@ def channel_plots(results: Results) -> Iterator[Plot]:
 
 def profile_plots(results: Results) -> Iterator[Plot]:
     """A profile compares solvers on the same channels: the most solvers, and the most channels, if they differ."""
-    rows = results.attempts[["problem", "cell", "model", "solver", "solved", "seconds", "iterations", "timing"]]
+    rows = results.pooled[["problem", "cell", "model", "solver", "solved", "seconds", "iterations", "timing"]]
     for model, own in rows.groupby("model", observed=True):
         tried = np.zeros((int(own["problem"].max()) + 1, len(results.plan.solvers)), bool)
         tried[own["problem"], own["solver"].cat.codes] = True

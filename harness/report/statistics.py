@@ -43,14 +43,13 @@ def outage_interval(rates: Real) -> tuple[float, float, float]:
     )
 
 
-def summarise_solvers(results: Results, by: list[str]) -> pd.DataFrame:
+def summarise_solvers(results: Results, rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """A row per group of attempts. Times and iterations are over all attempts, the failed ones too."""
-    rows = results.attempts
     charged = np.where(rows["solved"], rows["seconds"], results.plan.timeout)
     work = rows[[*by, "solved", "sum_rate", "iterations", "seconds", "setup_seconds", "inner_iterations"]].assign(
         miss=rows["rel_error"].fillna(1.0),  # no answer certifies no rate at all
         log_time=np.log(charged + SHIFT_SECONDS),
-        speedup=_speedups(results),
+        speedup=_speedups(results, rows),
         amortised=rows["timing"] == "amortised",
         **{str(status): rows["status"] == status for status in FAILURES},
     )
@@ -81,9 +80,8 @@ def summarise_solvers(results: Results, by: list[str]) -> pd.DataFrame:
     return pd.DataFrame(summary).reset_index()
 
 
-def _speedups(results: Results) -> Real:
+def _speedups(results: Results, rows: pd.DataFrame) -> Real:
     """The reference's time over the row's on the same problem: 0 if unsolved, NaN where no reference ran."""
-    rows = results.attempts
     problem, seconds = rows["problem"].to_numpy(), rows["seconds"].to_numpy()
     reference = np.full(problem.max(initial=0) + 1, np.nan)
     for label in reversed(reference_labels(results.plan)):

@@ -23,7 +23,7 @@ class SweepView:
 
 
 def sweep_views(results: Results) -> Iterator[SweepView]:
-    solvers, rates = summarise_solvers(results, ["cell", "model", "solver"]), summarise_rates(results)
+    solvers, rates = summarise_solvers(results, results.attempts, ["cell", "model", "solver"]), summarise_rates(results)
     for name, cells in results.cells.groupby("sweep", sort=False):
         keys = [key for key in cells.columns if any(key in results.plan.cells[k].parameters for k in cells.index)]
         varied = [key for key in keys if cells[key].nunique(dropna=False) > 1]

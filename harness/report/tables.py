@@ -34,11 +34,13 @@ class Table:
 
 
 def summary_table(results: Results) -> Table:
-    data = summarise_solvers(results, ["model", "solver"])
+    data = summarise_solvers(results, results.pooled, ["model", "solver"])
     columns = _solver_columns(data, ["model"], with_rate=False)
     caption = _solver_caption(results, data)
     if (data.groupby("model", observed=True)["attempts"].nunique() > 1).any():
         caption += " The solvers did not all try the same channels."
+    if len(results.pooled) < len(results.attempts):
+        caption += " Settings with a tolerance looser than 1e−6 are only in their own sweep's table."
     return _table("summary", "Solvers over all sweeps", caption, data, columns, ["model"])
 
 

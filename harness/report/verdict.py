@@ -47,7 +47,7 @@ def warnings(results: Results) -> list[str]:
     if len(unsolved):
         counts = unsolved["solver"].value_counts(sort=False)
         found.append(
-            "Some rows met a tolerance looser than 1e−6, and still count as failed: "
+            "Some rows met a tolerance looser than 1e−6, but are not within 1e−6 of the truth: "
             f"{_listed([f'{solver} {count:,}' for solver, count in counts.items() if count])}."
         )
     machines = results.attempts[["cpu", "machine"]].drop_duplicates()

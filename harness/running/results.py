@@ -14,7 +14,7 @@ import pandas as pd
 from mccbench.running.manifest import PROVENANCE_FILE, read_document, read_plan
 from mccbench.running.plan import Plan
 from mccbench.running.store import Store
-from mccbench.running.truth import add_truth
+from mccbench.running.truth import SOLVED_WITHIN, add_truth
 from mccbench.scenarios.cell import DEFAULTS
 from mccbench.solvers.interface import Status
 from mccbench.solvers.models import MODELS
@@ -44,6 +44,12 @@ class Results:
         """The rows that count, which leaves out `unsupported`."""
         counted = self.rows["status"] != Status.UNSUPPORTED
         return self.rows if counted.all() else self.rows[counted]
+
+    @cached_property
+    def pooled(self) -> pd.DataFrame:
+        """The attempts that may be pooled over sweeps: a cell with a loose `tol` never asked for `solved`."""
+        loose = np.array([(cell.get("tol") or 0) > SOLVED_WITHIN for cell in self.plan.cells])[self.attempts["cell"]]
+        return self.attempts[~loose] if loose.any() and not loose.all() else self.attempts
 
     @cached_property
     def problems(self) -> pd.DataFrame:

@@ -28,6 +28,7 @@ MARKUP, FORMULA = "<b>R&D_50% $x #1</b>", "=1+1"
 def test_the_summary_agrees_with_the_rows(awkward):
     rows, summary = read_runs(awkward), pd.read_csv(awkward / "tables/summary.csv")
     assert len(rows) == 20 * 6 * 4 + 2 * 2 * (1 + 6 + 6) + 2 * 6 * 4
+    rows = rows[rows["tol"] != 1e-2]  # these were never asked for 1e-6
     for line in summary.itertuples():
         own = rows.query("solver == @line.solver and model == @line.model and status != 'unsupported'")
         assert (line.attempts, line.failed) == (len(own), (~own["solved"]).sum())
@@ -41,7 +42,7 @@ def test_the_summary_agrees_with_the_rows(awkward):
 
 
 def test_a_profile_ends_at_the_share_solved(awkward):
-    rows = read_runs(awkward).query("sweep != @name", local_dict={"name": f"../{MARKUP}"})
+    rows = read_runs(awkward).query("sweep != @name and tol != 1e-2", local_dict={"name": f"../{MARKUP}"})
     ends = pd.read_csv(awkward / "figures/profile_cooperative.csv").groupby("solver")["share"].last()
     assert dict(ends) == pytest.approx(dict(rows.groupby("solver")["solved"].mean()))
     assert 0 < ends["alg1"] < 1
