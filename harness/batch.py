@@ -5,7 +5,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from mccbench.scenarios.channel import ChannelStack, Complex, Real
 from mccbench.scenarios.errors import InputError
-from mccbench.solvers.certificate import certify
-from mccbench.solvers.compiled import CompiledSolver, prepare
+from mccbench.solvers.certificate import Certificate, certify
+from mccbench.solvers.compiled import Answers, CompiledSolver, prepare
 from mccbench.solvers.interface import Options, Status, Unsupported
 from mccbench.solvers.normal_form import NormalForm
 from mccbench.solvers.policy import Policy, transmit_policies
@@ -117,6 +117,29 @@ def solve_stack(
     return result
 
 
+class Checked(NamedTuple):
+    """The channels that had an answer, and the NumPy certificate of those answers."""
+
+    rows: NDArray[np.intp]
+    form: NormalForm
+    proof: Certificate
+
+
+def stack_bounds(
+    form: NormalForm, answers: Answers, options: Options, recertify: bool
+) -> tuple[Real, Real, Checked | None]:
+    """Lower and upper bounds, NaN where there is no answer: the kernels' own, or recomputed in NumPy."""
+    usable = np.isfinite(answers.upper)
+    lower, upper = np.where(usable, answers.lower, np.nan), np.where(usable, answers.upper, np.nan)
+    if not recertify:
+        return lower, upper, None
+    rows = np.flatnonzero(usable)
+    form = form.take(rows)
+    proof = certify(form, answers.alpha[rows], answers.s1[rows], answers.s2[rows], options.model, options.mu)
+    lower[rows], upper[rows] = proof.lower, proof.upper
+    return lower, upper, Checked(rows, form, proof)
+
+
 def statuses(lower: Real, upper: Real, tol: float) -> NDArray[np.str_]:
     names = np.array([Status.NOT_CONVERGED, Status.OPTIMAL, Status.ERROR], _STATUS_TYPE)
     return names[np.where(np.isfinite(lower + upper), np.abs(upper - lower) <= tol * lower, 2)]
@@ -138,15 +161,11 @@ def _allocate(stack: ChannelStack, covariances: bool) -> BatchSolution:
 
 def _solve_piece(form: NormalForm, solver: CompiledSolver, options: Options, out: BatchSolution, piece: slice) -> None:
     answers = solver.solve_stack(form, options, covariances=out.policy is not None)
-    usable = np.isfinite(answers.upper)
-    lower, upper = np.where(usable, answers.lower, np.nan), np.where(usable, answers.upper, np.nan)
-    if out.s1 is not None and out.s2 is not None and out.policy is not None:
-        good = np.flatnonzero(usable)
-        form, rows = form.take(good), piece.start + good
-        out.s1[rows], out.s2[rows] = answers.s1[good], answers.s2[good]
-        proof = certify(form, answers.alpha[good], answers.s1[good], answers.s2[good], options.model, options.mu)
-        lower[good], upper[good] = proof.lower, proof.upper
-        policy = transmit_policies(form, proof.root, proof.best_u, options.model)
+    lower, upper, checked = stack_bounds(form, answers, options, recertify=out.policy is not None)
+    if checked and out.s1 is not None and out.s2 is not None:
+        rows = piece.start + checked.rows
+        out.s1[rows], out.s2[rows] = answers.s1[checked.rows], answers.s2[checked.rows]
+        policy = transmit_policies(checked.form, checked.proof.root, checked.proof.best_u, options.model)
         for name in ("rate_p", "rate_c", "precoder_p", "precoder_c"):
             getattr(out.policy, name)[rows] = getattr(policy, name)
     out.sum_rate[piece], out.upper_bound[piece] = lower, upper

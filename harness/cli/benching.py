@@ -32,7 +32,12 @@ def bench(
     folder = out or _default_folder(plan, overwrite)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
     with locked(folder):
-        other = "anything" if overwrite and _is_unreadable(folder, plan) else other_results(folder, plan)
+        try:
+            other = other_results(folder, plan)
+        except InputError:
+            if not overwrite:
+                raise
+            other = "results that cannot be read"
         if other and not overwrite:
             raise InputError(f"{folder} holds {other}. Choose another --out, or replace them with --overwrite")
         try:
@@ -68,11 +73,3 @@ def _default_folder(plan: Plan, overwrite: bool) -> Path:
     folder = DEFAULT_FOLDER / slug(plan.name)
     print(f"{DEFAULT_FOLDER} holds another suite's results, so this run goes to {folder}.", file=sys.stderr)
     return folder
-
-
-def _is_unreadable(folder: Path, plan: Plan) -> bool:
-    try:
-        other_results(folder, plan)
-    except InputError:
-        return True
-    return False

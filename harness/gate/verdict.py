@@ -8,7 +8,6 @@ from mccbench.running.results import Results
 from mccbench.running.truth import REFERENCE_FAILED, reference_labels
 from mccbench.solvers.interface import Status
 from mccbench.solvers.models import MODELS
-from mccbench.solvers.registry import BUILT_IN
 
 ITERATION_GROWTH = 1.25
 
@@ -24,7 +23,7 @@ def check_results(results: Results, baseline: Baseline) -> list[Check]:
     """One check a row. With an empty baseline, every row must be solved."""
     rows = results.rows.assign(scenario=results.scenarios(results.rows)).fillna({"seconds": 0.0})
     references = reference_labels(results.plan)
-    searches = [s.label for s in results.plan.solvers if s.spec in BUILT_IN and not s.is_compiled]
+    searches = [s.label for s in results.plan.solvers if s.uses_cvxpy]
     unseen, checks = dict(baseline), []
     totals = {label: [0, 0] for label in searches}
     row: Any

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.batch import statuses
+from mccbench.batch import stack_bounds, statuses
 from mccbench.running.task import Task, row_of
 from mccbench.scenarios.channel import Channel
-from mccbench.solvers.certificate import certify
 from mccbench.solvers.compiled import CompiledSolver
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
 from mccbench.solvers.normal_form import NormalForm
@@ -59,18 +58,7 @@ def measure_batch(solver: CompiledSolver, task: Task) -> dict[str, Any]:
     seconds = (perf_counter() - started) / count
 
     usable = np.isfinite(answers.upper)
-    lower, upper = np.where(usable, answers.lower, np.nan), np.where(usable, answers.upper, np.nan)
-    if recertify:
-        good = np.flatnonzero(usable)
-        proof = certify(
-            form.take(good),
-            answers.alpha[good],
-            answers.s1[good],
-            answers.s2[good],
-            options.model,
-            options.mu,
-        )
-        lower[good], upper[good] = proof.lower, proof.upper
+    lower, upper, _ = stack_bounds(form, answers, options, recertify)
     status = statuses(lower, upper, options.tol)
     messages = [""] * count
     for k in np.flatnonzero(status != Status.OPTIMAL):

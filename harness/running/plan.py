@@ -41,6 +41,10 @@ class Solver:
     def is_compiled(self) -> bool:
         return self.spec in BUILT_IN and BUILT_IN[self.spec].compiled
 
+    @property
+    def uses_cvxpy(self) -> bool:
+        return self.spec in BUILT_IN and not self.is_compiled
+
     def settings_for(self, cell: Cell) -> dict[str, Any]:
         # A loose `tol` in a sweep is for the solvers under test, not for the ground truth.
         return {"tol": None if self.is_reference else cell.get("tol"), **self.options, "mu": cell.get("mu")}
@@ -113,7 +117,7 @@ class _Builder:
             for model in dict.fromkeys(setting(suite, sweep, "models") or ["cooperative"]):
                 for label, (index, code) in chosen.items():
                     solver, draws = self.solvers[label], cell.draws
-                    if reference_draws is not None and solver.spec in BUILT_IN and not solver.is_compiled:
+                    if reference_draws is not None and solver.uses_cvxpy:
                         draws = min(draws, reference_draws)
                     options = vars(solver.options_for(cell, model))
                     key = digest([name, cell.label, cell.channels_digest, label, code, options, suite.certificate])
