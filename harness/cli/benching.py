@@ -14,7 +14,6 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suite import find_suite
 
 DEFAULT_FOLDER = Path("results")
-RESUME = "The finished rows are stored: the same command resumes"
 
 
 def bench(
@@ -31,6 +30,7 @@ def bench(
     plan = plan_suite(find_suite(suite), solvers)
     folder = out or _default_folder(plan, overwrite)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
+    resume = f"The finished rows are stored: the same command{', without --fresh,' if fresh else ''} resumes"
     with locked(folder):
         try:
             other = other_results(folder, plan)
@@ -49,10 +49,10 @@ def bench(
             )
             _report(plan, folder, wide, svg)
         except KeyboardInterrupt:
-            print(f"Interrupted. {RESUME}{', without --fresh' if fresh else ''}.", file=sys.stderr)
+            print(f"Interrupted. {resume}.", file=sys.stderr)
             raise
         except OSError as error:
-            raise InputError(f"cannot write to {folder}: {error.strerror or error}. {RESUME}") from None
+            raise InputError(f"cannot write to {folder}: {error.strerror or error}. {resume}") from None
 
 
 def _report(plan: Plan, folder: Path, wide: bool, svg: bool) -> None:

@@ -83,7 +83,9 @@ class Plan:
 def plan_suite(path: Path, added_solvers: Sequence[str] = ()) -> Plan:
     """Check everything that can be checked before anything is solved."""
     suite = load_suite(path)
-    builder = _Builder(suite, path.parent, [_resolve(SolverEntry(solver=s), Path.cwd()) for s in added_solvers if s])
+    # A suite's rules for names are not for these: a path may be long, and the registry refuses what is no solver.
+    added = [_resolve(SolverEntry.model_construct(solver=spec), Path.cwd()) for spec in added_solvers]
+    builder = _Builder(suite, path.parent, added)
     names = [sweep.name or f"sweep{number}" for number, sweep in enumerate(suite.sweep, 1)]
     for name, sweep in zip(names, suite.sweep, strict=True):
         try:

@@ -152,5 +152,5 @@ def _result(future: Future[Rows]) -> Rows:
     except (Exception, CancelledError) as error:
         raise InputError(
             f"a worker failed outside any solver ({type(error).__name__}: {error}). "
-            "Finished rows are stored; the same command resumes"
+            "Finished rows are stored; the same command, without --fresh, resumes"
         ) from error

@@ -59,3 +59,10 @@ def test_another_suites_results_are_never_overwritten_unasked(tmp_path):
     assert list(read_runs(tmp_path / "results")["sum_rate"]) == list(read_runs(tmp_path / "results/suite")["sum_rate"])
     assert "reused 0." in run("bench", other, "--fresh", cwd=tmp_path).stderr
     assert (tmp_path / "results/figures/own.txt").read_text() == "mine"
+
+
+def test_after_a_failed_write_the_advice_does_not_discard_the_stored_rows(tmp_path):
+    (tmp_path / "out/runs.csv").mkdir(parents=True)
+    told = run("bench", write_suite(tmp_path), "--out", tmp_path / "out", "--fresh", "--overwrite", expect=2).stderr
+    assert "cannot write" in told
+    assert "without --fresh" in told

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import links, suite_text, write_suite
+from support import links, suite_text, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.running.plan import plan_suite
@@ -89,6 +89,14 @@ def test_a_suite_as_windows_saves_it(tmp_path, encoding):
 def test_a_bad_suite_names_its_cause(tmp_path, sweep, top, cause):
     with pytest.raises(mcc.InputError, match=cause):
         plan_suite(write_suite(tmp_path, sweep, **top))
+
+
+def test_an_added_solver_may_have_a_long_path_but_not_an_empty_name(tmp_path):
+    (tmp_path / ("deep" * 55)).mkdir()
+    mine = write_solver(tmp_path / ("deep" * 55), "")
+    assert [solver.label for solver in plan_suite(write_suite(tmp_path), [mine]).solvers] == ["auto", mine]
+    with pytest.raises(mcc.InputError, match="unknown solver ''"):
+        plan_suite(write_suite(tmp_path), [""])
 
 
 def test_the_built_in_suites():
