@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mccbench.scenarios.errors import InputError
     from mccbench.scenarios.files import load_channels
     from mccbench.solvers.interface import Answer, Options, Status, Unsupported
-    from mccbench.solvers.solution import Solution
+    from mccbench.solvers.judging.solution import Solution
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,7 +44,7 @@ _HOMES = {
     "scenarios.errors": ("InputError",),
     "scenarios.files": ("load_channels",),
     "solvers.interface": ("Answer", "Options", "Status", "Unsupported"),
-    "solvers.solution": ("Solution",),
+    "solvers.judging.solution": ("Solution",),
 }
 
 

@@ -5,8 +5,8 @@ from typing import Any
 from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.interface import SolverFunction
+from mccbench.solvers.judging.solution import Solution, failed, judge
 from mccbench.solvers.registry import load_solver, make_options
-from mccbench.solvers.solution import Solution, failed, judge
 
 
 def solve(

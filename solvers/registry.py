@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.solvers import plugins
 from mccbench.solvers.interface import DEFAULT_TOL, OPTION_NAMES, Options, SolverFunction
+from mccbench.solvers.plugins import loading
 
 CVXPY_TOL = 1e-5
 
@@ -26,7 +26,7 @@ class BuiltIn:
 
     @property
     def compiled(self) -> bool:
-        return self.module == "compiled"
+        return self.module == "optimal.compiled"
 
 
 _SOLVE = "one cvxpy solve at a fixed α"
@@ -37,12 +37,16 @@ BUILT_IN = {
     "scs": BuiltIn("convex.scs", "a first-order reference", _SOLVE, ("search",), CVXPY_TOL, reference=True),
     "textbook": BuiltIn("convex.textbook", "cvxpy as one would write it unaided", _SOLVE, (), CVXPY_TOL),
     "alg1": BuiltIn(
-        "compiled", "the paper's Algorithm 1", "one water-fill and an exact minimisation over α", ("alpha0",)
+        "optimal.compiled", "the paper's Algorithm 1", "one water-fill and an exact minimisation over α", ("alpha0",)
     ),
-    "alg2": BuiltIn("compiled", "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)),
-    "newton": BuiltIn("compiled", "a saddle-point interior-point method", "one Newton step with its line search"),
+    "alg2": BuiltIn(
+        "optimal.compiled", "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)
+    ),
+    "newton": BuiltIn(
+        "optimal.compiled", "a saddle-point interior-point method", "one Newton step with its line search"
+    ),
     "auto": BuiltIn(
-        "compiled",
+        "optimal.compiled",
         "the fastest route that certifies",
         "one water-filling round of both users, or one Newton step",
     ),
@@ -61,10 +65,10 @@ def load_solver(solver: str | SolverFunction, folder: Path | None = None) -> Sol
         function: SolverFunction = getattr(module, solver)
         return function
     if ":" in solver:
-        return plugins.load(solver, folder)
-    installed = plugins.installed()
+        return loading.load(solver, folder)
+    installed = loading.installed()
     if solver in installed:
-        return plugins.load(installed[solver], folder)
+        return loading.load(installed[solver], folder)
     error = unknown("solver", solver, [*BUILT_IN, *installed])
     raise InputError(f"{error}; or give your own as file.py:name or module:name")
 

@@ -11,7 +11,7 @@ from mccbench.running.manifest import PLAN_FILE
 from mccbench.running.plan import Plan, plan_suite
 from mccbench.running.runner import run_plan
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.suite import find_suite
+from mccbench.scenarios.suites.suite import find_suite
 
 DEFAULT_FOLDER = Path("results")
 

@@ -13,7 +13,7 @@ from mccbench.running.plan import plan_suite
 from mccbench.running.results import load_results
 from mccbench.running.runner import run_plan
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.suite import find_suite
+from mccbench.scenarios.suites.suite import find_suite
 
 
 def check(

@@ -3,15 +3,15 @@
 from mccbench.cli.terminal import print_columns
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.fading import FADINGS
-from mccbench.scenarios.suite import built_in_suites, load_suite
-from mccbench.solvers import plugins
+from mccbench.scenarios.suites.suite import built_in_suites, load_suite
 from mccbench.solvers.models import MODELS
+from mccbench.solvers.plugins import loading
 from mccbench.solvers.registry import BUILT_IN
 
 
 def show_all() -> None:
     solvers = {name: f"{solver.summary}; an iteration is {solver.iteration}" for name, solver in BUILT_IN.items()}
-    solvers |= {name: _describe_plugin(spec) for name, spec in plugins.installed().items() if name not in BUILT_IN}
+    solvers |= {name: _describe_plugin(spec) for name, spec in loading.installed().items() if name not in BUILT_IN}
     sections = {
         "Solvers (or your own, as file.py:name or module:name)": solvers,
         "Models": {name: model.meaning for name, model in MODELS.items()},
@@ -31,7 +31,7 @@ def show_all() -> None:
 
 def _describe_plugin(spec: str) -> str:
     try:
-        plugins.load(spec)
+        loading.load(spec)
     except InputError as error:
         return f"BROKEN: {error}"
     return f"installed, from {spec}"

@@ -16,11 +16,11 @@ from mccbench.cli.inputs import models
 from mccbench.cli.terminal import print_columns
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files import check_result_path, result_records, save_results
-from mccbench.solvers.compiled import CompiledSolver
 from mccbench.solvers.interface import Options, Status, Unsupported
+from mccbench.solvers.judging.solution import Solution, describe_gap
 from mccbench.solvers.models import MODELS
+from mccbench.solvers.optimal.compiled import CompiledSolver
 from mccbench.solvers.registry import load_solver, make_options
-from mccbench.solvers.solution import Solution, describe_gap
 
 CHANNELS_LISTED = 10
 _SCALARS = ("sum_rate", "upper_bound", "status", "iterations", "alpha")

@@ -10,7 +10,7 @@ from mccbench.running.results import Results
 from mccbench.running.store import FORMAT_VERSION
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import atomic_write
-from mccbench.scenarios.suite import BUILT_IN_FOLDER
+from mccbench.scenarios.suites.suite import BUILT_IN_FOLDER
 
 
 class Key(NamedTuple):

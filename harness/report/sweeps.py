@@ -8,7 +8,7 @@ import pandas as pd
 from mccbench.report.numbers import MISSING, PARAMETER_TITLES
 from mccbench.report.statistics import summarise_rates, summarise_solvers
 from mccbench.running.results import Results
-from mccbench.scenarios.cell import show
+from mccbench.scenarios.suites.cell import show
 
 
 @dataclass(frozen=True)

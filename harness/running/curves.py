@@ -13,9 +13,9 @@ from mccbench.region import trace_region
 from mccbench.running.manifest import CURVES_FILE, read_document, write_document
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
-from mccbench.scenarios.cell import Cell
 from mccbench.scenarios.channel import Channel, Real
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.suites.cell import Cell
 from mccbench.solvers.interface import Status
 from mccbench.solvers.models import MODELS
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from mccbench.running.plan import Job, Plan, Solver
 from mccbench.running.store import FORMAT_VERSION, check_version
-from mccbench.scenarios.cell import Cell
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import atomic_write, load_channels, read_json, save_channels
+from mccbench.scenarios.suites.cell import Cell
 
 PLAN_FILE = "plan.json"
 CURVES_FILE = "curves.json"

@@ -10,10 +10,10 @@ import numpy as np
 from mccbench.batch import stack_bounds, statuses
 from mccbench.running.task import Task, row_of
 from mccbench.scenarios.channel import Channel
-from mccbench.solvers.compiled import CompiledSolver
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
-from mccbench.solvers.normal_form import NormalForm
-from mccbench.solvers.solution import Solution, describe_gap, failed, judge
+from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.solution import Solution, describe_gap, failed, judge
+from mccbench.solvers.optimal.compiled import CompiledSolver
 
 REPEAT_BELOW = 1e-3  # seconds
 REPEATS = 9

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from mccbench import scenarios, solvers
-from mccbench.scenarios.cell import Cell, digest
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.suite import SolverEntry, Suite, Sweep, load_suite
-from mccbench.scenarios.sweeps import expand, setting
+from mccbench.scenarios.suites.cell import Cell, digest
+from mccbench.scenarios.suites.suite import SolverEntry, Suite, Sweep, load_suite
+from mccbench.scenarios.suites.sweeps import expand, setting
 from mccbench.solvers.interface import Options
+from mccbench.solvers.plugins.sources import Sources, find_sources
 from mccbench.solvers.registry import BUILT_IN, load_solver, make_options
-from mccbench.solvers.sources import Sources, find_sources
 
 DEFAULT_SOLVERS = ("clarabel", "alg1", "alg2", "auto")
 BATCH_FROM = 2000  # scenarios in a sweep
@@ -151,6 +151,7 @@ def _resolve(entry: SolverEntry, folder: Path) -> Solver:
 @cache
 def own_code() -> str:
     """A digest of all that makes channels, solves them and certifies the answers."""
-    files = [*Path(solvers.__file__).parent.rglob("*.py"), *Path(scenarios.__file__).parent.glob("*.py")]
+    drawing = Path(scenarios.__file__).parent
+    files = [*Path(solvers.__file__).parent.rglob("*.py"), *drawing.glob("*.py"), *drawing.glob("suites/*.py")]
     content = hashlib.sha256(b"".join(sorted(path.read_bytes() for path in files)))
     return digest([content.hexdigest(), *map(version, ("cvxpy", "clarabel", "scs"))])

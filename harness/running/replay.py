@@ -4,9 +4,9 @@ from pathlib import Path
 
 from mccbench.running.manifest import read_plan, with_channels
 from mccbench.running.plan import Plan
-from mccbench.scenarios.cell import Cell
 from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.suites.cell import Cell
 
 
 def find_scenario(folder: Path, scenario: str) -> tuple[Plan, Cell, Channel]:

@@ -15,7 +15,7 @@ from mccbench.running.manifest import PROVENANCE_FILE, read_document, read_plan
 from mccbench.running.plan import Plan
 from mccbench.running.store import Store
 from mccbench.running.truth import SOLVED_WITHIN, add_truth
-from mccbench.scenarios.cell import DEFAULTS
+from mccbench.scenarios.suites.cell import DEFAULTS
 from mccbench.solvers.interface import Status
 from mccbench.solvers.models import MODELS
 

@@ -17,7 +17,7 @@ from mccbench.running.store import Store
 from mccbench.running.task import Rows, Task
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers import limits
-from mccbench.solvers.compiled import prepare
+from mccbench.solvers.optimal.compiled import prepare
 
 Progress = Callable[[int], None]  # told how many rows there are so far
 

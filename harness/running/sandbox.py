@@ -24,8 +24,8 @@ from mccbench.running.task import Rows, Task, row_of
 from mccbench.running.worker import DONE, READY, WARMING
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.interface import Status
-from mccbench.solvers.solution import Solution
-from mccbench.solvers.sources import Sources
+from mccbench.solvers.judging.solution import Solution
+from mccbench.solvers.plugins.sources import Sources
 
 START_SECONDS = 900.0  # for imports, and for compiling on a new machine
 WARM_UP_SECONDS = 3.0  # on top of the limit, for what a solver does only on its first call

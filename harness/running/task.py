@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.solvers.interface import Options
-from mccbench.solvers.solution import Solution
-from mccbench.solvers.sources import Sources
+from mccbench.solvers.judging.solution import Solution
+from mccbench.solvers.plugins.sources import Sources
 
 
 @dataclass(frozen=True)

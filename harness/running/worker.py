@@ -18,7 +18,7 @@ from mccbench.running.measure import call, measure_batch, measure_one
 from mccbench.running.task import Task
 from mccbench.scenarios.channel import paper_example
 from mccbench.scenarios.errors import InputError
-from mccbench.solvers.compiled import CompiledSolver, prepare
+from mccbench.solvers.optimal.compiled import CompiledSolver, prepare
 from mccbench.solvers.registry import load_solver
 
 WARMING, READY, DONE = "warming", "ready", "done"

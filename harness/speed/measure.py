@@ -14,8 +14,8 @@ import numpy as np
 from mccbench.api import solve
 from mccbench.batch import solve_batch
 from mccbench.running.measure import call
-from mccbench.scenarios.cell import Cell
 from mccbench.scenarios.channel import Antennas, ChannelStack
+from mccbench.scenarios.suites.cell import Cell
 from mccbench.solvers.interface import Status
 from mccbench.solvers.registry import load_solver, make_options
 

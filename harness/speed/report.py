@@ -15,7 +15,7 @@ from mccbench.report.plots import Plot
 from mccbench.report.tables import Column, Table
 from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import PROVENANCE_FILE, write_document
-from mccbench.solvers.compiled import prepare
+from mccbench.solvers.optimal.compiled import prepare
 from mccbench.speed import targets
 from mccbench.speed.measure import one_core
 

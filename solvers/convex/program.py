@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex
 from mccbench.solvers.interface import Options
+from mccbench.solvers.judging.normal_form import NormalForm
 from mccbench.solvers.models import MODELS, Part, Term, Users
-from mccbench.solvers.normal_form import NormalForm
 
 
 class Inner(NamedTuple):

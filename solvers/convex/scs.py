@@ -4,8 +4,8 @@ from mccbench.scenarios.channel import Channel
 from mccbench.solvers.convex.program import Program
 from mccbench.solvers.convex.search import certified_search
 from mccbench.solvers.interface import Answer, Options
+from mccbench.solvers.judging.normal_form import NormalForm
 from mccbench.solvers.limits import SCS_RECEIVE, check_size
-from mccbench.solvers.normal_form import NormalForm
 
 # At 1e-9, weakly coupled links at −30 dB came out 5e-5 off.
 SETTINGS = {"eps_abs": 1e-11, "eps_rel": 1e-11, "max_iters": 20_000}

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccbench.solvers.certificate import certify
 from mccbench.solvers.convex.program import Inner, Program
 from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.normal_form import NormalForm
+from mccbench.solvers.judging.certificate import certify
+from mccbench.solvers.judging.normal_form import NormalForm
 
 GOLDEN_SOLVES = 31
 BISECTION_SOLVES = 45

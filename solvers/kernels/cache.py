@@ -26,7 +26,7 @@ SOLVERS_FOLDER = Path(__file__).parents[1]
 
 def source_digest(folder: Path = SOLVERS_FOLDER) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
-    for path in sorted([*folder.glob("*.py"), *folder.glob("kernels/*.py")]):
+    for path in sorted([*folder.glob("limits.py"), *folder.glob("optimal/*.py"), *folder.glob("kernels/*.py")]):
         digest.update(path.name.encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()[:20]
 

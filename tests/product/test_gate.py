@@ -7,7 +7,7 @@ import mccbench as mcc
 from mccbench.gate.baseline import Expected, baseline_of, default_path, read_baseline
 from mccbench.gate.verdict import check_results
 from mccbench.running.plan import plan_suite
-from mccbench.scenarios.suite import find_suite
+from mccbench.scenarios.suites.suite import find_suite
 
 CYCLING = "name = 'cycling'\nh_pp = 1\nh_cp = 0.5\nh_cc = 1\np_p = 0.1\np_c = 0.1"
 

@@ -9,7 +9,7 @@ from support import compute, write_solver, write_suite
 import mccbench as mcc
 from mccbench.running import store
 from mccbench.running.results import load_results
-from mccbench.scenarios.suite import find_suite
+from mccbench.scenarios.suites.suite import find_suite
 
 TWO_CELLS = "antennas = [1, 1, 2, 2]\nsnr_db = [0, 10]"
 

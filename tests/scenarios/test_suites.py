@@ -4,7 +4,7 @@ from support import links, suite_text, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.running.plan import plan_suite
-from mccbench.scenarios.suite import built_in_suites, find_suite
+from mccbench.scenarios.suites.suite import built_in_suites, find_suite
 
 SWEEP = "antennas = [[2, 2, 2, 2]]\nsnr_db = [0, 10]"
 

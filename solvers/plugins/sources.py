@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mccbench.solvers import plugins
+from mccbench.solvers.plugins import loading
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ class Sources:
 
 def find_sources(solver: str, folder: Path) -> Sources:
     """The solver's module and whatever it imports from beside it, however indirectly."""
-    spec = solver if ":" in solver else plugins.installed()[solver]
+    spec = solver if ":" in solver else loading.installed()[solver]
     source, _, name = spec.rpartition(":")
-    module = plugins.import_source(source, folder)
+    module = loading.import_source(source, folder)
     if not module.__file__ or not Path(module.__file__).is_file():
         return Sources(spec, str(folder), installed=True)
     path = Path(module.__file__).resolve()

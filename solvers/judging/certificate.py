@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
+from mccbench.solvers.judging.normal_form import U_END, NormalForm, adjoint, shares
 from mccbench.solvers.models import MODELS, Users
-from mccbench.solvers.normal_form import U_END, NormalForm, adjoint, shares
 
 NAT = float(np.log(2))
 OVERSPEND_ALLOWED = 1e-6

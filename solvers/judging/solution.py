@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.scenarios.channel import Channel, Complex, Real
-from mccbench.solvers.certificate import certify
 from mccbench.solvers.interface import Answer, Options, Status, Unsupported
-from mccbench.solvers.normal_form import NormalForm, adjoint
-from mccbench.solvers.policy import Policy, transmit_policies
+from mccbench.solvers.judging.certificate import certify
+from mccbench.solvers.judging.normal_form import NormalForm, adjoint
+from mccbench.solvers.judging.policy import Policy, transmit_policies
 
 
 class Iterate(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.normal_form import NormalForm, adjoint, shares, triangular_factor
+from mccbench.solvers.judging.normal_form import NormalForm, adjoint, shares, triangular_factor
 
 Rate = TypeVar("Rate", float, Real)
 

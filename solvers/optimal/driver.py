@@ -7,16 +7,16 @@ from functools import cache
 from numba import types
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.alg1 import U_BOUND, alg1
-from mccbench.solvers.alg2 import alg2
-from mccbench.solvers.auto import auto
 from mccbench.solvers.kernels.cache import load_or_compile
 from mccbench.solvers.kernels.history import History
 from mccbench.solvers.kernels.linalg import clip
 from mccbench.solvers.kernels.newton_system import new_system
 from mccbench.solvers.kernels.objective import U_LIMIT, Outcome
 from mccbench.solvers.kernels.workspace import load, new_workspace, write_covariance
-from mccbench.solvers.newton import newton
+from mccbench.solvers.optimal.alg1 import U_BOUND, alg1
+from mccbench.solvers.optimal.alg2 import alg2
+from mccbench.solvers.optimal.auto import auto
+from mccbench.solvers.optimal.newton import newton
 
 METHODS = ("alg1", "alg2", "newton", "auto")
 ALG1, ALG2, NEWTON, AUTO = range(4)

@@ -1,6 +1,5 @@
 """Algorithm 2 of Soundararajan and Vishwanath, as published: Algorithm 1 with one descent step as step 4."""
 
-from mccbench.solvers.alg1 import U_BOUND
 from mccbench.solvers.kernels.compiler import spliced
 from mccbench.solvers.kernels.history import History, remember
 from mccbench.solvers.kernels.linalg import clip
@@ -15,6 +14,7 @@ from mccbench.solvers.kernels.objective import (
 )
 from mccbench.solvers.kernels.water import COGNITIVE, PRIMARY, find_effective_channel, water_fill
 from mccbench.solvers.kernels.workspace import Workspace, set_split, spread_power
+from mccbench.solvers.optimal.alg1 import U_BOUND
 
 ARMIJO = 1e-4
 NOISE = 1e-14  # a rise of f by this share is rounding

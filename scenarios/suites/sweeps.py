@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.scenarios.cell import DEFAULTS, Cell
 from mccbench.scenarios.channel import LEVELS, LINKS, Antennas, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.fading import FADINGS, NODES
 from mccbench.scenarios.files import load_channels, parse_matrix
-from mccbench.scenarios.suite import Suite, Sweep
+from mccbench.scenarios.suites.cell import DEFAULTS, Cell
+from mccbench.scenarios.suites.suite import Suite, Sweep
 
 DEFAULT_DRAWS = 20
 MAX_CELLS = 100_000

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files import read_toml
 
-BUILT_IN_FOLDER = Path(__file__).parent / "suites"
+BUILT_IN_FOLDER = Path(__file__).parent / "built_in"
 
 Item = TypeVar("Item")
 OneOrMore = Annotated[

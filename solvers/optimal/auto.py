@@ -5,8 +5,8 @@ from mccbench.solvers.kernels.newton_system import new_system
 from mccbench.solvers.kernels.objective import Outcome, meets
 from mccbench.solvers.kernels.workspace import Workspace
 from mccbench.solvers.limits import NEWTON_RECEIVE
-from mccbench.solvers.newton import newton
-from mccbench.solvers.waterfilling import waterfilling
+from mccbench.solvers.optimal.newton import newton
+from mccbench.solvers.optimal.waterfilling import waterfilling
 
 
 @spliced

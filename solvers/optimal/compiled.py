@@ -13,8 +13,8 @@ import numpy as np
 from mccbench.scenarios.channel import Antennas, Channel, Complex, Real
 from mccbench.solvers import limits
 from mccbench.solvers.interface import Answer, Options, Step, Unsupported
+from mccbench.solvers.judging.normal_form import NormalForm, adjoint
 from mccbench.solvers.models import MODELS
-from mccbench.solvers.normal_form import NormalForm, adjoint
 
 _NO_MATRICES = np.empty((0, 0, 0), np.complex128)
 _NO_HISTORY = (np.empty(0), _NO_MATRICES, _NO_MATRICES)
@@ -34,7 +34,7 @@ class Answers(NamedTuple):
 
 @cache
 def _kernel() -> tuple[Callable[..., None], tuple[str, ...]]:
-    from mccbench.solvers.driver import METHODS, solve_stack  # Numba takes a while to import
+    from mccbench.solvers.optimal.driver import METHODS, solve_stack  # Numba takes a while to import
 
     return solve_stack(), METHODS
 

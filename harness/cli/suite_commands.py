@@ -1,0 +1,96 @@
+"""The commands that work on suites and their results. Each imports its work when it runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mccbench.cli.options import (
+    Added,
+    Folder,
+    Jobs,
+    Json,
+    Model,
+    Scenario,
+    Svg,
+    Wide,
+    option,
+)
+
+commands = typer.Typer()
+
+
+@commands.command()
+def bench(
+    suite: Annotated[str, typer.Argument(help="A built-in name or a TOML file.")] = "default",
+    out: Annotated[Path | None, option("The result folder. Default: results.", "DIR")] = None,
+    solvers: Added = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, option("Run on this Dask scheduler, such as tcp://host:8786.", "URL")] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Measure again instead of resuming.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace another suite's results.")] = False,
+    wide: Wide = False,
+    svg: Svg = False,
+) -> None:
+    """Run a suite, or resume it, and write the report."""
+    from mccbench.cli import benching
+
+    benching.bench(suite, out, solvers or [], jobs, scheduler, fresh, overwrite, wide, svg)
+
+
+@commands.command()
+def check(
+    suite: Annotated[str, typer.Argument(help="A built-in name or a TOML file.")] = "gate",
+    solvers: Added = None,
+    baseline: Annotated[Path | None, option("Default: SUITE.baseline.json beside the suite.", "FILE")] = None,
+    update: Annotated[bool, typer.Option("--update", help="Rewrite the baseline from this run.")] = False,
+    junit: Annotated[Path | None, option("Write a JUnit XML report.", "FILE")] = None,
+    jobs: Jobs = None,
+) -> None:
+    """The regression gate: exit 1 if anything got worse."""
+    from mccbench.cli import checking
+
+    raise typer.Exit(checking.check(suite, solvers or [], baseline, update, junit, jobs))
+
+
+@commands.command()
+def report(folder: Folder, wide: Wide = False, svg: Svg = False) -> None:
+    """Rebuild tables, figures and the page, solving nothing."""
+    from mccbench.cli import reporting
+
+    reporting.rebuild(folder, wide, svg)
+
+
+@commands.command()
+def compare(old: Path, new: Path) -> None:
+    """Show what changed between two result folders."""
+    from mccbench.cli import reporting
+
+    reporting.show_comparison(old, new)
+
+
+@commands.command()
+def replay(
+    folder: Folder,
+    scenario: Scenario,
+    solver: Annotated[str, typer.Option(help="A label from the run, with its options, or any solver.")] = "auto",
+    model: Model = None,
+    trace: Annotated[bool, typer.Option("--trace", help="Print each iteration of alg1 or alg2.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Solve a stored row's channel again."""
+    from mccbench.cli import replaying
+
+    raise typer.Exit(replaying.replay(folder, scenario, solver, model, trace, as_json))
+
+
+@commands.command()
+def export(
+    folder: Folder,
+    scenario: Scenario,
+    file: Annotated[Path, typer.Argument(help=".mat, .npz, .json or .toml.")],
+) -> None:
+    """Write a stored row's channel to a file."""
+    from mccbench.cli import replaying
+
+    replaying.export(folder, scenario, file)

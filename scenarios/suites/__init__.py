@@ -1,0 +1,1 @@
+"""Suites: their TOML files, and the cells that their sweeps cross into."""

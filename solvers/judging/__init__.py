@@ -1,0 +1,1 @@
+"""What an answer is worth: its bounds, its policy and its status."""

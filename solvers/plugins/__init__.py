@@ -1,0 +1,1 @@
+"""Users' own solvers: importing them, and following their sources."""

@@ -1,0 +1,1 @@
+"""Practical precoders in plain NumPy, one file each, to copy and change."""
