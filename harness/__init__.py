@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mccbench.scenarios.channel import Channel, paper_example
     from mccbench.scenarios.errors import InputError
     from mccbench.scenarios.files import load_channels
+    from mccbench.scenarios.network import Network, NetworkStack
     from mccbench.solvers.interface import Answer, Options, Status, Unsupported
     from mccbench.solvers.judging.solution import Solution
 
@@ -24,6 +25,8 @@ __all__ = [
     "BatchSolution",
     "Channel",
     "InputError",
+    "Network",
+    "NetworkStack",
     "Options",
     "Solution",
     "Status",
@@ -43,6 +46,7 @@ _HOMES = {
     "scenarios.channel": ("Channel", "paper_example"),
     "scenarios.errors": ("InputError",),
     "scenarios.files": ("load_channels",),
+    "scenarios.network": ("Network", "NetworkStack"),
     "solvers.interface": ("Answer", "Options", "Status", "Unsupported"),
     "solvers.judging.solution": ("Solution",),
 }

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from mccbench.scenarios.network import Network, NetworkStack
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
 
 LINKS = ("h_pp", "h_cp", "h_cc")
 LEVELS = ("p_p", "p_c", "noise_p", "noise_c")
+# For each model, the transmitters that may send the primary's and the cognitive's message. 0 is the primary.
+SENDERS = {"cooperative": ((0, 1), (0, 1)), "cognitive": ((0, 1), (1,))}
 
 
 class Antennas(NamedTuple):
@@ -44,6 +49,23 @@ class _Links:
 
     def _set(self, **fields: object) -> None:
         self.__dict__.update(fields)
+
+    def _as_network(self, model: str, mu: float) -> dict[str, Any]:
+        from mccbench.scenarios.network_fields import ByUser
+
+        if not isinstance(model, str) or model not in SENDERS:
+            raise unknown("model", model, SENDERS)
+        n_pt, n_ct, _, n_cr = self.antennas
+        unheard = np.zeros((*self.h_cc.shape[:-2], n_cr, n_pt))
+        p_p, p_c, noise_p, noise_c = (getattr(self, name) for name in LEVELS)
+        return {
+            "h": ByUser(np.concatenate(pair, axis=-1) for pair in ((self.h_pp, self.h_cp), (unheard, self.h_cc))),
+            "power": np.stack([p_p, p_c], axis=-1),
+            "transmitters": (n_pt, n_ct),
+            "senders": SENDERS[model],
+            "weights": (mu, 1.0),
+            "noise": np.stack([noise_p, noise_c], axis=-1),
+        }
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -89,8 +111,27 @@ class Channel(_Links):
             level = _level(name, value)
             if level.size != 1:
                 raise InputError(f"{name} must be one number, but has shape {level.shape}")
-            _check_finite(name, level)
+            check_finite(name, level)
             self._set(**{name: level.item()})
+
+    def network(self, model: str = "cooperative", mu: float = 1.0) -> Network:
+        """The same problem as a network: user and transmitter 0 are the primary's, with the weight mu.
+
+        As in the paper, the cognitive receiver does not hear the primary's antennas: `h_pc` is left out.
+        """
+        from mccbench.scenarios.network import Network
+
+        return Network(**self._as_network(model, mu))
+
+    def copy(self) -> Channel:
+        """The same channel in memory of its own."""
+        made = object.__new__(Channel)
+        own = made.__dict__
+        own.update(self.__dict__)
+        for name in LINKS if self.h_pc is None else (*LINKS, "h_pc"):
+            own[name] = own[name].copy()
+            own[name].setflags(write=False)
+        return made
 
     def whitened(self) -> Channel:
         """The equivalent channel with unit noise, which is what solvers get."""
@@ -169,7 +210,18 @@ class ChannelStack(_Links, Sequence[Channel]):
     def check_finite(self) -> None:
         """Refuse NaN and infinity, naming the first such entry."""
         for name, part in self._arrays().items():
-            _check_finite(name, part[0] if len(self) == 1 else part)
+            check_finite(name, part[0] if len(self) == 1 else part)
+
+    def finite(self) -> NDArray[np.bool_]:
+        """Which channels hold neither NaN nor infinity."""
+        each = [np.isfinite(part).all(axis=tuple(range(1, part.ndim))) for part in self._arrays().values()]
+        return np.asarray(np.all(each, axis=0))
+
+    def network(self, model: str = "cooperative", mu: float = 1.0) -> NetworkStack:
+        """See `Channel.network`."""
+        from mccbench.scenarios.network import NetworkStack
+
+        return NetworkStack(**self._as_network(model, mu))
 
     def whitened(self) -> ChannelStack:
         """The equivalent channels with unit noise."""
@@ -187,7 +239,7 @@ def paper_example() -> Channel:
     return Channel([[-0.4326], [0.1253]], [[-1.6656], [0.2877]], [[-1.1465], [1.1909]], p_p=5, p_c=5)
 
 
-def _numbers(name: str, value: ArrayLike) -> Complex:
+def as_numbers(name: str, value: ArrayLike) -> Complex:
     try:
         if value is None:
             raise TypeError("it is None")
@@ -197,25 +249,25 @@ def _numbers(name: str, value: ArrayLike) -> Complex:
 
 
 def _matrix(name: str, value: ArrayLike) -> Complex:
-    matrix = np.array(_numbers(name, value), order="C")
+    matrix = np.array(as_numbers(name, value), order="C")
     if matrix.size == 1 and matrix.ndim < 2:
         matrix = matrix.reshape(1, 1)
     if matrix.ndim != 2:
         raise InputError(f"{name} must be a (receive, transmit) matrix, but has shape {matrix.shape}")
-    _check_finite(name, matrix)
+    check_finite(name, matrix)
     matrix.flags.writeable = False
     return matrix
 
 
 def _matrices(name: str, value: ArrayLike) -> Complex:
-    stack = _numbers(name, value)
+    stack = as_numbers(name, value)
     if stack.ndim not in (0, 2, 3):
         raise InputError(f"{name} must have shape (channels, receive, transmit), but has {stack.shape}")
     return stack.reshape((1,) * (3 - stack.ndim) + stack.shape)
 
 
 def _level(name: str, value: ArrayLike) -> Real:
-    numbers = _numbers(name, value)
+    numbers = as_numbers(name, value)
     if numbers.imag.any():
         raise InputError(f"{name} is a power and must be real, but is complex")
     level = numbers.real.copy()
@@ -225,11 +277,11 @@ def _level(name: str, value: ArrayLike) -> Real:
         rule = "must be positive" if is_noise else "must not be negative"
         raise InputError(f"{name} is a linear power and {rule}, but is {level[wrong].flat[0]:g}")
     if level.size == 1:
-        _check_finite(name, level)
+        check_finite(name, level)
     return level
 
 
-def _check_finite(name: str, values: NDArray[Any]) -> None:
+def check_finite(name: str, values: NDArray[Any]) -> None:
     finite = np.isfinite(values)
     if not finite.all():
         index = tuple(int(i) for i in np.argwhere(~finite)[0])

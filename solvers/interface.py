@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from functools import partial, update_wrapper
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
-from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.solvers.models import MODELS
 
@@ -24,6 +24,8 @@ class Status(StrEnum):
 
     OPTIMAL = "optimal"
     """The certified bounds meet `tol`."""
+    FEASIBLE = "feasible"
+    """A precoding within every limit that is not within `tol` of the optimum. This is not counted as a failure."""
     INACCURATE = "inaccurate"
     """The solver finished, but the bounds are wider than `tol` or the answer overspends power."""
     NOT_CONVERGED = "not_converged"
@@ -116,4 +118,40 @@ class Answer:
     trace: Sequence[Step] = ()
 
 
-SolverFunction = Callable[[Channel, Options], Answer]
+@dataclass
+class NetworkAnswer:
+    """An exact solver's answer to a network, in the normal form of `judging/normal_form.py`.
+
+    prices is λ, in the order of `Network.limits`, and covariances[k] is user k's S_k, (tones, rx, rx).
+    The certificate scales each of the two to add up to 1.
+    """
+
+    prices: ArrayLike
+    covariances: Sequence[ArrayLike]
+    iterations: int = 0
+    converged: bool = True
+    inner_iterations: int | None = None
+    setup_seconds: float | None = None
+
+
+# Of a Channel or a Network. It returns an Answer, a NetworkAnswer or a Precoding.
+SolverFunction = Callable[[Any, Options], Any]
+Marked = TypeVar("Marked", bound=SolverFunction)
+
+
+def network_solver(function: Marked) -> Marked:
+    """Mark a solver that takes a `Network` and returns a `Precoding`. A `Channel` reaches it as a network too."""
+    marked: Any = function
+    try:
+        marked.takes_networks = True
+    except AttributeError:  # a bound method, or a function written in C
+        marked = update_wrapper(partial(function), function)
+        marked.takes_networks = True
+    return cast(Marked, marked)
+
+
+def takes_networks(function: Any) -> bool:
+    """Whether it was marked with `network_solver`."""
+    return getattr(function, "takes_networks", False) or (
+        isinstance(function, partial) and takes_networks(function.func)
+    )

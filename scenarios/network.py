@@ -1,0 +1,243 @@
+"""A downlink with many users, limits and tones, and a stack of such networks of one shape."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mccbench.scenarios import network_fields as fields
+from mccbench.scenarios.channel import Complex, Real, check_finite
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network_fields import ByUser
+
+Protect = Iterable[tuple[ArrayLike, ArrayLike]]
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class _Downlink:
+    """What a network and a stack share. A stack's arrays, but for the weights, have the draws first."""
+
+    h: tuple[Complex, ...]
+    power: Real | None
+    transmitters: tuple[int, ...]
+    senders: tuple[tuple[int, ...], ...]
+    weights: Real
+    antenna_power: Real | None
+    protect: tuple[tuple[Complex, Any], ...]
+    noise: Real
+
+    @property
+    def users(self) -> int:
+        return len(self.h)
+
+    @property
+    def tx_antennas(self) -> int:
+        return int(self.h[0].shape[-1])
+
+    @property
+    def rx_antennas(self) -> tuple[int, ...]:
+        return tuple(int(link.shape[-2]) for link in self.h)
+
+    @property
+    def has_tones(self) -> bool:
+        """Whether the matrices have an axis of tones, of whatever length."""
+        return self.h[0].ndim - self.noise.ndim == 2
+
+    @property
+    def tones(self) -> int:
+        return int(self.h[0].shape[-3]) if self.has_tones else 1
+
+    @cached_property
+    def order(self) -> tuple[int, ...]:
+        """The users as they are encoded, each free of those before it: larger sets first, then larger weights."""
+        return fields.encoding_order(self.senders, self.weights)
+
+    @cached_property
+    def owner(self) -> NDArray[np.intp]:
+        """Each antenna's transmitter."""
+        return np.repeat(np.arange(len(self.transmitters)), self.transmitters)
+
+    @cached_property
+    def knows(self) -> NDArray[np.bool_]:
+        """(users, antennas): whether the antenna knows the user's message."""
+        return np.array([np.isin(self.owner, senders) for senders in self.senders])
+
+    @property
+    def limits(self) -> Real:
+        """Every limit, in the order of the prices: transmitters, then antennas, then protected receivers."""
+        protected = [np.asarray(limit)[..., None] for _, limit in self.protect]
+        return np.concatenate([part for part in (self.power, self.antenna_power, *protected) if part is not None], -1)
+
+    @property
+    def limit_names(self) -> list[str]:
+        counts = {
+            "transmitter": 0 if self.power is None else len(self.transmitters),
+            "antenna": 0 if self.antenna_power is None else self.tx_antennas,
+            "protected receiver": len(self.protect),
+        }
+        return [f"{kind} {index}" for kind, count in counts.items() for index in range(count)]
+
+    def whitened(self) -> Self:
+        """The equivalent with unit noise, which is what solvers get."""
+        if (self.noise == 1).all():
+            return self
+        scale = np.sqrt(self.noise).T[(..., *[None] * (2 + self.has_tones))]
+        links = ByUser(link / root for link, root in zip(self.h, scale, strict=True))
+        return self._like(type(self), h=links, noise=np.ones_like(self.noise))
+
+    def _like(self, kind: Any, **changes: object) -> Any:
+        """A network or stack with these fields changed, which are trusted to be in order."""
+        made = object.__new__(kind)
+        made.__dict__.update({name: getattr(self, name) for name in _Downlink.__dataclass_fields__}, **changes)
+        return made
+
+    def _with_each_array(self, kind: Any, change: Any) -> Any:
+        levels = {name: getattr(self, name) for name in ("power", "antenna_power", "noise")}
+        return self._like(
+            kind,
+            h=ByUser(map(change, self.h)),
+            protect=tuple((change(g), change(limit)) for g, limit in self.protect),
+            **{name: None if level is None else change(level) for name, level in levels.items()},
+        )
+
+    def _check_finite(self) -> None:
+        for user, link in enumerate(self.h):
+            check_finite(f"h of user {user}", link)
+        for index, (g, _) in enumerate(self.protect):
+            check_finite(f"g of protected receiver {index}", g)
+
+    def _describe(self) -> str:
+        return f"users={self.users}, tx_antennas={self.tx_antennas}, rx_antennas={self.rx_antennas}, tones={self.tones}"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Network(_Downlink):
+    """A Gaussian downlink in which user k hears y_k = h[k]·x + z_k, and the aim is the largest Σ weights[k]·R_k.
+
+    h:              a matrix for each user, (rx, tx) or (tones, rx, tx), where tx runs over all transmit antennas;
+                    a K×n matrix is K users with one antenna each
+    power:          each transmitter's budget, a number or one each; it may be left out if antenna_power is given
+    transmitters:   the antennas of each transmitter; by default one has them all
+    senders:        for each user, the transmitters (from 0) that know its message; by default all
+    weights:        one for each user; by default 1
+    antenna_power:  a number, or one for each antenna
+    protect:        pairs (g, limit): at most this power behind the channel g, (rx, tx) or (tones, rx, tx); 0 is a null
+    noise:          a number, or one for each user
+
+    The users' sets of senders must be nested, and a larger set must not have a smaller weight. Powers are linear,
+    and infinity lifts one limit. Rates, powers and interference are means over the tones.
+    The arrays are kept as read-only copies.
+    """
+
+    def __init__(
+        self,
+        h: ArrayLike | Sequence[ArrayLike],
+        power: ArrayLike | None = None,
+        transmitters: Sequence[int] | None = None,
+        senders: Sequence[Iterable[int]] | None = None,
+        weights: ArrayLike | None = None,
+        antenna_power: ArrayLike | None = None,
+        protect: Protect = (),
+        noise: ArrayLike = 1.0,
+    ) -> None:
+        links = fields.links_of_one(h)
+        given = (power, transmitters, senders, weights, antenna_power, protect, noise)
+        self.__dict__.update(fields.checked(links, None, *given))
+        self.__dict__.update(vars(self.copy()))
+        self._check_finite()
+
+    def copy(self) -> Network:
+        """The same network in memory of its own."""
+        made: Network = self._with_each_array(Network, _frozen)
+        made.__dict__["weights"] = _frozen(self.weights)
+        return made
+
+    def __repr__(self) -> str:
+        return f"Network({self._describe()})"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class NetworkStack(_Downlink, Sequence[Network]):
+    """N networks of one shape, with the keywords of `Network`.
+
+    h is given as (draws, users, [tones,] rx, tx), or as (draws, users, tx) for users with one antenna, and is kept
+    user by user: `h[k]` is (draws, [tones,] rx, tx). Users that differ in antennas are given to `of_users`.
+    Each g has the draws first, unless it is one matrix for all. Powers, limits and noises may have the draws first.
+
+    Complex input is not copied. NaN is let through, so that it can cost only its own network.
+    `notes` say how a file was read.
+    """
+
+    def __init__(
+        self,
+        h: ArrayLike | Sequence[ArrayLike],
+        power: ArrayLike | None = None,
+        transmitters: Sequence[int] | None = None,
+        senders: Sequence[Iterable[int]] | None = None,
+        weights: ArrayLike | None = None,
+        antenna_power: ArrayLike | None = None,
+        protect: Protect = (),
+        noise: ArrayLike = 1.0,
+        notes: Sequence[str] = (),
+    ) -> None:
+        links = fields.links_of_many(h)
+        given = (power, transmitters, senders, weights, antenna_power, protect, noise)
+        self.__dict__.update(fields.checked(links, len(links[0]), *given), _notes=tuple(notes))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self.__dict__.get("_notes", ()))
+
+    @classmethod
+    def of_users(cls, h: Iterable[ArrayLike], **keywords: Any) -> NetworkStack:
+        """From an array (draws, [tones,] rx, tx) for each user."""
+        return cls(ByUser(h), **keywords)
+
+    @classmethod
+    def of(cls, network: Network) -> NetworkStack:
+        """The stack of one network."""
+        made: NetworkStack = network._with_each_array(cls, lambda part: np.asarray(part)[None])
+        return made
+
+    def __len__(self) -> int:
+        return len(self.h[0])
+
+    def __iter__(self) -> Iterator[Network]:
+        return (self[index] for index in range(len(self)))
+
+    @overload
+    def __getitem__(self, index: int) -> Network: ...
+    @overload
+    def __getitem__(self, index: slice | NDArray[np.intp]) -> NetworkStack: ...
+    def __getitem__(self, index: int | slice | NDArray[np.intp]) -> Network | NetworkStack:
+        if not isinstance(index, int | np.integer):
+            some: NetworkStack = self._with_each_array(NetworkStack, lambda part: part[index])
+            return some
+        one: Network = self._with_each_array(Network, lambda part: _frozen(part[index]))
+        one._check_finite()
+        if np.isnan(one.limits).any() or not np.isfinite(one.noise).all():
+            raise InputError(f"network {index} has NaN among its limits or noises")
+        return one
+
+    def finite(self) -> NDArray[np.bool_]:
+        """Which networks hold no NaN, and no infinity but as a limit."""
+        good = ~np.isnan(self.limits).any(axis=1)
+        for part in (*self.h, *(g for g, _ in self.protect), self.noise):
+            good &= np.isfinite(part).all(axis=tuple(range(1, part.ndim)))
+        return np.asarray(good)
+
+    def __repr__(self) -> str:
+        return f"NetworkStack(draws={len(self)}, {self._describe()})"
+
+
+def _frozen(part: Any) -> Any:
+    if np.ndim(part) == 0:
+        return float(part)
+    own = np.array(part, order="C")
+    own.flags.writeable = False
+    return own

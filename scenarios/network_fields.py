@@ -1,0 +1,224 @@
+"""Checking the arguments of a network or a stack, and bringing each into one shape.
+
+`draws` is None for a single network.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mccbench.scenarios.channel import Complex, Real, as_numbers
+from mccbench.scenarios.errors import InputError
+
+
+class ByUser(tuple[Any, ...]):
+    """An array for each user. It tells a stack that the first index is not the draw."""
+
+    __slots__ = ()
+
+
+def links_of_one(h: Any) -> ByUser:
+    if not _is_list(h) and (h := as_numbers("h", h)).ndim < 2:
+        raise InputError(f"h must have a matrix for each user, or be (users, tx), but has shape {h.shape}")
+    links = [as_numbers(f"h of user {user}", link) for user, link in enumerate(h)]
+    if len(links) > 1 and all(link.ndim == 0 for link in links):
+        raise InputError(f"h is a vector of {len(links)}: give (1, tx) for one user, or (users, 1) for one antenna")
+    return _matching([np.atleast_2d(link) for link in links], 0)
+
+
+def links_of_many(h: Any) -> ByUser:
+    if not isinstance(h, ByUser):
+        h = _split_ragged(h) if _is_list(h) and _is_ragged(h) else _split_array(as_numbers("h", h))
+    return _matching([as_numbers(f"h of user {user}", link) for user, link in enumerate(h)], 1)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object)
+
+
+def _is_ragged(value: Any) -> bool:
+    try:
+        np.asarray(list(value), np.complex128)
+    except (TypeError, ValueError):
+        return True
+    return False
+
+
+def _split_array(h: Complex) -> list[Complex]:
+    if h.ndim not in (3, 4, 5):
+        raise InputError(f"h must be (draws, users, [tones,] rx, tx), but has shape {h.shape}")
+    return list((h[:, :, None] if h.ndim == 3 else h).swapaxes(0, 1))
+
+
+def _split_ragged(h: Any) -> list[Any]:
+    """Users that differ in antennas: a list of users in each draw, or arrays that can only be one for each user."""
+    if all(isinstance(part, np.ndarray) and part.dtype != object for part in h):
+        return list(h)
+    draws = [links_of_one(draw) for draw in h]
+    for index, draw in enumerate(draws):
+        if (shapes := [link.shape for link in draw]) != (first := [link.shape for link in draws[0]]):
+            raise InputError(f"h has the shapes {shapes} in draw {index}, but {first} in draw 0")
+    return [np.array(links) for links in zip(*draws, strict=True)]
+
+
+def _matching(links: list[Complex], leading: int) -> ByUser:
+    if not links:
+        raise InputError("h is empty: a network needs a user")
+    layout = "(draws, [tones,] rx, tx)" if leading else "(rx, tx) or (tones, rx, tx)"
+    for user, link in enumerate(links):
+        if link.ndim - leading not in (2, 3):
+            raise InputError(f"h of user {user} must be {layout}, but has shape {link.shape}")
+        if 0 in link.shape[leading:]:
+            raise InputError(f"h of user {user} is empty (shape {link.shape}): give a silent user zeros")
+        if (link.shape[:-2], link.shape[-1]) != (links[0].shape[:-2], links[0].shape[-1]):
+            raise InputError(
+                f"h of user {user} has shape {link.shape}, but that of user 0 has {links[0].shape}: "
+                f"each is {layout}, and only rx may differ"
+            )
+    return ByUser(links)
+
+
+def checked(
+    links: ByUser,
+    draws: int | None,
+    power: ArrayLike | None,
+    transmitters: Any,
+    senders: Any,
+    weights: ArrayLike | None,
+    antenna_power: ArrayLike | None,
+    protect: Any,
+    noise: ArrayLike,
+) -> dict[str, Any]:
+    users, antennas = len(links), links[0].shape[-1]
+    sizes = _transmitters(transmitters, antennas)
+    budgets = None if power is None else _levels("power", power, len(sizes), "transmitter", draws)
+    caps = None if antenna_power is None else _levels("antenna_power", antenna_power, antennas, "antenna", draws)
+    _check_bounded(budgets, caps, sizes)
+    noises = _levels("noise", noise, users, "user", draws)
+    if (wrong := (noises == 0) | np.isinf(noises)).any():
+        raise InputError(f"noise is a linear power and must be positive and finite, but is {noises[wrong][0]:g}")
+    fields = {
+        "h": links,
+        "power": budgets,
+        "transmitters": sizes,
+        "senders": _senders(senders, users, len(sizes)),
+        "weights": _weights(weights, users),
+        "antenna_power": caps,
+        "protect": _protected(protect, links[0].shape, draws),
+        "noise": noises,
+    }
+    return fields | {"order": encoding_order(fields["senders"], fields["weights"])}
+
+
+def encoding_order(senders: Any, weights: Any) -> tuple[int, ...]:
+    order = sorted(range(len(senders)), key=lambda user: (-len(senders[user]), -weights[user]))
+    for first, second in pairwise(order):
+        if not set(senders[second]) <= set(senders[first]):
+            raise InputError(
+                f"senders of users {first} and {second} are not nested: {list(senders[first])} and "
+                f"{list(senders[second])}. One set must contain the other"
+            )
+        if weights[second] > weights[first]:
+            raise InputError(
+                f"weights of users {first} and {second} go against the chain: more transmitters know user {first}'s "
+                f"message, so its weight ({weights[first]:g}) must be at least user {second}'s ({weights[second]:g})"
+            )
+    return tuple(order)
+
+
+def _whole_numbers(name: str, value: Any) -> list[int]:
+    numbers = as_numbers(name, sorted(value) if isinstance(value, set | frozenset) else value).ravel()
+    if not np.isfinite(numbers).all() or (numbers != numbers.real.round()).any():
+        raise InputError(f"{name} must hold whole numbers, but is {value!r}")
+    return [int(number) for number in numbers.real]
+
+
+def _transmitters(value: Any, antennas: int) -> tuple[int, ...]:
+    sizes = [antennas] if value is None else _whole_numbers("transmitters", value)
+    if sum(sizes) != antennas or min(sizes) < 1:
+        raise InputError(
+            f"transmitters lists each transmitter's antennas, at least 1, and must add up to the {antennas} "
+            f"columns of h, but is {sizes}"
+        )
+    return tuple(sizes)
+
+
+def _senders(value: Any, users: int, transmitters: int) -> tuple[tuple[int, ...], ...]:
+    if value is None:
+        return (tuple(range(transmitters)),) * users
+    if not isinstance(value, Iterable) or isinstance(value, str) or len(value := list(value)) != users:
+        raise InputError(f"senders must list the transmitters of each of the {users} users, but is {value!r}")
+    sets = [sorted(set(_whole_numbers(f"senders of user {user}", own))) for user, own in enumerate(value)]
+    for user, own in enumerate(sets):
+        if own and not 0 <= own[0] <= own[-1] < transmitters:
+            raise InputError(f"senders of user {user} are {own}, but the transmitters are 0 to {transmitters - 1}")
+    return tuple(map(tuple, sets))
+
+
+def _weights(value: ArrayLike | None, users: int) -> Real:
+    weights = np.array(_levels("weights", 1.0 if value is None else value, users, "user", None))
+    if not np.isfinite(weights).all() or not weights.any():
+        raise InputError(f"weights must be finite and not all 0, but are {weights.tolist()}")
+    weights.flags.writeable = False
+    return weights
+
+
+def _levels(name: str, value: ArrayLike, count: int, each: str, draws: int | None) -> Real:
+    """(count,), or (draws, count)."""
+    numbers = as_numbers(name, value)
+    if numbers.imag.any():
+        raise InputError(f"{name} must be real, but is complex")
+    levels = numbers.real.copy()
+    if (levels < 0).any():
+        raise InputError(f"{name} is linear and must not be negative, but is {levels[levels < 0].flat[0]:g}")
+    if draws is not None and (levels.shape in ((draws, count), (draws, 1)) or (count, levels.shape) == (1, (draws,))):
+        return np.broadcast_to(levels.reshape(draws, levels.shape[1] if levels.ndim == 2 else 1), (draws, count))
+    if levels.size not in (1, count) or levels.squeeze().ndim > 1:
+        choices = f"one for each {each} ({count})" + ("" if draws is None else f", or shaped ({draws}, {count})")
+        raise InputError(f"{name} must be a number or {choices}, but has shape {levels.shape}")
+    if np.isnan(levels).any():
+        raise InputError(f"{name} must be a number, but is NaN")
+    return np.broadcast_to(levels.ravel(), (count,) if draws is None else (draws, count))
+
+
+def _check_bounded(power: Real | None, antenna_power: Real | None, transmitters: Sequence[int]) -> None:
+    if power is None and antenna_power is None:
+        raise InputError("the limits bound nothing: give power, or antenna_power, or both")
+    free: Any = True
+    if power is not None:
+        free = np.repeat(np.isinf(power), transmitters, axis=-1)
+    if antenna_power is not None:
+        free = free & np.isinf(antenna_power)
+    if free.any():
+        raise InputError(
+            f"nothing bounds the power of antenna {np.argwhere(free)[0, -1]}: give it a finite power or antenna_power"
+        )
+
+
+def _protected(protect: Any, link_shape: tuple[int, ...], draws: int | None) -> tuple[tuple[Complex, Any], ...]:
+    """Each g gets the leading axes of h."""
+    outer, antennas = link_shape[:-2], link_shape[-1]
+    if not isinstance(protect, Iterable | None) or isinstance(protect, str):
+        raise InputError(f"protect must be a list of pairs (g, limit), but is {protect!r}")
+    pairs = []
+    for index, pair in enumerate(() if protect is None else protect):
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise InputError(f"protect must be a list of pairs (g, limit), but its entry {index} is no pair")
+        given = as_numbers(f"g of protected receiver {index}", pair[0])
+        g = np.atleast_2d(given)
+        if draws is not None and g.ndim == 3 and len(outer) == 2:
+            g = g[:, None]  # the same on every tone
+        leading = g.shape[:-2]
+        fits = len(leading) in (0, len(outer)) and all(a in (1, b) for a, b in zip(leading, outer, strict=False))
+        if not fits or g.shape[-1] != antennas or g.shape[-2] == 0:
+            wanted = ", ".join([*map(str, outer), "rx", str(antennas)])
+            raise InputError(
+                f"protect: g of protected receiver {index} has shape {given.shape}, but h needs ({wanted})"
+                + (f" or (rx, {antennas})" if outer else "")
+            )
+        limit = _levels(f"protect: the limit of protected receiver {index}", pair[1], 1, "receiver", draws)
+        pairs.append((np.broadcast_to(g, outer + g.shape[-2:]), limit[..., 0]))
+    return tuple(pairs)
