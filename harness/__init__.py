@@ -41,13 +41,15 @@ __all__ = [
 # Each name is imported when it is first used, so that the command line starts quickly.
 _HOMES = {
     "api": ("solve",),
-    "batch": ("BatchSolution", "solve_batch"),
+    "batch": ("BatchSolution", "solve_batch", "solve_networks"),
     "conformance": ("check_solver",),
     "scenarios.channel": ("Channel", "paper_example"),
     "scenarios.errors": ("InputError",),
-    "scenarios.files": ("load_channels",),
+    "scenarios.files": ("load_channels", "load_networks"),
     "scenarios.network": ("Network", "NetworkStack"),
-    "solvers.interface": ("Answer", "Options", "Status", "Unsupported"),
+    "solvers.interface": ("Answer", "Options", "Status", "Unsupported", "network_solver"),
+    "solvers.judging.precoding": ("Precoding",),
+    "scoring": ("evaluate",),
     "solvers.judging.solution": ("Solution",),
 }
 

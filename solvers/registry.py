@@ -25,31 +25,39 @@ class BuiltIn:
     reference: bool = False
 
     @property
+    def language(self) -> str:
+        return {"optimal": "compiled", "convex": "cvxpy", "precoders": "NumPy"}[self.module.partition(".")[0]]
+
+    @property
     def compiled(self) -> bool:
-        return self.module == "optimal.compiled"
+        return self.language == "compiled"
+
+    @property
+    def cvxpy(self) -> bool:
+        return self.language == "cvxpy"
+
+    @property
+    def heuristic(self) -> bool:
+        return self.language == "NumPy"
 
 
-_SOLVE = "one cvxpy solve at a fixed α"
+_COMPILED, _SOLVE = "optimal.compiled", "one cvxpy solve at fixed prices"
 BUILT_IN = {
-    "clarabel": BuiltIn(
-        "convex.clarabel", "the interior-point ground truth", _SOLVE, ("search",), CVXPY_TOL, reference=True
-    ),
-    "scs": BuiltIn("convex.scs", "a first-order reference", _SOLVE, ("search",), CVXPY_TOL, reference=True),
+    "clarabel": BuiltIn("convex.clarabel", "the interior-point ground truth", _SOLVE, ("search",), CVXPY_TOL, True),
+    "scs": BuiltIn("convex.scs", "a first-order reference", _SOLVE, ("search",), CVXPY_TOL, True),
     "textbook": BuiltIn("convex.textbook", "cvxpy as one would write it unaided", _SOLVE, (), CVXPY_TOL),
     "alg1": BuiltIn(
-        "optimal.compiled", "the paper's Algorithm 1", "one water-fill and an exact minimisation over α", ("alpha0",)
+        _COMPILED, "the paper's Algorithm 1", "one water-fill and an exact minimisation over α", ("alpha0",)
     ),
-    "alg2": BuiltIn(
-        "optimal.compiled", "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)
-    ),
-    "newton": BuiltIn(
-        "optimal.compiled", "a saddle-point interior-point method", "one Newton step with its line search"
-    ),
-    "auto": BuiltIn(
-        "optimal.compiled",
-        "the fastest route that certifies",
-        "one water-filling round of both users, or one Newton step",
-    ),
+    "alg2": BuiltIn(_COMPILED, "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)),
+    "iwf": BuiltIn(_COMPILED, "sum-power iterative water-filling", "one joint water-fill, averaged"),
+    "newton": BuiltIn(_COMPILED, "a saddle-point interior-point method", "one Newton step"),
+    "auto": BuiltIn(_COMPILED, "the fastest route that certifies", "one water-filling round, or one Newton step"),
+    "mrt": BuiltIn("precoders.mrt", "maximum-ratio transmission", ""),
+    "rzf": BuiltIn("precoders.rzf", "regularised zero-forcing", ""),
+    "zf": BuiltIn("precoders.zf", "zero-forcing, or block diagonalisation", ""),
+    "zf_dpc": BuiltIn("precoders.zf_dpc", "successive zero-forcing with dirty-paper coding", ""),
+    "wmmse": BuiltIn("precoders.wmmse", "weighted minimum mean square error", "one receive and one transmit step"),
 }
 _COMMON_OPTIONS = ("model", "mu", "tol", "max_iterations", "trace")
 

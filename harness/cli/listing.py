@@ -10,7 +10,10 @@ from mccbench.solvers.registry import BUILT_IN
 
 
 def show_all() -> None:
-    solvers = {name: f"{solver.summary}; an iteration is {solver.iteration}" for name, solver in BUILT_IN.items()}
+    solvers = {
+        name: f"{solver.summary} ({solver.language})" + (solver.iteration and f"; an iteration is {solver.iteration}")
+        for name, solver in BUILT_IN.items()
+    }
     solvers |= {name: _describe_plugin(spec) for name, spec in loading.installed().items() if name not in BUILT_IN}
     sections = {
         "Solvers (or your own, as file.py:name or module:name)": solvers,
