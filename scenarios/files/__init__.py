@@ -1,11 +1,11 @@
 """Reading and writing channel files."""
 
-from mccbench.scenarios.files.atomic import atomic_write
 from mccbench.scenarios.files.entries import parse_matrix
-from mccbench.scenarios.files.load import load_channels
-from mccbench.scenarios.files.markup import read_json, read_toml
-from mccbench.scenarios.files.results import check_result_path, result_records, save_results
-from mccbench.scenarios.files.save import save_channels
+from mccbench.scenarios.files.formats.markup import read_json, read_toml
+from mccbench.scenarios.files.load.channels import load_channels
+from mccbench.scenarios.files.save.atomic import atomic_write
+from mccbench.scenarios.files.save.channels import save_channels
+from mccbench.scenarios.files.save.results import check_result_path, result_records, save_results
 from mccbench.scenarios.files.text import read_text
 
 __all__ = [

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.csv_matrix import read_csv
+from mccbench.scenarios.files.formats.csv_matrix import read_csv
+from mccbench.scenarios.files.formats.markup import markup_tree, read_json, read_toml
+from mccbench.scenarios.files.formats.matlab import is_mat4, read_mat4, read_mat5
+from mccbench.scenarios.files.formats.numpy_files import read_npy, read_npz
+from mccbench.scenarios.files.formats.octave import is_octave_text, read_octave
 from mccbench.scenarios.files.limits import read_bytes, refusing_damage
-from mccbench.scenarios.files.markup import markup_tree, read_json, read_toml
-from mccbench.scenarios.files.matlab import is_mat4, read_mat4, read_mat5
-from mccbench.scenarios.files.numpy_files import read_npy, read_npz
-from mccbench.scenarios.files.octave import is_octave_text, read_octave
 from mccbench.scenarios.files.text import read_numeric_text
 from mccbench.scenarios.files.tree import Document
 
@@ -29,7 +29,7 @@ def read_document(path: Path) -> Document:
     if not head:
         raise InputError(f"{path} is empty")
     if head.startswith(b"MATLAB 7.3") or any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048)):
-        from mccbench.scenarios.files.hdf5 import read_hdf5  # h5py is slow to import
+        from mccbench.scenarios.files.formats.hdf5 import read_hdf5  # h5py is slow to import
 
         return read_hdf5(path, matlab=head.startswith(b"MATLAB"))
     if head.startswith(b"MATLAB 5") or head[124:128] in (b"\0\1IM", b"\1\0MI"):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.axes import DRAW, MATRIX, Link, Order, parse_order
+from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
 from mccbench.scenarios.files.tree import Array, shape_text
 
 SIDES = ("first", "last")

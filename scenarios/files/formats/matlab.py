@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mccbench.scenarios.files.formats.mat_tags import checked_variables
 from mccbench.scenarios.files.limits import Budget, read_bytes, refusing_damage
-from mccbench.scenarios.files.mat_tags import checked_variables
 from mccbench.scenarios.files.tree import Document, Node, Unreadable, cell_of, densified, struct_array
 
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.atomic import atomic_write
+from mccbench.scenarios.files.save.atomic import atomic_write
 from mccbench.scenarios.files.tree import Array
 
 

@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 
 from mccbench.scenarios.channel import LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.scenarios.files.axes import DRAW, MATRIX, Link, Order, parse_order
-from mccbench.scenarios.files.layout import SIDES, arrange
-from mccbench.scenarios.files.levels import find_levels, is_selector
-from mccbench.scenarios.files.names import Variable, key_of, missing_links, only, variables_of
-from mccbench.scenarios.files.selector import select
-from mccbench.scenarios.files.sources import PathLike, Sources
+from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
+from mccbench.scenarios.files.selecting.layout import SIDES, arrange
+from mccbench.scenarios.files.selecting.levels import find_levels, is_selector
+from mccbench.scenarios.files.selecting.names import Variable, key_of, missing_links, only, variables_of
+from mccbench.scenarios.files.selecting.selector import select
+from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 
 
 def load_channels(

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.formats import SUFFIXES, read_document
-from mccbench.scenarios.files.selector import Selection, select
+from mccbench.scenarios.files.formats.detect import SUFFIXES, read_document
+from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.tree import Document
 
 PathLike = str | os.PathLike[str]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.scenarios.files.subscripts import matlab_indexed, python_indexed
+from mccbench.scenarios.files.selecting.subscripts import matlab_indexed, python_indexed
 from mccbench.scenarios.files.text import plain
 from mccbench.scenarios.files.tree import Document, Node, describe, is_cell, is_numeric
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from mccbench.scenarios.channel import LEVELS, LINKS, Channel, ChannelStack
 from mccbench.scenarios.files.entries import format_number
+from mccbench.scenarios.files.save.writing import checked_target, replacing, write_mat, write_npz
 from mccbench.scenarios.files.tree import Array
-from mccbench.scenarios.files.writing import checked_target, replacing, write_mat, write_npz
 
 
 def save_channels(path: str | os.PathLike[str], stack: ChannelStack | Channel) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 from mccbench.scenarios.channel import LEVELS, Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import parse_array, parse_number
-from mccbench.scenarios.files.names import Variable, key_of, only, option
-from mccbench.scenarios.files.selector import Selection, select
-from mccbench.scenarios.files.sources import Sources
+from mccbench.scenarios.files.selecting.names import Variable, key_of, only, option
+from mccbench.scenarios.files.selecting.selector import Selection, select
+from mccbench.scenarios.files.selecting.sources import Sources
 from mccbench.scenarios.files.text import plain
 from mccbench.scenarios.files.tree import Array, Document, Node, describe, is_numeric, shape_text
 

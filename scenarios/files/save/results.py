@@ -9,8 +9,8 @@ from typing import IO, Any
 import numpy as np
 
 from mccbench.scenarios.files.entries import format_number
+from mccbench.scenarios.files.save.writing import checked_target, replacing, write_mat, write_npz
 from mccbench.scenarios.files.tree import Array
-from mccbench.scenarios.files.writing import checked_target, replacing, write_mat, write_npz
 
 # For each model, arrays with the draw on their first axis.
 Tables = Mapping[str, Mapping[str, Array]]

@@ -1,0 +1,1 @@
+"""A reader for each format. Each gives the tree of `files/tree.py`."""

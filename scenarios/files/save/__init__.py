@@ -1,0 +1,1 @@
+"""Writing channels, networks and results."""
