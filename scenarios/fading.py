@@ -70,6 +70,18 @@ def keyhole(uniform: Real, link: Link) -> Complex:
     return entries[:, : link.receive, None] * entries[:, None, link.receive : link.receive + link.transmit]
 
 
+def tapped_delay_line(taps: Complex, tones: int, decay_db: float) -> Complex:
+    """H_f = Σ_l √p_l·taps[l]·exp(−2πi·f·l/tones), where Σ p_l = 1 and each p_l is decay_db below the one before.
+
+    From (draws, taps, rx, tx) to (draws, tones, rx, tx).
+    """
+    delays = np.arange(taps.shape[1])
+    profile = 10 ** (-decay_db * delays / 10)
+    response = np.sqrt(profile / profile.sum()) * np.exp(-2j * np.pi * np.outer(np.arange(tones), delays) / tones)
+    # Not BLAS, whose rounding may depend on how many draws are made at once.
+    return np.asarray(np.einsum("fl,dlrt->dfrt", response, taps))
+
+
 def exponential_correlation(size: int, rho: float) -> Complex:
     """R[i, j] = rho^|i − j|."""
     return np.asarray(rho ** np.abs(np.subtract.outer(np.arange(size), np.arange(size))), np.complex128)
@@ -96,7 +108,7 @@ class Fading(NamedTuple):
     keys: tuple[str, ...] = ()
 
 
-NODES = ("pt", "ct", "pr", "cr")
+NODES = ("pt", "ct", "pr", "cr", "tx", "rx")  # a channel's four, and a network's transmitters and users
 _GEOMETRY = ("spacing", "arrival_deg", "departure_deg")
 FADINGS = {
     "rayleigh": Fading(rayleigh, "independent complex Gaussian entries"),

@@ -1,29 +1,48 @@
-"""A cell is one point of a sweep. Its draws are scenarios, and it can make any of their channels."""
+"""A cell is one point of a sweep. Its draws are scenarios, and it can make any of their channels or networks."""
 
 from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mccbench.scenarios.channel import Antennas, ChannelStack, Complex
-from mccbench.scenarios.fading import FADINGS, Link, exponential_correlation
-from mccbench.scenarios.files import parse_matrix
+from mccbench.scenarios.channel import Antennas, ChannelStack
+from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.suites import drawing
+
+NETWORK = "network"  # the model of a network's rows
 
 # What a sweep can cross, with the value that it has when left out. A cell holds only the others, so that
 # writing a default out, or a key added in a later release, changes no name and no channel.
 DEFAULTS: dict[str, Any] = {
     "fading": "rayleigh",
     "antennas": None,
+    "users": None,
+    "tx_antennas": None,
+    "rx_antennas": None,
     "snr_db": None,
     "power_ratio_db": 0.0,
     "gain_pp_db": 0.0,
     "gain_cp_db": 0.0,
     "gain_cc_db": 0.0,
+    "per_antenna": False,
+    "transmitters": None,
+    "chain": False,
+    "weights": None,
+    "weight_ratio": 1.0,
+    "user_loss_db": None,
+    "loss_spread_db": 0.0,
+    "protected": 0,
+    "protected_antennas": 1,
+    "interference_db": None,
+    "tones": 1,
+    "taps": 4,
+    "tap_decay_db": 0.0,
     "path_loss_db": 0.0,
     "same_links": False,
     "k_factor": None,
@@ -35,6 +54,12 @@ DEFAULTS: dict[str, Any] = {
     "tol": None,
 }
 SOLVER_KEYS = ("mu", "tol")  # these change no channel
+CHANNEL_KEYS = ("antennas", "power_ratio_db", "gain_pp_db", "gain_cp_db", "gain_cc_db")
+LIST_KEYS = ("transmitters", "weights", "user_loss_db")  # one value is a list, which a cell holds as "2:1"
+NETWORK_KEYS = (
+    *("users", "tx_antennas", "rx_antennas", "per_antenna", "chain", "weight_ratio", "loss_spread_db"),
+    *("protected", "protected_antennas", "interference_db", "tones", "taps", "tap_decay_db", *LIST_KEYS),
+)
 
 
 def digest(value: object) -> str:
@@ -45,6 +70,8 @@ def show(value: object) -> str:
     """A parameter's value as it stands in names and tables."""
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
+    if isinstance(value, list):
+        return ":".join(map(show, value))
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
@@ -56,10 +83,23 @@ class Cell:
     parameters: dict[str, Any]
     correlations: dict[str, Any] = field(default_factory=dict)  # per node, as the suite wrote them
     given_digest: str = ""
-    given: ChannelStack | None = field(default=None, repr=False, compare=False)
+    given: ChannelStack | NetworkStack | None = field(default=None, repr=False, compare=False)
+    notes: Sequence[str] = field(default=(), compare=False)  # how its file was read
+
+    @property
+    def is_network(self) -> bool:
+        return "users" in self.parameters
 
     def get(self, key: str) -> Any:
+        """None for a key that only the other kind of cell has."""
+        if key in (CHANNEL_KEYS if self.is_network else NETWORK_KEYS):
+            return None
         return self.parameters.get(key, DEFAULTS[key])
+
+    def listed(self, key: str) -> list[float] | None:
+        """The numbers in one of the `LIST_KEYS`."""
+        text = self.get(key)
+        return None if text is None else [float(part) for part in text.split(":")]
 
     @cached_property
     def label(self) -> str:
@@ -71,67 +111,33 @@ class Cell:
 
     @cached_property
     def channels_digest(self) -> str:
-        """Equal for two cells exactly when they have the same channels. It seeds them."""
-        physical = {key: value for key, value in self.parameters.items() if key not in SOLVER_KEYS}
-        return digest([self.given_digest or self.seed, physical, self.correlations])
+        """Equal for two cells exactly when they have the same channels, or networks."""
+        return self.digest_without(*SOLVER_KEYS)
+
+    def digest_without(self, *keys: str) -> str:
+        kept = {key: value for key, value in self.parameters.items() if key not in keys}
+        return digest([self.given_digest or self.seed, kept, self.correlations])
 
     @property
     def antennas(self) -> Antennas:
+        """Of a cell of channels."""
         return Antennas(*map(int, self.parameters["antennas"].split("x")))
+
+    @property
+    def entries(self) -> int:
+        """The complex numbers in one draw."""
+        if not self.is_network:
+            n_pt, n_ct, n_pr, n_cr = self.antennas
+            return n_pr * (n_pt + n_ct) + n_cr * n_ct
+        if isinstance(self.given, NetworkStack):
+            return sum(part[0].size for part in (*self.given.h, *(g for g, _ in self.given.protect)))
+        rows = self.get("users") * (self.get("rx_antennas") or 1)
+        rows += self.get("protected") * self.get("protected_antennas")
+        return int(rows * self.get("tx_antennas") * self.get("tones"))
 
     def scenario(self, draw: int | str) -> str:
         return f"{self.sweep}/{self.label}/{draw}"
 
-    def channels(self, start: int, stop: int) -> ChannelStack:
-        """Draws start to stop − 1."""
-        base = self._draw(start, stop) if self.given is None else self.given[start:stop]
-        snr_db, loss_db = self.get("snr_db"), self.get("path_loss_db")
-        p_p, p_c = base.p_p, base.p_c
-        if snr_db is not None:
-            p_p, p_c = base.noise_p * _linear(snr_db), base.noise_p * _linear(snr_db)
-
-        def scaled(matrices: Complex, gain: str) -> Complex:
-            return matrices * _linear((self.get(gain) - loss_db) / 2)
-
-        h_cp = scaled(base.h_cp, "gain_cp_db")
-        return ChannelStack(
-            scaled(base.h_pp, "gain_pp_db"),
-            h_cp,
-            h_cp * _linear(self.get("gain_cc_db") / 2) if self.get("same_links") else scaled(base.h_cc, "gain_cc_db"),
-            p_p * _linear(loss_db),
-            p_c * _linear(loss_db + self.get("power_ratio_db")),
-            noise_p=base.noise_p,
-            noise_c=base.noise_c,
-        )
-
-    def _draw(self, start: int, stop: int) -> ChannelStack:
-        links = [self._link("pr", "pt"), self._link("pr", "ct"), self._link("cr", "ct")]
-        ends = np.cumsum([link.uniforms for link in links])
-        # NumPy keeps a bit generator's raw stream the same across versions, which it does not promise for more.
-        stream = np.random.PCG64(int(self.channels_digest, 16)).advance(start * int(ends[-1]))
-        uniform = (stream.random_raw((stop - start, int(ends[-1]))) >> np.uint64(11)) * 2.0**-53
-        draw = FADINGS[self.get("fading")].draw
-        h_pp, h_cp, h_cc = map(draw, np.split(uniform, ends[:-1], axis=1), links)
-        return ChannelStack(h_pp, h_cp, h_cc, 1.0, 1.0)
-
-    def _link(self, receiver: str, transmitter: str) -> Link:
-        keys = ("k_factor", "spacing", "arrival_deg", "departure_deg")
-        return Link(
-            getattr(self.antennas, f"n_{receiver}"),
-            getattr(self.antennas, f"n_{transmitter}"),
-            receive_correlation=self.correlation(receiver),
-            transmit_correlation=self.correlation(transmitter),
-            **{key: self.parameters[key] for key in keys if key in self.parameters},
-        )
-
-    def correlation(self, node: str) -> Complex | None:
-        value = self.correlations.get(node, self.get("correlation"))
-        if value is None:
-            return None
-        if isinstance(value, int | float):
-            return exponential_correlation(getattr(self.antennas, f"n_{node}"), value)
-        return parse_matrix(f"correlation_{node}", value)
-
-
-def _linear(decibels: float) -> float:
-    return float(10 ** (decibels / 10))
+    def channels(self, start: int, stop: int) -> ChannelStack | NetworkStack:
+        """Draws start to stop − 1. A file's NaN is let through, so that it costs only its own draw."""
+        return (drawing.networks if self.is_network else drawing.channels)(self, start, stop)

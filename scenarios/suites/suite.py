@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
 from mccbench.scenarios.errors import InputError, unknown
@@ -23,10 +24,23 @@ Decibels = Annotated[float, Field(ge=-300, le=300)]
 Count = Annotated[int, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
+Size = Annotated[int, Field(ge=1, le=10**6)]
+Limit = Annotated[  # −∞ dB is a null
+    float,
+    Field(le=300, allow_inf_nan=True),
+    BeforeValidator(lambda value: -math.inf if value == "null" else value),
+]
+OneOrMoreLists = Annotated[
+    list[Annotated[list[Item], Field(min_length=1)]],
+    BeforeValidator(lambda value: [value] if isinstance(value, list) and value and not _nested(value) else value),
+    Field(min_length=1),
+]
+GIVEN_CHANNEL_KEYS = ("h_pp", "h_cp", "h_cc", "h_pc", "p_p", "p_c", "noise_p", "noise_c", "draw_axis")
+GIVEN_NETWORK_KEYS = ("h", "power", "senders", "antenna_power", "protect", "noise")
 
 
-def _one_or_more_shapes(value: object) -> object:
-    return [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
+def _nested(values: list[object]) -> bool:
+    return isinstance(values[0], list)
 
 
 class _Table(BaseModel):
@@ -64,14 +78,7 @@ class Sweep(_Shared):
     name: Name | None = None
 
     fading: OneOrMore[str] | None = None
-    antennas: (
-        Annotated[
-            list[Annotated[list[Count], Field(min_length=4, max_length=4)]],
-            BeforeValidator(_one_or_more_shapes),
-            Field(min_length=1),
-        ]
-        | None
-    ) = None
+    antennas: OneOrMoreLists[Count] | None = None
     snr_db: OneOrMore[Decibels] | None = None
     power_ratio_db: OneOrMore[Decibels] | None = None
     gain_pp_db: OneOrMore[Decibels] | None = None
@@ -89,6 +96,26 @@ class Sweep(_Shared):
     correlation_ct: Any = None
     correlation_pr: Any = None
     correlation_cr: Any = None
+    correlation_tx: Any = None
+    correlation_rx: Any = None
+
+    # `users`, or `h` below, makes it a sweep of networks.
+    users: OneOrMore[Annotated[int, Field(ge=1, le=10**4)]] | None = None
+    tx_antennas: OneOrMore[Size] | None = None
+    rx_antennas: OneOrMore[Size] | None = None
+    per_antenna: OneOrMore[bool] | None = None
+    transmitters: OneOrMoreLists[Size] | None = None
+    chain: OneOrMore[bool] | None = None
+    weights: OneOrMoreLists[Annotated[float, Field(ge=0)]] | None = None
+    weight_ratio: OneOrMore[Annotated[float, Field(gt=0)]] | None = None
+    user_loss_db: OneOrMoreLists[Decibels] | None = None
+    loss_spread_db: OneOrMore[Decibels] | None = None
+    protected: OneOrMore[Annotated[int, Field(ge=0, le=10**4)]] | None = None
+    protected_antennas: OneOrMore[Size] | None = None
+    interference_db: OneOrMore[Limit] | None = None
+    tones: OneOrMore[Size] | None = None
+    taps: OneOrMore[Annotated[int, Field(ge=1, le=1024)]] | None = None
+    tap_decay_db: OneOrMore[Annotated[float, Field(ge=0, le=300)]] | None = None
 
     # Given channels instead of fading: the arguments of `load_channels`, or matrices written out.
     file: str | None = None
@@ -102,6 +129,24 @@ class Sweep(_Shared):
     noise_c: Any = None
     draw_axis: str | None = None
     axes: str | None = None
+    # Given networks: the arguments of `load_networks`.
+    h: Any = None
+    power: Any = None
+    senders: Any = None
+    antenna_power: Any = None
+    protect: Any = None
+    noise: Any = None
+
+    @field_validator("antennas")
+    @classmethod
+    def _four_counts(cls, shapes: list[list[int]]) -> list[list[int]]:
+        if any(len(counts) != 4 for counts in shapes):
+            raise ValueError
+        return shapes
+
+    def written(self, *keys: str) -> dict[str, Any]:
+        """Those of the keys that the sweep sets, with their values."""
+        return {key: value for key in keys if (value := getattr(self, key)) is not None}
 
 
 class Suite(_Shared):
@@ -153,6 +198,8 @@ def _explain(error: ErrorDetails) -> str:
         return "a suite needs at least one [[sweep]]" if key == "sweep" else f"{where}{key} is missing"
     if key == "antennas":
         return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {error['input']!r}"
+    if key == "interference_db":
+        return f'{where}interference_db must be in dB and at most 300, or "null", not {error["input"]!r}'
     if error["type"] == "string_pattern_mismatch":
         return f"{where}{key} must be one line of text, not {error['input']!r}"
     return f"{where}{key} = {error['input']!r}: {error['msg'][0].lower()}{error['msg'][1:]}"

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.scenarios.channel import LEVELS, LINKS, Antennas, ChannelStack
+from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.fading import FADINGS, NODES
-from mccbench.scenarios.files import load_channels, parse_matrix
-from mccbench.scenarios.suites.cell import DEFAULTS, Cell
+from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.suites import channel_sweeps, network_sweeps
+from mccbench.scenarios.suites.cell import DEFAULTS, NETWORK, Cell
+from mccbench.scenarios.suites.drawing.links import correlation
 from mccbench.scenarios.suites.suite import Suite, Sweep
 
 DEFAULT_DRAWS = 20
 MAX_CELLS = 100_000
-_GIVEN_KEYS = ("file", *LINKS, "h_pc", *LEVELS, "draw_axis", "axes")
 _FADING_KEYS = {key for fading in FADINGS.values() for key in fading.keys}
 
 
@@ -27,49 +28,58 @@ def setting(suite: Suite, sweep: Sweep, key: str) -> Any:
     return getattr(suite, key, None) if own is None else own
 
 
+def models_of(suite: Suite, sweep: Sweep, cell: Cell) -> list[str]:
+    return [NETWORK] if cell.is_network else list(dict.fromkeys(setting(suite, sweep, "models") or ["cooperative"]))
+
+
 def expand(suite: Suite, sweep: Sweep, name: str, folder: Path) -> list[Cell]:
     """The sweep's cells, in the order of its lists. `folder` is where its files are."""
+    of_networks = network_sweeps.is_meant(sweep)
+    kind = network_sweeps if of_networks else channel_sweeps
+    kind.check_keys(sweep)
+    given = kind.read_given(sweep, folder)
     lists = {key: values for key in DEFAULTS if (values := setting(suite, sweep, key)) is not None}
-    given = _given_channels(sweep, folder)
+    lists = kind.completed(lists, given)
     if given is None:
         _check_fading(sweep)
-        lists["antennas"] = [str(Antennas(*counts)) for counts in lists["antennas"]]
         draws = setting(suite, sweep, "draws") or DEFAULT_DRAWS
     else:
-        lists = {"antennas": [str(given.antennas)], **lists}
+        for key in sweep.written("fading", *sorted(_FADING_KEYS)):
+            raise InputError(f"{key} is for random channels, but this sweep gives its own")
         draws = sweep.draws or len(given)
         if draws > len(given):
             raise InputError(f"draws = {draws}, but there are only {len(given)} channels")
     if (count := math.prod(map(len, lists.values()))) > MAX_CELLS:
         raise InputError(f"its lists cross to {count:,} cells; the limit is {MAX_CELLS:,}")
 
-    given_digest = "" if given is None else _digest(given)
+    given_digest, notes = ("", ()) if given is None else (_digest(given), given.notes)
     nodes = {node: value for node in NODES if (value := getattr(sweep, f"correlation_{node}")) is not None}
     cells: dict[str, Cell] = {}
     for values in itertools.product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
         fading = chosen.get("fading", "rayleigh")
-        ignored = _FADING_KEYS - set(FADINGS[fading].keys)
+        ignored = _FADING_KEYS - set(FADINGS[fading].keys) | (network_sweeps.idle(chosen) if of_networks else set())
         parameters = {
             key: value + 0.0 if isinstance(value, float) else value  # −0.0 is 0.0
             for key, value in chosen.items()
             if value != DEFAULTS[key] and key not in ignored
         }
-        cell = Cell(name, suite.seed, draws, parameters, nodes if fading == "kronecker" else {}, given_digest, given)
-        _check_cell(cell)
+        correlations = nodes if fading == "kronecker" else {}
+        cell = Cell(name, suite.seed, draws, parameters, correlations, given_digest, given, notes)
+        kind.check_cell(cell)
+        for node in correlations:
+            for antennas in kind.node_sizes(cell, node):
+                _check_correlation(cell, node, antennas)
         cells.setdefault(cell.label, cell)
     return list(cells.values())
 
 
 def _check_fading(sweep: Sweep) -> None:
-    for key in ("antennas", "snr_db"):
-        if getattr(sweep, key) is None:
-            raise InputError(f"{key} is missing: a sweep needs antennas and snr_db, or a file of channels")
     names = sweep.fading or ["rayleigh"]
     for name in names:
         if name not in FADINGS:
             raise unknown("fading", name, FADINGS)
-    used = {key for key in _FADING_KEYS if getattr(sweep, key) is not None}
+    used = set(sweep.written(*_FADING_KEYS))
     for key in sorted(used - {key for name in names for key in FADINGS[name].keys}):
         takers = " or ".join(name for name, fading in FADINGS.items() if key in fading.keys)
         raise InputError(f"{key} has no effect on {', '.join(names)} fading; it needs fading = {takers}")
@@ -78,52 +88,23 @@ def _check_fading(sweep: Sweep) -> None:
             raise InputError(f"{name} fading needs {FADINGS[name].keys[0]}")
 
 
-def _check_cell(cell: Cell) -> None:
-    if cell.get("same_links") and cell.antennas.n_pr != cell.antennas.n_cr:
-        raise InputError(f"same_links sets h_cc = h_cp, which needs n_pr = n_cr, not {cell.antennas}")
-    for node, value in cell.correlations.items():
-        size, matrix = getattr(cell.antennas, f"n_{node}"), cell.correlation(node)
-        if isinstance(value, int | float) and not abs(value) <= 1:
-            raise InputError(f"correlation_{node} must lie between -1 and 1, but is {value}")
-        if matrix is None or matrix.shape != (size, size):
-            raise InputError(f"correlation_{node} must be a number or {size}×{size} for antennas {cell.antennas}")
-        if not (np.allclose(matrix, matrix.conj().T) and np.linalg.eigvalsh(matrix)[0] >= -1e-9):
-            raise InputError(f"correlation_{node} must be Hermitian and positive semidefinite")
+def _check_correlation(cell: Cell, node: str, size: int) -> None:
+    value, matrix = cell.correlations[node], correlation(cell, node, size)
+    if isinstance(value, int | float) and not abs(value) <= 1:
+        raise InputError(f"correlation_{node} must lie between -1 and 1, but is {value}")
+    if matrix is None or matrix.shape != (size, size):
+        raise InputError(f"correlation_{node} must be a number or {size}×{size} for {cell.label}")
+    if not (np.allclose(matrix, matrix.conj().T) and np.linalg.eigvalsh(matrix)[0] >= -1e-9):
+        raise InputError(f"correlation_{node} must be Hermitian and positive semidefinite")
 
 
-def _given_channels(sweep: Sweep, folder: Path) -> ChannelStack | None:
-    given = {key: value for key in _GIVEN_KEYS if (value := getattr(sweep, key)) is not None}
-    if not given:
-        return None
-    if not given.keys() & {"file", *LINKS}:
-        raise InputError(f"{next(iter(given))} is for given channels; with fading, use snr_db and power_ratio_db")
-    for key in ("fading", "antennas", *sorted(_FADING_KEYS)):
-        if getattr(sweep, key) is not None:
-            raise InputError(f"{key} is for random channels, but this sweep gives its own")
-    if sweep.snr_db is not None:
-        if given.keys() & {"p_p", "p_c"}:
-            raise InputError("snr_db sets both powers, so leave out p_p and p_c")
-        given |= {"p_p": 1.0, "p_c": 1.0}
-    if "file" in given or any(isinstance(given.get(link), str) for link in LINKS):
-        for link in (*LINKS, "h_pc"):
-            if not isinstance(given.get(link, ""), str):
-                raise InputError(f"{link} is written out while other links come from a file: do one or the other")
-        return load_channels(given.pop("file", None), folder=folder, **given)
-
-    for key in (*LINKS, "p_p", "p_c"):
-        if key not in given:
-            raise InputError(f"{key} is missing")
-    for key in given.keys() & {"draw_axis", "axes"}:
-        raise InputError(f"{key} is for files, not for matrices that are written out")
-    for key in given.keys() & {*LINKS, "h_pc"}:
-        given[key] = parse_matrix(key, given[key] if isinstance(given[key], list) else [[given[key]]])
-    stack = ChannelStack(**given)
-    stack.check_finite()
-    return stack
-
-
-def _digest(stack: ChannelStack) -> str:
-    content = hashlib.sha256(str(stack.antennas).encode())
-    for name in (*LINKS, *LEVELS):
-        content.update(np.ascontiguousarray(getattr(stack, name)).data)
+def _digest(stack: ChannelStack | NetworkStack) -> str:
+    if isinstance(stack, ChannelStack):
+        shape, parts = str(stack.antennas), [getattr(stack, name) for name in (*LINKS, *LEVELS)]
+    else:
+        parts = [*stack.h, *(g for g, _ in stack.protect), stack.limits, stack.noise, stack.weights]
+        shape = str([[part.shape for part in parts], stack.transmitters, stack.senders, stack.limit_names])
+    content = hashlib.sha256(shape.encode())
+    for part in parts:
+        content.update(np.ascontiguousarray(part).data)
     return content.hexdigest()[:20]

@@ -1,0 +1,130 @@
+"""The rules of a sweep of networks."""
+
+from pathlib import Path
+from typing import Any
+
+from mccbench.scenarios import files
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.scenarios.suites.cell import CHANNEL_KEYS, DEFAULTS, LIST_KEYS, NETWORK, Cell, show
+from mccbench.scenarios.suites.drawing.network_draws import transmitters_of
+from mccbench.scenarios.suites.suite import GIVEN_CHANNEL_KEYS, GIVEN_NETWORK_KEYS, Sweep
+
+MAX_ENTRIES = 2**25  # complex numbers in one network: 0.5 GB
+_DRAWN_ONLY = ("tx_antennas", "rx_antennas", "protected", "protected_antennas", "tones", "taps", "tap_decay_db")
+_RIVALS = (("weights", "weight_ratio"), ("user_loss_db", "loss_spread_db"), ("senders", "chain"))
+_NEEDS = {
+    "taps": "tones",
+    "tap_decay_db": "tones",
+    "protected": "interference_db",
+    "protected_antennas": "interference_db",
+}
+
+
+def is_meant(sweep: Sweep) -> bool:
+    return bool(sweep.written("users", "h"))
+
+
+def check_keys(sweep: Sweep) -> None:
+    nodes = (f"correlation_{node}" for node in ("pt", "ct", "pr", "cr"))
+    for key in sweep.written(*CHANNEL_KEYS, *GIVEN_CHANNEL_KEYS, *nodes, "mu"):
+        instead = {"antennas": ": use tx_antennas and rx_antennas", "mu": ": use weights"}.get(key, "")
+        raise InputError(f"{key} is for cognitive radio channels, but this is a sweep of networks{instead}")
+    if sweep.models not in (None, [NETWORK]):
+        raise InputError("models is for cognitive radio channels; in a network, chain says who knows which message")
+    for pair in _RIVALS:
+        if len(sweep.written(*pair)) == 2:
+            raise InputError(f"{' and '.join(pair)} set the same thing: give only one of them")
+    if sweep.h is not None:
+        for key in sweep.written(*_DRAWN_ONLY):
+            raise InputError(f"{key} is for random networks, but this sweep gives its own")
+        return
+    for key in sweep.written("file", "axes", *GIVEN_NETWORK_KEYS):
+        raise InputError(f"{key} is for given networks, which need h; with fading, leave it out")
+    for key in sweep.written(*_NEEDS):
+        if not sweep.written(_NEEDS[key]) and getattr(sweep, key) != [DEFAULTS[key]]:
+            raise InputError(f"{key} needs {_NEEDS[key]}")
+
+
+def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
+    if sweep.h is None:
+        return None
+    given = sweep.written("file", "axes", *GIVEN_NETWORK_KEYS)
+    if sweep.transmitters is not None:
+        if len(sweep.transmitters) > 1:
+            raise InputError("transmitters must be one list, such as [4, 4], where the networks are given")
+        given["transmitters"] = sweep.transmitters[0]
+    if sweep.snr_db is not None:
+        if given.keys() & {"power", "antenna_power"}:
+            raise InputError("snr_db sets the powers, so leave out power and antenna_power; see also per_antenna")
+        given["power"] = 1.0
+    if isinstance(sweep.h, str):
+        return files.load_networks(given.pop("file", None), folder=folder, **given)
+
+    for key in given.keys() & {"file", "axes"}:
+        raise InputError(f"{key} is for files, not for matrices that are written out")
+    if not isinstance(sweep.h, list):
+        raise InputError(f"h must name a variable in a file, or list a matrix for each user, but is {sweep.h!r}")
+    given["h"] = [_matrix(f"h of user {user}", link) for user, link in enumerate(sweep.h)]
+    if isinstance(protect := given.get("protect"), list) and all(isinstance(p, list) and len(p) == 2 for p in protect):
+        given["protect"] = [(_matrix("protect: g", g), limit) for g, limit in protect]
+    return NetworkStack.of(Network(**given))
+
+
+def _matrix(name: str, value: object) -> Any:
+    """A single row may go without the brackets around it."""
+    is_row = isinstance(value, list) and not any(isinstance(entry, list) for entry in value)
+    return files.parse_matrix(name, [value] if is_row else value)
+
+
+def completed(lists: dict[str, list[Any]], given: Any) -> dict[str, list[Any]]:
+    """The lists as cells hold their values, with the sizes that they imply."""
+    implied: dict[str, list[Any]] = {"rx_antennas": [1]}
+    if given is not None:
+        if "interference_db" in lists and not given.protect:
+            raise InputError("interference_db needs protect, which gives the protected receivers' channels")
+        alike = len(set(given.rx_antennas)) == 1
+        implied = {"users": [given.users], "tx_antennas": [given.tx_antennas], "tones": [given.tones]}
+        implied |= {"rx_antennas": [given.rx_antennas[0] if alike else None], "protected": [len(given.protect)]}
+    else:
+        if "interference_db" in lists:
+            implied["protected"] = [1]
+        if len(totals := {sum(sizes) for sizes in lists.get("transmitters", ())}) == 1:
+            implied["tx_antennas"] = list(totals)
+        for key in ("tx_antennas", "snr_db"):
+            if key not in implied | lists:
+                raise InputError(f"{key} is missing: a sweep of networks needs users, tx_antennas and snr_db, or h")
+    lists = implied | lists | {key: list(map(show, lists[key])) for key in LIST_KEYS if key in lists}
+    return {key: lists[key] for key in DEFAULTS if key in lists and key != "mu"}
+
+
+def idle(chosen: dict[str, Any]) -> set[str]:
+    """The keys that change nothing in this combination."""
+    keys = set() if chosen.get("tones", 1) > 1 else {"taps", "tap_decay_db"}
+    return keys if chosen.get("protected") else keys | {"protected_antennas", "interference_db"}
+
+
+def check_cell(cell: Cell) -> None:
+    users, given = cell.get("users"), cell.given
+    for key in ("weights", "user_loss_db"):
+        if (values := cell.listed(key)) and len(values) != users:
+            spread = dict(_RIVALS)[key]
+            raise InputError(f"{key} lists {len(values)} users, but there are {users}; {spread} suits any number")
+    if isinstance(given, NetworkStack):
+        if users > given.users:
+            raise InputError(f"users = {users}, but the given networks have only {given.users}")
+        sizes = list(given.transmitters)
+    else:
+        if (entries := cell.entries // cell.get("tones") * max(cell.get("tones"), cell.get("taps"))) > MAX_ENTRIES:
+            raise InputError(f"a network of {cell.label} has {entries:,} entries; the limit is {MAX_ENTRIES:,}")
+        sizes = transmitters_of(cell)
+        if sum(sizes) != cell.get("tx_antennas"):
+            raise InputError(f"transmitters = {sizes} must add up to tx_antennas = {cell.get('tx_antennas')}")
+    if cell.get("chain") and (len(sizes) != users or 0 in sizes):
+        raise InputError(f"a chain needs a transmitter with an antenna for each of {users} users, but has {sizes}")
+    if cell.get("chain") or cell.get("weights") or given is not None:
+        cell.channels(0, 1)  # a network's own checks, such as for weights that go against the chain
+
+
+def node_sizes(cell: Cell, node: str) -> set[int]:
+    return set(transmitters_of(cell)) if node == "tx" else {cell.get("rx_antennas")}

@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from support import write_suite
+
+import mccbench as mcc
+from mccbench.scenarios.fading import FADINGS, exponential_correlation
+from mccbench.scenarios.suites.suite import load_suite
+from mccbench.scenarios.suites.sweeps import expand
+
+BASE = "users = 3\ntx_antennas = 4\nsnr_db = 10\n"
+
+
+@pytest.fixture
+def cells(tmp_path):
+    def of(sweep, **top):
+        suite = load_suite(write_suite(tmp_path, sweep, **top))
+        return expand(suite, suite.sweep[0], "s", tmp_path)
+
+    return of
+
+
+def test_the_fixed_keys(cells):
+    found = cells(
+        "users = [2, 4]\ntx_antennas = 8\nrx_antennas = 2\nsnr_db = [0, 20]\nper_antenna = [false, true]", mu=2
+    )
+    assert len(found) == 8
+    assert found[-1].label == "users=4,tx_antennas=8,rx_antennas=2,snr_db=20,per_antenna=true"
+    total, each = (cell.channels(0, 3)[2] for cell in found[-2:])
+    assert [link.shape for link in each.h] == [(2, 8)] * 4
+    assert (total.power.tolist(), total.antenna_power, each.power) == ([100], None, None)
+    np.testing.assert_allclose(each.antenna_power, [12.5] * 8)
+
+
+def test_cells_are_compared_on_the_same_fading(cells):
+    sweep = "users = [2, 3]\ntx_antennas = 4\nsnr_db = [0, 9]\ninterference_db = [-10, 0]\nweight_ratio = [1, 4]"
+    stacks = [cell.channels(0, 5) for cell in cells(sweep)]
+    assert len({(stack.h[1].tobytes(), stack.protect[0][0].tobytes()) for stack in stacks}) == 1
+    assert len({part.tobytes() for part in (*stacks[-1].h, stacks[-1].protect[0][0])}) == 4
+    assert len({cell.channels_digest for cell in cells(sweep)}) == 16
+    assert not np.allclose(cells(sweep, seed=2)[0].channels(0, 5).h[1], stacks[0].h[1])
+
+
+@pytest.mark.parametrize("fading", FADINGS)
+def test_every_fading_has_unit_power_and_any_draw_can_be_made_alone(cells, fading):
+    keys = {"rician": "k_factor = 2", "kronecker": "correlation = 0.5"}.get(fading, "")
+    (cell,) = cells(f"{BASE}rx_antennas = 2\nchain = true\ntones = 6\ninterference_db = 0\nfading = '{fading}'\n{keys}")
+    many, one = cell.channels(0, 600), cell.channels(321, 322)
+    np.testing.assert_array_equal(many.h[2][321], one.h[2][0])
+    np.testing.assert_array_equal(many.protect[0][0][321], one.protect[0][0][0])
+    assert np.mean(np.abs(many.h) ** 2) == pytest.approx(1, abs=0.05)
+
+
+def test_tones_have_the_delay_profile(cells):
+    (cell,) = cells(BASE + "tones = 16\ntaps = 3\ntap_decay_db = 10")
+    profile = np.mean(np.abs(np.fft.ifft(cell.channels(0, 1000).h, axis=2)) ** 2, axis=(0, 1, 3, 4))
+    np.testing.assert_allclose(profile, np.array([1, 0.1, 0.01] + [0] * 13) / 1.11, rtol=0.04, atol=1e-20)
+
+
+def test_antennas_are_correlated_only_within_a_transmitter(cells):
+    (cell,) = cells("users = 4\ntransmitters = [2, 2]\nsnr_db = 0\nfading = 'kronecker'\ncorrelation_tx = 0.8")
+    rows = np.reshape(cell.channels(0, 3000).h, (-1, 4))
+    expected = np.kron(np.eye(2), exponential_correlation(2, 0.8))
+    np.testing.assert_allclose(rows.conj().T @ rows / len(rows), expected, atol=0.04)
+
+
+def test_a_chain_with_weights_and_losses(cells):
+    plain = cells(BASE + "chain = true")[0].channels(0, 1)[0]
+    for keys in ("weight_ratio = 100\nloss_spread_db = 40", "weights = [100, 10, 1]\nuser_loss_db = [0, 20, 40]"):
+        network = cells(f"{BASE}chain = true\npath_loss_db = 60\n{keys}")[0].channels(0, 1)[0]
+        assert (network.transmitters, network.senders) == ((2, 1, 1), ((0, 1, 2), (1, 2), (2,)))
+        np.testing.assert_allclose(network.power, [5e6, 2.5e6, 2.5e6])
+        np.testing.assert_allclose(network.weights, [100, 10, 1])
+        np.testing.assert_allclose(network.h, np.array(plain.h) * np.array([1e-3, 1e-4, 1e-5])[:, None, None])
+
+
+def test_protected_receivers_and_identical_links(cells):
+    found = cells(BASE + "same_links = true\nprotected = [0, 2]\ninterference_db = ['null', -inf, -20]")
+    networks = [cell.channels(0, 1)[0] for cell in found]
+    assert [[limit for _, limit in network.protect] for network in networks] == [[], [0, 0], [0.01, 0.01]]
+    np.testing.assert_array_equal(networks[0].h[0], networks[0].h[2])
+
+
+def test_a_network_written_out(cells):
+    (cell,) = cells("h = [[1, '2j'], [[0, 1], [1, 0]]]\npower = 3\nprotect = [[[1, 1], 0.5]]\nweights = [1, 2]")
+    network = cell.channels(0, 1)[0]
+    assert (network.rx_antennas, network.h[0].tolist(), network.limits.tolist()) == ((1, 2), [[1, 2j]], [3, 0.5])
+    assert network.order == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("sweep", "cause"),
+    [
+        ("users = 2\nsnr_db = 0", "tx_antennas is missing"),
+        ("users = 2\ntx_antennas = 2", "snr_db is missing"),
+        ("tx_antennas = 2\nsnr_db = 0", "tx_antennas is for a sweep of networks, which needs users"),
+        (BASE + "antennas = [1, 1, 1, 1]", "use tx_antennas"),
+        (BASE + "mu = 2", "use weights"),
+        (BASE + "models = 'cognitive'", "chain says"),
+        (BASE + "weights = [2, 1]", "lists 2 users, but there are 3"),
+        (BASE + "weights = [0, 0, 0]", "not all 0"),
+        (BASE + "weights = [1, 1, 1]\nweight_ratio = 2", "only one"),
+        (BASE + "chain = true\nweight_ratio = 0.5", "against the chain"),
+        ("users = 3\ntx_antennas = 2\nsnr_db = 0\nchain = true", "a chain needs"),
+        (BASE + "transmitters = [2, 3]", "add up"),
+        (BASE + "protected = 1", "needs interference_db"),
+        (BASE + "interference_db = nan", "must be in dB"),
+        (BASE + "taps = 2", "needs tones"),
+        (BASE + "power = 2", "need h"),
+        (BASE + "tones = 1000000\nrx_antennas = 1000", "the limit is"),
+        (BASE + "fading = 'kronecker'\ncorrelation_tx = [[1]]", "4×4"),
+        ("h = [[1, 2]]\npower = 1\ntones = 4", "for random networks"),
+        ("h = [[1, 2]]\npower = 1\nusers = 2", "only 1"),
+        ("h = [[1, 2]]\npower = 1\nsnr_db = 2", "leave out power"),
+        ("h = [[1, 2]]\npower = 1\ninterference_db = 2", "needs protect"),
+        ("h = 3\npower = 1", "h must name"),
+    ],
+)
+def test_a_bad_sweep_names_its_cause(cells, sweep, cause):
+    with pytest.raises(mcc.InputError, match=cause):
+        cells(sweep)
