@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 from mccbench.scenarios.channel import ChannelStack, Complex, Real
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.interface import Options, Status, Unsupported
-from mccbench.solvers.judging.certificate import Certificate, certify
-from mccbench.solvers.judging.normal_form import NormalForm
-from mccbench.solvers.judging.policy import Policy, transmit_policies
+from mccbench.solvers.judging.old_certificate import Certificate, certify
+from mccbench.solvers.judging.old_normal_form import NormalForm
+from mccbench.solvers.judging.old_policy import Policy, transmit_policies
 from mccbench.solvers.optimal.compiled import Answers, CompiledSolver, prepare
 from mccbench.solvers.registry import load_solver, make_options
 

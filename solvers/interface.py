@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -86,6 +87,22 @@ class Options:
         limit: object = self.max_iterations
         if limit is not None and not (isinstance(limit, Integral) and 1 <= int(limit) < 2**31):
             raise InputError(f"max_iterations must be a whole number from 1 to 2^31, but is {limit!r}")
+
+    def copy(self) -> Options:
+        """The same options, sharing no nested value with these."""
+        made = object.__new__(Options)
+        made.__dict__.update(self.__dict__, extra={name: _copied(value) for name, value in self.extra.items()})
+        return made
+
+
+def _copied(value: Any) -> Any:
+    """A deep copy, but for parts that cannot be copied, such as an open file or a module."""
+    try:
+        return copy.deepcopy(value)
+    except Exception:
+        if isinstance(value, dict):
+            return {key: _copied(item) for key, item in value.items()}
+        return type(value)(map(_copied, value)) if type(value) in (list, tuple) else value
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name != "extra")

@@ -11,7 +11,7 @@ from mccbench.batch import stack_bounds, statuses
 from mccbench.running.task import Task, row_of
 from mccbench.scenarios.channel import Channel
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.old_normal_form import NormalForm
 from mccbench.solvers.judging.solution import Solution, describe_gap, failed, judge
 from mccbench.solvers.optimal.compiled import CompiledSolver
 

@@ -4,7 +4,7 @@ from mccbench.scenarios.channel import Channel
 from mccbench.solvers.convex.program import Program
 from mccbench.solvers.convex.search import certified_search
 from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.old_normal_form import NormalForm
 from mccbench.solvers.limits import CLARABEL_RECEIVE, check_size
 
 # Clarabel's own scaling undoes ours, and with its longest steps it stalls early at low SNR.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex
 from mccbench.solvers.interface import Options
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.old_normal_form import NormalForm
 from mccbench.solvers.models import MODELS, Part, Term, Users
 
 

@@ -4,7 +4,7 @@ from mccbench.scenarios.channel import Channel
 from mccbench.solvers.convex.program import Program
 from mccbench.solvers.convex.search import certified_search
 from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.old_normal_form import NormalForm
 from mccbench.solvers.limits import SCS_RECEIVE, check_size
 
 # At 1e-9, weakly coupled links at −30 dB came out 5e-5 off.

@@ -8,8 +8,8 @@ import numpy as np
 
 from mccbench.solvers.convex.program import Inner, Program
 from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.judging.certificate import certify
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.old_certificate import certify
+from mccbench.solvers.judging.old_normal_form import NormalForm
 
 GOLDEN_SOLVES = 31
 BISECTION_SOLVES = 45

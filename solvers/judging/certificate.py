@@ -1,171 +1,174 @@
 """Bounds on the optimum from any answer, in plain NumPy. It shares no code with the compiled kernels.
 
-For feasible S and any t, f being convex in t and concave in S:
+f is convex in λ and concave in S, so at any feasible pair its two tangents bracket the optimum:
 
-    lower = min over t' of f(t', S)
-    upper = f(t, S) + max(λmax ∇1, λmax ∇2) − tr ∇1 S1 − tr ∇2 S2
+    lower = f + min over l of ∂f/∂λ_l − λ·∇_λ f
+    upper = f + max over users and tones of λmax(∇_k) − Σ tr ∇_k S_k
 
-Every array has the channels on its first axis. Matrices are factored by QR and never formed, which keeps
-the bounds good to 1e-8 where the gains reach 1e11.
+With two separate budgets the lower bound is taken at the best λ for the given S. Every array has the draws on its
+first axis. Matrices are factored by QR and never formed, which keeps the bounds good to 1e-8 at gains of 1e11.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.normal_form import U_END, NormalForm, adjoint, shares
-from mccbench.solvers.models import MODELS, Users
+from mccbench.solvers.judging.normal_form import U_END, NormalForm, adjoint, squared, triangular_factor
 
 NAT = float(np.log(2))
-OVERSPEND_ALLOWED = 1e-6
+ROUNDING = 1e-15
 LOWER_PRECISION = 1e-11
 LONGEST_STEP = 6.0
 MAX_STEPS = 60
-EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
 class Certificate:
-    lower: Real  # bits
-    upper: Real  # bits
-    objective: Real  # f(t, S) in bits, which is no bound
-    slope: Real  # ∂f/∂u
-    spent: Real  # the answer's power as a share of its budget
-    root: Complex  # diag(S1, S2) = root·root†, made feasible
-    best_u: Real  # where the lower bound was found
+    """Rates are in bits, and means over the tones."""
 
-    @property
-    def overspends(self) -> NDArray[np.bool_]:
-        return self.spent > 1 + OVERSPEND_ALLOWED
-
-    def meets(self, tol: float) -> NDArray[np.bool_]:
-        return (np.abs(self.upper - self.lower) <= tol * self.lower) & ~self.overspends
+    lower: Real
+    upper: Real
+    objective: Real  # f(λ, S), which is no bound
+    slopes: Real  # (draws, limits): ∂f/∂λ at the given prices
+    trace: Real  # Σ tr S before it was scaled to 1
+    roots: list[Complex]  # S_k = root·root†, made feasible, in the order of encoding
+    prices: Real  # where the lower bound was found
+    level: Real  # Σ tr ∇_k S_k there: a limit P is worth price·level/P per unit
 
 
-def certify(form: NormalForm, alpha: Real, s1: Complex, s2: Complex, model: str, mu: float) -> Certificate:
-    """Bounds from answers in the paper's scaling. The answers must be finite."""
-    with np.errstate(all="ignore"):
-        root, trace = _feasible_root(s1, s2)
-        pivots = _pivots(model, mu, form.split, form.links.shape[1], form.n_pr, form.n_cr)
-        u = form.u_of(alpha)
-        point = _evaluate(form, root, u, pivots)
-        upper = point.value + _steepest(point, pivots) - point.cognitive_load - point.primary_load
-        lower, best_u = _minimise(form, root, u, point, pivots)
-        budget = form.budget(alpha)
-        spent = np.where(budget > 0, trace / budget, 0.0)
-    return Certificate(lower / NAT, (upper + point.rounding) / NAT, point.value / NAT, point.slope, spent, root, best_u)
+class Point(NamedTuple):
+    """f at some prices, in nats and summed over the tones."""
 
-
-def _feasible_root(s1: Complex, s2: Complex) -> tuple[Complex, Real]:
-    """Hermitian, negative eigenvalues clipped, trace 1. Also returns the trace before scaling."""
-    n1, n = s1.shape[1], s1.shape[1] + s2.shape[1]
-    root = np.zeros((len(s1), n, n), np.complex128)
-    trace = np.zeros(len(s1))
-    for block, covariance in ((slice(0, n1), s1), (slice(n1, n), s2)):
-        powers, modes = np.linalg.eigh((covariance + adjoint(covariance)) / 2)
-        powers = np.maximum(powers, 0)
-        root[:, block, block] = modes * np.sqrt(powers)[:, None, :]
-        trace += powers.sum(axis=1)
-    root /= np.sqrt(np.where(trace > 0, trace, 1))[:, None, None]
-    return root, trace
-
-
-class _Pivots(NamedTuple):
-    """The constants of one model and shape. A stage is one matrix M whose pivots have weights."""
-
-    weights: Real  # (stages, rows)
-    heard: Real  # (stages, 1, modes): whose signal is in the stage
-    same_user: Real  # (modes, modes)
-    identity: Real
-    off_diagonal: Real  # (rows + modes, rows)
-
-
-@cache
-def _pivots(model: str, mu: float, split: int, rows: int, n_pr: int, n_cr: int) -> _Pivots:
-    table = MODELS[model].pivot_weights(mu)
-    stages = [users for users in Users if table[users].any()]
-    is_primary_mode = np.arange(n_pr + n_cr) < n_pr
-    return _Pivots(
-        np.repeat(table[stages], [split, rows - split], axis=1),
-        np.array([[is_primary_mode | (users == Users.BOTH_USERS)] for users in stages], float),
-        (is_primary_mode[:, None] == is_primary_mode).astype(float),
-        np.eye(rows),
-        1 - np.eye(rows + n_pr + n_cr, rows),
-    )
-
-
-class _Point(NamedTuple):
     value: Real
-    cognitive_load: Real  # −∂f/∂log t with 1−t held; the two loads sum to tr ∇f·S
-    primary_load: Real
-    slope: Real
+    loads: Real  # (draws, limits): −∂f/∂log λ; they add up to Σ tr ∇_k S_k
     tangent_bound: Real
     rounding: Real
-    scaled: Complex
-    factor: Complex
+    links: Complex  # with each antenna scaled by its price
+    signals: Complex  # links·root, a column a stream
+    filters: Complex  # each stream's MMSE filter against those before it, on its own antennas
+    gains: Real  # each stream's SINR behind that filter
 
 
-def _evaluate(form: NormalForm, root: Complex, u: Real, pivots: _Pivots) -> _Point:
-    t, rest = shares(u)
-    scaled = form.scaled(t, rest)
-    count, rows, modes = scaled.shape
-    # [I; X] = QR gives I + X†X = R†R, with R⁻¹ as the top of Q.
-    stacked = np.empty((count, len(pivots.weights), rows + modes, rows), np.complex128)
-    stacked[:, :, :rows] = pivots.identity
-    stacked[:, :, rows:] = adjoint((scaled @ root)[:, None] * pivots.heard)
-    q, r = np.linalg.qr(stacked)
-    off_diagonal = (q.real**2 + q.imag**2) * pivots.off_diagonal
-    filled = off_diagonal.sum(axis=2)  # 1 − 1/R[j,j]², without the subtraction
-    log_pivots = np.log1p(filled * r.diagonal(0, 2, 3).real ** 2)
-    value = (log_pivots * pivots.weights).sum(axis=(1, 2))
-    loads = (filled * pivots.weights - (off_diagonal[:, :, :rows] @ pivots.weights[..., None])[..., 0]).sum(axis=1)
-    cognitive, primary = loads[:, : form.split].sum(axis=1), loads[:, form.split :].sum(axis=1)
-    slope = t * primary - rest * cognitive
-    energy = (scaled.real**2 + scaled.imag**2).sum(axis=(1, 2))
-    rounding = 4 * EPSILON * pivots.weights[:, -1].sum() * energy / (1 + np.sqrt(energy))
-    tangent_bound = value + np.minimum(-slope / rest, slope / t)
-    return _Point(value, cognitive, primary, slope, tangent_bound, rounding, scaled, r)
+def certify(form: NormalForm, prices: Real, covariances: Sequence[Complex]) -> Certificate:
+    """`prices` is (draws, limits), and covariances[k] is (draws, tones, rx, rx) for the user numbered k.
+
+    They must be finite, and may have any scale.
+    """
+    with np.errstate(all="ignore"):
+        roots, trace = _feasible_roots([covariances[user] for user in form.layout.order])
+        prices = form.feasible_prices(prices)
+        point = evaluate(form, roots, prices)
+        upper = point.value + _steepest(form, point) - point.loads.sum(axis=1) + point.rounding
+        best = _Best(np.maximum(point.tangent_bound - point.rounding, 0), prices.copy(), point.loads.sum(axis=1))
+        if form.layout.has_split:
+            _minimise_split(form, roots, point, best)
+    unit = NAT * form.layout.tones
+    bounds = (best.lower / unit, upper / unit, point.value / unit)
+    return Certificate(*bounds, -point.loads / prices / unit, trace, roots, best.prices, best.level / unit)
 
 
-def _steepest(point: _Point, pivots: _Pivots) -> Real:
-    """The largest eigenvalue of either user's gradient."""
-    whitened = np.linalg.solve(adjoint(point.factor), point.scaled[:, None]) * pivots.heard
-    gradient = (adjoint(whitened) @ (pivots.weights[..., None] * whitened)).sum(axis=1) * pivots.same_user
-    finite = np.isfinite(gradient).all(axis=(1, 2))
-    gradient[~finite] = 0
-    return np.where(finite, np.linalg.eigvalsh(gradient)[:, -1], np.nan)
+def _feasible_roots(covariances: list[Complex]) -> tuple[list[Complex], Real]:
+    """Hermitian, negative eigenvalues clipped, trace 1. Also returns the trace before scaling."""
+    decomposed = [np.linalg.eigh((each + adjoint(each)) / 2) for each in covariances]
+    roots = [modes * np.sqrt(np.maximum(powers, 0))[..., None, :] for powers, modes in decomposed]
+    trace = np.sum([squared(root).sum(axis=(1, 2, 3)) for root in roots], axis=0)
+    return [root / np.sqrt(np.where(trace > 0, trace, 1))[:, None, None, None] for root in roots], trace
 
 
-def _minimise(form: NormalForm, root: Complex, u: Real, point: _Point, pivots: _Pivots) -> tuple[Real, Real]:
-    """The best tangent bound along a secant search for ∂f/∂t = 0. Every point gives a true bound."""
-    lower, best_u = np.maximum(point.tangent_bound - point.rounding, 0), u.copy()
-    active = np.arange(len(u))
+def evaluate(form: NormalForm, roots: Sequence[Complex], prices: Real) -> Point:
+    """f is the weighted sum of log(1 + SINR) over the streams of the dual uplink."""
+    layout, row_prices = form.layout, form.row_prices(prices)
+    n, protected = layout.antennas, layout.first_modes[0]
+    links = form.links / np.sqrt(row_prices[:, None, :n, None])
+    users = [links[..., modes] @ root for modes, root in zip(layout.modes, roots, strict=True)]
+    signals = np.concatenate([links[..., :protected] * np.sqrt(row_prices[:, None, None, n:]), *users], axis=3)
+
+    weights = np.repeat([0, *layout.weights], [protected, *layout.receive])
+    filters, gains = np.zeros_like(signals), np.zeros(signals[:, :, 0].shape)
+    powers = np.zeros_like(row_prices)
+    for antennas, first, stop in layout.levels:
+        own = slice(layout.first_modes[first], size := layout.first_modes[stop])
+        # [I; X] = QR gives I + X†X = R†R, whose pivots are the streams' 1 + SINR.
+        q, r = np.linalg.qr(_under_identity(signals[:, :, :antennas, :size], size))
+        parts = squared(q[..., own]) * (1 - np.eye(size + antennas, size)[:, own])
+        gains[..., own] = parts.sum(axis=2) * squared(r.diagonal(0, 2, 3)[..., own])  # with no subtraction of 1
+        filters[:, :, :antennas, own] = q[:, :, size:, own]
+        weighted = parts.sum(axis=1) @ weights[own]
+        powers[:, :antennas] += weighted[:, size:]
+        powers[:, n:] += weighted[:, :protected]
+
+    value = np.log1p(gains).sum(axis=1) @ weights
+    demands = form.by_limit(powers / row_prices)
+    loads = demands * prices
+    rounding = ROUNDING * np.sqrt(weights.max() * form.row_energies) * np.sqrt((powers / row_prices)[:, :n])
+    tangent_bound = value + loads.sum(axis=1) - demands.max(axis=1)
+    return Point(value, loads, tangent_bound, rounding.sum(axis=1), links, signals, filters, gains)
+
+
+def _under_identity(matrices: Complex, size: int) -> Complex:
+    top = np.eye(size, matrices.shape[-1])
+    return np.concatenate([np.broadcast_to(top, (*matrices.shape[:-2], *top.shape)), matrices], axis=-2)
+
+
+def _steepest(form: NormalForm, point: Point) -> Real:
+    """The largest eigenvalue of any user's gradient.
+
+    A term's gradient is the Gram matrix of what is left of the links on its band of antennas, once the signals
+    have been regressed out. No term is negative, so nothing cancels.
+    """
+    layout, first = form.layout, form.layout.first_modes[0]
+    gradients = [np.zeros((len(form), layout.tones, size, size), np.complex128) for size in layout.receive]
+    for last in np.flatnonzero(layout.band_weights.any(axis=0)):
+        size, start = layout.first_modes[last + 1], 0
+        columns = np.concatenate([point.signals[..., :size], point.links[..., first:size]], axis=3)
+        known = _under_identity(columns[:, :, :0], size)
+        for level, weight in zip(layout.levels, layout.band_weights[:, last], strict=True):
+            if level.antennas > layout.reach[last]:
+                break
+            factor = triangular_factor(np.concatenate([known, columns[:, :, start : level.antennas]], axis=2))
+            known, left, start = factor[:, :, :size], factor[:, :, size:, size - first :], level.antennas
+            for gradient, modes in zip(gradients[: last + 1], layout.modes, strict=False):
+                gradient += weight * adjoint(left[..., modes]) @ left[..., modes]
+    finite = np.all([np.isfinite(gradient).all(axis=(1, 2, 3)) for gradient in gradients], axis=0)
+    largest = [
+        np.linalg.eigvalsh(np.nan_to_num(gradient, posinf=0, neginf=0)).max(axis=(1, 2)) for gradient in gradients
+    ]
+    return np.where(finite, np.max(largest, axis=0), np.nan)
+
+
+class _Best(NamedTuple):
+    lower: Real
+    prices: Real
+    level: Real
+
+
+def _minimise_split(form: NormalForm, roots: list[Complex], point: Point, best: _Best) -> None:
+    """Improve `best` along a secant search in u = log(λ_1/λ_0). Every point gives a true bound."""
+    active, u = np.arange(len(form)), np.log(best.prices[:, 1] / best.prices[:, 0])
     low, high = np.full(len(u), -np.inf), np.full(len(u), np.inf)
     last_u, last_residual = u, u
     for step in range(MAX_STEPS):
         unsettled = point.value - point.tangent_bound > np.maximum(LOWER_PRECISION * point.value, point.rounding)
-        if not unsettled.any():
-            break
         # Zero at the minimum, and nearly linear in u.
-        residual = u + np.log(np.maximum(point.primary_load, 1e-300) / np.maximum(point.cognitive_load, 1e-300))
+        loads = np.maximum(point.loads, 1e-300)
+        residual = u + np.log(loads[:, 0] / loads[:, 1])
         rate = np.fmin(np.fmax((residual - last_residual) / (u - last_u), 1e-6), 4) if step else 1.5
-        low, high = np.where(point.slope < 0, u, low), np.where(point.slope < 0, high, u)
-        next_u = u - np.minimum(np.maximum(residual / rate, -LONGEST_STEP), LONGEST_STEP)
+        low, high = np.where(residual < 0, u, low), np.where(residual < 0, high, u)
+        next_u = u - np.clip(residual / rate, -LONGEST_STEP, LONGEST_STEP)
         next_u = np.where(np.abs(next_u - u) < 0.8 * (high - low), next_u, (low + high) / 2)
         keep = np.flatnonzero(unsettled & (np.abs(next_u) <= U_END) & (np.abs(next_u - u) > 1e-14))
         if len(keep) == 0:
-            break
+            return
         if len(keep) < len(u):
-            form, root, active = form.take(keep), root[keep], active[keep]
+            form, roots, active = form.take(keep), [root[keep] for root in roots], active[keep]
         last_u, last_residual, u, low, high = u[keep], residual[keep], next_u[keep], low[keep], high[keep]
-        point = _evaluate(form, root, u, pivots)
-        better = point.tangent_bound - point.rounding > lower[active]
-        lower[active[better]], best_u[active[better]] = (
-            (point.tangent_bound - point.rounding)[better],
-            u[better],
-        )
-    return lower, best_u
+        prices = 1 / (1 + np.exp(np.stack([u, -u], axis=1)))
+        point = evaluate(form, roots, prices)
+        better = point.tangent_bound - point.rounding > best.lower[active]
+        for kept, found in zip(
+            best, (point.tangent_bound - point.rounding, prices, point.loads.sum(axis=1)), strict=True
+        ):
+            kept[active[better]] = found[better]

@@ -1,25 +1,41 @@
-"""The normal form in NumPy, for a stack of channels.
+"""The normal form of a stack of channels or networks, in NumPy.
 
-With A = √p_p·h_pp, B = √p_c·h_cp and C = √p_c·h_cc, the covariances have trace 1 and the budget is split by
-t = α·p_c / (p_p + α·p_c). That split is kept as u = log(t / (1−t)), which loses no digits near either end.
+The noise is 1, and each antenna is scaled so that its tightest budget, summed over the tones, is 1. With prices
+λ ≥ 0 on the limits and dual covariances S_k ⪰ 0, each adding up to 1 over all tones and users,
+
+    D = Σ λ_l Φ_l,    M_0 = D,    M_k = M_k−1 + H_k† S_k H_k,    f(λ, S) = Σ w_k log(|M_k[A_k]| / |M_k−1[A_k]|)
+
+where A_k are the antennas that know message k. The optimum is min over λ of max over S of f, summed over the tones
+and divided by their number. A protected receiver enters D just as a user with S = λ·I enters M.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Channel, ChannelStack, Complex, Real
+from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.solvers.judging.layout import Layout
 
-U_END = 60.0  # t = 0 or t = 1, to within rounding
+Problem = Channel | ChannelStack | Network | NetworkStack
+
+U_END = 60.0  # a price of exp(−U_END) stands for 0
+# A null is a fixed price of NULL_GAIN²: what leaks is below rounding, and a repeated row of g does no harm.
+NULL_GAIN = 1e10
+NULLED = 1e-13  # a link this close to the nulled directions carries nothing
 
 
 def adjoint(matrices: NDArray[Any]) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
+
+
+def squared(values: NDArray[Any]) -> Real:
+    return np.asarray(values.real**2 + values.imag**2)
 
 
 def triangular_factor(matrices: Complex) -> Complex:
@@ -27,91 +43,145 @@ def triangular_factor(matrices: Complex) -> Complex:
     return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
-def shares(u: Real) -> tuple[Real, Real]:
-    """t and 1−t."""
-    odds = np.exp(u)
-    return odds / (1 + odds), 1 / (1 + odds)
+class Block(NamedTuple):
+    """What some modes hear of one transmitter, before its antennas are scaled. What no block covers is 0."""
+
+    links: Complex  # (draws, tones, modes, antennas)
+    first_mode: int
+    transmitter: int  # its place in the layout
 
 
 @dataclass(frozen=True)
 class NormalForm:
-    """Channels with unit noise: links are (N, receive, transmit), powers (N,)."""
+    layout: Layout
+    blocks: tuple[Block, ...]
+    limits: Real  # (draws, limits), as they were given
 
-    h_pp: Complex
-    h_cp: Complex
-    h_cc: Complex
-    p_p: Real
-    p_c: Real
+    @staticmethod
+    def of(problem: Problem, model: str = "cooperative", mu: float = 1.0) -> NormalForm:
+        """`model` and `mu` are for channels. A channel's limits are p_p and p_c."""
+        white = problem.whitened()
+        if isinstance(white, Channel):
+            h_pp, h_cp, h_cc = white.h_pp[None, None], white.h_cp[None, None], white.h_cc[None, None]
+            limits = np.array([[white.p_p, white.p_c]])
+        elif isinstance(white, ChannelStack):
+            h_pp, h_cp, h_cc = white.h_pp[:, None], white.h_cp[:, None], white.h_cc[:, None]
+            limits = np.stack([white.p_p, white.p_c], axis=1)
+        else:
+            return _of_networks(NetworkStack.of(white) if isinstance(white, Network) else white)
+        (_, _, n_pr, n_pt), (_, _, n_cr, n_ct) = h_pp.shape, h_cc.shape
+        blocks = (Block(h_cp, 0, 0), Block(h_cc, n_pr, 0), Block(h_pp, 0, 1))
+        return NormalForm(Layout.of_channel((n_pt, n_ct, n_pr, n_cr), model, mu), blocks, limits)
 
-    @classmethod
-    def of(cls, channels: Channel | ChannelStack) -> NormalForm:
-        white = channels.whitened()
-        if isinstance(white, ChannelStack):
-            return cls(white.h_pp, white.h_cp, white.h_cc, white.p_p, white.p_c)
-        return cls(white.h_pp[None], white.h_cp[None], white.h_cc[None], np.array([white.p_p]), np.array([white.p_c]))
+    def __len__(self) -> int:
+        return len(self.limits)
 
-    def take(self, rows: NDArray[np.intp] | slice) -> NormalForm:
-        return NormalForm(self.h_pp[rows], self.h_cp[rows], self.h_cc[rows], self.p_p[rows], self.p_c[rows])
-
-    @property
-    def n_pr(self) -> int:
-        return int(self.h_pp.shape[1])
-
-    @property
-    def n_cr(self) -> int:
-        return int(self.h_cc.shape[1])
-
-    @property
-    def split(self) -> int:
-        """How many rows of `links` belong to the cognitive transmitter."""
-        return min(int(self.h_cc.shape[2]), self.n_pr + self.n_cr)
+    def take(self, draws: NDArray[np.intp] | slice) -> NormalForm:
+        blocks = tuple(block._replace(links=block.links[draws]) for block in self.blocks)
+        return NormalForm(self.layout, blocks, self.limits[draws])
 
     @cached_property
-    def transmitters(self) -> tuple[Complex, Complex]:
-        """[h_cp; h_cc]† and h_pp†: a row per transmit antenna."""
-        return adjoint(np.concatenate([self.h_cp, self.h_cc], axis=1)), adjoint(self.h_pp)
+    def _row_budgets(self) -> Real:
+        return self.limits[:, self.layout.row_limits]
+
+    @cached_property
+    def amplitudes(self) -> Real:
+        """(draws, antennas): what a unit of the normal form is at each antenna."""
+        return np.asarray(np.sqrt(self.layout.tones * self._row_budgets[:, :, : self.layout.antennas].min(axis=1)))
+
+    @cached_property
+    def shares(self) -> Real:
+        """(draws, kinds, rows): how much a unit of power on a row loads its limit in `layout.row_limits`."""
+        budgets, n = self._row_budgets, self.layout.antennas
+        tightest = budgets.min(axis=1, keepdims=True)
+        with np.errstate(invalid="ignore"):
+            shares = np.where(budgets == tightest, 1.0, tightest / budgets)
+        shares[:, :, n:] = 0
+        shares[:, 0, n:] = budgets[:, 0, n:] > 0
+        return shares
 
     @cached_property
     def links(self) -> Complex:
-        """[[B†, C†], [A†, 0]]. A transmitter with more rows than columns is reduced to its QR factor R."""
-        cognitive, primary = (
-            triangular_factor(rows) if rows.shape[1] > rows.shape[2] else rows for rows in self.transmitters
-        )
-        links = np.zeros((len(primary), self.split + primary.shape[1], self.n_pr + self.n_cr), np.complex128)
-        links[:, : self.split] = cognitive * np.sqrt(self.p_c)[:, None, None]
-        links[:, self.split :, : self.n_pr] = primary * np.sqrt(self.p_p)[:, None, None]
+        """(draws, tones, antennas, modes): column j is the adjoint of what mode j hears."""
+        layout = self.layout
+        links = np.zeros((len(self), layout.tones, layout.antennas, layout.first_modes[-1]), np.complex128)
+        for block, first, transmitter in self.blocks:
+            antennas = slice(*layout.first_antennas[transmitter : transmitter + 2])
+            links[:, :, antennas, first : first + block.shape[2]] = adjoint(block)
+        links *= self.amplitudes[:, None, :, None]
         return links
 
     @cached_property
-    def is_cognitive_row(self) -> NDArray[np.bool_]:
-        return np.arange(self.links.shape[1]) < self.split
+    def row_energies(self) -> Real:
+        """(draws, antennas): how loud each antenna is to all users."""
+        return np.asarray(squared(self.links[..., self.layout.first_modes[0] :]).sum(axis=(1, 3)))
 
     @cached_property
-    def silent_end(self) -> Real:
-        """U_END where the primary transmitter is silent, −U_END where only the cognitive one is, else 0."""
-        heard = self.links.real**2 + self.links.imag**2
-        cognitive, primary = heard[:, : self.split].any(axis=(1, 2)), heard[:, self.split :].any(axis=(1, 2))
-        return np.where(primary, np.where(cognitive, 0.0, -U_END), U_END)
+    def in_use(self) -> NDArray[np.bool_]:
+        """(draws, limits): False for a limit on nothing that anyone hears, whose price is 0."""
+        heard = self.links != 0
+        rows = np.concatenate([heard.any(axis=(1, 3)), heard[..., : self.layout.first_modes[0]].any(axis=(1, 2))], 1)
+        return self.by_limit(rows.astype(float)) > 0
 
-    def scaled(self, t: Real, rest: Real) -> Complex:
-        """D^(-1/2)·links."""
-        return self.links / np.sqrt(np.where(self.is_cognitive_row, t[:, None], rest[:, None]))[..., None]
+    def by_limit(self, rows: Real) -> Real:
+        """The load on each limit, from the power on each row: (draws, rows) to (draws, limits)."""
+        totals = np.zeros((self.layout.limits, len(self)))
+        for kind, limits in enumerate(self.layout.row_limits):
+            np.add.at(totals, limits, (self.shares[:, kind] * rows).T)
+        return totals.T
 
-    def u_of(self, alpha: Real) -> Real:
-        """With a silent transmitter α plays no part: the other one gets the whole budget."""
-        with np.errstate(all="ignore"):
-            u = np.minimum(np.maximum(np.log(alpha * self.p_c / self.p_p), -U_END), U_END)
-        return np.where(self.silent_end == 0, u, self.silent_end)
+    def row_prices(self, prices: Real) -> Real:
+        """(draws, rows): the price of a unit of power on each row."""
+        own = (self.shares * prices[:, self.layout.row_limits]).sum(axis=1)
+        return np.where(self.shares.any(axis=1), own, 1.0)
 
-    def alpha_of(self, u: Real) -> Real:
-        """With a silent transmitter, this is the limit that the best α tends to: 0 or infinity."""
-        with np.errstate(all="ignore"):
-            alpha = np.exp(u) * self.p_p / self.p_c
-        grows = np.where(self.silent_end > 0, self.p_p > 0, self.p_c == 0)
-        return np.where(self.silent_end == 0, alpha, np.where(grows, np.inf, 0.0))
+    def feasible_prices(self, prices: Real) -> Real:
+        """Positive, next to nothing on limits that are not in use, and adding up to 1."""
+        kept = np.where(self.in_use, np.maximum(prices, 0), 0)
+        total = kept.sum(axis=1, keepdims=True)
+        kept = np.maximum(kept / np.where(total > 0, total, 1), np.exp(-U_END))
+        return np.asarray(kept / kept.sum(axis=1, keepdims=True))
 
-    def budget(self, alpha: Real) -> Real:
-        """p_p + α·p_c; at α = 0 or infinity, the power of the transmitter that is not silent."""
-        finite = (alpha > 0) & (alpha < np.inf)
-        remaining = np.where(self.silent_end > 0, self.p_c, self.p_p)
-        return np.where(finite, self.p_p + np.where(finite, alpha, 0.0) * self.p_c, remaining)
+
+def _of_networks(stack: NetworkStack) -> NormalForm:
+    layout, limits = Layout.of_network(stack), stack.limits
+    heard = [g for g, _ in stack.protect] + [stack.h[user] for user in layout.order]
+    links = np.concatenate([part if stack.has_tones else part[:, None] for part in heard], axis=2)
+    if layout.transmitters != tuple(sorted(layout.transmitters)):
+        links = links[..., layout.antenna_numbers]
+    # No signal from outside a user's own antennas reaches it unencoded, and a user of no weight gets nothing.
+    for modes, reach, weight in zip(layout.modes, layout.reach, layout.weights, strict=True):
+        links[:, :, modes, reach if weight else 0 :] = 0
+    form = NormalForm(layout, (), limits)
+    if layout.protected:
+        _scale_protected(links, form)
+    parts = np.split(links, layout.first_antennas[1:-1], axis=3)
+    return replace(form, blocks=tuple(Block(part, 0, place) for place, part in enumerate(parts)))
+
+
+def _scale_protected(links: Complex, form: NormalForm) -> None:
+    layout = form.layout
+    protected = links[:, :, : layout.first_modes[0]]
+    protected[..., layout.reach[0] :] = 0
+    limits = form.limits[:, None, layout.row_limits[0, layout.antennas :], None]
+    with np.errstate(all="ignore"):
+        divisors = np.sqrt(layout.tones * limits)
+        if (limits == 0).any():
+            norms = np.linalg.norm(protected * form.amplitudes[:, None, None], axis=3, keepdims=True)
+            divisors = np.where(limits == 0, np.where(norms > 0, norms / NULL_GAIN, 1), divisors)
+        protected /= divisors
+        if (limits == 0).any():
+            _silence_nulled(links, np.where(limits == 0, protected / NULL_GAIN, 0), form)
+
+
+def _silence_nulled(links: Complex, nulls: Complex, form: NormalForm) -> None:
+    """Make a link that the nulls leave nothing of exactly 0, so that a rate of 0 can be certified."""
+    layout = form.layout
+    for antennas, first, stop in layout.levels:
+        amplitudes = form.amplitudes[:, None, None, :antennas]
+        own = links[:, :, layout.first_modes[first] : layout.first_modes[stop], :antennas]
+        blocked, heard = np.nan_to_num(nulls[..., :antennas] * amplitudes, posinf=0, neginf=0), own * amplitudes
+        _, sizes, directions = np.linalg.svd(blocked, full_matrices=False)
+        directions = directions * (sizes > NULLED)[..., None]
+        left = heard - heard @ adjoint(directions) @ directions
+        own[np.linalg.norm(left, axis=3) < NULLED * np.linalg.norm(heard, axis=3)] = 0

@@ -1,89 +1,105 @@
-"""Transmit covariances from the dual answer, by the MAC-to-BC transformation."""
+"""What to transmit: precoders from the dual answer, by the duality of uplink and downlink."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint, shares, triangular_factor
-
-Rate = TypeVar("Rate", float, Real)
+from mccbench.solvers.judging.certificate import NAT, evaluate
+from mccbench.solvers.judging.normal_form import NormalForm, adjoint, squared
 
 
 @dataclass(frozen=True)
-class Policy(Generic[Rate]):
-    """What to transmit, and the rates in bits that it achieves. For a batch, the first axis is the channel.
+class Policy:
+    """What to transmit, and the rates in bits that it achieves. For a stack, the first axis is the draw.
 
-    q_p and q_c are each message's covariance over all n_pt + n_ct antennas, the primary's first. They are
-    precoder·precoder†, with one column a stream, and are formed only when asked for.
-    The primary receiver hears q_c as noise; dirty-paper coding hides q_p from the cognitive receiver.
+    rates:        (users,)
+    precoders:    for each user, ([tones,] tx, streams), over all transmit antennas
+    covariances:  precoder·precoder† for each user, formed only when asked for
+    order:        the users as they are encoded: each is free of those before it, and hears those after it as noise
+
+    For a `Channel` the primary is user 0 and its antennas come first; the names ending in _p and _c are for it.
     """
 
-    rate_p: Rate
-    rate_c: Rate
-    precoder_p: Complex = field(repr=False)
-    precoder_c: Complex = field(repr=False)
+    rates: Real
+    precoders: tuple[Complex, ...] = field(repr=False)
+    order: tuple[int, ...] | None
 
     @cached_property
+    def covariances(self) -> tuple[Complex, ...]:
+        return tuple([precoder @ adjoint(precoder) for precoder in self.precoders])
+
+    @property
+    def rate_p(self) -> Any:
+        return self.rates[:, 0] if self.rates.ndim > 1 else float(self.rates[0])
+
+    @property
+    def rate_c(self) -> Any:
+        return self.rates[:, 1] if self.rates.ndim > 1 else float(self.rates[1])
+
+    @property
+    def precoder_p(self) -> Complex:
+        return self.precoders[0]
+
+    @property
+    def precoder_c(self) -> Complex:
+        return self.precoders[1]
+
+    @property
     def q_p(self) -> Complex:
-        return self.precoder_p @ adjoint(self.precoder_p)
+        return self.covariances[0]
 
-    @cached_property
+    @property
     def q_c(self) -> Complex:
-        return self.precoder_c @ adjoint(self.precoder_c)
+        return self.covariances[1]
 
 
-def transmit_policies(form: NormalForm, root: Complex, u: Real, model: str) -> Policy[Real]:
-    """`root` factors diag(S1, S2), and u should minimise f for it: then the budgets already almost hold."""
-    n_pr, scaled = form.n_pr, form.scaled(*shares(u))
-    to_primary, to_cognitive = scaled[:, :, :n_pr], scaled[:, :, n_pr:]
-    root1, root2 = root[:, :n_pr, :n_pr], root[:, n_pr:, n_pr:]
-    streams = np.zeros_like(scaled)
+def transmit(form: NormalForm, roots: Sequence[Complex], prices: Real) -> tuple[Real, Complex]:
+    """The users' rates, (draws, users), and their streams, (draws, tones, antennas, streams), in the layout's order.
 
-    # Only the cooperative model lets the primary's antennas carry the cognitive message.
-    rows = slice(0, form.split if model == "cognitive" else None)
-    noise = _noise_factor(adjoint(to_primary[:, rows] @ root1))
-    whitened = np.linalg.solve(adjoint(noise), to_cognitive[:, rows])
-    streams[:, rows, n_pr:] = np.linalg.solve(noise, _polar(whitened) @ root2)
-    interference = _noise_factor(adjoint(streams[:, :, n_pr:]) @ to_primary)
-    whitened = adjoint(np.linalg.solve(adjoint(interference), adjoint(to_primary)))
-    streams[:, :, :n_pr] = _polar(whitened) @ interference @ root1
+    The streams are at the antennas' own scale and numbers. `prices` should minimise f for these roots: then the
+    limits already almost hold.
+    """
+    layout, first = form.layout, form.layout.first_modes[0]
+    with np.errstate(all="ignore"):
+        point = evaluate(form, roots, prices)
+        # Each stream leaves along its uplink filter, with the power that gives it its uplink SINR. The last one
+        # is free of all others, so the powers follow backwards.
+        filters, gains = point.filters[..., first:], point.gains[..., first:]
+        crosstalk = squared(adjoint(point.signals[..., first:]) @ filters)
+        noises = np.concatenate([squared(root).sum(axis=2) for root in roots], axis=2)
+        powers = np.zeros_like(gains)
+        for j in reversed(range(gains.shape[2])):
+            disturbance = noises[..., j] + (crosstalk[..., j, :] * powers).sum(axis=2)
+            powers[..., j] = np.where(gains[..., j] > 0, disturbance * (1 + 1 / gains[..., j]), 0)
+        antenna_prices = form.row_prices(prices)[:, None, : layout.antennas, None]
+        streams = _into_limits(form, filters * np.sqrt(powers)[:, :, None] / np.sqrt(antenna_prices))
 
-    cognitive = _at_antennas(streams[:, : form.split], form.transmitters[0], form.p_c)
-    primary = _at_antennas(streams[:, form.split :], form.transmitters[1], form.p_p)
-    at_primary = form.h_pp @ primary + form.h_cp @ cognitive
-    rate_p = _rate(at_primary) - _rate(at_primary[:, :, n_pr:])
-    rate_c = _rate(form.h_cc @ cognitive[:, :, n_pr:])
-    precoders = np.concatenate([primary, cognitive], axis=1)
-    return Policy(np.maximum(rate_p, 0), rate_c, precoders[:, :, :n_pr], precoders[:, :, n_pr:])
-
-
-def _noise_factor(signal: Complex) -> Complex:
-    """R with R†R = I + signal†·signal."""
-    count, rows, size = signal.shape
-    stacked = np.empty((count, rows + size, size), np.complex128)
-    stacked[:, :rows], stacked[:, rows:] = signal, np.eye(size)
-    return triangular_factor(stacked)
+        rates = []
+        for modes in layout.modes:
+            heard = adjoint(form.links[..., modes]) @ streams[..., modes.start - first :]
+            rates.append((log2_det(heard) - log2_det(heard[..., modes.stop - modes.start :])).mean(axis=1))
+    at_antennas = np.empty_like(streams)
+    at_antennas[:, :, layout.antenna_numbers] = streams * form.amplitudes[:, None, :, None]
+    return np.maximum(np.stack(rates, axis=1), 0), at_antennas
 
 
-def _polar(matrices: NDArray[Any]) -> Complex:
-    left, _, right = np.linalg.svd(matrices, full_matrices=False)
-    return np.asarray(left @ right)
+def _into_limits(form: NormalForm, streams: Complex) -> Complex:
+    """Spend separate budgets exactly, which costs only to second order; otherwise scale all alike."""
+    layout = form.layout
+    leaks = adjoint(form.links[..., : layout.first_modes[0]]) @ streams
+    loads = form.by_limit(np.concatenate([squared(part).sum(axis=(1, 3)) for part in (streams, leaks)], axis=1))
+    loads = loads[:, layout.row_limits[0]] if layout.has_separate_budgets else loads.max(axis=1, keepdims=True)
+    return np.asarray(streams / np.sqrt(np.where(loads > 0, loads, 1))[:, None, :, None])
 
 
-def _at_antennas(streams: Complex, transmitter: Complex, power: Real) -> Complex:
-    """Undo the QR reduction, and scale to spend exactly the transmitter's own budget."""
-    if transmitter.shape[1] > transmitter.shape[2]:
-        streams = np.linalg.qr(transmitter).Q @ streams
-    spent = (streams.real**2 + streams.imag**2).sum(axis=(1, 2))
-    return np.asarray(streams * (np.sqrt(power) / np.sqrt(np.where(spent > 0, spent, 1)))[:, None, None])
-
-
-def _rate(signal: Complex) -> Real:
-    """log2 |I + signal·signal†|."""
-    return np.asarray(np.log1p(np.linalg.svd(signal, compute_uv=False) ** 2).sum(axis=1) / np.log(2))
+def log2_det(signal: Complex) -> Real:
+    """log2 |I + signal·signal†|, to full precision at any SNR. NaN where the signal is not finite."""
+    finite = np.isfinite(signal).all(axis=(-2, -1))
+    sizes = np.linalg.svd(np.where(finite[..., None, None], signal, 0), compute_uv=False)
+    return np.where(finite, np.log1p(sizes**2).sum(axis=-1) / NAT, np.nan)

@@ -6,16 +6,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.scenarios.channel import Channel, Complex, Real
-from mccbench.solvers.interface import Answer, Options, Status, Unsupported
-from mccbench.solvers.judging.certificate import certify
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint
-from mccbench.solvers.judging.policy import Policy, transmit_policies
+from mccbench.scenarios.network import Network
+from mccbench.solvers.interface import Answer, Options, SolverFunction, Status, Unsupported, takes_networks
+from mccbench.solvers.judging.old_certificate import certify
+from mccbench.solvers.judging.old_normal_form import NormalForm, adjoint
+from mccbench.solvers.judging.old_policy import Policy, transmit_policies
 
 
 class Iterate(NamedTuple):
@@ -68,6 +69,15 @@ class NoAnswer(Exception):
     """What a solver returned cannot be certified."""
 
 
+def solver_inputs(solver: SolverFunction, problem: Channel | Network, options: Options) -> tuple[Any, Options]:
+    """What one call of a solver gets: unit noise, and nothing that it shares with its judge or another call."""
+    if isinstance(problem, Network) and not takes_networks(solver):
+        raise Unsupported("this solver takes only a Channel: mark it with @mccbench.network_solver to give it networks")
+    if isinstance(problem, Channel) and takes_networks(solver) and not getattr(solver, "takes_channels", False):
+        problem = problem.network(options.model, options.mu)
+    return problem.whitened().copy(), options.copy()
+
+
 def failed(error: BaseException) -> Solution:
     """The solution of a solver that raised."""
     if isinstance(error, Unsupported):
@@ -76,7 +86,7 @@ def failed(error: BaseException) -> Solution:
     return Solution(Status.ERROR, message=reason)
 
 
-def judge(channel: Channel, answer: object, options: Options) -> Solution:
+def judge(channel: Channel, answer: object, options: Options, compiled: bool = False) -> Solution:
     """Certify what a solver returned."""
     try:
         if not isinstance(answer, Answer):

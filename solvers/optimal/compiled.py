@@ -13,7 +13,7 @@ import numpy as np
 from mccbench.scenarios.channel import Antennas, Channel, Complex, Real
 from mccbench.solvers import limits
 from mccbench.solvers.interface import Answer, Options, Step, Unsupported
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint
+from mccbench.solvers.judging.old_normal_form import NormalForm, adjoint
 from mccbench.solvers.models import MODELS
 
 _NO_MATRICES = np.empty((0, 0, 0), np.complex128)
