@@ -4,8 +4,8 @@ import signal
 import sys
 from pathlib import Path
 
-from mccbench.batch import available_cores
 from mccbench.cli.progress import progress_bar
+from mccbench.cores import available_cores
 from mccbench.running.folder import locked, other_results
 from mccbench.running.manifest import PLAN_FILE
 from mccbench.running.plan import Plan, plan_suite

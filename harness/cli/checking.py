@@ -4,8 +4,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from mccbench.batch import available_cores
 from mccbench.cli.progress import progress_bar
+from mccbench.cores import available_cores
 from mccbench.gate.baseline import baseline_of, default_path, read_baseline, write_baseline
 from mccbench.gate.junit import write_junit
 from mccbench.gate.verdict import Check, check_results

@@ -4,24 +4,22 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from mccbench.running.manifest import PLAN_FILE, read_plan
 from mccbench.running.plan import Plan
 from mccbench.scenarios.errors import InputError
+from mccbench.solvers.kernels.locking import Busy, exclusive
 
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The operating system drops the lock when its process dies, however it dies."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / ".lock", timeout=0).acquire()
-    except Timeout:
-        raise InputError(f"another mccbench run is using {folder}: wait for it, or choose another --out") from None
-    except OSError as error:
-        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
-    with lock:
+    with contextlib.ExitStack() as held:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            held.enter_context(exclusive(folder / ".lock", wait=False))
+        except Busy:
+            raise InputError(f"another mccbench run is using {folder}: wait for it, or choose another --out") from None
+        except OSError as error:
+            raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
         yield
 
 

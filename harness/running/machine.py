@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import mccbench
-from mccbench.batch import available_cores
+from mccbench.cores import available_cores
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "scs", "pandas", "matplotlib")
 
