@@ -1,6 +1,7 @@
 """Reading and writing channel files."""
 
 from mccbench.scenarios.files.entries import parse_matrix
+from mccbench.scenarios.files.formats.detect import read_document
 from mccbench.scenarios.files.formats.markup import read_json, read_toml
 from mccbench.scenarios.files.load.channels import load_channels
 from mccbench.scenarios.files.save.atomic import atomic_write
@@ -13,6 +14,7 @@ __all__ = [
     "check_result_path",
     "load_channels",
     "parse_matrix",
+    "read_document",
     "read_json",
     "read_text",
     "read_toml",
