@@ -66,7 +66,7 @@ def _report(plan: Plan, folder: Path, wide: bool, svg: bool) -> None:
 
 
 def _default_folder(plan: Plan, overwrite: bool) -> Path:
-    from mccbench.report.text import slug
+    from mccbench.report.writing.text import slug
 
     if overwrite or not (DEFAULT_FOLDER / PLAN_FILE).exists() or not other_results(DEFAULT_FOLDER, plan):
         return DEFAULT_FOLDER

@@ -10,8 +10,8 @@ from mccbench.region import trace_region
 from mccbench.report import figures, verdict
 from mccbench.report.build import write_plot, write_report
 from mccbench.report.compare import compare
+from mccbench.report.figure_data.plot import Plot
 from mccbench.report.figures.style import COLUMN_INCHES, PAGE_INCHES
-from mccbench.report.plots import Plot
 from mccbench.running.folder import locked
 from mccbench.running.manifest import read_plan
 from mccbench.running.results import Results, load_results

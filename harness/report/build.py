@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mccbench.report import render, verdict
-from mccbench.report.export import write_csv, write_runs
+from mccbench.report import verdict
+from mccbench.report.figure_data import Plot, all_plots
 from mccbench.report.figures.style import COLUMN_INCHES, new_axes, save
-from mccbench.report.page import to_html
-from mccbench.report.plots import Plot, channel_plots, profile_plots
-from mccbench.report.sweep_plots import sweep_plots
-from mccbench.report.sweeps import sweep_views
+from mccbench.report.summaries.sweeps import sweep_views
 from mccbench.report.tables import Table, all_tables
-from mccbench.report.text import markdown
+from mccbench.report.writing import markup
+from mccbench.report.writing.csv_files import write_csv, write_runs
+from mccbench.report.writing.page import to_html
+from mccbench.report.writing.text import markdown
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
 from mccbench.solvers.registry import BUILT_IN
@@ -29,7 +29,7 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
     tables = list(all_tables(results, sweeps))
     written = [path for table in tables for path in write_table(table, folder / "tables")]
 
-    plots = [*channel_plots(results), *sweep_plots(results, sweeps), *profile_plots(results)]
+    plots = all_plots(results, sweeps)
     others = [solver.label for solver in results.plan.solvers if solver.label not in BUILT_IN]
     for plot in plots:
         if "solver" in plot.data and others:  # so that a user's solver, too, looks the same everywhere
@@ -40,7 +40,7 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
     method = verdict.method(results)
     meanings = (f"- {markdown(name)}: {meaning}" for name, meaning in verdict.iteration_meanings(results).items())
     write_text(folder / "method.md", "\n".join([markdown(method), "", "One iteration is:", "", *meanings, ""]))
-    write_text(folder / "method.tex", render.latex_prose(method) + "\n")
+    write_text(folder / "method.tex", markup.latex_prose(method) + "\n")
     write_text(folder / "report.html", to_html(results, tables, plots))
     _remove_outdated(folder, written)
     return tables
@@ -49,8 +49,8 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
 def write_table(table: Table, folder: Path) -> list[Path]:
     csv, md, tex = (folder / f"{table.name}.{suffix}" for suffix in ("csv", "md", "tex"))
     write_csv(csv, table.data)
-    write_text(md, render.to_markdown(table))
-    write_text(tex, render.to_latex(table))
+    write_text(md, markup.to_markdown(table))
+    write_text(tex, markup.to_latex(table))
     return [csv, md, tex]
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mccbench.report import numbers
 from mccbench.report.tables import Column, Table
+from mccbench.report.writing import numbers
 from mccbench.running.results import Results
 from mccbench.running.truth import SOLVED_WITHIN
 

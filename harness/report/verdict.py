@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from mccbench.report import numbers
-from mccbench.report.statistics import FAILURES, SHIFT_SECONDS
+from mccbench.report.summaries.statistics import FAILURES, SHIFT_SECONDS
 from mccbench.report.tables import Table
+from mccbench.report.writing import numbers
 from mccbench.running.measure import REPEATS
 from mccbench.running.results import Results
 from mccbench.running.truth import FROM_BOUND, REFERENCE_FAILED, reference_labels

@@ -8,11 +8,12 @@ from threadpoolctl import threadpool_limits
 
 from mccbench.batch import available_cores
 from mccbench.cli.terminal import print_table
-from mccbench.report import figures, numbers
+from mccbench.report import figures
 from mccbench.report.build import write_plot, write_table
+from mccbench.report.figure_data.plot import Plot
 from mccbench.report.figures.style import COLUMN_INCHES
-from mccbench.report.plots import Plot
 from mccbench.report.tables import Column, Table
+from mccbench.report.writing import numbers
 from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import PROVENANCE_FILE, write_document
 from mccbench.solvers.optimal.compiled import prepare

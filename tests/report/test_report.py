@@ -17,9 +17,8 @@ from support import ROOT, compute, read_runs, run, write_solver, write_suite
 import mccbench as mcc
 from mccbench.report import figures, verdict
 from mccbench.report.compare import compare
-from mccbench.report.plots import channel_plots, profile_plots
-from mccbench.report.sweep_plots import sweep_plots
-from mccbench.report.sweeps import sweep_views
+from mccbench.report.figure_data import all_plots
+from mccbench.report.summaries.sweeps import sweep_views
 from mccbench.running.results import load_results
 
 MARKUP, FORMULA = "<b>R&D_50% $x #1</b>", "=1+1"
@@ -80,7 +79,7 @@ def test_every_figure_is_fit_to_print(awkward):
 @pytest.mark.filterwarnings("ignore:Glyph")
 def test_figures_redraw_from_their_csv_and_no_legend_covers_data_or_leaves_the_page(awkward):
     results = load_results(awkward)
-    for plot in [*channel_plots(results), *sweep_plots(results, list(sweep_views(results))), *profile_plots(results)]:
+    for plot in all_plots(results, list(sweep_views(results))):
         ax = plot.draw(pd.read_csv(awkward / f"figures/{plot.name}.csv"))
         ax.figure.draw_without_rendering()
         box = ax.get_legend().get_window_extent()

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mccbench.report import numbers, statistics, text
+from mccbench.report.summaries import statistics
+from mccbench.report.writing import numbers, text
 
 
 @pytest.mark.parametrize(("solved", "total"), [(0, 10), (7, 10), (10, 10), (999, 1000)])

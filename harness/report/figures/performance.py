@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mccbench.report import numbers
 from mccbench.report.figures.style import figure, legend, log_axis, power_of_ten, solver_lines
+from mccbench.report.writing import numbers
 
 SMALLEST_ERROR = 1e-12
 

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mccbench.report import numbers
 from mccbench.report.figures.style import RATE_UNIT, figure, legend, log_axis, model_look, solver_lines
-from mccbench.report.sweeps import shown
+from mccbench.report.summaries.sweeps import shown
+from mccbench.report.writing import numbers
 
 UNORDERED = ("fading", "same_links")  # no line joins their values
 

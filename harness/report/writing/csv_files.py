@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from mccbench.report.text import spreadsheet
+from mccbench.report.writing.text import spreadsheet
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mccbench.report.numbers import MISSING, PARAMETER_TITLES
-from mccbench.report.statistics import summarise_rates, summarise_solvers
+from mccbench.report.summaries.statistics import summarise_rates, summarise_solvers
+from mccbench.report.writing.numbers import MISSING, PARAMETER_TITLES
 from mccbench.running.results import Results
 from mccbench.scenarios.suites.cell import show
 

@@ -1,36 +1,18 @@
 """What the tables say. `render` turns them into Markdown and LaTeX."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from mccbench.report import numbers
-from mccbench.report.statistics import SHIFT_SECONDS, summarise_solvers
-from mccbench.report.sweeps import SweepView, describe, shown
-from mccbench.report.text import slug
+from mccbench.report.summaries.statistics import SHIFT_SECONDS, summarise_solvers
+from mccbench.report.summaries.sweeps import SweepView, describe, shown
+from mccbench.report.tables.table import Column, Table
+from mccbench.report.writing import numbers
+from mccbench.report.writing.text import slug
 from mccbench.running.results import Results
 
 OUTAGE_FROM = 100  # draws; with fewer, the 5% quantile has no lower confidence limit
-
-
-@dataclass(frozen=True)
-class Column:
-    title: str
-    cells: list[str]
-    values: list[float] | None = None  # what a number sorts by; None for text
-    best: list[bool] | None = None
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    title: str
-    caption: str
-    data: pd.DataFrame = field(repr=False)  # at full precision, for the CSV
-    columns: list[Column] = field(repr=False)
-    group_starts: list[bool] = field(repr=False)
 
 
 def summary_table(results: Results) -> Table:

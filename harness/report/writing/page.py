@@ -8,9 +8,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mccbench.report import numbers, verdict
-from mccbench.report.plots import Plot
+from mccbench.report import verdict
+from mccbench.report.figure_data.plot import Plot
 from mccbench.report.tables import Table
+from mccbench.report.writing import numbers
 from mccbench.running.results import Results
 
 FAILURES_PER_SOLVER = 50

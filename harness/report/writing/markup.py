@@ -3,8 +3,8 @@
 import math
 import re
 
-from mccbench.report import text
 from mccbench.report.tables import Column, Table
+from mccbench.report.writing import text
 
 COLUMN_POINTS, PAGE_POINTS = 252.0, 516.0
 GAP_POINTS = 6.0

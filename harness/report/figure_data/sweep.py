@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from mccbench.report import figures
-from mccbench.report.plots import Plot
-from mccbench.report.sweeps import SweepView, describe
-from mccbench.report.tables import OUTAGE_FROM
-from mccbench.report.text import slug
+from mccbench.report.figure_data.plot import Plot
+from mccbench.report.summaries.sweeps import SweepView, describe
+from mccbench.report.tables.solvers import OUTAGE_FROM
+from mccbench.report.writing.text import slug
 from mccbench.running.results import Results
 
 MOST_SLICES = 3

@@ -1,0 +1,14 @@
+"""Which figures the stored rows support, and the data of each. The file of the same name in `figures/` draws it."""
+
+from mccbench.report.figure_data.channel import channel_plots
+from mccbench.report.figure_data.performance import profile_plots
+from mccbench.report.figure_data.plot import Plot
+from mccbench.report.figure_data.sweep import sweep_plots
+from mccbench.report.summaries.sweeps import SweepView
+from mccbench.running.results import Results
+
+__all__ = ["Plot", "all_plots"]
+
+
+def all_plots(results: Results, sweeps: list[SweepView]) -> list[Plot]:
+    return [*channel_plots(results), *sweep_plots(results, sweeps), *profile_plots(results)]

@@ -1,0 +1,41 @@
+"""The data of the figures of one channel."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from mccbench.report import figures
+from mccbench.report.figure_data.plot import Plot
+from mccbench.running.curves import read_curves
+from mccbench.running.results import Results
+
+
+def channel_plots(results: Results) -> Iterator[Plot]:
+    curves = read_curves(results)
+    if "converging" in curves:
+        data = curves["converging"]
+        on = f"on scenario {data['scenario'].iloc[0]}"
+        yield Plot(
+            "convergence",
+            f"Sum rate against iteration {on}, as in the paper's Fig. 3.",
+            figures.convergence,
+            data,
+        )
+        caption = f"Error against iteration {on}. Errors below 1e−12 are drawn at 1e−12."
+        yield Plot("convergence_error", caption, figures.convergence_error, data)
+    for name, verb in (("converging", "converge"), ("cycling", "do not converge")):
+        if name in curves:
+            data = pd.concat([curves[f"{name}_value"], curves[name]], ignore_index=True)
+            caption = (
+                f"The optimal value against α on scenario {data['scenario'].iloc[0]}, where the iterates {verb}. "
+                "The first are numbered."
+            )
+            yield Plot(f"alpha_{name}", caption, figures.value_against_alpha, data)
+    if "region" in curves:
+        data = curves["region"]
+        yield Plot(
+            "region",
+            f"The rate region's boundary on scenario {data['scenario'].iloc[0]}.",
+            figures.rate_region,
+            data,
+        )

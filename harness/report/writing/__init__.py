@@ -1,0 +1,1 @@
+"""Numbers, text and tables as they are written: CSV, Markdown, LaTeX and the HTML page."""
