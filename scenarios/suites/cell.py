@@ -85,6 +85,7 @@ class Cell:
     given_digest: str = ""
     given: ChannelStack | NetworkStack | None = field(default=None, repr=False, compare=False)
     notes: Sequence[str] = field(default=(), compare=False)  # how its file was read
+    cognition: bool = field(default=False, compare=False)  # whether the report shows what cognition gains on it
 
     @property
     def is_network(self) -> bool:

@@ -27,7 +27,7 @@ def is_meant(sweep: Sweep) -> bool:
 
 def check_keys(sweep: Sweep) -> None:
     nodes = (f"correlation_{node}" for node in ("pt", "ct", "pr", "cr"))
-    for key in sweep.written(*CHANNEL_KEYS, *GIVEN_CHANNEL_KEYS, *nodes, "mu"):
+    for key in sweep.written(*CHANNEL_KEYS, *GIVEN_CHANNEL_KEYS, *nodes, "mu", "cognition"):
         instead = {"antennas": ": use tx_antennas and rx_antennas", "mu": ": use weights"}.get(key, "")
         raise InputError(f"{key} is for cognitive radio channels, but this is a sweep of networks{instead}")
     if sweep.models not in (None, [NETWORK]):

@@ -76,6 +76,7 @@ class _Shared(_Table):
 
 class Sweep(_Shared):
     name: Name | None = None
+    cognition: bool | None = None
 
     fading: OneOrMore[str] | None = None
     antennas: OneOrMoreLists[Count] | None = None

@@ -65,7 +65,7 @@ def expand(suite: Suite, sweep: Sweep, name: str, folder: Path) -> list[Cell]:
             if value != DEFAULTS[key] and key not in ignored
         }
         correlations = nodes if fading == "kronecker" else {}
-        cell = Cell(name, suite.seed, draws, parameters, correlations, given_digest, given, notes)
+        cell = Cell(name, suite.seed, draws, parameters, correlations, given_digest, given, notes, bool(sweep.cognition))
         kind.check_cell(cell)
         for node in correlations:
             for antennas in kind.node_sizes(cell, node):
