@@ -1,6 +1,7 @@
 """The ground truth: Clarabel's interior-point method on the conditioned problem."""
 
 from mccbench.scenarios.channel import Channel
+from mccbench.solvers.convex.calling import Backend
 from mccbench.solvers.convex.program import Program
 from mccbench.solvers.convex.search import certified_search
 from mccbench.solvers.interface import Answer, Options
@@ -15,11 +16,10 @@ SETTINGS = {
     "tol_gap_rel": 1e-12,
     "tol_feas": 1e-12,
     "max_threads": 1,
-    "accept_unknown": True,
 }
 
 
 def clarabel(channel: Channel, options: Options) -> Answer:
     check_size("clarabel", channel.antennas, CLARABEL_RECEIVE)
     form = NormalForm.of(channel)
-    return certified_search(form, Program(form, options, "CLARABEL", SETTINGS, conditioned=True), options)
+    return certified_search(form, Program(form, options, Backend("CLARABEL", SETTINGS, True), conditioned=True), options)

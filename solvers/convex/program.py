@@ -2,7 +2,6 @@
 
 import time
 import warnings
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex
+from mccbench.solvers.convex.calling import Backend
 from mccbench.solvers.interface import Options
 from mccbench.solvers.judging.old_normal_form import NormalForm
 from mccbench.solvers.models import MODELS, Part, Term, Users
@@ -30,10 +30,10 @@ class Program:
     """
 
     def __init__(
-        self, form: NormalForm, options: Options, solver: str, settings: Mapping[str, Any], conditioned: bool
+        self, form: NormalForm, options: Options, backend: Backend, conditioned: bool
     ) -> None:
         started = time.perf_counter()
-        self._solver, self._settings, self._conditioned = solver, settings, conditioned
+        self._backend, self._conditioned = backend, conditioned
         links = form.links[0]
         self._is_real = not links.imag.any()
         self._links: NDArray[Any] = links.real if self._is_real else links
@@ -64,7 +64,7 @@ class Program:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # the certificate says how accurate it is
-                self._problem.solve(solver=self._solver, **self._settings)
+                self._backend.solve(self._problem)
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a Clarabel panic is not an Exception

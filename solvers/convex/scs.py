@@ -1,6 +1,7 @@
 """A second reference: SCS's first-order method on the conditioned problem."""
 
 from mccbench.scenarios.channel import Channel
+from mccbench.solvers.convex.calling import Backend
 from mccbench.solvers.convex.program import Program
 from mccbench.solvers.convex.search import certified_search
 from mccbench.solvers.interface import Answer, Options
@@ -14,4 +15,4 @@ SETTINGS = {"eps_abs": 1e-11, "eps_rel": 1e-11, "max_iters": 20_000}
 def scs(channel: Channel, options: Options) -> Answer:
     check_size("scs", channel.antennas, SCS_RECEIVE)
     form = NormalForm.of(channel)
-    return certified_search(form, Program(form, options, "SCS", SETTINGS, conditioned=True), options)
+    return certified_search(form, Program(form, options, Backend("SCS", SETTINGS), conditioned=True), options)

@@ -1,6 +1,7 @@
 """What one would write unaided: golden-section search, Clarabel's defaults and no conditioning."""
 
 from mccbench.scenarios.channel import Channel
+from mccbench.solvers.convex.calling import Backend
 from mccbench.solvers.convex.program import Program
 from mccbench.solvers.convex.search import trusting_search
 from mccbench.solvers.interface import Answer, Options
@@ -11,4 +12,4 @@ from mccbench.solvers.limits import CLARABEL_RECEIVE, check_size
 def textbook(channel: Channel, options: Options) -> Answer:
     check_size("textbook", channel.antennas, CLARABEL_RECEIVE)
     form = NormalForm.of(channel)
-    return trusting_search(form, Program(form, options, "CLARABEL", {}, conditioned=False), options)
+    return trusting_search(form, Program(form, options, Backend("CLARABEL", {"max_threads": 1}), conditioned=False), options)
