@@ -1,1 +1,1 @@
-"""The problem in cvxpy, and the searches over α around it."""
+"""The problem in cvxpy, and the searches over the prices around it."""

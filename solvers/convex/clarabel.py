@@ -1,12 +1,11 @@
 """The ground truth: Clarabel's interior-point method on the conditioned problem."""
 
 from mccbench.scenarios.channel import Channel
+from mccbench.scenarios.network import Network
 from mccbench.solvers.convex.calling import Backend
-from mccbench.solvers.convex.program import Program
-from mccbench.solvers.convex.search import certified_search
-from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.judging.old_normal_form import NormalForm
-from mccbench.solvers.limits import CLARABEL_RECEIVE, check_size
+from mccbench.solvers.convex.reference import solve_reference, takes_both
+from mccbench.solvers.interface import Answer, NetworkAnswer, Options
+from mccbench.solvers.limits import CLARABEL_RECEIVE
 
 # Clarabel's own scaling undoes ours, and with its longest steps it stalls early at low SNR.
 SETTINGS = {
@@ -19,7 +18,6 @@ SETTINGS = {
 }
 
 
-def clarabel(channel: Channel, options: Options) -> Answer:
-    check_size("clarabel", channel.antennas, CLARABEL_RECEIVE)
-    form = NormalForm.of(channel)
-    return certified_search(form, Program(form, options, Backend("CLARABEL", SETTINGS, True), conditioned=True), options)
+@takes_both
+def clarabel(problem: Channel | Network, options: Options) -> Answer | NetworkAnswer:
+    return solve_reference(problem, options, Backend("CLARABEL", SETTINGS, keep_stalled=True), CLARABEL_RECEIVE)

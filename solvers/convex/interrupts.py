@@ -13,7 +13,7 @@ SCS_INTERRUPTED = -5
 def without_losing_ctrl_c(call_scs: Callable[[], Any]) -> Any:
     """The result of a run that was not interrupted.
 
-    A Ctrl-C goes to the program's own handler, which as a rule raises KeyboardInterrupt. If it does not, SCS runs again.
+    A Ctrl-C goes to the program's own handler, which as a rule raises KeyboardInterrupt. If not, SCS runs again.
     """
     listens = threading.current_thread() is threading.main_thread() and callable(signal.getsignal(signal.SIGINT))
     while True:

@@ -1,118 +1,130 @@
-"""The inner maximisation over S as a cvxpy problem whose only parameter is t, so that it compiles once."""
+"""The inner maximisation over S, at fixed prices, as a cvxpy problem."""
 
 import time
 import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import Complex
+from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.convex.calling import Backend
-from mccbench.solvers.interface import Options
-from mccbench.solvers.judging.old_normal_form import NormalForm
-from mccbench.solvers.models import MODELS, Part, Term, Users
+from mccbench.solvers.convex.game import Rows, Term, terms
 
 
 class Inner(NamedTuple):
-    """The solver's S at trace 1, and its own word for the objective, up to a constant."""
+    """The solver's S_k, (tones, rx, rx) in the order of encoding, and its own word for the objective."""
 
-    s1: Complex
-    s2: Complex
+    covariances: list[Complex]
     value: float
 
 
-class Program:
-    """With `conditioned`, each log-det's matrix is first scaled to the identity at a typical t and even power.
+class Noise(NamedTuple):
+    """The diagonal of D is fixed + t·moving. t is a cvxpy parameter, so that the problem compiles once."""
 
-    Without that, solvers report "optimal" for answers that are whole bits off at high SNR.
+    fixed: Real
+    moving: Real
+    t: Any
+    typical_t: float
+
+
+@dataclass
+class Effort:
+    """What the solves for one answer have cost."""
+
+    solves: int = 0
+    inner_iterations: int = 0
+    setup_seconds: float = 0.0
+    last_failure: str = "no answer"
+
+    def failure(self) -> RuntimeError:
+        return RuntimeError(f"every cvxpy solve failed: {self.last_failure}")
+
+
+class Program:
+    """With `conditioned`, each log-det's matrix is first scaled to the identity at typical prices and even power.
+
+    Without that, solvers report "optimal" for answers that are whole bits off at high SNR. With no `noise`, D = I.
     """
 
-    def __init__(
-        self, form: NormalForm, options: Options, backend: Backend, conditioned: bool
-    ) -> None:
+    def __init__(self, rows: Rows, effort: Effort, noise: Noise | None = None, conditioned: bool = True) -> None:
         started = time.perf_counter()
-        self._backend, self._conditioned = backend, conditioned
-        links = form.links[0]
-        self._is_real = not links.imag.any()
-        self._links: NDArray[Any] = links.real if self._is_real else links
-        self._n_pr, self._split = form.n_pr, form.split
-        self._silent_end = float(form.silent_end[0])
-        self._t = cp.Parameter()
-        self._s1, self._s2 = self._hermitian(form.n_pr), self._hermitian(form.n_cr)
-        power = cp.trace(self._s1) + cp.trace(self._s2)
-        self._constraints = [
-            self._s1 >> 0,
-            self._s2 >> 0,
-            (cp.real(power) if power.is_complex() else power) <= 1,
-        ]
-        # At low SNR the best split follows the amplitudes; at high SNR the split hardly affects the scaling.
-        cognitive, primary = np.linalg.norm(links[: form.split]), np.linalg.norm(links[form.split :])
-        self._typical_t = 0.5 if self._silent_end else cognitive / (cognitive + primary)
-        self._terms = MODELS[options.model].terms(options.mu)
-        objective = sum(term.weight * self._log_det(term) for term in self._terms)
-        self._problem = cp.Problem(cp.Maximize(objective), self._constraints)
-        self.setup_seconds = time.perf_counter() - started
-        self.solves = self.inner_iterations = 0
-        self.last_failure = "no answer"
+        self._layout, self._effort, self._noise, self._conditioned = rows.layout, effort, noise, conditioned
+        self._is_real = not rows.links.imag.any()
+        self._variables = [[self._hermitian(size) for _ in rows.links] for size in rows.layout.receive]
+        every = [variable for own in self._variables for variable in own]
+        self.constraints = [*(variable >> 0 for variable in every), _real(sum(map(cp.trace, every))) <= 1]
+        self.objective = sum(
+            term.weight * self._log_det(term, links, tone)
+            for tone, links in enumerate(rows.links.real if self._is_real else rows.links)
+            for term in terms(rows.layout, rows.reach)
+        )
+        self._problem: Any = None
+        effort.setup_seconds += time.perf_counter() - started
 
-    def solve(self, t: float) -> Inner | None:
-        """None if the solver gave nothing at this t."""
-        self._t.value = t
-        self.solves += 1
+    def inner_products(self, matrices: Sequence[Complex]) -> Any:
+        """The vector of Σ tr(X·S) over users and tones, where matrices[k] is (length, tones, rx, rx) and Hermitian."""
+        return sum(
+            _real((each.real if self._is_real or s.size == 1 else each).reshape(len(each), -1) @ cp.vec(s, order="F"))
+            for own, variables in zip(matrices, self._variables, strict=True)
+            for each, s in zip(own.swapaxes(0, 1), variables, strict=True)
+        )
+
+    def solve(self, backend: Backend) -> Inner | None:
+        """None if the solver gave nothing. The first call fixes `objective` and `constraints`."""
+        effort = self._effort
+        effort.solves += 1
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # the certificate says how accurate it is
-                self._backend.solve(self._problem)
+                if self._problem is None:
+                    self._problem = cp.Problem(cp.Maximize(self.objective), self.constraints)
+                backend.solve(self._problem)
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a Clarabel panic is not an Exception
-            self.last_failure = str(error)
+            effort.last_failure = str(error)
             return None
-        self.setup_seconds += self._problem.compilation_time or 0.0
-        self.inner_iterations += self._problem.solver_stats.num_iters or 0
-        s1, s2 = self._s1.value, self._s2.value
-        if s1 is None or s2 is None or not (np.isfinite(s1).all() and np.isfinite(s2).all()):
-            self.last_failure = str(self._problem.status)
+        effort.setup_seconds += self._problem.compilation_time or 0.0
+        effort.inner_iterations += self._problem.solver_stats.num_iters or 0
+        values = [[variable.value for variable in own] for own in self._variables]
+        if not all(value is not None and np.isfinite(value).all() for own in values for value in own):
+            effort.last_failure = str(self._problem.status)
             return None
-        value = self._problem.solution.opt_val - (0.0 if self._silent_end else self._log_det_of_d(t))
-        return Inner(np.asarray(s1, np.complex128), np.asarray(s2, np.complex128), value)
+        return Inner([np.array(own, np.complex128) for own in values], self._problem.solution.opt_val)
 
     def _hermitian(self, size: int) -> Any:
         if self._is_real or size == 1:
             return cp.Variable((size, size), symmetric=True)
         return cp.Variable((size, size), hermitian=True)
 
-    def _log_det_of_d(self, t: float) -> float:
-        sizes = np.array([self._split, len(self._links) - self._split]) * np.log([t, 1 - t])
-        return float(sum(term.weight * sizes @ term.part.value for term in self._terms))
-
-    def _log_det(self, term: Term) -> Any:
-        links = self._links[: self._split] if term.part is Part.COGNITIVE_BLOCK else self._links
-        is_cognitive = np.arange(len(links)) < self._split
-        # D = fixed + t·moving. A silent transmitter's block of D only adds a constant, so 1 will do for both.
-        fixed = np.ones(len(links)) if self._silent_end else 1.0 - is_cognitive
-        moving = np.zeros(len(links)) if self._silent_end else 2.0 * is_cognitive - 1.0
-        users = [(links[:, : self._n_pr], self._s1), (links[:, self._n_pr :], self._s2)]
-        users = users if term.users is Users.BOTH_USERS else users[:1]
-
-        scale = np.eye(len(links))
+    def _log_det(self, term: Term, links: NDArray[Any], tone: int) -> Any:
+        layout, size, noise = self._layout, term.stop_row, self._noise
+        users = [(links[:size, layout.modes[k]], self._variables[k][tone]) for k in range(term.user + 1)]
+        scale = np.eye(size)
         if self._conditioned:
-            signal = np.hstack([link for link, _ in users]) / np.sqrt(links.shape[1])
-            factor = np.linalg.qr(
-                np.vstack([np.diag(np.sqrt(fixed + moving * self._typical_t)), signal.conj().T]), mode="r"
-            )
+            typical = (noise.fixed + noise.typical_t * noise.moving)[:size] if noise else np.ones(size)
+            signal = np.hstack([link for link, _ in users]) / np.sqrt(layout.tones * sum(layout.receive))
+            factor = np.linalg.qr(np.vstack([np.diag(np.sqrt(typical)), signal.conj().T]), mode="r")
             scale = np.linalg.inv(factor).conj().T  # triangular, so the Schur complement keeps its place
-        matrix = _weighted_gram(scale, fixed) + self._t * _weighted_gram(scale, moving)
+        matrix = _weighted_gram(scale, noise.fixed[:size] if noise else np.ones(size))
+        if noise:
+            matrix = matrix + noise.t * _weighted_gram(scale, noise.moving[:size])
         for link, covariance in users:
             matrix = matrix + (scale @ link) @ covariance @ (scale @ link).conj().T
-        if term.part is not Part.SCHUR_COMPLEMENT:
+        if not term.first_row:
             return cp.log_det(matrix)
-        corner = np.eye(len(links))[:, self._split :]
+        corner = np.eye(size)[:, term.first_row :]
         below_complement = self._hermitian(corner.shape[1])
-        self._constraints.append(matrix - corner @ below_complement @ corner.T >> 0)
+        self.constraints.append(matrix - corner @ below_complement @ corner.T >> 0)
         return cp.log_det(below_complement)
+
+
+def _real(expression: Any) -> Any:
+    return cp.real(expression) if expression.is_complex() else expression
 
 
 def _weighted_gram(rows: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:

@@ -1,78 +1,112 @@
-"""The outer minimisation over the split t, around a cvxpy program."""
+"""A channel's outer minimisation: a search for the split t, the cognitive transmitter's price."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
+import cvxpy as cp
 import numpy as np
 
-from mccbench.solvers.convex.program import Inner, Program
+from mccbench.scenarios.channel import Complex, Real
+from mccbench.solvers.convex.calling import Backend
+from mccbench.solvers.convex.game import Game, terms
+from mccbench.solvers.convex.program import Effort, Inner, Noise, Program
+from mccbench.solvers.convex.trials import AIM, Trial, best_of, certified
 from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.judging.old_certificate import certify
-from mccbench.solvers.judging.old_normal_form import NormalForm
+from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.paper_scaling import alpha_of, budget_of
 
 GOLDEN_SOLVES = 31
 BISECTION_SOLVES = 45
 NARROWEST = 1e-8
 FARTHEST = 31.0
-SAME_RATE = 3e-9
-# The search goes on until its best bounds are within this share of `tol`, which makes the rate a ground truth.
-AIM = 1e-3
 
 
-class Trial(NamedTuple):
-    u: float
-    inner: Inner
-    lower: float
-    upper: float
-    objective: float
-    slope: float
+class SplitProgram:
+    """A channel's program at any u = log(t/(1−t)). Where a transmitter is silent, u plays no part."""
+
+    def __init__(self, form: NormalForm, backend: Backend, conditioned: bool) -> None:
+        self._form, self._backend, self._effort = form, backend, Effort()
+        game = Game.of(form)
+        self._terms, self._noise = terms(game.layout, game.reach), None
+        if len(game.loading) == 2:
+            primary, cognitive = game.loading
+            # At low SNR the best split follows the amplitudes; at high SNR the split hardly affects the scaling.
+            amplitudes = np.sqrt(game.loading @ np.linalg.norm(game.links[0], axis=1) ** 2)
+            self._noise = Noise(primary, cognitive - primary, cp.Parameter(), amplitudes[1] / amplitudes.sum())
+        self.has_choice = self._noise is not None
+        self._program = Program(game, self._effort, self._noise, conditioned)
+
+    def solve(self, u: float) -> Inner | None:
+        """The value is f, up to a constant."""
+        if self._noise is None:
+            return self._program.solve(self._backend)
+        self._noise.t.value = t = _prices(u)[1]
+        inner = self._program.solve(self._backend)
+        logs = np.log(self._noise.fixed + t * self._noise.moving)
+        log_det_of_d = sum(term.weight * logs[term.first_row : term.stop_row].sum() for term in self._terms)
+        return inner and inner._replace(value=inner.value - log_det_of_d)
+
+    def answer(self, prices: Real, covariances: Sequence[Complex]) -> Answer:
+        powers, effort = self._form.limits[0].tolist(), self._effort
+        price_p, price_c = (prices * self._form.in_use[0]).tolist()
+        alpha = alpha_of(price_p, price_c, *powers)
+        # These solvers meet constraints only to their tolerance, so bring the answer inside the budget.
+        spent = sum(np.maximum(np.linalg.eigvalsh(s), 0).sum() for s in covariances)
+        s1, s2 = (budget_of(alpha, *powers) / max(spent, 1.0) * s[0] for s in covariances)
+        return Answer(alpha, s1, s2, effort.solves, True, effort.inner_iterations, effort.setup_seconds)
+
+    def failure(self) -> RuntimeError:
+        return self._effort.failure()
 
 
-def certified_search(form: NormalForm, program: Program, options: Options) -> Answer:
+def certified_search(form: NormalForm, backend: Backend, options: Options) -> Answer:
     """Returns the best certified iterate, which need not be the last."""
+    program = SplitProgram(form, backend, conditioned=True)
     trials: list[Trial] = []
 
     def attempt(u: float) -> Trial | None:
-        inner = program.solve(1 / (1 + math.exp(-u)))
+        inner = program.solve(u)
         if inner is None:
             return None
-        alpha = form.alpha_of(np.array([u]))
-        proof = certify(form, alpha, inner.s1[None], inner.s2[None], options.model, options.mu)
-        trials.append(Trial(u, inner, proof.lower[0], proof.upper[0], proof.objective[0], proof.slope[0]))
+        trials.append(certified(form, _prices(u), inner.covariances))
         return trials[-1]
 
-    if form.silent_end[0]:
+    if not program.has_choice:
         attempt(0.0)
     elif options.search == "golden":
         _golden_section(lambda u: tried.objective if (tried := attempt(u)) else math.inf, options)
     else:
         _bisect(attempt, options)
     if not trials:
-        return _answer(form, program, None)
-    # The gap overstates the error by far, so among the iterates that meet `tol` the rate itself decides.
-    within = [trial for trial in trials if trial.upper - trial.lower <= options.tol * trial.lower] or trials
-    highest = max(trial.lower for trial in within)
-    best = min((t for t in within if t.lower >= highest * (1 - SAME_RATE)), key=lambda trial: trial.upper)
-    return _answer(form, program, (best.u, best.inner))
+        raise program.failure()
+    best = best_of(trials, options.tol)
+    return program.answer(best.prices, best.covariances)
 
 
-def trusting_search(form: NormalForm, program: Program, options: Options) -> Answer:
+def trusting_search(form: NormalForm, backend: Backend, options: Options) -> Answer:
     """Golden-section search on the solver's own word, as one would write it without a certificate."""
+    program = SplitProgram(form, backend, conditioned=False)
     found: list[tuple[float, Inner]] = []
 
     def value(u: float) -> float:
-        inner = program.solve(1 / (1 + math.exp(-u)))
+        inner = program.solve(u)
         if inner is None:
             return math.inf
         found.append((u, inner))
         return inner.value
 
-    if form.silent_end[0]:
-        value(0.0)
-    else:
+    if program.has_choice:
         _golden_section(value, options)
-    return _answer(form, program, min(found, key=lambda pair: pair[1].value, default=None))
+    else:
+        value(0.0)
+    if not found:
+        raise program.failure()
+    u, best = min(found, key=lambda pair: pair[1].value)
+    return program.answer(_prices(u), best.covariances)
+
+
+def _prices(u: float) -> Real:
+    return np.array([1 / (1 + math.exp(u)), 1 / (1 + math.exp(-u))])
 
 
 def _bisect(attempt: Callable[[float], Trial | None], options: Options) -> None:
@@ -88,14 +122,15 @@ def _bisect(attempt: Callable[[float], Trial | None], options: Options) -> None:
                 return
             u += (0.1 if u < 0 else -0.1) * min(high - low, 4.0) / failures
             continue
-        low, high = (u, high) if trial.slope < 0 else (low, u)
+        slope = trial.slopes[1] - trial.slopes[0]
+        low, high = (u, high) if slope < 0 else (low, u)
         lower, upper = max(lower, trial.lower), min(upper, trial.upper)
         aim = AIM * options.tol * lower
         # The inner solver's noise can keep the upper bound from closing, long after α has settled.
         settled = trial.objective - trial.lower <= 0.1 * aim and trial.upper - trial.lower <= 100 * aim
         if upper - lower <= aim or settled or high - low < NARROWEST or abs(u) >= FARTHEST:
             return
-        u = (low + high) / 2 if math.isfinite(high - low) else u + math.copysign(abs(u) + 1, -trial.slope)
+        u = (low + high) / 2 if math.isfinite(high - low) else u + math.copysign(abs(u) + 1, -slope)
 
 
 def _golden_section(value: Callable[[float], float], options: Options) -> None:
@@ -114,21 +149,3 @@ def _golden_section(value: Callable[[float], float], options: Options) -> None:
             low, left, at_left = left, right, at_right
             right = low + ratio * (high - low)
             at_right = at(right)
-
-
-def _answer(form: NormalForm, program: Program, best: tuple[float, Inner] | None) -> Answer:
-    if best is None:
-        raise RuntimeError(f"every cvxpy solve failed: {program.last_failure}")
-    u, inner = best
-    alpha = form.alpha_of(np.array([u]))
-    # These solvers meet constraints only to their tolerance, so bring the answer inside the budget.
-    spent = sum(np.maximum(np.linalg.eigvalsh(s), 0).sum() for s in (inner.s1, inner.s2))
-    budget = form.budget(alpha)[0] / max(spent, 1.0)
-    return Answer(
-        float(alpha[0]),
-        budget * inner.s1,
-        budget * inner.s2,
-        program.solves,
-        inner_iterations=program.inner_iterations,
-        setup_seconds=program.setup_seconds,
-    )

@@ -2,14 +2,13 @@
 
 from mccbench.scenarios.channel import Channel
 from mccbench.solvers.convex.calling import Backend
-from mccbench.solvers.convex.program import Program
 from mccbench.solvers.convex.search import trusting_search
 from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.judging.old_normal_form import NormalForm
+from mccbench.solvers.judging.normal_form import NormalForm
 from mccbench.solvers.limits import CLARABEL_RECEIVE, check_size
 
 
 def textbook(channel: Channel, options: Options) -> Answer:
     check_size("textbook", channel.antennas, CLARABEL_RECEIVE)
-    form = NormalForm.of(channel)
-    return trusting_search(form, Program(form, options, Backend("CLARABEL", {"max_threads": 1}), conditioned=False), options)
+    form = NormalForm.of(channel, options.model, options.mu)
+    return trusting_search(form, Backend("CLARABEL", {"max_threads": 1}), options)
