@@ -41,6 +41,10 @@ def format_number(value: complex) -> str:
     return f"{real}{'' if imag.startswith('-') else '+'}{imag}j"
 
 
+class Ragged(ValueError):
+    """Nested lists of different lengths."""
+
+
 def parse_array(value: object) -> Complex:
     """Nested lists of numbers and strings as an array. A `ValueError` says what is wrong, and where."""
     entries = np.array(value, dtype=object)
@@ -51,7 +55,7 @@ def parse_array(value: object) -> Complex:
     if None in numbers:
         position = numbers.index(None)
         if any(isinstance(entry, list | tuple | np.ndarray) for entry in flat):
-            raise ValueError("its rows differ in length")
+            raise Ragged("its rows differ in length")
         index = "".join(f"[{i}]" for i in np.unravel_index(position, entries.shape))
         raise ValueError(f"{flat[position]!r:.60}{' at ' + index if index else ''} is not a number")
     return np.array(numbers, dtype=np.complex128).reshape(entries.shape)

@@ -1,5 +1,6 @@
 """Refusing files that are missing, damaged or too large."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,22 +12,26 @@ LIMIT_VARIABLE = "MCCBENCH_MAX_FILE_GB"
 DEFAULT_LIMIT_GB = 2.0
 
 
+class TooLarge(InputError):
+    def __init__(self, subject: object, excess: str = "") -> None:
+        super().__init__(f"{subject} {excess}".rstrip())
+        self.excess = excess
+
+
 class Budget:
-    """The bytes that one file may unpack to. Readers spend them before they allocate."""
+    """The bytes that the variables taken from one file may unpack to. Readers spend them before they allocate."""
 
     def __init__(self, subject: object) -> None:
         self._subject = subject
         self._spent = 0
         self._limit = _limit_gb() * 1e9
 
-    def allows(self, size: int) -> bool:
-        return self._spent + size <= self._limit
-
     def spend(self, size: int) -> None:
-        if not self.allows(size):
-            raise InputError(
-                f"{self._subject} would unpack to {(self._spent + size) / 1e9:.3g} GB or more, past the "
-                f"limit of {self._limit / 1e9:g} GB. Save only the channels, or raise {LIMIT_VARIABLE}"
+        if self._spent + size > self._limit:
+            raise TooLarge(
+                self._subject,
+                f"would unpack to {(self._spent + size) / 1e9:.3g} GB or more, past the limit of "
+                f"{self._limit / 1e9:g} GB. Save a part of it, or raise the size limit {LIMIT_VARIABLE}",
             )
         self._spent += max(size, 0)
 
@@ -55,13 +60,21 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
 
 
+def cause_of(error: BaseException) -> str:
+    return str(error) or type(error).__name__
+
+
 @contextmanager
 def refusing_damage(path: Path, kind: str) -> Iterator[None]:
-    """Turn a reader's failure into an `InputError`. The libraries raise a dozen types for a damaged file."""
+    """Turn a failure to find a file's variables into an `InputError`. The libraries raise a dozen types."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
+    except RecursionError:
+        raise InputError(f"cannot read {path}: its variables are nested too deeply") from None
     except Exception as error:
-        cause = str(error) or type(error).__name__
-        raise InputError(f"{path} is a truncated or damaged {kind} file: {cause}") from None
+        # The system's own errors have a number, but a seek before the start comes from a wrong offset in the file.
+        if isinstance(error, NotImplementedError) or getattr(error, "errno", None) not in (None, errno.EINVAL):
+            raise InputError(f"cannot read {path}: {cause_of(error)}") from None
+        raise InputError(f"{path} is a truncated or damaged {kind} file: {cause_of(error)}") from None

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.files.limits import Budget
+from mccbench.scenarios.files.limits import Budget, TooLarge, cause_of
 
 Array: TypeAlias = NDArray[Any]
+
+_FEW = 1000  # entries, which may be read just to describe them
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,28 @@ class Unreadable:
     reason: str
 
 
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """A variable that is read when it is asked for, so that until then its size or its faults cost nothing."""
+
+    read: Callable[[], Node]
+    kind: str
+    shape: tuple[int, ...]
+
+    @cached_property
+    def node(self) -> Node:
+        try:
+            return loaded(self.read())
+        except TooLarge as error:
+            return Unreadable(f"too large: it {error.excess}")
+        except MemoryError:
+            return Unreadable("too large for this machine's memory")
+        except Exception as error:  # the libraries raise a dozen types
+            return Unreadable(f"unreadable ({cause_of(error)})")
+
+
 # An array of dtype object is a cell array; one that holds only dicts is a struct array.
-Node: TypeAlias = "Array | dict[str, Node] | str | Unreadable"
+Node: TypeAlias = "Array | dict[str, Node] | str | Unreadable | Deferred"
 
 
 @dataclass(frozen=True)
@@ -35,6 +58,31 @@ class Document:
     root: Node
     matlab: bool = False
     notes: tuple[str, ...] = ()
+
+
+def loaded(node: Node) -> Node:
+    return node.node if isinstance(node, Deferred) else node
+
+
+def in_full(node: Node, seen: set[int] | None = None) -> Node:
+    """`node`, changed in place so that nothing in it is deferred."""
+    node, seen = loaded(node), set() if seen is None else seen
+    if id(node) not in seen:
+        seen.add(id(node))
+        for key in node if isinstance(node, dict) else np.ndindex(node.shape) if is_cell(node) else ():
+            node[key] = in_full(node[key], seen)  # type: ignore[index]
+    return node
+
+
+def deferred(kind: str, shape: Sequence[int], entry_size: int, budget: Budget, read: Callable[[], Node]) -> Deferred:
+    """An array that spends the file's budget only when it is read."""
+    sizes = tuple(map(int, shape))
+
+    def within_budget() -> Node:
+        budget.spend(entry_size * math.prod(sizes))
+        return read()
+
+    return Deferred(within_budget, kind, sizes)
 
 
 def is_cell(node: Node) -> TypeGuard[Array]:
@@ -65,11 +113,19 @@ def joined_parts(fields: dict[str, Node]) -> Node:
     for names in (("real", "imag"), ("re", "im"), ("r", "i")):
         if len(fields) == 2 and set(by_name) == set(names):
             real, imag = (by_name[name] for name in names)
-            if is_numeric(real) and is_numeric(imag) and real.shape == imag.shape:
-                joined = real.astype(np.complex128)
-                joined.imag = imag.real
-                return joined
+            if isinstance(real, Deferred):
+                return Deferred(partial(_joined, real, imag, fields), "complex", real.shape)
+            return _joined(real, imag, fields)
     return fields
+
+
+def _joined(real: Node, imag: Node, otherwise: Node) -> Node:
+    real, imag = loaded(real), loaded(imag)
+    if not (is_numeric(real) and is_numeric(imag) and real.shape == imag.shape):
+        return otherwise
+    joined = real.astype(np.complex128)
+    joined.imag = imag.real
+    return joined
 
 
 def from_array(array: Array) -> Node:
@@ -84,12 +140,8 @@ def from_array(array: Array) -> Node:
 
 
 def densified(shape: Sequence[int], budget: Budget, build: Callable[[], Array]) -> Node:
-    """A sparse or diagonal matrix in full, if that fits; a large one is usually unrelated to the channel."""
-    size = 16 * math.prod(map(int, shape))
-    if not budget.allows(size):
-        return Unreadable(f"a sparse {shape_text(shape)} matrix that would unpack past the size limit")
-    budget.spend(size)
-    return build()
+    """A sparse or diagonal matrix, which is read in full."""
+    return deferred("sparse", shape, 16, budget, build)
 
 
 def shape_text(shape: Sequence[int]) -> str:
@@ -98,6 +150,8 @@ def shape_text(shape: Sequence[int]) -> str:
 
 def describe(node: Node) -> str:
     """A few words on a node's kind and shape."""
+    if isinstance(node, Deferred):
+        return describe(node.node) if math.prod(node.shape) <= _FEW else f"{shape_text(node.shape)} {node.kind}"
     if isinstance(node, Unreadable):
         return node.reason
     if isinstance(node, str):

@@ -1,5 +1,8 @@
 """Telling a file's format from its content, since Octave writes text to `.mat` and v7.3 is HDF5."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from mccbench.scenarios.errors import InputError
@@ -10,7 +13,7 @@ from mccbench.scenarios.files.formats.numpy_files import read_npy, read_npz
 from mccbench.scenarios.files.formats.octave import is_octave_text, read_octave
 from mccbench.scenarios.files.limits import read_bytes, refusing_damage
 from mccbench.scenarios.files.text import read_numeric_text
-from mccbench.scenarios.files.tree import Document
+from mccbench.scenarios.files.tree import Document, in_full
 
 SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".json", ".toml", ".csv", ".tsv", ".txt", ".dat")
 
@@ -25,6 +28,19 @@ _REFUSED = {
 
 
 def read_document(path: Path) -> Document:
+    """A file with all of its variables read."""
+    with open_document(path) as document:
+        return replace(document, root=in_full(document.root))
+
+
+@contextmanager
+def open_document(path: Path) -> Iterator[Document]:
+    """A file whose variables are read when they are asked for."""
+    with ExitStack() as files:
+        yield _document(path, files)
+
+
+def _document(path: Path, files: ExitStack) -> Document:
     head = read_bytes(path, 4096)
     if not head:
         raise InputError(f"{path} is empty")

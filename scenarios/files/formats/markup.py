@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.entries import parse_array
+from mccbench.scenarios.files.entries import Ragged, parse_array
 from mccbench.scenarios.files.text import plain, read_text
 from mccbench.scenarios.files.tree import Node, Unreadable, cell_of, joined_parts
 
@@ -99,7 +99,7 @@ def markup_tree(value: object) -> Node:
     except (ValueError, RuntimeError) as error:
         if isinstance(value, str):
             return value
-        if isinstance(value, list) and all(map(_is_list_of_rows, value)):
+        if isinstance(value, list) and (isinstance(error, Ragged) or all(map(_is_list_of_rows, value))):
             return cell_of([markup_tree(item) for item in value])
         if isinstance(value, list) and all(isinstance(item, str) and "db" in item.lower() for item in value):
             return cell_of(value)

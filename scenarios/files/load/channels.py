@@ -6,9 +6,12 @@ from numpy.typing import ArrayLike
 
 from mccbench.scenarios.channel import LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.files.load.common import note_bad_draws, text_of
+from mccbench.scenarios.files.selecting.amounts import is_selector
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
-from mccbench.scenarios.files.selecting.layout import SIDES, arrange
-from mccbench.scenarios.files.selecting.levels import find_levels, is_selector
+from mccbench.scenarios.files.selecting.doubts import warn_of_doubts
+from mccbench.scenarios.files.selecting.layout import SIDES, arrange, doubts_of_matrices
+from mccbench.scenarios.files.selecting.levels import find_levels
 from mccbench.scenarios.files.selecting.names import Variable, key_of, missing_links, only, variables_of
 from mccbench.scenarios.files.selecting.selector import select
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
@@ -35,34 +38,30 @@ def load_channels(
     other links take selectors: "H{1}", "file.mat:run.H(:,:,1:10)", "file.npz:H[0] @tx,rx" or "hpp.csv".
     Powers and noises override the file: a linear number, "10dB", or a selector. `draw_axis` is "first" or
     "last", `axes` is an order such as "tx,rx,draw", and relative paths start at `folder`.
-    The stack's `notes` say how the files were read. See docs/files.md.
+    The stack's `notes` say how the files were read, and a doubtful reading gives a warning. Draws that hold NaN
+    are kept, and get the status `error` in a batch. See docs/files.md.
     """
     links = {"h_pp": h_pp, "h_cp": h_cp, "h_cc": h_cc, "h_pc": h_pc}
-    selectors = {name: _text(name, value) for name, value in links.items() if value is not None}
+    selectors = {name: text_of(name, value) for name, value in links.items() if value is not None}
     given: dict[str, object] = {"p_p": p_p, "p_c": p_c, "noise_p": noise_p, "noise_c": noise_c}
     order = _order(axes, draw_axis)
-    sources = Sources(
-        None if path is None else _text("path", path),
+    with Sources(
+        None if path is None else text_of("path", path),
         None if folder is None else os.fspath(folder),
         list(selectors.values()) or [str(value) for value in given.values() if is_selector(value)],
-    )
-    variables = variables_of(sources.main) if sources.main else []
-    found = _links(selectors, sources, variables)
-    levels, level_notes = find_levels(given, sources, variables)
-    if draw_axis is None and DRAW not in order and not selectors:
-        draw_axis = _recorded_draw_axis(variables)
-    arrays, link_notes = arrange(found, [len(values) for values in levels.values()], draw_axis, order)
-    file_notes = [note for document in sources.documents.values() for note in document.notes]
-    stack = ChannelStack(**arrays, **levels, notes=file_notes + link_notes + level_notes)
-    stack.check_finite()
-    return stack
-
-
-def _text(name: str, value: object) -> str:
-    text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not isinstance(text, str) or not text.strip():
-        raise InputError(f"{name} must name a file or a part of one, but is {value!r:.60}")
-    return text
+    ) as sources:
+        variables = variables_of(sources.main) if sources.main else []
+        found, skipped = _links(selectors, sources, variables)
+        levels, level_notes = find_levels(given, sources, variables)
+        recorded = _recorded_draw_axis(variables) if draw_axis is None and DRAW not in order and not selectors else None
+    counts = [len(values) for values in levels.values()]
+    arrays, link_notes = arrange(found, counts, draw_axis or recorded, order)
+    if axes is None and recorded is None:
+        link_notes += doubts_of_matrices(found, arrays)
+    notes = sources.notes + link_notes + skipped + level_notes
+    notes += note_bad_draws(ChannelStack(**arrays, **levels), "channel")
+    warn_of_doubts(notes)
+    return ChannelStack(**arrays, **levels, notes=notes)
 
 
 def _order(axes: str | None, draw_axis: str | None) -> Order:
@@ -74,7 +73,7 @@ def _order(axes: str | None, draw_axis: str | None) -> Order:
     return order
 
 
-def _links(selectors: dict[str, str], sources: Sources, variables: list[Variable]) -> list[Link]:
+def _links(selectors: dict[str, str], sources: Sources, variables: list[Variable]) -> tuple[list[Link], list[str]]:
     selections = {name: sources.select(name, selector) for name, selector in selectors.items()}
     # h_pc changes no rate, and the file's own need not fit links that were picked by hand.
     wanted = LINKS if selectors else (*LINKS, "h_pc")
@@ -85,7 +84,13 @@ def _links(selectors: dict[str, str], sources: Sources, variables: list[Variable
                 selections[name] = select(sources.main, match.selector)
     if missing := [name for name in LINKS if name not in selections]:
         raise missing_links(missing, sources.main)
-    return [Link.of(name, selections[name]) for name in (*LINKS, "h_pc") if name in selections]
+    links = [Link.of(name, selections[name]) for name in LINKS]
+    try:
+        return links + [Link.of(name, selections[name]) for name in selections.keys() - set(LINKS)], []
+    except InputError as error:
+        if "h_pc" in selectors:
+            raise
+        return links, [f"h_pc is left out, which changes no rate: {error}"]
 
 
 def _recorded_draw_axis(variables: list[Variable]) -> str | None:

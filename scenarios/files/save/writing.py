@@ -1,16 +1,23 @@
-"""What the writers of channels and of results share."""
+"""What the writers of channels, networks and results share."""
 
+import json
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.entries import format_number
 from mccbench.scenarios.files.save.atomic import atomic_write
 from mccbench.scenarios.files.tree import Array
+
+T = TypeVar("T")
+
+VARIABLE_SUFFIXES = (".mat", ".npz", ".json", ".toml")
 
 
 def checked_target(path: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
@@ -39,6 +46,41 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
+def write_variables(target: Path, arrays: Mapping[str, Array]) -> None:
+    """Write arrays that have their draws first, in the format that the extension names."""
+    suffix = target.suffix.lower()
+    with replacing(target) as file:
+        if suffix == ".mat":
+            write_mat(file, arrays)
+        elif suffix == ".npz":
+            write_npz(file, arrays)
+        else:
+            file.write(_markup(arrays, toml=suffix == ".toml").encode())
+
+
+def _markup(arrays: Mapping[str, Array], toml: bool) -> str:
+    # JSON's arrays, numbers and plain strings are valid TOML too.
+    values = {name: json.dumps(_entries(array.tolist())) for name, array in arrays.items()}
+    if toml:
+        return "".join(f"{name} = {value}\n" for name, value in values.items())
+    return "{\n" + ",\n".join(f'  "{name}": {value}' for name, value in values.items()) + "\n}\n"
+
+
+def _entries(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_entries(item) for item in value]
+    if isinstance(value, complex):
+        if value.imag != 0 or math.copysign(1, value.imag) < 0:
+            return format_number(value)
+        value = value.real
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def matlab_order(axes: Sequence[T]) -> list[T]:
+    """MATLAB has a matrix's axes first and the draws last. A table of draws by users is transposed."""
+    return [*axes[-2:], *axes[-3::-1]] if len(axes) > 2 else list(axes[::-1])
+
+
 def write_npz(file: IO[bytes], arrays: Mapping[str, Any]) -> None:
     np.savez(file, **arrays)
 
@@ -55,5 +97,5 @@ def write_mat(file: IO[bytes], arrays: Mapping[str, Array]) -> None:
             array = array.astype(object) if array.ndim else array
         elif array.dtype.kind in "iu":
             array = array.astype(np.float64)  # MATLAB rounds all arithmetic on integers
-        variables[name] = np.moveaxis(array, 0, -1) if array.ndim == 3 else array
+        variables[name] = array.transpose(matlab_order(range(array.ndim)))
     savemat(file, variables, oned_as="row")  # type: ignore[arg-type]  # the stubs omit file objects

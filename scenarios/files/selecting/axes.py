@@ -48,6 +48,8 @@ class Link:
                 raise InputError(f"{name} must hold numbers, but {subject} is {describe(item)}")
             arrays.append(item)
         shapes = list(dict.fromkeys(array.shape for array in arrays))
+        if len(shapes) > 1 and all(len(shape) < 2 for shape in shapes):
+            raise InputError(f"{name}: {selection.label} is no matrix, since its rows differ in length")
         if len(shapes) > 1:
             raise InputError(
                 f"{name}: the elements of {selection.label} differ in shape "

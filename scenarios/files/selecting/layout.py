@@ -8,11 +8,13 @@ import numpy as np
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
+from mccbench.scenarios.files.selecting.doubts import doubt, either_way, unusual_array
 from mccbench.scenarios.files.tree import Array, shape_text
 
 SIDES = ("first", "last")
 _FEW_ANTENNAS = 8  # up to this many, the convention is believed
 _TOO_MANY_ANTENNAS = 256
+MANY_RECEIVE_ANTENNAS = 64
 
 
 class _Reading(NamedTuple):
@@ -22,6 +24,15 @@ class _Reading(NamedTuple):
     @property
     def most_antennas(self) -> int:
         return max(int(size) for array in self.arrays.values() for size in array.shape[1:])
+
+    @property
+    def most_receiving(self) -> int:
+        return max(int(array.shape[1]) for array in self.arrays.values())
+
+    @property
+    def is_tall(self) -> bool:
+        """Whether a link has many receive antennas, and more than transmit antennas."""
+        return any(array.shape[1] > max(_FEW_ANTENNAS, array.shape[2]) for array in self.arrays.values())
 
     def fits(self, level_counts: Collection[int]) -> bool:
         (n_pr, n_pt), (n_cr, n_ct) = self.arrays["h_pp"].shape[1:], self.arrays["h_cc"].shape[1:]
@@ -45,8 +56,8 @@ def arrange(
         if draw_axis is not None and any(DRAW in order for order in reading.orders.values()):
             notes.append(f"draws are on the {draw_axis} axis, as stated")
     else:
-        reading, note = _inferred(links, orders, level_counts, undecided[0])
-        notes.append(f"{note} (--draw-axis overrides this)")
+        reading, note, *doubts = _inferred(links, orders, level_counts, undecided[0])
+        notes += [f"{note} (--draw-axis overrides this)", *doubts]
     if not reading.fits(level_counts):
         raise _misfit(str(reading), level_counts)
     arrays = {}
@@ -62,7 +73,9 @@ def arrange(
 
 def _inferred(
     links: list[Link], orders: dict[str, Order], level_counts: Collection[int], example: Link
-) -> tuple[_Reading, str]:
+) -> tuple[_Reading, *tuple[str, ...]]:
+    """The reading, the reason for it, and any doubt."""
+
     def reading(by_convention: bool) -> _Reading:
         sides = {link.name: SIDES[link.matlab == by_convention] for link in links}
         return _best(links, orders, dict(sides), level_counts)
@@ -81,10 +94,60 @@ def _inferred(
     if not usual_fits:
         raise _misfit(both, level_counts)
     if usual.most_antennas <= max(_FEW_ANTENNAS, other.most_antennas):
+        if _is_rival(other, usual):
+            return usual, convention, _doubt(example, usual, side, other, other_side)
         return usual, convention
     if usual.most_antennas > _TOO_MANY_ANTENNAS and other.most_antennas <= _FEW_ANTENNAS:
-        return other, f"draws are on the {other_side} axis, since {usual.most_antennas} antennas are unlikely"
+        reason = f"draws are on the {other_side} axis, since {usual.most_antennas} antennas are unlikely"
+        if usual.most_receiving <= _FEW_ANTENNAS:  # a few draws of a very large array
+            return other, reason, _doubt(example, other, other_side, usual, side)
+        return other, reason
     raise InputError(f"the draw axis of {example} is ambiguous: {both}. Give --draw-axis first or --draw-axis last")
+
+
+def _is_rival(other: _Reading, usual: _Reading) -> bool:
+    """Whether the convention gives receivers many antennas, and the other reading has a more common shape."""
+    if usual.most_receiving <= _FEW_ANTENNAS or other.most_receiving > MANY_RECEIVE_ANTENNAS:
+        return False
+    if unusual_array(other.most_antennas) and usual.most_receiving <= MANY_RECEIVE_ANTENNAS:
+        return False
+    if all(array.shape[1] == array.shape[2] for array in usual.arrays.values()):
+        return False
+    return other.most_receiving <= _FEW_ANTENNAS or (usual.is_tall and not other.is_tall)
+
+
+def _doubt(example: Link, taken: _Reading, side: str, other: _Reading, other_side: str) -> str:
+    return doubt(
+        f"{example} is read with its draws {side}, as {_count_text(taken.arrays[example.name])} (receive×transmit). "
+        f"With {either_way('draw_axis', other_side)} it is {_count_text(other.arrays[example.name])}; "
+        f"--draw-axis {side} keeps this reading"
+    )
+
+
+def doubts_of_matrices(links: list[Link], arrays: dict[str, Array]) -> list[str]:
+    """A note if links that were read as matrices look like draws of vectors, as a wrong slice of a stack does."""
+    if any(sum(length > 1 for length in link.shape) > 2 or link.selection.axes for link in links):
+        return []
+    for link in links:
+        rows, columns = arrays[link.name].shape[1:]
+        if sorted(link.shape) != sorted((rows, columns)):
+            continue
+        whole = link.selection.whole if len(link.selection.whole) > 2 else (0,)
+        its_draws = whole[-1 if link.matlab else 0]
+        # A slice that has kept the stack's draws, or has the stack's longest axis as its receive antennas.
+        sliced = its_draws == max(rows, columns) > min(rows, columns) and whole.count(its_draws) == 1
+        sliced |= rows == max(whole) > columns
+        if (sliced and max(rows, columns) > _FEW_ANTENNAS) or rows > MANY_RECEIVE_ANTENNAS or unusual_array(columns):
+            first = link.shape[0] == max(rows, columns)
+            hint = ", or take a draw from the stack along another axis" * (len(whole) > 2)
+            return [
+                doubt(
+                    f"{link} is read as one channel with {rows:,} receive and {columns:,} transmit antennas. "
+                    f"If it is {max(rows, columns):,} draws of 1×{min(rows, columns)}, give "
+                    f"{either_way('axes', 'draw,tx' if first else 'tx,draw')}{hint}; --axes rx,tx keeps this reading"
+                )
+            ]
+    return []
 
 
 def _best(

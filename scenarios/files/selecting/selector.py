@@ -1,7 +1,6 @@
 """Selectors such as `run.H{2}(1:2,:).' @tx,rx`, which pick a part of a file."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files.selecting.subscripts import matlab_indexed, python_indexed
 from mccbench.scenarios.files.text import plain
-from mccbench.scenarios.files.tree import Document, Node, describe, is_cell, is_numeric
+from mccbench.scenarios.files.tree import Array, Document, Node, describe, is_cell, is_numeric, loaded
 
 _STEP = re.compile(
     r"""\s*(?:\[\s*(?P<quote>["'])(?P<quoted>.*?)(?P=quote)\s*\]"""
@@ -17,72 +16,119 @@ _STEP = re.compile(
     r"|\((?P<parentheses>[^()]*)\)|\{(?P<braces>[^{}]*)\}|\[(?P<brackets>[^\[\]]*)\]"
     r"|@(?P<axes>.*))\s*"
 )
+_AFTER_NAME = re.compile(r"\s*(?:$|[./(\[{'@])")
 _MOST_ITEMS = 10_000_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Selection:
-    """What a selector picked: one item, or with `many` the elements of a cell or struct array."""
+    """What a selector picked: one item, or the elements of a cell or struct array.
+
+    places:  the items' numbers, laid out as the cells that held them were
+    parent:  the selector of the struct that holds the variable called `name`
+    whole:   the shape of the array that the items were cut from
+    """
 
     document: Document
     label: str
     items: list[Node]
-    many: bool = False
+    places: Array
     axes: str | None = None
     transposed: bool = False
     conjugated: bool = False
+    parent: str = ""
+    name: str = ""
+    whole: tuple[int, ...] = ()
+
+    @property
+    def many(self) -> bool:
+        return len(self.items) != 1
+
+    def open_cells(self) -> None:
+        """Replace each cell array by its elements, in MATLAB's order."""
+        items = self.items = [loaded(item) for item in self.items]
+        shapes = {item.shape if is_cell(item) else None for item in items}
+        if shapes <= {None}:
+            return
+        if sum(item.size for item in items if is_cell(item)) > _MOST_ITEMS:
+            raise ValueError(f"it has more than {_MOST_ITEMS} cells")
+        self.items = [loaded(node) for item in items for node in (item.ravel(order="F") if is_cell(item) else [item])]
+        if len(shapes) == 1 and (shape := shapes.pop()) is not None:
+            size = len(self.items) // len(items)
+            lengths = [length for length in shape if length != 1] or [1] * bool(shape)
+            self.places = np.add.outer(self.places * size, np.arange(size).reshape(lengths, order="F"))
+        else:
+            self.places = np.arange(len(self.items))
 
 
 def select(document: Document, expression: str) -> Selection:
     label = f"{document.path.name}:{expression}" if expression else document.path.name
-    items, many = [document.root], False
-    axes, transposed, conjugated = None, False, False
+    picked = Selection(document, label, [loaded(document.root)], np.array(0))
+    expression, position = plain(expression).strip(), 0
     try:
-        for kind, text in _steps(plain(expression).strip()):
-            if kind == "field" and text == "T" and not _has_fields(items):
-                kind = "transpose"
-            if kind == "axes":
-                axes = text
-            elif kind in ("transpose", "adjoint"):
-                transposed, conjugated = not transposed, conjugated ^ (kind == "adjoint")
-            elif transposed:
-                raise ValueError("a transpose must come after all indices")
-            elif kind in ("field", "quoted"):
-                items, many = _opened(items, many)
-                items = [_field(item, text, index if many else None) for index, item in enumerate(items)]
-            else:
-                items = [_indexed(item, kind, text) for item in items]
-                if kind == "braces":
-                    items, many = _opened(items, many)
-        items, many = _opened(items, many)
+        while position < len(expression):
+            start = position
+            kind, text, position = _step(expression, position, _field_names(picked.items))
+            if kind == "field":
+                picked.parent, picked.name = expression[:start], text
+            _take(picked, kind, text)
+        picked.open_cells()
     except (ValueError, OverflowError) as error:
         raise InputError(f"{label}: {error}") from None
-    return Selection(document, label, items, many, axes, transposed, conjugated)
+    return picked
 
 
-def _steps(expression: str) -> Iterator[tuple[str, str]]:
-    position = 0
-    while position < len(expression):
-        step = _STEP.match(expression, position)
-        if step is None or step.lastgroup is None:
-            raise ValueError(
-                f"cannot read {expression[position:]!r}. "
-                'A selector looks like H{1}, run.H(:,:,1:10), H[0, :, :2] or ["odd name"]'
-            )
-        yield step.lastgroup, step[step.lastgroup]
-        position = step.end()
+def _step(expression: str, position: int, fields: list[str] | None) -> tuple[str, str, int]:
+    """The next step's kind, text and end. The fields at hand tell where a name such as `room-1.5m` ends."""
+    step = _STEP.match(expression, position)
+    kind = step.lastgroup if step else None
+    if fields and (not step or kind == "field"):
+        is_plain = step and step["field"] in fields and _AFTER_NAME.match(expression, step.end())
+        starts = {position + (expression[position] in "./")} | ({0} if position == 0 else set())
+        for name in [] if is_plain else sorted(filter(None, fields), key=len, reverse=True):
+            for start in starts:
+                if expression.startswith(plain(name), start) and _AFTER_NAME.match(
+                    expression, start + len(plain(name))
+                ):
+                    return "field", name, start + len(plain(name))
+    if step is None or kind is None:
+        raise ValueError(
+            f"cannot read {expression[position:]!r}. "
+            'A selector looks like H{1}, run.H(:,:,1:10), H[0, :, :2] or ["odd name"]'
+        )
+    if kind == "field" and step[kind] == "T" and fields is None:
+        return "transpose", "", step.end()
+    if kind == "field" and (rest := re.match(r"-[\w-]*", expression[step.end() :])):
+        return kind, step[kind] + rest[0], step.end() + rest.end()  # so that the error names it in full
+    if kind == "quoted":
+        return "field", next((name for name in fields or () if plain(name) == step[kind]), step[kind]), step.end()
+    return kind, step[kind], step.end()
 
 
-def _has_fields(items: list[Node]) -> bool:
-    return any(isinstance(item, dict) for item in _opened(items[:1], False)[0])
+def _take(picked: Selection, kind: str, text: str) -> None:
+    if kind == "axes":
+        picked.axes = text
+    elif kind in ("transpose", "adjoint"):
+        picked.transposed = not picked.transposed
+        picked.conjugated ^= kind == "adjoint"
+    elif picked.transposed:
+        raise ValueError("a transpose must come after all indices")
+    elif kind == "field":
+        picked.open_cells()
+        picked.items = [_field(item, text, index if picked.many else None) for index, item in enumerate(picked.items)]
+    else:
+        if picked.items and is_numeric(picked.items[0]):
+            picked.whole = picked.whole or picked.items[0].shape
+        picked.items = [_indexed(item, kind, text) for item in picked.items]
+        if kind == "braces":
+            picked.open_cells()
 
 
-def _opened(items: list[Node], many: bool) -> tuple[list[Node], bool]:
-    """Replace each cell array by its elements, in MATLAB's order."""
-    if sum(item.size for item in items if is_cell(item)) > _MOST_ITEMS:
-        raise ValueError(f"it has more than {_MOST_ITEMS} cells")
-    opened = [node for item in items for node in (item.ravel(order="F") if is_cell(item) else [item])]
-    return opened, many or len(opened) != 1
+def _field_names(items: list[Node]) -> list[str] | None:
+    """Those of the first struct, or None if the items are not structs."""
+    first = items[0] if items else None
+    nodes = first.flat if first is not None and is_cell(first) else [first]
+    return next((list(node) for node in nodes if isinstance(node, dict)), None)
 
 
 def _field(node: Node, name: str, index: int | None) -> Node:
@@ -91,7 +137,7 @@ def _field(node: Node, name: str, index: int | None) -> Node:
         raise ValueError(f"{place}there is no {name!r} in what is {describe(node)}")
     if name not in node:
         raise ValueError(f"{place}{unknown('variable', name, list(node)[:50])}")
-    return node[name]
+    return loaded(node[name])
 
 
 def _indexed(node: Node, kind: str, text: str) -> Node:
@@ -101,4 +147,8 @@ def _indexed(node: Node, kind: str, text: str) -> Node:
         raise ValueError(f"cannot index what is {describe(node)}")
     if kind == "braces" and is_numeric(node):
         raise ValueError(f"{{ }} picks from a cell array, but this is {describe(node)}: use ( )")
-    return python_indexed(node, text) if kind == "brackets" else matlab_indexed(node, text)
+    if kind == "brackets":
+        return loaded(python_indexed(node, text))
+    part = matlab_indexed(node, text)
+    # H{2} is one element, whereas H{2:2} is a list of one, which has an axis.
+    return part.reshape(()) if is_cell(part) and not re.search(r"[:\[]", text) else part

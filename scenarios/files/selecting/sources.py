@@ -3,10 +3,11 @@
 import os
 import re
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.formats.detect import SUFFIXES, read_document
+from mccbench.scenarios.files.formats.detect import SUFFIXES, open_document
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.tree import Document
 
@@ -16,16 +17,24 @@ _AFTER_FILE = re.compile(r"[:(\[{'@]|\.T\b|\.'|\s+@|$")
 _NAMED_FILE = re.compile(rf"(.+?(?:{'|'.join(map(re.escape, SUFFIXES))}))(?::|\s*@|$)", re.IGNORECASE)
 
 
-class Sources:
-    """`main` holds the names and bare selectors: the file given, or the only one that selectors name."""
+class Sources(ExitStack):
+    """`main` holds the names and bare selectors: the file given, or the only one that selectors name.
+
+    Variables are read when they are asked for, so the files stay open until the end of the `with` block.
+    """
 
     def __init__(self, path: PathLike | None, folder: PathLike | None, selectors: Iterable[str]) -> None:
+        super().__init__()
         self._folder = Path(folder or "")
-        self.documents: dict[Path, Document] = {}
+        self._documents: dict[Path, Document] = {}
         named = {file for text in selectors if (file := self._split(text)[0])}
         if path is not None:
             named = {self._resolved(path)}
         self.main = self._open(named.pop()) if len(named) == 1 else None
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for document in self._documents.values() for note in document.notes]
 
     def select(self, name: str, selector: str) -> Selection:
         file, expression = self._split(selector)
@@ -52,6 +61,6 @@ class Sources:
         return self._folder / os.path.expanduser(path)  # noqa: PTH111 (pathlib raises for "~$book.csv")
 
     def _open(self, path: Path) -> Document:
-        if path not in self.documents:
-            self.documents[path] = read_document(path)
-        return self.documents[path]
+        if path not in self._documents:
+            self._documents[path] = self.enter_context(open_document(path))
+        return self._documents[path]

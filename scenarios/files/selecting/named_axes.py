@@ -1,0 +1,233 @@
+"""Reading an array, or cells of arrays, as an array for each user, under a name for every axis."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.files.limits import Budget
+from mccbench.scenarios.files.selecting.doubts import doubt
+from mccbench.scenarios.files.selecting.selector import Selection
+from mccbench.scenarios.files.tree import Array, abridged, describe, is_cell, is_numeric, shape_text
+
+Names = tuple[str, ...]
+
+LINK: Names = ("user", "draw", "tone", "rx", "tx")
+PRECODER: Names = ("user", "draw", "tone", "tx", "stream")
+_SYNONYMS = {"receive": "rx", "transmit": "tx"} | {f"{name}s": name for name in ("draw", "user", "tone", "stream")}
+
+
+class Misfit(InputError):
+    """The names do not fit the array. The caller knows which ones to suggest."""
+
+
+class Reading(NamedTuple):
+    """Each user's (draw, tone, rows, columns) array, the names that it was read under, and doubts about them."""
+
+    users: list[Array]
+    names: Names
+    doubts: list[str]
+
+    @property
+    def has_tones(self) -> bool:
+        return "tone" in map(_base, self.names)
+
+    def __str__(self) -> str:
+        draws, tones = self.users[0].shape[:2]
+        sizes = abridged(list(dict.fromkeys(shape_text(user.shape[2:]) for user in self.users)), 4)
+        on_tones = f", on {counted(tones, 'tone')}" if self.has_tones else ""
+        return f"{counted(draws, 'draw')} of {counted(len(self.users), 'user')} with {sizes} matrices{on_tones}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def parse_names(text: object, allowed: Names) -> Names:
+    """Names such as "rx,tx,user,draw". A digit, as in tx1,tx2, orders axes that merge, with the slowest first."""
+    names = []
+    for word in re.findall(r"\w+", str(text).lower()) or [""]:
+        base = _SYNONYMS.get(_base(word), _base(word))
+        if base not in allowed:
+            error = unknown("axis", word, allowed)
+            raise InputError(f"{error}. A batch or a snapshot is a draw, and a subcarrier is a tone")
+        names.append(base + word[len(_base(word)) :])
+    return tuple(names)
+
+
+def _base(name: str) -> str:
+    return name.rstrip("0123456789")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Selected arrays that are to become `result`, which is LINK or PRECODER."""
+
+    selection: Selection
+    arrays: list[Array]
+    result: Names
+
+    @classmethod
+    def of(cls, name: str, selection: Selection, result: Names) -> "Stored":
+        for _ in range(3):  # cells of cells
+            if any(map(is_cell, selection.items)):
+                selection.open_cells()
+        subject = f"an element of {selection.label}" if selection.many else selection.label
+        arrays = []
+        for item in selection.items:
+            if not is_numeric(item):
+                raise InputError(f"{name} must hold numbers, but {subject} is {describe(item)}")
+            arrays.append(item)
+        filled = next((array for array in arrays if array.size), None)
+        if filled is None or (result == LINK and not all(array.size for array in arrays)):
+            raise InputError(f"{name}: {subject} is empty")
+        Budget(selection.label).spend(16 * sum(array.size for array in arrays))
+        # An empty precoder is a user who gets nothing.
+        return cls(selection, [array if array.size else np.zeros_like(filled) for array in arrays], result)
+
+    @property
+    def matlab(self) -> bool:
+        return self.selection.document.matlab
+
+    @property
+    def cell_axes(self) -> int:
+        return self.selection.places.ndim
+
+    @property
+    def array_axes(self) -> int:
+        return max(array.ndim for array in self.arrays)
+
+    @property
+    def is_plain_matrix(self) -> bool:
+        return not self.selection.many and (self.array_axes == 2 or self.arrays[0].size == 1)
+
+    @property
+    def shape(self) -> str:
+        shapes = list(dict.fromkeys(shape_text(array.shape) or "a number" for array in self.arrays))
+        cells = f"{shape_text(self.selection.places.shape)} cell{'s' * self.selection.many} of " * bool(self.cell_axes)
+        return cells + abridged(shapes, 4)
+
+    def __str__(self) -> str:
+        return f"{self.selection.label} ({self.shape})"
+
+    def read(self, names: Names, transmitters: Sequence[int] = ()) -> Reading:
+        """Axes that are not named have length 1. `transmitters` tell how two tx axes merge."""
+        places, own = self._split(names)
+        cell_names = names[: places.ndim]
+        own, doubts = self._keeping_transmitters_whole(own, transmitters)
+        if self.matlab and "tx" in own[self.array_axes :] and self.arrays[0].size > 1:
+            doubts.append(
+                doubt(
+                    f"{self} has fewer axes than {','.join(names)}, so it is read with 1 transmit antenna. "
+                    "If that is wrong, name only the axes that it has; if it is right, leave out tx"
+                )
+            )
+        parts = [list(self._arranged(array, own)) for array in self.arrays]
+        return Reading(self._joined(parts, places, cell_names), (*cell_names, *own), doubts)
+
+    def fits(self, names: Names) -> Reading | None:
+        try:
+            return self.read(names)
+        except Misfit:
+            return None
+
+    def _split(self, names: Names) -> tuple[Array, Names]:
+        """The cells laid out along the names that are theirs, and the names left for each array."""
+        places = self.selection.places
+        enough = len(names) - places.ndim >= min(self.array_axes, 1 if self._are_vectors() else 2)
+        # A second axis of cells is taken for antennas only where they merge, as with a cell for each transmitter.
+        antennas = {"rx", "tx", "stream"} & set(names[1 : places.ndim]) - set(names[places.ndim :])
+        if places.ndim > 1 and (antennas or not enough):
+            places = np.arange(places.size)  # one index runs through them all
+        if places.shape == (1,) and len(names) == self.array_axes and not (self._are_vectors() and len(names) > 2):
+            places = places.reshape(())
+        return places, names[places.ndim :]
+
+    def _are_vectors(self) -> bool:
+        return all(array.ndim <= 2 and array.size == max(array.shape, default=1) for array in self.arrays)
+
+    def _keeping_transmitters_whole(self, names: Names, transmitters: Sequence[int]) -> tuple[Names, list[str]]:
+        where = [index for index, name in enumerate(names) if name == "tx" and index < self.arrays[0].ndim]
+        lengths = tuple(self.arrays[0].shape[index] for index in where)
+        if len(where) != 2 or len(set(transmitters)) != 1 or 1 in lengths:
+            return names, []
+        sizes = (len(transmitters), transmitters[0])
+        if lengths == sizes == sizes[::-1] and self.matlab:
+            text = f"{self}: the second tx axis is taken to count the transmitters, as in MATLAB's reshape"
+            return names, [doubt(f"{text}. Name the two tx2,tx1 if it does, or tx1,tx2 if the first one does")]
+        if lengths not in (sizes, sizes[::-1]):
+            return names, []
+        ranks = dict(zip(where, "12" if lengths == sizes else "21", strict=True))
+        return tuple(name + ranks.get(index, "") for index, name in enumerate(names)), []
+
+    def _arranged(self, array: Array, names: Names) -> Array:
+        """One array with the axes of the result."""
+        shape = self._shape_for(array.shape, len(names))
+        if self.selection.transposed:
+            names = self._transposed(names, array.ndim)
+        # Axes merge as the file's language reshapes them, unless their names are numbered.
+        ranked = sorted(range(len(names)), key=lambda axis: (names[axis], -axis if self.matlab else axis))
+        groups = [[axis for axis in ranked if _base(names[axis]) == name] for name in self.result]
+        array = array.reshape(shape).transpose([axis for group in groups for axis in group])
+        array = array.reshape([math.prod(shape[axis] for axis in group) for group in groups])
+        return array.conj() if self.selection.conjugated else array
+
+    def _shape_for(self, shape: tuple[int, ...], count: int) -> tuple[int, ...]:
+        size = math.prod(shape)
+        if len(shape) == count:
+            return shape
+        if size == 1 or (count == 1 and len(shape) == 2 and size in shape):
+            return (size,) * count
+        if self.matlab and math.prod(shape[count:]) == 1:  # MATLAB drops trailing axes of length 1
+            return (*shape, *(1,) * count)[:count]
+        total = self.cell_axes + self.array_axes
+        raise Misfit(
+            f"it has {total} ax{'e' if total > 1 else 'i'}s" + ", with the cell's first" * bool(self.cell_axes)
+        )
+
+    def _transposed(self, names: Names, axes: int) -> Names:
+        if axes == 2 and len(names) >= 2:
+            return (names[1], names[0], *names[2:])
+        first, second = self.result[-2:]
+        if len(names) > 1 and not {first, second} <= set(names):
+            raise Misfit(f"a transpose swaps {first} and {second}, so it needs both; or leave it out")
+        return tuple({first: second, second: first}.get(name, name) if len(names) > 1 else name for name in names)
+
+    def _joined(self, parts: list[list[Array]], places: Array, names: Names) -> list[Array]:
+        if not names:
+            return parts[int(places)]
+        rows = [self._joined(parts, row, names[1:]) for row in places]
+        if _base(names[0]) == "user":
+            users = [user for row in rows for user in row]
+            self._check_shapes(users, self.result.index("rx" if self.result == LINK else "stream") - 1)
+            return users
+        if len(set(map(len, rows))) > 1:
+            raise Misfit("its cells differ in their numbers of users")
+        return [self._concatenated(list(pieces), _base(names[0])) for pieces in zip(*rows, strict=True)]
+
+    def _concatenated(self, pieces: list[Array], name: str) -> Array:
+        if self.result == PRECODER and name != "stream":  # streams without power change nothing
+            most = max(piece.shape[-1] for piece in pieces)
+            pieces = [padded(piece, -1, most) for piece in pieces]
+        axis = self.result.index(name) - 1
+        self._check_shapes(pieces, axis)
+        return np.concatenate(pieces, axis)
+
+    def _check_shapes(self, arrays: list[Array], free: int) -> None:
+        for axis, name in enumerate(self.result[1:]):
+            lengths = list(dict.fromkeys(str(array.shape[axis]) for array in arrays))
+            if axis != free and len(lengths) > 1:
+                raise Misfit(f"its cells differ along {name} ({abridged(lengths, 4)}); pick some, as in H{{1:3}}")
+
+
+def padded(array: Array, axis: int, length: int) -> Array:
+    """With zeros at the end of one axis."""
+    if array.shape[axis] == length:
+        return array
+    widths = [(0, 0)] * array.ndim
+    widths[axis] = (0, length - array.shape[axis])
+    return np.pad(array, widths)

@@ -1,0 +1,163 @@
+"""A network's limits, weights and senders: as they were given, or else from the variables beside h."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from mccbench.scenarios.channel import Real
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.selecting.amounts import Amount, could_be_amount, listed_amount, named_amount
+from mccbench.scenarios.files.selecting.doubts import doubt
+from mccbench.scenarios.files.selecting.names import Variable, fields_of, key_of, only, option
+from mccbench.scenarios.files.selecting.selector import Selection, select
+from mccbench.scenarios.files.selecting.sources import Sources
+from mccbench.scenarios.files.text import plain
+from mccbench.scenarios.files.tree import Document, describe, is_numeric, shape_text
+
+_LISTS_OF_NUMBERS = re.compile(r"[\d\s,;/\[\]-]*")
+
+
+class Neighbours:
+    """The variables in the struct that holds a selection, and then those at the top of a file."""
+
+    def __init__(self, selection: Selection, document: Document) -> None:
+        self.document = document
+        parents = dict.fromkeys([selection.parent if selection.document is document else "", ""])
+        self._groups = [fields_of(select(document, parent).items, parent) for parent in parents]
+
+    def named(self, name: str, suffix: str = "") -> list[Variable]:
+        key = re.compile(key_of(name) + suffix)
+        groups = ([variable for variable in group if key.fullmatch(variable.key)] for group in self._groups)
+        return next(filter(None, groups), [])
+
+    def selection(self, name: str) -> Selection | None:
+        match = only(name, self.named(name), self.document)
+        return select(self.document, match.selector) if match else None
+
+    def text(self, name: str) -> str | None:
+        return next((node for variable in self.named(name) if isinstance(node := variable.node, str)), None)
+
+    def counts(self, name: str) -> list[int]:
+        """The whole numbers in a variable, or none."""
+        node = next((variable.node for variable in self.named(name) if could_be_amount(variable)), "")
+        return [int(count) for count in node.real.flat] if is_numeric(node) and np.isfinite(node).all() else []
+
+
+class Settings:
+    """Finds each keyword of `Network`, and keeps notes on those that came from a file."""
+
+    def __init__(self, sources: Sources, beside: Neighbours) -> None:
+        self.sources = sources
+        self.beside = beside
+        self.notes: list[str] = []
+        self.amounts: list[Amount] = []
+        self._is_ours = beside.text("axes") is not None
+
+    def amount(self, name: str, given: object) -> Amount | None:
+        if given is not None:
+            found = listed_amount(name, given, self.sources)
+        elif matches := [one for one in self.beside.named(name, "(?:db[mw]?)?") if self._is_meant(one)]:
+            found = named_amount(name, self.beside.document, matches)
+        else:
+            return None
+        self.amounts.append(found)
+        return found
+
+    def _is_meant(self, variable: Variable) -> bool:
+        """Complex `weights` are a beamformer, and `noise` may be samples, settings or the name of a model."""
+        node = variable.node
+        is_complex = is_numeric(node) and node.size > 1 and node.imag.any()
+        if is_complex or isinstance(node, dict) or (isinstance(node, str) and not re.search(r"\d|inf", node)):
+            self.notes.append(f"not used: {variable.selector}, which is {describe(node)}")
+            return False
+        return True
+
+    def constant(self, name: str, given: object) -> Real | None:
+        """A vector that is the same in every draw."""
+        if (found := self.amount(name, given)) is None:
+            return None
+        values = found.values
+        if found.selection and found.selection.many and values.ndim == 2 and (values == values[0]).all():
+            values = values[0]
+        elif not found.is_vector:
+            raise InputError(
+                f"{found.subject(name)} must be one list for all draws, but is {shape_text(values.shape)}"
+                + _override(name, given)
+            )
+        self.notes += [found.note(name)] * bool(found.selection)
+        return values.ravel()
+
+    def levels(self, name: str, given: object, count: int, each: str, draws: int) -> Real | None:
+        found = self.amount(name, given)
+        return None if found is None else self.laid_out(name, found, count, each, draws, _override(name, given))
+
+    def laid_out(self, name: str, found: Amount, count: int, each: str, draws: int, advice: str = "") -> Real:
+        """One number, one for each of `count`, or (draws, 1 or count)."""
+        values, selection = found.values, found.selection
+        if selection is None:
+            return values
+        stated = re.findall(r"\w+", (selection.axes or "").lower())
+        meaning = f", one for each {each}"
+        if values.size == 1:
+            values, meaning = values.reshape(()), ""
+        elif found.is_vector and values.size == draws and (draws != count or stated == ["draw"]):
+            values, meaning = values.reshape(draws, 1), ", one for each draw"
+        elif found.is_vector and values.size == count and stated != ["draw"]:
+            values = values.ravel()
+            if count == draws and not stated and not self._is_ours:
+                text = f"{found.subject(name)} is read as one for each {each}, but could be one for each draw"
+                self.notes.append(doubt(f"{text}. End its selector with @{each.split()[-1]} or @draw"))
+        else:
+            draws_last = stated[-1:] == ["draw"] if stated else selection.document.matlab and not selection.many
+            orders = [values.T, values] if draws_last != selection.transposed else [values, values.T]
+            fitting = [array for array in orders[: 1 if stated else 2] if array.shape == (draws, count)]
+            if not fitting:
+                raise InputError(
+                    f"{found.subject(name)} is {shape_text(values.shape)}, but must be a number, one for each {each} "
+                    f"({count}), one for each draw ({draws}), or both{advice}"
+                )
+            values, meaning = fitting[0], f", one for each draw and {each}"
+        self.notes.append(found.note(name) + meaning)
+        return values
+
+    def senders(self, given: Any) -> Any:
+        """From lists, a text such as "0,1;1", or a part of a file that holds either."""
+        if isinstance(given, str) and not _LISTS_OF_NUMBERS.fullmatch(plain(given)):
+            selection = self.sources.select("senders", given)
+        elif given is not None or (selection := self.beside.selection("senders")) is None:
+            return _lists_in(given) if isinstance(given, str) else given
+        self.notes.append(f"senders is {selection.label}, counting transmitters from 0")
+        return _lists_of(selection)
+
+
+def _lists_of(selection: Selection) -> list[Any]:
+    """Each user's transmitters. A file with a table for each network must have the same in all."""
+    lists: list[Any] = []
+    for item in selection.items:
+        if isinstance(item, str) and _LISTS_OF_NUMBERS.fullmatch(plain(item)):
+            lists.append(_lists_in(item))
+        elif not is_numeric(item):
+            raise InputError(f"senders must list transmitters, but {selection.label} is {describe(item)}")
+        elif selection.places.ndim and (
+            item.ndim < 2 or not item.size or (selection.document.matlab and 1 in item.shape)
+        ):
+            lists.append(item.real.ravel().tolist())
+        else:
+            lists.append([row.real.ravel().tolist() for row in np.atleast_1d(item)])
+    if selection.places.ndim == 2:
+        lists = [[lists[index] for index in row] for row in selection.places]
+    if not any(isinstance(entry, list) for own in lists for entry in own):
+        return lists
+    if any(own != lists[0] for own in lists):
+        raise InputError(f"senders must be the same in every network, but {selection.label} differs")
+    return list(lists[0])
+
+
+def _lists_in(text: str) -> list[list[int]]:
+    text = re.sub(r"\]\s*,?\s*\[", ";", plain(text))
+    return [[int(number) for number in re.findall(r"-?\d+", part)] for part in re.split("[;/]", text)]
+
+
+def _override(name: str, given: object) -> str:
+    return f". If it means something else, give {option(name)}" if given is None else ""
