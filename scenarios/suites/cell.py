@@ -60,6 +60,13 @@ NETWORK_KEYS = (
     *("users", "tx_antennas", "rx_antennas", "per_antenna", "chain", "weight_ratio", "loss_spread_db"),
     *("protected", "protected_antennas", "interference_db", "tones", "taps", "tap_decay_db", *LIST_KEYS),
 )
+_FADING_SHAPE = ("taps", "tap_decay_db", "protected_antennas")
+
+
+def idle_keys(values: dict[str, Any]) -> set[str]:
+    """The keys of a network that change nothing beside these values."""
+    keys = set() if values.get("tones", 1) > 1 else {"taps", "tap_decay_db"}
+    return keys if values.get("protected") else keys | {"protected_antennas", "interference_db"}
 
 
 def digest(value: object) -> str:
@@ -85,6 +92,7 @@ class Cell:
     given_digest: str = ""
     given: ChannelStack | NetworkStack | None = field(default=None, repr=False, compare=False)
     notes: Sequence[str] = field(default=(), compare=False)  # how its file was read
+    nested: bool = field(default=False, compare=False)  # whether its given networks' users differ in senders
     cognition: bool = field(default=False, compare=False)  # whether the report shows what cognition gains on it
 
     @property
@@ -92,10 +100,14 @@ class Cell:
         return "users" in self.parameters
 
     def get(self, key: str) -> Any:
-        """None for a key that only the other kind of cell has."""
-        if key in (CHANNEL_KEYS if self.is_network else NETWORK_KEYS):
-            return None
-        return self.parameters.get(key, DEFAULTS[key])
+        """None for a key that does not apply to this cell."""
+        return None if key in self._idle else self.parameters.get(key, DEFAULTS[key])
+
+    @cached_property
+    def _idle(self) -> set[str]:
+        if not self.is_network:
+            return set(NETWORK_KEYS)
+        return {*CHANNEL_KEYS, *idle_keys(self.parameters), *(_FADING_SHAPE if self.given_digest else ())}
 
     def listed(self, key: str) -> list[float] | None:
         """The numbers in one of the `LIST_KEYS`."""
@@ -133,7 +145,7 @@ class Cell:
         if isinstance(self.given, NetworkStack):
             return sum(part[0].size for part in (*self.given.h, *(g for g, _ in self.given.protect)))
         rows = self.get("users") * (self.get("rx_antennas") or 1)
-        rows += self.get("protected") * self.get("protected_antennas")
+        rows += self.get("protected") * (self.get("protected_antennas") or 1)
         return int(rows * self.get("tx_antennas") * self.get("tones"))
 
     def scenario(self, draw: int | str) -> str:

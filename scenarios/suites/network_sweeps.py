@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from mccbench.scenarios import files
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files import load_networks, parse_matrix
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.scenarios.suites.cell import CHANNEL_KEYS, DEFAULTS, LIST_KEYS, NETWORK, Cell, show
+from mccbench.scenarios.suites.cell import CHANNEL_KEYS, DEFAULTS, LIST_KEYS, NETWORK, NETWORK_KEYS, Cell, show
 from mccbench.scenarios.suites.drawing.network_draws import transmitters_of
 from mccbench.scenarios.suites.suite import GIVEN_CHANNEL_KEYS, GIVEN_NETWORK_KEYS, Sweep
 
@@ -22,7 +22,8 @@ _NEEDS = {
 
 
 def is_meant(sweep: Sweep) -> bool:
-    return bool(sweep.written("users", "h"))
+    telling = (*NETWORK_KEYS, *GIVEN_NETWORK_KEYS) if sweep.file and not sweep.written(*GIVEN_CHANNEL_KEYS) else ()
+    return bool(sweep.written("users", "h", *telling))
 
 
 def check_keys(sweep: Sweep) -> None:
@@ -35,19 +36,19 @@ def check_keys(sweep: Sweep) -> None:
     for pair in _RIVALS:
         if len(sweep.written(*pair)) == 2:
             raise InputError(f"{' and '.join(pair)} set the same thing: give only one of them")
-    if sweep.h is not None:
+    if sweep.written("h", "file"):
         for key in sweep.written(*_DRAWN_ONLY):
             raise InputError(f"{key} is for random networks, but this sweep gives its own")
         return
-    for key in sweep.written("file", "axes", *GIVEN_NETWORK_KEYS):
-        raise InputError(f"{key} is for given networks, which need h; with fading, leave it out")
+    for key in sweep.written("axes", *GIVEN_NETWORK_KEYS):
+        raise InputError(f"{key} is for given networks, which need h or file; with fading, leave it out")
     for key in sweep.written(*_NEEDS):
         if not sweep.written(_NEEDS[key]) and getattr(sweep, key) != [DEFAULTS[key]]:
             raise InputError(f"{key} needs {_NEEDS[key]}")
 
 
 def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
-    if sweep.h is None:
+    if not sweep.written("h", "file"):
         return None
     given = sweep.written("file", "axes", *GIVEN_NETWORK_KEYS)
     if sweep.transmitters is not None:
@@ -58,10 +59,10 @@ def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
         if given.keys() & {"power", "antenna_power"}:
             raise InputError("snr_db sets the powers, so leave out power and antenna_power; see also per_antenna")
         given["power"] = 1.0
-    if isinstance(sweep.h, str):
-        return files.load_networks(given.pop("file", None), folder=folder, **given)
+    if sweep.h is None or isinstance(sweep.h, str) or (isinstance(sweep.h, list) and set(map(type, sweep.h)) == {str}):
+        return load_networks(given.pop("file", None), folder=folder, **given)
 
-    for key in given.keys() & {"file", "axes"}:
+    for key in given.keys() & {"file", "axes", "protect_axes"}:
         raise InputError(f"{key} is for files, not for matrices that are written out")
     if not isinstance(sweep.h, list):
         raise InputError(f"h must name a variable in a file, or list a matrix for each user, but is {sweep.h!r}")
@@ -74,7 +75,7 @@ def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
 def _matrix(name: str, value: object) -> Any:
     """A single row may go without the brackets around it."""
     is_row = isinstance(value, list) and not any(isinstance(entry, list) for entry in value)
-    return files.parse_matrix(name, [value] if is_row else value)
+    return parse_matrix(name, [value] if is_row else value)
 
 
 def completed(lists: dict[str, list[Any]], given: Any) -> dict[str, list[Any]]:
@@ -98,12 +99,6 @@ def completed(lists: dict[str, list[Any]], given: Any) -> dict[str, list[Any]]:
     return {key: lists[key] for key in DEFAULTS if key in lists and key != "mu"}
 
 
-def idle(chosen: dict[str, Any]) -> set[str]:
-    """The keys that change nothing in this combination."""
-    keys = set() if chosen.get("tones", 1) > 1 else {"taps", "tap_decay_db"}
-    return keys if chosen.get("protected") else keys | {"protected_antennas", "interference_db"}
-
-
 def check_cell(cell: Cell) -> None:
     users, given = cell.get("users"), cell.given
     for key in ("weights", "user_loss_db"):
@@ -115,7 +110,7 @@ def check_cell(cell: Cell) -> None:
             raise InputError(f"users = {users}, but the given networks have only {given.users}")
         sizes = list(given.transmitters)
     else:
-        if (entries := cell.entries // cell.get("tones") * max(cell.get("tones"), cell.get("taps"))) > MAX_ENTRIES:
+        if (entries := cell.entries // cell.get("tones") * max(cell.get("tones"), cell.get("taps") or 1)) > MAX_ENTRIES:
             raise InputError(f"a network of {cell.label} has {entries:,} entries; the limit is {MAX_ENTRIES:,}")
         sizes = transmitters_of(cell)
         if sum(sizes) != cell.get("tx_antennas"):

@@ -36,7 +36,7 @@ OneOrMoreLists = Annotated[
     Field(min_length=1),
 ]
 GIVEN_CHANNEL_KEYS = ("h_pp", "h_cp", "h_cc", "h_pc", "p_p", "p_c", "noise_p", "noise_c", "draw_axis")
-GIVEN_NETWORK_KEYS = ("h", "power", "senders", "antenna_power", "protect", "noise")
+GIVEN_NETWORK_KEYS = ("h", "power", "senders", "antenna_power", "protect", "protect_axes", "noise")
 
 
 def _nested(values: list[object]) -> bool:
@@ -136,6 +136,7 @@ class Sweep(_Shared):
     senders: Any = None
     antenna_power: Any = None
     protect: Any = None
+    protect_axes: str | None = None
     noise: Any = None
 
     @field_validator("antennas")

@@ -13,7 +13,7 @@ from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.fading import FADINGS, NODES
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites import channel_sweeps, network_sweeps
-from mccbench.scenarios.suites.cell import DEFAULTS, NETWORK, Cell
+from mccbench.scenarios.suites.cell import DEFAULTS, NETWORK, Cell, idle_keys
 from mccbench.scenarios.suites.drawing.links import correlation
 from mccbench.scenarios.suites.suite import Suite, Sweep
 
@@ -34,8 +34,7 @@ def models_of(suite: Suite, sweep: Sweep, cell: Cell) -> list[str]:
 
 def expand(suite: Suite, sweep: Sweep, name: str, folder: Path) -> list[Cell]:
     """The sweep's cells, in the order of its lists. `folder` is where its files are."""
-    of_networks = network_sweeps.is_meant(sweep)
-    kind = network_sweeps if of_networks else channel_sweeps
+    kind = network_sweeps if network_sweeps.is_meant(sweep) else channel_sweeps
     kind.check_keys(sweep)
     given = kind.read_given(sweep, folder)
     lists = {key: values for key in DEFAULTS if (values := setting(suite, sweep, key)) is not None}
@@ -52,20 +51,23 @@ def expand(suite: Suite, sweep: Sweep, name: str, folder: Path) -> list[Cell]:
     if (count := math.prod(map(len, lists.values()))) > MAX_CELLS:
         raise InputError(f"its lists cross to {count:,} cells; the limit is {MAX_CELLS:,}")
 
-    given_digest, notes = ("", ()) if given is None else (_digest(given), given.notes)
+    common: dict[str, Any] = {"cognition": bool(sweep.cognition)}
+    if given is not None:
+        nested = isinstance(given, NetworkStack) and len(set(given.senders)) > 1
+        common |= {"given_digest": _digest(given), "given": given, "notes": given.notes, "nested": nested}
     nodes = {node: value for node in NODES if (value := getattr(sweep, f"correlation_{node}")) is not None}
     cells: dict[str, Cell] = {}
     for values in itertools.product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
         fading = chosen.get("fading", "rayleigh")
-        ignored = _FADING_KEYS - set(FADINGS[fading].keys) | (network_sweeps.idle(chosen) if of_networks else set())
+        ignored = _FADING_KEYS - set(FADINGS[fading].keys) | idle_keys(chosen)
         parameters = {
             key: value + 0.0 if isinstance(value, float) else value  # −0.0 is 0.0
             for key, value in chosen.items()
             if value != DEFAULTS[key] and key not in ignored
         }
         correlations = nodes if fading == "kronecker" else {}
-        cell = Cell(name, suite.seed, draws, parameters, correlations, given_digest, given, notes, bool(sweep.cognition))
+        cell = Cell(name, suite.seed, draws, parameters, correlations, **common)
         kind.check_cell(cell)
         for node in correlations:
             for antennas in kind.node_sizes(cell, node):

@@ -87,6 +87,23 @@ def test_a_network_written_out(cells):
     assert network.order == (1, 0)
 
 
+def test_networks_from_a_file_with_a_nan_draw(cells, tmp_path):
+    h = np.random.default_rng(0).normal(size=(5, 3, 4, 1, 2))
+    h[1, 0, 0, 0, 0] = np.nan
+    np.savez(tmp_path / "run.npz", H=h, G=h[:, 2])
+    file = "file = 'run.npz'\nh = 'H'\naxes = 'draw,user,tone,rx,tx'\nnoise = 2\n"
+    protect = "protect = [['G', 1]]\nprotect_axes = 'draw,tone,rx,tx'\ninterference_db = -10\n"
+    found = cells(f"{file}{protect}users = [2, 3]\nsnr_db = 10\nper_antenna = true")
+    assert found[0].label.startswith("users=2,tx_antennas=2,rx_antennas=1,snr_db=10,per_antenna=true,protected=1")
+    assert "draw" in " ".join(found[0].notes)
+    stack = found[0].channels(0, found[0].draws)
+    assert stack.finite().tolist() == [True, False, True, True, True]
+    np.testing.assert_array_equal(stack.h, h[:, :2].swapaxes(0, 1))
+    assert stack[4].limits == pytest.approx([10, 10, 0.2])
+    assert found[0].channels(1, 2).finite().tolist() == [False]
+    assert cells(f"{file}power = 1")[0].channels_digest != cells(f"{file}power = 2")[0].channels_digest
+
+
 @pytest.mark.parametrize(
     ("sweep", "cause"),
     [

@@ -47,6 +47,15 @@ def test_a_sweep_over_a_file(tmp_path):
     assert (stack.p_p[0], stack.p_c[0]) == pytest.approx((100, 100))
 
 
+def test_a_files_nan_spoils_only_its_own_draw(tmp_path):
+    a, b, c = links(0, (2, 2, 2, 2), 5)
+    a[3, 0, 0], b[1, 0, 0] = np.nan, np.inf
+    np.savez(tmp_path / "own.npz", Hpp=a, Hcp=b, Hcc=c, Pp=1, Pc=1)
+    (cell,) = plan_suite(write_suite(tmp_path, "file = 'own.npz'\ngain_cp_db = -3")).cells
+    assert cell.channels(0, 5).finite().tolist() == [True, False, True, False, True]
+    assert "5 draws" in " ".join(cell.notes)
+
+
 def test_reference_draws_limit_only_cvxpy(tmp_path):
     plan = plan_suite(write_suite(tmp_path, draws=9, reference_draws=2, solvers=["scs", "textbook", "auto"]))
     assert [job.draws for job in plan.jobs] == [2, 2, 9]
@@ -101,6 +110,7 @@ def test_an_added_solver_may_have_a_long_path_but_not_an_empty_name(tmp_path):
 
 def test_the_built_in_suites():
     plans = {name: plan_suite(find_suite(name)) for name in built_in_suites()}
-    assert sum(cell.draws for cell in plans["stress"].cells) >= 100_000
+    for networks in (False, True):
+        assert sum(cell.draws for cell in plans["stress"].cells if cell.is_network == networks) >= 100_000
     assert {cell.draws for cell in plans["ergodic"].cells} == {100_000}
     assert mcc.solve(plans["default"].cells[0].channels(0, 1)[0]).sum_rate == pytest.approx(5.286718874)

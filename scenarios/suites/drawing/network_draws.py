@@ -81,7 +81,7 @@ def _faded(cell: Cell, start: int, stop: int) -> NetworkStack:
 def _heard(cell: Cell, receiver: Node, seed: int, start: int, stop: int) -> Complex:
     """(draws, [tones,] rx, tx). Every transmitter, and every tap, is a draw of its own from the fading model."""
     tones = cell.get("tones")
-    taps = cell.get("taps") if tones > 1 else 1
+    taps = cell.get("taps") or 1
     links = [link_of(cell, receiver, ("tx", size)) for size in transmitters_of(cell)]
     ends = np.cumsum([link.uniforms for link in links])
     uniform = uniforms(seed, start * taps, stop * taps, int(ends[-1]))
