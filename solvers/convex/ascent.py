@@ -2,10 +2,11 @@
 
 Each step solves the program at the prices that are best against the present S, less the second-order estimate of what
 the prices would gain by reacting to the new one. Without that term S jumps between extremes at low SNR, as it does
-in the paper's algorithms. With one limit there is no such term, and one solve is all.
+in the paper's algorithms. With one limit there is no such term, and one solve is enough.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -13,15 +14,16 @@ import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.convex.calling import Backend
-from mccbench.solvers.convex.game import Game
+from mccbench.solvers.convex.game import Game, Rows
 from mccbench.solvers.convex.prices import Expansion, cheapest
 from mccbench.solvers.convex.program import Effort, Program
 from mccbench.solvers.convex.trials import AIM, Trial, best_of, certified
 from mccbench.solvers.interface import NetworkAnswer, Options
 from mccbench.solvers.judging.certificate import _feasible_roots as feasible_roots
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint
+from mccbench.solvers.judging.normal_form import NormalForm, adjoint, squared
 
 MAX_SOLVES = 30
+FAINTEST = 0.03
 STEP_LENGTHS = (1.0, 0.9, 0.5, 0.2, 0.05, 0.01, 0.001)
 
 
@@ -45,16 +47,18 @@ def certified_ascent(form: NormalForm, backend: Backend, options: Options) -> Ne
     now = _iterate(game, even, np.full(len(game.loading), 1 / len(game.loading)))
     trials: list[Trial] = []
     stalls = 0
-    while effort.solves < (options.max_iterations or MAX_SOLVES) and stalls < 2:
+    while effort.solves < (options.max_iterations or MAX_SOLVES):
         inner = _program(game, now, effort).solve(backend)
         if inner is None:
             break
         whole = _iterate(game, inner.covariances, now.at.prices)
         trials.append(trial := trial_of(whole))
-        if len(game.loading) == 1 or trial.upper - trial.lower <= AIM * options.tol * trial.lower:
+        if trial.upper - trial.lower <= AIM * options.tol * trial.lower:
             break
         before, now = now, _line_search(game, now, whole)
         stalls += now.at.value <= before.at.value * (1 + 1e-10)
+        if stalls > (0 if trial.upper - trial.lower <= 0.1 * options.tol * trial.lower else 2):
+            break
     if not trials:
         raise effort.failure()
     best = best_of([*trials, trial_of(now)], options.tol)
@@ -70,7 +74,7 @@ def _iterate(game: Game, covariances: Sequence[Complex], prices: Real) -> Iterat
 
 def _program(game: Game, now: Iterate, effort: Effort) -> Program:
     at = now.at
-    program = Program(game.whitened(at.prices), effort)
+    program = _at_fixed_prices(game.whitened(at.prices), now.covariances, effort)
     program.objective /= at.level
     if len(at.prices) > 1:
         # The least of −demands·δ + δ·curvature·δ/2 over all δ that keep λ + δ on the simplex, in its dual form.
@@ -81,6 +85,18 @@ def _program(game: Game, now: Iterate, effort: Effort) -> Program:
         level, reaction, slack = cp.Variable(), cp.Variable(len(scale)), cp.Variable(len(scale), nonneg=True)
         program.constraints.append((level - demands) / scale - slack == axes * np.sqrt(np.maximum(sizes, 0)) @ reaction)
         program.objective -= (at.prices * scale) @ slack + cp.sum_squares(reaction) / 2
+    return program
+
+
+def _at_fixed_prices(rows: Rows, present: Sequence[Complex], effort: Effort) -> Program:
+    """Faint links would drown in the solver's tolerance, so they are amplified, and the gradient is then put right."""
+    gain = FAINTEST / squared(rows.links).sum(axis=1).max()
+    if gain <= 1:
+        return Program(rows, effort)
+    louder = replace(rows, links=rows.links * np.sqrt(gain))
+    program = Program(louder, effort)
+    pairs = zip(rows.gradients(present), louder.gradients(present), strict=True)
+    program.objective = program.objective / gain + program.inner_products([(a - b / gain)[None] for a, b in pairs])[0]
     return program
 
 

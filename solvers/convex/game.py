@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.layout import Layout
-from mccbench.solvers.judging.normal_form import NormalForm, triangular_factor
+from mccbench.solvers.judging.normal_form import NormalForm, adjoint, triangular_factor
 
 
 class Term(NamedTuple):
@@ -29,6 +30,18 @@ class Rows:
     layout: Layout
     links: Complex
     reach: tuple[int, ...]
+
+    def gradients(self, covariances: Sequence[Complex]) -> list[Complex]:
+        """∂f/∂S_k with D = I. The formula is the plain one, which is for faint links only."""
+        users = [self.links[..., own] for own in self.layout.modes]
+        heard = np.cumsum([link @ s @ adjoint(link) for link, s in zip(users, covariances, strict=True)], axis=0)
+        gradients = [np.zeros_like(s) for s in covariances]
+        for weight, last, first, stop in terms(self.layout, self.reach):
+            for sign, n in ((weight, stop), (-weight, first)):
+                inverse = np.linalg.inv(np.eye(n) + heard[last, :, :n, :n])
+                for gradient, link in zip(gradients[: last + 1], users, strict=False):
+                    gradient += sign * adjoint(link[:, :n]) @ inverse @ link[:, :n]
+        return gradients
 
 
 def terms(layout: Layout, reach: tuple[int, ...]) -> list[Term]:

@@ -10,6 +10,7 @@ from mccbench.solvers.convex.game import Game, identity_rows
 from mccbench.solvers.judging.normal_form import adjoint, squared, triangular_factor
 
 PRECISION = 1e-12
+NOISE = 1e-8  # rounding can keep the precision out of reach, beside a null
 MAX_STEPS = 80
 
 
@@ -74,8 +75,9 @@ def cheapest(game: Game, roots: Sequence[Complex], start: Real) -> Expansion:
     best = point = expand(game, roots, 0.999 * start + 0.001 / count)
     barrier = min(point.gap, point.level) / count
     slack = barrier / point.prices
+    idle = 0
     for _ in range(MAX_STEPS):
-        if best.gap <= PRECISION * best.level:
+        if best.gap <= PRECISION * best.level or idle == 3:
             break
         prices = point.prices
         barrier = min(barrier, 0.1 * max(prices @ slack, 0.1 * point.gap) / count)
@@ -90,9 +92,10 @@ def cheapest(game: Game, roots: Sequence[Complex], start: Real) -> Expansion:
         for _ in range(20):
             moved = expand(game, roots, prices * (1 + length * step))
             rise = moved.value - point.value - barrier * np.log1p(length * step).sum()
-            if rise <= PRECISION * (point.value + max(game.layout.weights)):
+            if rise <= NOISE * point.level + 1e-14 * max(game.layout.weights):
                 break
             length /= 2
         point = moved
+        idle += best.gap / 2 < point.gap < 10 * NOISE * point.level
         best = min(best, point, key=lambda each: each.gap)
     return best
