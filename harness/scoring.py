@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,8 @@ def _warn_if_transposed(problem: Network | NetworkStack, precoding: Precoding, f
     is_stack = isinstance(problem, NetworkStack)
     if not (isinstance(given, np.ndarray) and (is_stack or given.ndim == 2) and given.shape[:2] == (len(given),) * 2):
         return
-    other = score(problem, replace(precoding, **{precoding.kind: given.swapaxes(0, 1)}), found.upper_bound)
+    swapped: dict[str, Any] = {precoding.kind: given.swapaxes(0, 1)}
+    other = score(problem, replace(precoding, **swapped), found.upper_bound)
     if np.nansum(other.sum_rate) > _DOUBTFUL * np.nansum(found.sum_rate):
         warnings.warn(
             f"{precoding.kind} of shape {given.shape} were read with the users first, but score much higher with the "

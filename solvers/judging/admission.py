@@ -4,6 +4,8 @@ Rounding is forgiven in the verdict, never in the rate: what is scored always me
 Each draw is divided by a power of two first, so that 1e200 does not overflow and no digit changes.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,7 @@ from mccbench.solvers.judging.normal_form import adjoint, squared
 ROUNDING = 32 * float(np.finfo(np.float32).eps)  # of a limit; and of a precoder's amplitude, where it should be 0
 COVARIANCE_ROUNDING = ROUNDING / 8  # of a covariance's power, where it should be 0
 
-Faults = dict[int, list[str]]  # by draw
+Faults = dict[Any, list[str]]  # by draw
 
 
 def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -> tuple[list[Complex], Faults]:
@@ -29,7 +31,7 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
         _factors([m / each / each for m in matrices], faults) if are_covariances else [m / each for m in matrices]
     )
     # The most power that rounding can leave in a direction that should have none.
-    dust = sum(map(_power, precoders)) * (COVARIANCE_ROUNDING if are_covariances else ROUNDING**2)
+    dust = _power(np.concatenate(precoders, axis=3)) * (COVARIANCE_ROUNDING if are_covariances else ROUNDING**2)
 
     for user, (precoder, knows) in enumerate(zip(precoders, stack.knows, strict=True)):
         stray = squared(precoder).sum(axis=3).mean(axis=1) * ~knows
@@ -41,10 +43,10 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
             )
         precoder *= knows[:, None]
 
-    used, limits = sum(map(budgets.used, precoders)), budgets.limits / unit[:, None] / unit[:, None]
+    used, limits = budgets.used(np.concatenate(precoders, axis=3)), budgets.limits / unit[:, None] / unit[:, None]
     gains = np.concatenate([np.ones((len(stack), stack.tx_antennas)), squared(budgets.g).sum(3).max(1)], axis=1)
     is_power = np.arange(limits.shape[1]) < limits.shape[1] - len(budgets.protected)
-    leak = np.asarray(dust)[:, None] * np.where(is_power, budgets.limits == 0, budgets.totals(gains))
+    leak = dust[:, None] * np.where(is_power, budgets.limits == 0, budgets.totals(gains))
     bound = limits * (1 + ROUNDING)
     over = used > (bound + leak if are_covariances else (np.sqrt(bound) + np.sqrt(leak)) ** 2)
     for draw in np.flatnonzero(over.any(axis=1)):
@@ -53,7 +55,7 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
 
     leaking = (used > bound) & ~over & (budgets.limits > 0) & ~is_power
     precoders = _without_leaks(precoders, budgets, stack.knows, np.where(leaking, np.sqrt(limits / used), 1))
-    used = sum(map(budgets.used, precoders))
+    used = budgets.used(np.concatenate(precoders, axis=3))
     room = np.where((used > 0) & (budgets.limits > 0), np.sqrt(budgets.limits) / np.sqrt(used), np.inf).min(axis=1)
     scale = np.where((over & (budgets.limits == 0)).any(axis=1), 0, np.minimum(unit, room))
     return [precoder * scale[:, None, None, None] for precoder in precoders], faults

@@ -82,7 +82,7 @@ def span(rows: Complex) -> Complex:
     peaks = np.abs(rows).max(axis=-1, keepdims=True)
     basis, sizes, _ = np.linalg.svd(adjoint(rows / np.where(peaks > 0, peaks, 1)), full_matrices=False)
     # The second factor keeps an antenna that no row hears exactly out of it.
-    return np.asarray(basis * (sizes > NEGLIGIBLE)[..., None, :] * rows.any(axis=-2)[..., None])
+    return np.asarray(basis * (sizes > NEGLIGIBLE)[..., None, :] * adjoint(rows).any(axis=-1, keepdims=True))
 
 
 def outside(basis: Complex, columns: Complex) -> Complex:

@@ -15,7 +15,7 @@ from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.interface import DEFAULT_TOL, Status
 from mccbench.solvers.judging.admission import Faults, admit
 from mccbench.solvers.judging.budgets import with_tones
-from mccbench.solvers.judging.normal_form import adjoint, triangular_factor
+from mccbench.solvers.judging.normal_form import adjoint, squared, triangular_factor
 from mccbench.solvers.judging.policy import Policy, log2_det
 from mccbench.solvers.judging.precoding import Precoding, order_fault
 from mccbench.solvers.judging.solution import Solution
@@ -71,47 +71,56 @@ def score(
     """Raises InputError where the precoding does not fit at all. A fault of one draw costs only its own row."""
     stack = NetworkStack.of(problem) if isinstance(problem, Network) else problem
     matrices, orders = precoding.matrices(problem), precoding.orders(problem)
-    if np.shape(precoding.iterations) not in ((), (len(stack),)):
-        raise InputError(
-            f"iterations must be a count or one for each draw, but has shape {np.shape(precoding.iterations)}"
-        )
+    iterations = precoding.counts(len(stack))
     errors = _errors(stack, matrices, orders, precoding.kind)
-    rows = np.setdiff1d(np.arange(len(stack)), list(errors))
-    rates = np.full((len(stack), stack.users), np.nan)
-    precoders = [np.full(m.shape, np.nan, complex) for m in matrices] if not len(rows) else []
-    faults: Faults = {}
     with np.errstate(all="ignore"):
-        if len(rows):
-            good = stack[rows] if errors else stack
-            admitted, faults = admit(good, [m[rows] for m in matrices], precoding.kind == "covariances")
-            rates[rows] = user_rates(good, admitted, orders if orders is None or len(orders) == 1 else orders[rows])
-            for part in admitted:
-                precoders.append(np.full((len(stack), *part.shape[1:]), np.nan, complex))
-                precoders[-1][rows] = part
-        sum_rate = (rates * stack.weights).sum(axis=1)
-        upper = np.array(np.broadcast_to(np.asarray(upper_bound, float), len(stack)))
-        for draw in rows[~np.isfinite(sum_rate[rows])]:
-            errors[draw] = "the rates overflow double precision"
+        rates, precoders, faults = _achieved(stack, matrices, orders, precoding.kind, errors)
+        sum_rate, upper = (rates * stack.weights).sum(axis=1), np.zeros(len(stack)) + np.asarray(upper_bound, float)
+        for draw in np.flatnonzero(~np.isfinite(sum_rate)):
+            errors.setdefault(draw, "the rates overflow double precision")
         for draw in np.flatnonzero(sum_rate > upper * (1 + _BOUND_ROUNDING) + _BOUND_ROUNDING**2):
-            errors[draw] = f"double precision cannot settle this: the rate is {sum_rate[draw]!s}, above the bound"
+            errors.setdefault(
+                draw, f"double precision cannot settle this: a rate of {sum_rate[draw]} is over the bound"
+            )
         sum_rate[list(errors)] = rates[list(errors)] = np.nan
         upper = np.where(sum_rate > upper, sum_rate, upper)
         share = np.where(sum_rate == upper, 1.0, sum_rate / upper)
 
     status = np.where(share >= 1 - tol, Status.OPTIMAL, Status.FEASIBLE).astype(f"U{max(map(len, Status))}")
     message = np.full(len(stack), "", object)
-    for place, found in faults.items():
-        status[rows[place]], message[rows[place]] = Status.INACCURATE, _joined(found)
+    for draw, found in faults.items():
+        status[draw], message[draw] = Status.INACCURATE, _joined(found)
     for draw, error in errors.items():
         status[draw], message[draw] = Status.ERROR, error
-    feasible, iterations = message == "", np.array(np.broadcast_to(precoding.iterations, len(stack)))
-    shown = tuple(part if stack.has_tones else part[:, 0] for part in precoders)
     order: Any = orders if orders is None or len(orders) != 1 else tuple(orders[0].tolist())
-    if problem is stack:
-        return Score(sum_rate, upper, share, feasible, status, message, Policy(rates, shown, order), iterations)
-    policy = Policy(rates[0], tuple(part[0] for part in shown), order)
-    numbers = (field.item() for field in (sum_rate, upper, share, feasible))
-    return Score(*numbers, Status(status[0]), message[0], policy, iterations.item())  # type: ignore[call-arg]
+    policy = Policy(rates, tuple(part if stack.has_tones else part[:, 0] for part in precoders), order)
+    whole = Score(sum_rate, upper, share, message == "", status, message, policy, iterations)
+    return whole if problem is stack else _first(whole)
+
+
+def _achieved(
+    stack: NetworkStack, matrices: list[Complex], orders: NDArray[np.intp] | None, kind: str, errors: dict[Any, str]
+) -> tuple[Real, list[Complex], Faults]:
+    """The rates and the precoders within the limits, with NaN for the draws in `errors`."""
+    draws = np.setdiff1d(np.arange(len(stack)), list(errors))
+
+    def among_all(part: NDArray[Any]) -> Any:
+        whole = np.full((len(stack), *part.shape[1:]), np.nan, part.dtype)
+        whole[draws] = part
+        return whole
+
+    if not len(draws):
+        return among_all(np.empty((0, stack.users))), [among_all(matrix[:0]) for matrix in matrices], {}
+    good = stack[draws] if errors else stack
+    precoders, faults = admit(good, [matrix[draws] for matrix in matrices], kind == "covariances")
+    rates = user_rates(good, precoders, orders if orders is None or len(orders) == 1 else orders[draws])
+    return among_all(rates), list(map(among_all, precoders)), {draws[place]: faults[place] for place in faults}
+
+
+def _first(whole: Score) -> Score:
+    values = {name: value.item() for name, value in vars(whole).items() if name != "policy"}
+    policy = Policy(whole.policy.rates[0], tuple(part[0] for part in whole.policy.precoders), whole.policy.order)
+    return Score(**values | {"status": Status(values["status"])}, policy=policy)
 
 
 def user_rates(stack: NetworkStack, precoders: list[Complex], orders: NDArray[np.intp] | None) -> Real:
@@ -130,14 +139,15 @@ def user_rates(stack: NetworkStack, precoders: list[Complex], orders: NDArray[np
 
 def whitening(interference: Complex) -> Complex:
     """W with W·(I + interference·interference†)·W† = I. The sum is never formed: at high SNR it would lose the I."""
-    size = interference.shape[-2]
+    if (size := interference.shape[-2]) == 1:
+        return np.asarray(1 / np.sqrt(1 + squared(interference).sum(axis=-1, keepdims=True)), complex)
     noise = np.broadcast_to(np.eye(size), (*interference.shape[:-2], size, size))
     return adjoint(np.linalg.inv(triangular_factor(np.concatenate([adjoint(interference), noise], axis=-2))))
 
 
-def _errors(stack: NetworkStack, matrices: list[Complex], orders: NDArray[np.intp] | None, kind: str) -> dict[int, str]:
+def _errors(stack: NetworkStack, matrices: list[Complex], orders: NDArray[np.intp] | None, kind: str) -> dict[Any, str]:
     """Why each draw that cannot be scored cannot."""
-    errors = {}
+    errors: dict[Any, str] = {}
     if orders is not None and len(orders) > 1:
         errors = {draw: f for draw, order in enumerate(orders.tolist()) if (f := order_fault(order, stack.senders))}
     for user, matrix in reversed(list(enumerate(matrices))):

@@ -89,6 +89,12 @@ class Precoding:
             raise InputError(fault)
         return orders
 
+    def counts(self, draws: int) -> NDArray[np.int64]:
+        """The iterations of each draw."""
+        if (shape := np.shape(self.iterations)) not in ((), (draws,)):
+            raise InputError(f"iterations must be a count, or one for each draw, but has shape {shape}")
+        return np.full(draws, self.iterations, np.int64)
+
 
 def order_fault(order: list[int], senders: tuple[tuple[int, ...], ...]) -> str:
     """Why the users cannot be encoded in this order, or nothing."""

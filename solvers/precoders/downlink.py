@@ -1,0 +1,165 @@
+"""Networks as the arrays that the baselines work on, and the way back to a `Precoding`.
+
+Axes are draws, tones and users, in that order. Precoders are (draws, tones, tx, users·rx): user k has the k-th run
+of rx columns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.channel import Complex, Real
+from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.solvers.interface import Options, Unsupported
+from mccbench.solvers.judging.budgets import Budgets, outside, span, with_tones
+from mccbench.solvers.judging.normal_form import adjoint, triangular_factor
+from mccbench.solvers.judging.precoding import Precoding
+
+PIECE = 2**20  # entries of the largest working array, where draws or tones can be taken in turns
+LARGEST = 2**24  # the same for one network, which keeps a solve within about 3 GB
+
+
+@dataclass(frozen=True)
+class Downlink:
+    """A stack with unit noise. Users with the same senders form a group."""
+
+    h: Complex  # (draws, tones, users, rx, tx), with zeros for missing antennas and for users that cannot be served
+    allowed: NDArray[np.bool_]  # (draws, groups, tx): antennas that know the message and have power
+    forbidden: Complex  # (draws, tones, groups, tx, any): directions that would reach a null
+    budgets: Budgets
+    group: NDArray[np.intp]  # (users,)
+    weights: Real
+    order: tuple[int, ...]
+    rx_antennas: tuple[int, ...]
+
+    @classmethod
+    def of(cls, stack: NetworkStack) -> Downlink:
+        h = np.zeros((len(stack), stack.tones, stack.users, _streams(stack), stack.tx_antennas), complex)
+        for user, link in enumerate(stack.whitened().h):
+            # A user with more antennas than the transmitters have hears no more than its QR factor does.
+            rows = triangular_factor(link) if link.shape[-2] > stack.tx_antennas else link
+            h[:, :, user, : rows.shape[-2]] = with_tones(rows, stack) * (stack.weights[user] > 0)
+        sets = list(dict.fromkeys(stack.senders))
+        budgets, group = Budgets.of(stack), np.array([sets.index(senders) for senders in stack.senders])
+        allowed = budgets.allowed(stack.knows[[stack.senders.index(senders) for senders in sets]])
+        forbidden = span(budgets.nulls()[:, :, None] * allowed[:, None, :, None])
+        weights = stack.weights / stack.weights.max()
+        made = cls(h, allowed, forbidden, budgets, group, weights, stack.order, stack.rx_antennas)
+        return replace(made, h=h * made.permitted(adjoint(h)).any(axis=(3, 4), keepdims=True))
+
+    def __len__(self) -> int:
+        return len(self.h)
+
+    def take(self, draws: NDArray[Any]) -> Downlink:
+        parts = {name: getattr(self, name)[draws] for name in ("h", "allowed", "forbidden")}
+        return replace(self, **parts, budgets=self.budgets.take(draws))
+
+    @property
+    def rows(self) -> Complex:
+        """(draws, tones, users·rx, tx): all channels as one matrix."""
+        return self.h.reshape(*self.h.shape[:2], -1, self.h.shape[4])
+
+    @property
+    def own_columns(self) -> NDArray[np.bool_]:
+        """(groups, 1, users·rx): which columns of the precoders are each group's."""
+        return np.asarray(np.arange(self.allowed.shape[1])[:, None, None] == self.group.repeat(self.h.shape[3]))
+
+    @cached_property
+    def inverse_limits(self) -> Real:
+        """0 for a limit that needs no price: one that is infinite, or one of 0, which is met by construction."""
+        return np.asarray(1 / np.where(self.budgets.limits > 0, self.budgets.limits, np.inf))
+
+    def even_prices(self) -> Real:
+        priced = self.inverse_limits > 0
+        return np.asarray(priced / np.maximum(priced.sum(axis=1, keepdims=True), 1))
+
+    def loads(self, precoders: Complex) -> Real:
+        """(draws, limits): the share of each limit that is used."""
+        return self.budgets.used(precoders) * self.inverse_limits
+
+    def scaled(self, precoders: Complex) -> Complex:
+        """Scaled as a whole, so that the tightest limit is just met."""
+        load = self.loads(precoders).max(axis=1)
+        return np.asarray(precoders / np.sqrt(np.where(load > 0, load, 1))[:, None, None, None])
+
+    def permitted(self, by_user: Complex) -> Complex:
+        """The part of each user's (tx, any) columns that is on its own antennas and reaches no null."""
+        return outside(self.forbidden[:, :, self.group], by_user * self.allowed[:, None, self.group, :, None])
+
+    def by_user(self, precoders: Complex) -> Complex:
+        """(draws, tones, users, any, rx) from (draws, tones, any, users·rx)."""
+        return precoders.reshape(*precoders.shape[:3], *self.h.shape[2:4]).swapaxes(2, 3)
+
+
+def side_by_side(by_user: Complex) -> Complex:
+    """Undoes `Downlink.by_user`."""
+    return by_user.swapaxes(2, 3).reshape(*by_user.shape[:2], by_user.shape[3], -1)
+
+
+class Design(NamedTuple):
+    """A baseline's precoders. They are scaled into the limits afterwards."""
+
+    precoders: Complex
+    iterations: Any = 0
+
+
+Baseline = Callable[[Downlink, Options], Design]
+StackSolver = Callable[[Network | NetworkStack, Options], Precoding]
+
+
+def on_stacks(coding: str) -> Callable[[Baseline], StackSolver]:
+    """Turns a function of a `Downlink` into one of a network or a stack. A draw with NaN gets NaN."""
+
+    def decorate(baseline: Baseline) -> StackSolver:
+        @wraps(baseline, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
+        def solver(network: Network | NetworkStack, options: Options) -> Precoding:
+            stack = NetworkStack.of(network) if isinstance(network, Network) else network
+            precoders, iterations = _in_pieces(baseline, stack, options)
+            draws, tones = slice(None) if stack is network else 0, slice(None) if stack.has_tones else 0
+            own = [precoders[draws, tones, user, :, :rx] for user, rx in enumerate(stack.rx_antennas)]
+            return Precoding(own, coding=coding, iterations=iterations[draws])
+
+        solver.takes_stacks = True  # type: ignore[attr-defined]
+        return solver
+
+    return decorate
+
+
+def check_size(entries: int) -> None:
+    if entries > LARGEST:
+        raise Unsupported(f"this network needs working arrays of {entries:,} entries, and the limit is {LARGEST:,}")
+
+
+def _streams(stack: NetworkStack) -> int:
+    return min(max(stack.rx_antennas), stack.tx_antennas)
+
+
+def _in_pieces(baseline: Baseline, stack: NetworkStack, options: Options) -> tuple[Complex, NDArray[np.int64]]:
+    rx, tx, limits = _streams(stack), stack.tx_antennas, stack.limits.shape[1]
+    rows = stack.users * rx + sum(g.shape[-2] for g, _ in stack.protect)
+    entries = stack.tones * (tx + rows) * rows
+    check_size(max(entries * len(set(stack.senders)), limits**2 // 2))
+    precoders = np.full((len(stack), stack.tones, stack.users, tx, rx), np.nan, complex)
+    iterations = np.zeros(len(stack), np.int64)
+
+    def work(draws: NDArray[np.intp]) -> None:
+        try:
+            link = Downlink.of(stack[draws])
+            design = baseline(link, options)
+            precoders[draws] = link.by_user(link.scaled(side_by_side(link.permitted(link.by_user(design.precoders)))))
+            iterations[draws] = design.iterations
+        except np.linalg.LinAlgError:  # a draw that overflows must cost no other
+            for half in np.array_split(draws, 2) if len(draws) > 1 else ():
+                work(half)
+
+    finite, size = np.flatnonzero(stack.finite()), max(1, PIECE // (entries * stack.users + limits**2))
+    with np.errstate(all="ignore"):
+        for start in range(0, len(finite), size):
+            work(finite[start : start + size])
+    return precoders, iterations

@@ -1,0 +1,70 @@
+"""The best precoders of which some users hear nothing, under all limits.
+
+At given prices, each user's channel is whitened by D on the directions left to it, and all users' modes on all
+tones are water-filled together. `prices.balance` finds the prices.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.channel import Complex, Real
+from mccbench.solvers.judging.budgets import outside, span
+from mccbench.solvers.judging.normal_form import adjoint
+from mccbench.solvers.precoders.downlink import Downlink, check_size, side_by_side
+from mccbench.solvers.precoders.priced import Priced
+from mccbench.solvers.precoders.prices import Response, balance
+from mccbench.solvers.precoders.selection import select_modes
+from mccbench.solvers.precoders.water import water_fill
+
+RANK = 1e-11  # a mode this much weaker than its user's channel is no mode
+CROWDED = 1e-9  # a mode that the nulls leave this little of is lost
+
+
+def null_and_fill(link: Downlink, spares: NDArray[np.bool_]) -> tuple[Complex, Real]:
+    """Precoders and prices. spares[k, j] says that user j must hear nothing of user k."""
+    _, tones, users, rx, tx = link.h.shape
+    check_size(tones * users * (tx + users * rx) * (users * rx + link.budgets.g.shape[2]))
+    # Each user listens along the singular vectors of what can reach it.
+    own = link.permitted(adjoint(link.h))
+    _, sizes, combiners = np.linalg.svd(own, full_matrices=False)
+    served = sizes > RANK * sizes[..., :1]
+    modes = combiners @ link.h * served[..., None]
+
+    forbidden, left = _freedom(link, modes, spares)
+    rank = (np.linalg.svd(left / np.where(served, sizes, 1)[..., None, :], compute_uv=False) > CROWDED).sum(axis=3)
+    if (crowded := (rank < served.sum(axis=3)).any(axis=2)).any():
+        modes[crowded] *= select_modes(link, modes, spares, crowded)[..., None]
+        forbidden, left = _freedom(link, modes, spares)
+    return balance(_water_filled, link, (forbidden, left))
+
+
+def _freedom(link: Downlink, modes: Complex, spares: NDArray[np.bool_]) -> tuple[Complex, Complex]:
+    """The directions that each user must avoid, and what is then left of its modes, as columns."""
+    draws, tones, users, rx, tx = modes.shape
+    spared = modes.reshape(draws, tones, 1, users * rx, tx) * spares.repeat(rx, axis=1)[:, :, None]
+    rows = np.concatenate([adjoint(link.forbidden[:, :, link.group]), spared], axis=3)
+    allowed = link.allowed[:, None, link.group, None]
+    forbidden = span(rows * allowed)
+    return forbidden, outside(forbidden, adjoint(modes * allowed))
+
+
+def _water_filled(link: Downlink, prices: Real, forbidden: Complex, channels: Complex) -> Response:
+    priced = Priced(link, prices, link.allowed[:, link.group], forbidden)
+    directions, sizes, _ = np.linalg.svd(priced.root(channels), full_matrices=False)
+    gains, unit = np.where(sizes > RANK * sizes[..., :1], sizes**2, 0), priced.beams(directions)
+    weights = np.broadcast_to(link.weights[:, None], gains.shape)
+    powers, level = water_fill(gains.reshape(len(link), -1), weights.reshape(len(link), -1), link.h.shape[1])
+    powers = powers.reshape(gains.shape)
+    beams = unit * np.sqrt(powers)[..., None, :]
+
+    def stiffness() -> Real:
+        # Prices also move the gains, and with them the powers: divided differences of power/gain, times both gains.
+        wet, (p, a, b) = powers > 0, (powers[..., None], gains[..., None], gains[..., None, :])
+        shore = np.where(wet[..., None] & ~wet[..., None, :], p * b / (a - b), 0)
+        moves = np.where(wet[..., None] & wet[..., None, :], 1 / b - p, shore + shore.swapaxes(3, 4))
+        # The level then moves to keep the budget.
+        rise = link.loads(side_by_side(unit * np.sqrt(weights * wet)[..., None, :]))
+        refill = (level / (prices * rise).sum(axis=1))[:, None, None] * rise[:, :, None] * rise[:, None]
+        return np.asarray(priced.stiffness(beams) + priced.overlaps(unit, unit, moves) - refill)
+
+    return side_by_side(beams), stiffness
