@@ -45,13 +45,13 @@ class Ragged(ValueError):
     """Nested lists of different lengths."""
 
 
-def parse_array(value: object) -> Complex:
+def parse_array(value: object, null: float | None = None) -> Complex:
     """Nested lists of numbers and strings as an array. A `ValueError` says what is wrong, and where."""
     entries = np.array(value, dtype=object)
     flat = entries.ravel()
     if set(map(type, flat)) <= {float}:
         return entries.astype(np.complex128)
-    numbers = [_entry(entry) for entry in flat]
+    numbers = [null if entry is None else _entry(entry) for entry in flat]
     if None in numbers:
         position = numbers.index(None)
         if any(isinstance(entry, list | tuple | np.ndarray) for entry in flat):

@@ -1,5 +1,6 @@
 """Refusing files that are missing, damaged or too large."""
 
+import copy
 import errno
 import os
 from collections.abc import Iterator
@@ -25,6 +26,12 @@ class Budget:
         self._subject = subject
         self._spent = 0
         self._limit = _limit_gb() * 1e9
+
+    def another(self) -> "Budget":
+        """An unspent one."""
+        twin = copy.copy(self)
+        twin._spent = 0
+        return twin
 
     def spend(self, size: int) -> None:
         if self._spent + size > self._limit:

@@ -2,10 +2,13 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.limits import read_bytes
+
+UNDECODED = re.compile("[\udc80-\udcff]")
 
 # UTF-32 comes first, because its little-endian mark starts like UTF-16's.
 _MARKS = (
@@ -33,12 +36,39 @@ def plain(text: str) -> str:
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with `\\n` for line ends and no byte-order mark."""
-    return _decoded(Path(path), errors="strict")
+    text = read_marked_text(path)
+    refuse_undecoded(path, text)
+    return text
+
+
+def read_marked_text(path: str | os.PathLike[str]) -> str:
+    """As `read_text`, but a byte of some code page is kept as a character that `UNDECODED` finds."""
+    text = _decoded(Path(path), errors="surrogateescape")
+    refuse_binary(path, text)
+    return text
 
 
 def read_numeric_text(path: Path) -> str:
     """The plain text of a file where only numbers matter, so that a title may be in any code page."""
     return plain(_decoded(path, errors="replace"))
+
+
+def refuse_undecoded(path: object, text: str) -> None:
+    if found := UNDECODED.search(text):
+        raise _undecodable(path, text[: found.start()], ord(found[0]) - 0xDC00, "utf-8")
+
+
+def refuse_binary(path: object, text: str) -> None:
+    if "\0" in text:
+        raise InputError(f"{path} holds NUL bytes, so it is neither text nor in a binary format that is read")
+
+
+def _undecodable(path: object, before: str, byte: int, encoding: str) -> InputError:
+    line = before.count("\n") + 1
+    return InputError(
+        f"{path}, line {line}: byte 0x{byte:02x} is not valid {encoding.upper()}. "
+        "The file is in another encoding, or truncated: save it as UTF-8"
+    )
 
 
 def _decoded(path: Path, errors: str) -> str:
@@ -47,14 +77,8 @@ def _decoded(path: Path, errors: str) -> str:
     try:
         text = data.decode(encoding, errors if encoding == "utf-8" else "strict")
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(
-            f"{path}, line {line}: byte 0x{data[error.start]:02x} is not valid {encoding.upper()}. "
-            "The file is truncated, or in another encoding: save it as UTF-8"
-        ) from None
+        raise _undecodable(path, data[: error.start].decode(encoding, "replace"), data[error.start], encoding) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")  # MATLAB and DOS tools may end a file with Ctrl-Z
-    if "\0" in text:
-        raise InputError(f"{path} holds NUL bytes: it is damaged, or in a binary format that is not read")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

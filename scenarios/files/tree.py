@@ -16,6 +16,7 @@ from mccbench.scenarios.files.limits import Budget, TooLarge, cause_of
 
 Array: TypeAlias = NDArray[Any]
 
+_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _FEW = 1000  # entries, which may be read just to describe them
 
 
@@ -36,14 +37,7 @@ class Deferred:
 
     @cached_property
     def node(self) -> Node:
-        try:
-            return loaded(self.read())
-        except TooLarge as error:
-            return Unreadable(f"too large: it {error.excess}")
-        except MemoryError:
-            return Unreadable("too large for this machine's memory")
-        except Exception as error:  # the libraries raise a dozen types
-            return Unreadable(f"unreadable ({cause_of(error)})")
+        return loaded(attempted(self.read))
 
 
 # An array of dtype object is a cell array; one that holds only dicts is a struct array.
@@ -58,6 +52,18 @@ class Document:
     root: Node
     matlab: bool = False
     notes: tuple[str, ...] = ()
+
+
+def attempted(read: Callable[[], Node]) -> Node:
+    """What `read` gives, or else why it cannot, so that one variable's fault is not the file's."""
+    try:
+        return read()
+    except TooLarge as error:
+        return Unreadable(f"too large: it {error.excess}")
+    except MemoryError:
+        return Unreadable("too large for this machine's memory")
+    except Exception as error:  # the libraries raise a dozen types
+        return Unreadable(f"unreadable ({cause_of(error)})")
 
 
 def loaded(node: Node) -> Node:
@@ -89,6 +95,11 @@ def is_cell(node: Node) -> TypeGuard[Array]:
     return isinstance(node, np.ndarray) and node.dtype == object
 
 
+def holds_cells(node: Node) -> bool:
+    """As `is_cell`, without reading it."""
+    return node.kind == "cell" if isinstance(node, Deferred) else is_cell(node)
+
+
 def is_numeric(node: Node) -> TypeGuard[Array]:
     return isinstance(node, np.ndarray) and node.dtype.kind in "biufc"
 
@@ -110,10 +121,10 @@ def struct_array(fields: dict[str, Array]) -> Node:
 def joined_parts(fields: dict[str, Node]) -> Node:
     """The complex array if `fields` are just a real and an imaginary part, otherwise `fields`."""
     by_name = {name.lower(): node for name, node in fields.items()}
-    for names in (("real", "imag"), ("re", "im"), ("r", "i")):
+    for names in _PARTS:
         if len(fields) == 2 and set(by_name) == set(names):
             real, imag = (by_name[name] for name in names)
-            if isinstance(real, Deferred):
+            if isinstance(real, Deferred) and real.shape == getattr(imag, "shape", None):
                 return Deferred(partial(_joined, real, imag, fields), "complex", real.shape)
             return _joined(real, imag, fields)
     return fields
@@ -139,9 +150,27 @@ def from_array(array: Array) -> Node:
     return Unreadable(f"an array of type {array.dtype}")
 
 
-def densified(shape: Sequence[int], budget: Budget, build: Callable[[], Array]) -> Node:
-    """A sparse or diagonal matrix, which is read in full."""
-    return deferred("sparse", shape, 16, budget, build)
+def kind_of(dtype: np.dtype[Any]) -> str:
+    """A word for what `from_array` makes of it."""
+    if dtype.names:
+        return "complex" if tuple(name.lower() for name in dtype.names) in _PARTS else "table"
+    return "complex" if dtype.kind == "c" else "real" if dtype.kind in "biuf" else "text"
+
+
+def from_entries(shape: Any, rows: Array, columns: Array, entries: Array) -> Array:
+    """A sparse matrix in full, from its entries' places, which count from 0."""
+    if not ((rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])).all():
+        raise ValueError("an entry is outside the matrix")
+    matrix = np.zeros((int(shape[0]), int(shape[1])), np.complex128)
+    matrix[rows.astype(np.intp), columns.astype(np.intp)] = entries
+    return matrix
+
+
+def from_columns(shape: Any, rows: Array, starts: Array, entries: Array) -> Array:
+    """A sparse matrix in full, where column j has the entries from starts[j] to starts[j + 1]."""
+    count = min(int(starts[-1]), len(rows))
+    columns = np.searchsorted(starts, np.arange(count), side="right") - 1
+    return from_entries(shape, rows[:count], columns, entries[:count])
 
 
 def shape_text(shape: Sequence[int]) -> str:
@@ -169,7 +198,7 @@ def describe(node: Node) -> str:
 def _outline(node: Node) -> str:
     if isinstance(node, dict):
         return "structs"
-    return "cells" if is_cell(node) else describe(node)
+    return "cells" if holds_cells(node) else describe(node)
 
 
 def abridged(words: Sequence[str], most: int = 12) -> str:

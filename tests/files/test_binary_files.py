@@ -51,11 +51,12 @@ def test_truncated_files_are_refused(write, name):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_size_limit(monkeypatch, name):
-    WRITERS[name](name, {**SMALL, "zeros": np.zeros((500, 500))})
+def test_only_what_is_asked_for_counts_towards_the_size_limit(monkeypatch, name):
+    WRITERS[name](name, {"zeros": np.zeros((500, 500)), **SMALL})
     monkeypatch.setenv("MCCBENCH_MAX_FILE_GB", "0.001")
+    assert load_channels(name).p_c.tolist() == [3]
     with pytest.raises(InputError, match=r"past the limit of 0.001 GB"):
-        load_channels(name)
+        load_channels(name, h_pp="zeros")
 
 
 @pytest.mark.parametrize("version", ["4", "5"])

@@ -1,52 +1,70 @@
 """HDF5 files: plain ones, MATLAB's v7.3 and Octave's `save -hdf5`. Nothing outside the file is read."""
 
 import posixpath
+from contextlib import ExitStack, suppress
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.formats.octave import range_of
 from mccbench.scenarios.files.limits import Budget, refusing_damage
 from mccbench.scenarios.files.tree import (
-    Array,
+    Deferred,
     Document,
     Node,
     Unreadable,
+    attempted,
     cell_of,
-    densified,
+    deferred,
     from_array,
+    from_columns,
+    in_full,
     is_cell,
-    is_numeric,
     joined_parts,
+    kind_of,
+    loaded,
     struct_array,
 )
 
+# HDF5 shares a file that this process has open only with an opener that asks for it in the same way.
+_WAYS_TO_OPEN: list[dict[str, Any]] = [
+    {"locking": locking, "swmr": swmr} for swmr in (False, True) for locking in (False, None, True, "best-effort")
+]
 
-def read_hdf5(path: Path, matlab: bool) -> Document:
-    budget = Budget(path)
 
-    def spend(_: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            budget.spend(item.dtype.itemsize * int(np.prod(item.shape or (), dtype=object)))
-
-    with (
-        refusing_damage(path, "MATLAB v7.3" if matlab else "HDF5"),
-        h5py.File(path, "r", locking=False) as file,
-    ):
-        file.visititems(spend)
-        reader = _Reader(file, budget)
-        root = reader.node(file["/"])
+def read_hdf5(path: Path, matlab: bool, files: ExitStack) -> Document:
+    with refusing_damage(path, "MATLAB v7.3" if matlab else "HDF5"):
+        file = files.enter_context(_opened(path))
+        reader = _Reader(file, Budget(path))
+        root = reader.group(file["/"])
         if isinstance(root, dict):
-            root |= {name: _attribute(file, name) for name in file.attrs if name not in root}
+            root |= {_text(name): _attribute(file, name) for name in file.attrs if name not in root}
         return Document(path, root, matlab=matlab or reader.column_major)
 
 
+def _opened(path: Path) -> Any:
+    errors = []
+    for way in _WAYS_TO_OPEN:
+        try:
+            return h5py.File(path, "r", **way)
+        except (OSError, ValueError) as error:
+            errors.append(error)
+    if any("already open for write" in str(error) for error in errors):
+        raise InputError(f"cannot read {path}: another program is writing it, or did not close it (h5clear -s helps)")
+    raise errors[0]
+
+
+def _text(name: str | bytes) -> str:
+    return name if isinstance(name, str) else name.decode(errors="replace")
+
+
 def _attribute(item: Any, name: str) -> Node:
-    try:
-        return from_array(np.asarray(item.attrs[name]))
-    except (OSError, TypeError):
-        return Unreadable("an attribute of an unknown type")
+    return attempted(lambda: from_array(np.asarray(item.attrs[name])))
 
 
 def _matlab_class(item: Any) -> str | None:
@@ -58,12 +76,14 @@ class _Reader:
         self.column_major = False
         self._file = file
         self._budget = budget
-        self._seen: dict[Any, Node] = {}
+        self._seen: dict[Any, Node] = {file["/"].id: Unreadable("a link to a group that contains it")}
 
-    def node(self, item: Any) -> Node:
+    def _node(self, item: Any) -> Node:
         if item.id not in self._seen:
             self._seen[item.id] = Unreadable("a link to a group that contains it")
-            self._seen[item.id] = self._group(item) if isinstance(item, h5py.Group) else self._dataset(item)
+            self._seen[item.id] = attempted(
+                partial(self.group if isinstance(item, h5py.Group) else self._dataset, item)
+            )
         return self._seen[item.id]
 
     def _member(self, group: Any, name: str) -> Node:
@@ -77,21 +97,26 @@ class _Reader:
             if not isinstance(group, h5py.Group) or not isinstance(group.get(step, getlink=True), h5py.HardLink):
                 return Unreadable("an external or broken link, which is not followed")
             group = group[step]
-        return self.node(group)
+        return self._node(group)
 
-    def _group(self, group: Any) -> Node:
-        fields = {name: self._member(group, name) for name in group if not name.startswith("#")}
+    def group(self, group: Any) -> Node:
+        names = [name for name in group if not _text(name).startswith("#")]
+        fields = {_text(name): attempted(partial(self._member, group, name)) for name in names}
         if "OCTAVE_NEW_FORMAT" in group.attrs:
             self.column_major = True
-            return _octave_variable(fields, "OCTAVE_EMPTY_MATRIX" in group.attrs)
+            return np.zeros((0, 0)) if "OCTAVE_EMPTY_MATRIX" in group.attrs else self._octave_variable(fields)
         if "MATLAB_sparse" in group.attrs:
-            return self._sparse(int(group.attrs["MATLAB_sparse"]), fields)
+            shape = (int(group.attrs["MATLAB_sparse"]), group["jc"].size - 1)
+            return self._sparse(shape, *(fields.get(name, np.zeros(0)) for name in ("ir", "jc", "data")))
         category = _matlab_class(group)
         if category not in (None, "struct"):
             return Unreadable(f"a MATLAB {category}")
         # A struct array keeps each field as references that have no class of their own.
-        columns = {name: node for name, node in fields.items() if is_cell(node) and not _matlab_class(group[name])}
-        return struct_array(columns) if category and columns else joined_parts(fields)
+        listed = [
+            name for name in names if category and _holds_references(group[name]) and not _matlab_class(group[name])
+        ]
+        columns = {name: node for name in listed if is_cell(node := loaded(fields[name]))}
+        return struct_array(columns) if columns else joined_parts(fields)
 
     def _dataset(self, dataset: Any) -> Node:
         if not isinstance(dataset, h5py.Dataset) or dataset.shape is None:
@@ -104,41 +129,76 @@ class _Reader:
             return Unreadable(f"a MATLAB {category}")
         if dataset.attrs.get("MATLAB_empty"):
             return np.zeros((0, 0))
-        values = np.asarray(dataset[()])
-        if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
-            return cell_of([self.node(self._file[ref]) for ref in values.ravel()], values.shape[::-1])
-        if category == "char":
-            return "".join(map(chr, values.T.ravel()))
+        if _holds_references(dataset):
+            cells = deferred("cell", dataset.shape[::-1], 8, self._budget, partial(self._cells, dataset))
+            return loaded(cells) if self._starts_with_group(dataset) else cells  # names are looked for in structs
         # MATLAB stores its column-major arrays with the axes reversed.
-        return from_array(values.T if category else values)
+        shape, kind = dataset.shape[:: -1 if category else 1], "text" if category == "char" else kind_of(dataset.dtype)
+        later = deferred(kind, shape, dataset.dtype.itemsize, self._budget, partial(_values, dataset, category))
+        return loaded(later) if kind == "table" and dataset.nbytes < 2**24 else later
 
-    def _sparse(self, rows: int, fields: dict[str, Any]) -> Node:
-        starts = fields["jc"].ravel().astype(np.intp)
-        shape = (rows, len(starts) - 1)
+    def _cells(self, dataset: Any) -> Node:
+        nodes = [attempted(partial(self._referred, reference)) for reference in np.ravel(dataset[()])]
+        return cell_of(nodes, dataset.shape[::-1])
 
-        def build() -> Array:
-            matrix = np.zeros(shape, dtype=np.complex128)
-            if "data" in fields:
-                entries = fields["data"].ravel()
-                columns = np.searchsorted(starts, np.arange(len(entries)), side="right") - 1
-                matrix[fields["ir"].ravel(), columns] = entries
-            return matrix
+    def _referred(self, reference: Any) -> Node:
+        return self._node(self._file[reference])
 
-        return densified(shape, self._budget, build)
+    def _starts_with_group(self, dataset: Any) -> bool:
+        for _ in range(4):
+            if not (_holds_references(dataset) and dataset.size and (first := dataset[(0,) * dataset.ndim])):
+                break
+            dataset = self._file[first]
+        return isinstance(dataset, h5py.Group)
+
+    def _sparse(self, shape: tuple[int, int], *parts: Node) -> Node:
+        return deferred("sparse", shape, 16, self._budget, lambda: from_columns(shape, *map(_flat, parts)))
+
+    def _octave_variable(self, fields: dict[str, Any]) -> Node:
+        kind, value = str(loaded(fields["type"])), fields["value"]
+        if kind == "cell":
+            names = sorted(set(value) - {"dims"}, key=lambda name: int(name.lstrip("_")))
+            return cell_of([value[name] for name in names], _flat(value["dims"])[::-1])
+        if kind == "struct":
+            return struct_array(value)
+        if kind == "scalar struct":
+            return dict(value)
+        if kind.startswith("sparse"):
+            shape = (int(_flat(value["nr"])[0]), int(_flat(value["nc"])[0]))
+            return self._sparse(shape, value["ridx"], value["cidx"], value["data"])
+        if kind.endswith("range"):
+            parts: Any = in_full(value)
+            return range_of(*(float(parts[name]) for name in ("base", "limit", "increment")), self._budget)
+        if isinstance(value, Deferred) and kind.endswith("string"):
+            return Deferred(lambda: _flat(value).tobytes().decode(errors="replace"), "text", value.shape[::-1])
+        if isinstance(value, Deferred) and kind.endswith(("scalar", "matrix", "bool")):
+            return Deferred(partial(_reversed, value), value.kind, value.shape[::-1])
+        return Unreadable(f"an Octave {kind}")
 
 
-def _octave_variable(fields: dict[str, Any], empty: bool) -> Node:
-    kind, value = str(fields["type"]), fields["value"]
-    if empty:
-        return np.zeros((0, 0))
-    if kind == "cell":
-        shape = value["dims"][::-1]
-        names = sorted(set(value) - {"dims"}, key=lambda name: int(name.lstrip("_")))
-        return cell_of([value[name] for name in names], shape)
-    if kind == "struct":
-        return struct_array(value)
-    if kind == "scalar struct":
-        return dict(value)
-    if is_numeric(value) and kind.endswith(("scalar", "matrix", "bool")):
-        return np.atleast_2d(value.T)
-    return Unreadable(f"an Octave {kind}")
+def _holds_references(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
+
+
+def _values(dataset: Any, category: str | None) -> Node:
+    settings = dataset.id.get_create_plist()
+    for number, *_ in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            with suppress(ImportError):
+                import_module("hdf5plugin")  # registers Blosc, LZ4, Zstandard and others
+        if not h5py.h5z.filter_avail(number):
+            return Unreadable(f"compressed with HDF5's filter {number}, which is absent: try `pip install hdf5plugin`")
+    values = np.asarray(dataset[()])
+    if category == "char":
+        return "".join(map(chr, values.T.ravel()))
+    return from_array(values.T if category else values)
+
+
+def _flat(node: Node) -> Any:
+    if isinstance(node := loaded(node), Unreadable):
+        raise ValueError(node.reason)
+    return np.ravel(node)  # type: ignore[arg-type]
+
+
+def _reversed(later: Deferred) -> Node:
+    return np.atleast_2d(later.node.T) if isinstance(later.node, np.ndarray) else later.node

@@ -1,17 +1,19 @@
 """JSON and TOML, also after a word processor or a web page has changed their punctuation."""
 
 import json
+import math
 import os
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import Ragged, parse_array
-from mccbench.scenarios.files.text import plain, read_text
-from mccbench.scenarios.files.tree import Node, Unreadable, cell_of, joined_parts
+from mccbench.scenarios.files.text import UNDECODED, plain, read_marked_text, read_text, refuse_undecoded
+from mccbench.scenarios.files.tree import Document, Node, Unreadable, cell_of, joined_parts
 
 T = TypeVar("T")
 
@@ -32,9 +34,34 @@ _HINTS = (
 
 def read_json(path: str | os.PathLike[str]) -> Any:
     """The value in a JSON file. A key that appears twice in one object is refused."""
-    text = read_text(path)
+    return _json(path, read_text(path), _without_repeats)
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The table in a TOML file, whose comments may be in any code page."""
+    return _toml(path, _decoded(path, strings_too=False))
+
+
+def read_markup(path: Path, toml: bool) -> Document:
+    """A file of channels, where only numbers matter, so that its strings may be in any code page too."""
+    text = _decoded(path, strings_too=True)
+    return Document(path, _tree(_toml(path, text) if toml else _json(path, text, _marking_repeats)))
+
+
+def _decoded(path: str | os.PathLike[str], strings_too: bool) -> str:
+    def repaired(token: re.Match[str]) -> str:
+        is_free = token["kept"] and (strings_too or token[0].startswith("#"))
+        return UNDECODED.sub("\ufffd", token[0]) if is_free else token[0]
+
+    text = read_marked_text(path)
+    if UNDECODED.search(text):
+        refuse_undecoded(path, text := _TOKEN.sub(repaired, text))
+    return text
+
+
+def _json(path: object, text: str, table: Callable[[list[tuple[str, Any]]], Any]) -> Any:
     try:
-        return _parsed(text, lambda source: json.loads(source, object_pairs_hook=_without_repeats))
+        return _parsed(text, lambda source: json.loads(source, object_pairs_hook=table))
     except json.JSONDecodeError as error:
         unfinished = error.pos >= len(error.doc.rstrip())
         raise _syntax_error(path, "JSON", text, None if unfinished else error.lineno, error.msg) from None
@@ -42,9 +69,7 @@ def read_json(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{path} is not valid JSON: {error}") from None
 
 
-def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The table in a TOML file."""
-    text = read_text(path)
+def _toml(path: object, text: str) -> dict[str, Any]:
     try:
         return _parsed(text, tomllib.loads)
     except (ValueError, RecursionError) as error:
@@ -71,9 +96,18 @@ def _plain_token(token: re.Match[str]) -> str:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = _marking_repeats(pairs)
+    for value in table.values():
+        if isinstance(value, Unreadable):
+            raise ValueError(value.reason)
+    return table
+
+
+def _marking_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = dict(pairs)
-    if len(table) < len(pairs):
-        raise ValueError(f"the key {Counter(key for key, _ in pairs).most_common(1)[0][0]!r} appears twice")
+    for key, count in Counter(key for key, _ in pairs).items() if len(table) < len(pairs) else ():
+        if count > 1:
+            table[key] = Unreadable(f"ambiguous: the key {key!r} appears twice")
     return table
 
 
@@ -88,21 +122,23 @@ def _syntax_error(path: object, kind: str, text: str, line: int | None, cause: s
     return InputError(f"{path}, line {line}: not valid {kind} ({cause}): {source[:80]}{hint}")
 
 
-def markup_tree(value: object) -> Node:
-    """The tree of a parsed JSON or TOML value."""
+def _tree(value: object, in_list: bool = False) -> Node:
+    """In a list, null is NaN, as MATLAB and pandas write it. Elsewhere it leaves its key out."""
+    if isinstance(value, Unreadable):
+        return value
     if isinstance(value, dict):
-        return joined_parts({key: markup_tree(item) for key, item in value.items()})
+        return joined_parts({key: _tree(item, in_list) for key, item in value.items() if in_list or item is not None})
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-        return cell_of([markup_tree(item) for item in value])
+        return cell_of([_tree(item, True) for item in value])
     try:
-        return parse_array(value)
+        return parse_array(value, null=math.nan)
     except (ValueError, RuntimeError) as error:
         if isinstance(value, str):
             return value
         if isinstance(value, list) and (isinstance(error, Ragged) or all(map(_is_list_of_rows, value))):
-            return cell_of([markup_tree(item) for item in value])
-        if isinstance(value, list) and all(isinstance(item, str) and "db" in item.lower() for item in value):
-            return cell_of(value)
+            return cell_of([_tree(item, True) for item in value])
+        if isinstance(value, list) and any(isinstance(item, str) and "db" in item.lower() for item in value):
+            return cell_of([_tree(item, True) for item in value])
         return Unreadable(f"not numeric ({error})")
 
 

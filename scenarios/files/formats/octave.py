@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,10 @@ from mccbench.scenarios.files.tree import (
     Document,
     Node,
     Unreadable,
+    attempted,
     cell_of,
-    densified,
+    deferred,
+    from_entries,
     is_cell,
     struct_array,
 )
@@ -35,7 +38,7 @@ class _Block:
         self.keys: dict[str, str] = {}
         self.dimensions: tuple[int, ...] = ()
         position = 0
-        while line := _KEY_LINE.match(text, position):
+        while not ("length" in self.keys and "elements" in self.keys) and (line := _KEY_LINE.match(text, position)):
             self.keys[line[1]] = line[2].strip()
             position = line.end()
             if line[1] == "ndims" and (sizes := _DIMENSIONS.match(text, position)):
@@ -45,6 +48,14 @@ class _Block:
             self.dimensions = (self.count("rows"), self.count("columns"))
         self.body = text[position:]
         self.kind = self.keys.get("type", "").removeprefix("global ")
+
+    @property
+    def is_unfinished_text(self) -> bool:
+        return self.kind.endswith("string") and not self.body.endswith("\n\n") and len(self.body) < self._length
+
+    @property
+    def _length(self) -> int:
+        return int(length) if (length := self.keys.get("length", "")).isdigit() else 0
 
     def count(self, key: str) -> int:
         if not self.keys.get(key, "").isdigit():
@@ -61,7 +72,10 @@ class _Block:
             raise ValueError(f"{self.name}: {error}") from None
 
     def entries(self, count: int) -> Array:
-        return self.numbers(2 * count).view(np.complex128) if "complex" in self.kind else self.numbers(count)
+        numbers = self.numbers(2 * count if "complex" in self.kind else count)
+        if self.kind.startswith("float"):  # its nine digits name a single, and only nearly a double
+            numbers = numbers.astype(np.float32).astype(np.float64)
+        return numbers.view(np.complex128) if "complex" in self.kind else numbers
 
 
 def is_octave_text(text: str) -> bool:
@@ -71,17 +85,32 @@ def is_octave_text(text: str) -> bool:
 def read_octave(path: Path, text: str) -> Document:
     if not text.rstrip(" \t").endswith("\n"):
         raise InputError(f"{path} ends inside a line, so it looks truncated. If it is whole, add a line end")
-    pieces = _NAME_LINE.split(text)
-    blocks = map(_Block, pieces[1::2], pieces[2::2])
     budget = Budget(path)
     with refusing_damage(path, "Octave text"):
+        listed = _blocks(text)
+        if not text.endswith("\n\n") and _NUMERIC.fullmatch(listed[-1].kind):  # Octave ends with blank lines
+            _full(listed[-1])
+        blocks = iter(listed)
         return Document(path, {block.name: _value(block, blocks, budget) for block in blocks}, matlab=True)
+
+
+def _blocks(text: str) -> list[_Block]:
+    blocks: list[_Block] = []
+    pieces = _NAME_LINE.split(text)
+    for name, rest in zip(pieces[1::2], pieces[2::2], strict=True):
+        if blocks and blocks[-1].is_unfinished_text:  # a string may hold what looks like a variable
+            blocks[-1].body += f"# name: {name}\n{rest}"
+        else:
+            blocks.append(_Block(name, rest))
+    return blocks
 
 
 def _value(block: _Block, following: Iterator[_Block], budget: Budget) -> Node:
     shape = block.dimensions or (1, 1)
     if block.kind.endswith("string"):
-        return block.body.strip()
+        return re.sub(r"[#%] length: \d+\n", "", block.body).strip()
+    if block.kind == "lazy_index":  # what `find` returns
+        return _members(block, 1, following, budget)[0][1]
     if block.kind == "cell":
         return cell_of([node for _, node in _members(block, math.prod(shape), following, budget)], shape)
     if block.kind in ("scalar struct", "struct"):
@@ -90,14 +119,13 @@ def _value(block: _Block, following: Iterator[_Block], budget: Budget) -> Node:
             return fields
         return struct_array({name: node for name, node in fields.items() if is_cell(node)})
     if block.kind.startswith("sparse"):
-        return densified(shape, budget, lambda: _sparse(block))
+        return deferred("sparse", shape, 16, budget, partial(_sparse, block))
     if block.kind.endswith("diagonal matrix"):
-        return densified(shape, budget, lambda: _diagonal(block))
+        return deferred("diagonal", shape, 16, budget, partial(_diagonal, block))
     if block.kind.endswith("range"):
-        return _range(block, budget)
-    if _NUMERIC.fullmatch(block.kind.removeprefix("null_")):
-        entries = block.entries(math.prod(shape))
-        return entries.reshape(shape, order="F" if "ndims" in block.keys else "C")
+        return attempted(partial(_range, block, budget))
+    if _NUMERIC.fullmatch(block.kind.removeprefix("null_")):  # no larger than its text, which is within the limit
+        return deferred("complex" if "complex" in block.kind else "real", shape, 0, budget, partial(_full, block))
     # Objects and anonymous functions are followed by their own variables.
     if captured := re.search(r"[#%] length: (\d+)", f"# length: {block.keys.get('length')}\n{block.body}"):
         _members(block, int(captured[1]), following, budget)
@@ -111,15 +139,16 @@ def _members(parent: _Block, count: int, blocks: Iterator[_Block], budget: Budge
     return members
 
 
+def _full(block: _Block) -> Array:
+    shape = block.dimensions or (1, 1)
+    return block.entries(math.prod(shape)).reshape(shape, order="F" if "ndims" in block.keys else "C")
+
+
 def _sparse(block: _Block) -> Array:
     width = 4 if "complex" in block.kind else 3
     table = block.numbers(block.count("nnz") * width).reshape(-1, width)
-    if not ((table[:, :2] >= 1) & (table[:, :2] <= block.dimensions)).all():
-        raise ValueError(f"{block.name} has an entry outside the matrix")
-    matrix = np.zeros(block.dimensions, dtype=np.complex128)
-    rows, columns = table[:, :2].T.astype(np.intp) - 1
-    matrix[rows, columns] = table[:, 2] + (1j * table[:, 3] if width == 4 else 0)
-    return matrix
+    entries = table[:, 2] + (1j * table[:, 3] if width == 4 else 0)
+    return from_entries(block.dimensions, table[:, 0] - 1, table[:, 1] - 1, entries)
 
 
 def _diagonal(block: _Block) -> Array:
@@ -131,8 +160,14 @@ def _diagonal(block: _Block) -> Array:
 
 def _range(block: _Block, budget: Budget) -> Node:
     base, limit, step = map(float, _COMMENT.sub("", block.body).split()[:3])
+    return range_of(base, limit, step, budget)
+
+
+def range_of(base: float, limit: float, step: float, budget: Budget) -> Node:
+    """base:step:limit, whose last value is never past the limit."""
     steps = (limit - base) / step if step else math.inf
     if not math.isfinite(steps):
         return Unreadable("an endless range")
     count = max(math.floor(steps + 1e-10) + 1, 0)
-    return densified((1, count), budget, lambda: base + step * np.arange(count)[None])
+    ends = sorted((base, limit))
+    return deferred("real", (1, count), 8, budget, lambda: np.clip(base + step * np.arange(count)[None], *ends))

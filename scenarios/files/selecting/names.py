@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.selecting.selector import Selection, select
-from mccbench.scenarios.files.tree import Deferred, Document, Node, abridged, describe, is_cell, loaded
+from mccbench.scenarios.files.tree import Document, Node, abridged, describe, holds_cells, is_cell, loaded
 
 _MOST_LISTED = 30
 _DEEPEST = 12
@@ -126,17 +126,13 @@ def missing_links(names: list[str], document: Document | None) -> InputError:
     if document is None:
         return InputError(f"no {', '.join(names)} given: name a channel file, or give {options}")
     likely = largest(document)
-    example = f"{document.path}:{likely.selector}{'{1}' * _is_cell(likely.stored)}" if likely else document.path
+    example = f"{document.path}:{likely.selector}{'{1}' * holds_cells(likely.stored)}" if likely else document.path
     return InputError(
         f"{document.path} has no variable named like {', '.join(names)}. It holds:\n{contents(document)}\n"
         f"Say which part is which with {options}, as in {option(names[0])} '{example}'. "
         "Slices such as (1:2,:) or [0:2,:] and an axis order (--axes tx,rx,draw) can follow. "
         "For a network of many users, the command is `mccbench network`"
     )
-
-
-def _is_cell(node: Node) -> bool:
-    return node.kind == "cell" if isinstance(node, Deferred) else is_cell(node)
 
 
 def _promise(variable: Variable) -> int:
