@@ -4,12 +4,13 @@ import signal
 import sys
 from pathlib import Path
 
-from mccbench.cli.progress import progress_bar
+from mccbench.cli.progress import print_readings, progress_bar
 from mccbench.cores import available_cores
 from mccbench.running.folder import locked, other_results
 from mccbench.running.manifest import PLAN_FILE
 from mccbench.running.plan import Plan, plan_suite
 from mccbench.running.runner import run_plan
+from mccbench.running.task import MachineFault
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites.suite import find_suite
 
@@ -28,6 +29,7 @@ def bench(
     svg: bool,
 ) -> None:
     plan = plan_suite(find_suite(suite), solvers)
+    print_readings(plan)
     folder = out or _default_folder(plan, overwrite)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
     resume = f"The finished rows are stored: the same command{', without --fresh,' if fresh else ''} resumes"
@@ -51,6 +53,8 @@ def bench(
         except KeyboardInterrupt:
             print(f"Interrupted. {resume}.", file=sys.stderr)
             raise
+        except MachineFault as fault:
+            raise InputError(f"{str(fault).rstrip('.')}. {resume}") from None
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror or error}. {resume}") from None
 

@@ -2,9 +2,10 @@
 
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
-from mccbench.cli.progress import progress_bar
+from mccbench.cli.progress import print_readings, progress_bar
 from mccbench.cores import available_cores
 from mccbench.gate.baseline import baseline_of, default_path, read_baseline, write_baseline
 from mccbench.gate.junit import write_junit
@@ -22,12 +23,13 @@ def check(
     """Returns the exit code."""
     suite_path = find_suite(suite)
     plan = plan_suite(suite_path, solvers)
+    print_readings(plan)
     path = named or default_path(suite_path)
     if update and not path.parent.is_dir():
         raise InputError(f"cannot write the baseline: there is no folder {path.parent}")
-    baseline = read_baseline(path) if not update and (named or path.exists()) else {}
+    baseline = read_baseline(path, plan.solvers) if not update and (named or path.exists()) else {}
     if not baseline and not update:
-        print("No baseline, so every row must be solved.", file=sys.stderr)
+        print("No baseline, so every row must be solved, or feasible if it is a heuristic's.", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="mccbench-") as folder, progress_bar(plan.rows) as progress:
         run_plan(plan, Path(folder), jobs or available_cores(), None, progress)
         results = load_results(folder)
@@ -43,6 +45,8 @@ def check(
     known = [each for each in checks if each.key in baseline and not baseline[each.key].solved and not each.problems]
     for each in known:
         print(f"known failure: {_name(each)}" if each.skipped else f"now solved, so --update: {_name(each)}")
+    for solver, count in Counter(each.key.solver for each in checks if each.improved).items():
+        print(f"{solver} beats its baseline in {count} of its rows: --update holds it to that")
     if update and failed:
         print("The baseline was left as it was, because the reference failed.")
     elif update:

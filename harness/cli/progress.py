@@ -1,4 +1,4 @@
-"""The progress bar, on stderr."""
+"""What a run says on stderr: how it read its files, and how far it is."""
 
 import contextlib
 import sys
@@ -8,7 +8,17 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from mccbench.running.plan import Plan
+
 LOG_SECONDS = 15
+
+
+def print_readings(plan: Plan) -> None:
+    notes = {f"sweep {cell.sweep}": cell.notes for cell in plan.cells}
+    notes |= {solver.spec: solver.entered.notes for solver in plan.solvers if solver.entered}
+    for subject, lines in notes.items():
+        for line in lines:
+            print(f"{subject}: {line}", file=sys.stderr)
 
 
 @contextlib.contextmanager

@@ -86,11 +86,21 @@ def replay(
 
 @commands.command()
 def export(
-    folder: Folder,
-    scenario: Scenario,
-    file: Annotated[Path, typer.Argument(help=".mat, .npz, .json or .toml.")],
+    source: Annotated[str, typer.Argument(metavar="SUITE|DIR", help="A suite, or a folder that bench wrote.")],
+    rest: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[SCENARIO] FILE",
+            help="All channels go to .mat or .npz; one scenario from runs.csv also to .json or .toml.",
+        ),
+    ],
 ) -> None:
-    """Write a stored row's channel to a file."""
+    """Write all of a suite's channels to a file, or one stored row's."""
     from mccbench.cli import replaying
 
-    replaying.export(folder, scenario, file)
+    if len(rest) > 2:
+        raise typer.BadParameter(f"give at most a scenario and a file, not {' '.join(rest)}")
+    if len(rest) == 2:
+        replaying.export(Path(source), rest[0], Path(rest[1]))
+    else:
+        replaying.export_all(source, Path(rest[0]))

@@ -2,9 +2,13 @@
 
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import pandas as pd
+
+from mccbench.running.entrants import Solver
 from mccbench.running.manifest import read_document
 from mccbench.running.results import Results
 from mccbench.running.store import FORMAT_VERSION
@@ -20,7 +24,10 @@ class Key(NamedTuple):
 
 
 class Expected(NamedTuple):
-    """A row that is not solved is a known failure, and has no rate or count to hold."""
+    """A row that is not solved is a known failure, and has no rate or count to hold.
+
+    For a heuristic, solved means feasible, and there is no count.
+    """
 
     solved: bool
     sum_rate: float | None
@@ -29,6 +36,8 @@ class Expected(NamedTuple):
 
 Baseline = dict[Key, Expected]
 
+RECOUNTED_IN_FORMAT_2 = ("newton", "auto")
+
 
 def default_path(suite: Path) -> Path:
     """Beside the suite's file; a built-in suite's ships in this folder."""
@@ -36,15 +45,20 @@ def default_path(suite: Path) -> Path:
     return folder / f"{suite.stem}.baseline.json"
 
 
+def passes(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """An exact solver must reach the truth. A heuristic must only keep within the limits."""
+    return rows["solved"] | (rows["heuristic"] & rows["feasible"] & rows["sum_rate"].notna())
+
+
 def baseline_of(results: Results) -> Baseline:
-    rows = results.attempts
-    keys = map(Key, results.scenarios(rows), rows["model"], rows["solver"])
-    return {
-        key: Expected(True, float(f"{rate:.12g}"), int(iterations)) if solved else Expected(False, None, None)
-        for key, solved, rate, iterations in zip(
-            keys, rows["solved"], rows["sum_rate"], rows["iterations"], strict=True
-        )
-    }
+    rows, baseline = results.counted, {}
+    row: Any
+    for row in rows.assign(scenario=results.scenarios(rows), passes=passes(rows)).itertuples():
+        expected = Expected(False, None, None)
+        if row.passes:
+            expected = Expected(True, float(f"{row.sum_rate:.12g}"), None if row.heuristic else int(row.iterations))
+        baseline[Key(row.scenario, row.model, row.solver)] = expected
+    return baseline
 
 
 def write_baseline(path: Path, baseline: Baseline) -> None:
@@ -54,17 +68,22 @@ def write_baseline(path: Path, baseline: Baseline) -> None:
         temporary.write_text(f'{{"format_version": {FORMAT_VERSION}, "rows": [\n{lines}\n]}}\n', encoding="utf-8")
 
 
-def read_baseline(path: Path) -> Baseline:
+def read_baseline(path: Path, solvers: Iterable[Solver] = ()) -> Baseline:
+    """Format 1 has the counts of an earlier newton and auto, which are dropped for those among `solvers`."""
     content = read_document(path)
+    is_first = str(content["format_version"]) == "1"
+    recounted = {solver.label for solver in solvers if is_first and solver.spec in RECOUNTED_IN_FORMAT_2}
     baseline = {}
     try:
         for row in content["rows"]:
             solved = bool(row["solved"])
-            rate, iterations = (float(row["sum_rate"]), int(row["iterations"])) if solved else (None, None)
+            rate = float(row["sum_rate"]) if solved else None
+            is_counted = solved and row["iterations"] is not None and row["solver"] not in recounted
+            iterations = int(row["iterations"]) if is_counted else None
             if rate is not None and not math.isfinite(rate):
                 raise ValueError(f"sum_rate is {rate}")
             baseline[Key(*(str(row[name]) for name in Key._fields))] = Expected(solved, rate, iterations)
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is not a sound baseline: {cause}. Rewrite it with --update") from None
     return baseline

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from mccbench.gate.baseline import Baseline, Expected, Key
+from mccbench.gate.baseline import Baseline, Expected, Key, passes
 from mccbench.running.results import Results
-from mccbench.running.truth import REFERENCE_FAILED, reference_labels
+from mccbench.running.truth import REFERENCE_ACCURACY, REFERENCE_FAILED, ROUNDING, reference_labels
 from mccbench.solvers.interface import Status
-from mccbench.solvers.models import MODELS
 
 ITERATION_GROWTH = 1.25
+HEURISTIC_ROUNDING = 1e-5  # relative: a neural network in single precision differs this much between CPUs
 
 
 class Check(NamedTuple):
@@ -17,11 +17,13 @@ class Check(NamedTuple):
     problems: tuple[str, ...] = ()
     skipped: str = ""
     seconds: float = 0.0
+    improved: bool = False
 
 
 def check_results(results: Results, baseline: Baseline) -> list[Check]:
-    """One check a row. With an empty baseline, every row must be solved."""
-    rows = results.rows.assign(scenario=results.scenarios(results.rows)).fillna({"seconds": 0.0})
+    """One check a row. With an empty baseline, every row must be solved, or feasible if it is a heuristic's."""
+    rows = results.rows.assign(scenario=results.scenarios(results.rows), passes=passes(results.rows))
+    rows = rows.fillna({"seconds": 0.0})
     references = reference_labels(results.plan)
     searches = [s.label for s in results.plan.solvers if s.uses_cvxpy]
     unseen, checks = dict(baseline), []
@@ -30,15 +32,18 @@ def check_results(results: Results, baseline: Baseline) -> list[Check]:
     for row in rows.itertuples():
         key = Key(row.scenario, row.model, row.solver)
         expected = unseen.pop(key, None)
-        if row.status == Status.UNSUPPORTED and expected is None:
-            checks.append(Check(key, skipped=f"unsupported: {row.message}"))
+        if (row.status == Status.UNSUPPORTED or row.bad_input) and expected is None:
+            checks.append(Check(key, skipped=f"{'bad input' if row.bad_input else row.status}: {row.message}"))
             continue
         broken = row.solver in references and (row.truth_source == REFERENCE_FAILED or not row.solved)
         broken = broken and row.status != Status.UNSUPPORTED
         if broken:
             problems = [f"the reference failed: {_outcome(row)}; the best certified rate is {row.best_rate:.9f}"]
         elif expected and not expected.solved:
-            checks.append(Check(key, skipped="" if row.solved else "a known failure", seconds=row.seconds))
+            checks.append(Check(key, skipped="" if row.passes else "a known failure", seconds=row.seconds))
+            continue
+        elif row.heuristic:
+            checks.append(_check_heuristic(key, row, expected))
             continue
         else:
             problems = list(_problems(row, expected, count_iterations=row.solver not in searches))
@@ -54,14 +59,26 @@ def check_results(results: Results, baseline: Baseline) -> list[Check]:
     return checks + [Check(key, ("in the baseline, but not run",)) for key in unseen]
 
 
+def _check_heuristic(key: Key, row: Any, expected: Expected | None) -> Check:
+    before = row.sum_rate if expected is None or expected.sum_rate is None else expected.sum_rate
+    # Where a precoder achieves nothing, as behind a null, its rate is rounding noise on the scale of the optimum.
+    margin = HEURISTIC_ROUNDING * before + ROUNDING * row.truth
+    problems = []
+    if not row.passes:
+        problems.append(f"not feasible: {_outcome(row)}")
+    elif row.sum_rate < before - margin:
+        problems.append(f"the sum rate fell from {before:.9f} to {row.sum_rate:.9f}")
+    return Check(key, tuple(problems), "", row.seconds, row.passes and row.sum_rate > before + margin)
+
+
 def _problems(row: Any, expected: Expected | None, count_iterations: bool) -> Iterator[str]:
     if not row.solved:
         yield f"not solved: {_outcome(row)}; the truth is {row.truth:.9f}"
-    elif expected and expected.sum_rate is not None and expected.iterations is not None:
+    elif expected and expected.sum_rate is not None:
         # Each of the two values may be off by the references' accuracy.
-        if abs(row.sum_rate - expected.sum_rate) > 2 * MODELS[row.model].reference_accuracy * expected.sum_rate:
+        if abs(row.sum_rate - expected.sum_rate) > 2 * REFERENCE_ACCURACY[row.model] * expected.sum_rate:
             yield f"the sum rate moved from {expected.sum_rate:.9f} to {row.sum_rate:.9f}"
-        if count_iterations:
+        if count_iterations and expected.iterations is not None:
             yield from _grown(expected.iterations, int(row.iterations))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mccbench.running.manifest import PLAN_FILE, read_plan
-from mccbench.running.plan import Plan
+from mccbench.running.plan import Plan, given_name
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.kernels.locking import Busy, exclusive
 
@@ -32,7 +32,7 @@ def other_results(folder: Path, plan: Plan) -> str | None:
         found = [name for name in ("runs.csv", "report.html", "provenance.json") if (folder / name).exists()]
         return f"a {found[0]} that is not from a run of this suite" if found else None
     stored = read_plan(folder)
-    old, new = ({(cell.sweep, cell.channels_digest) for cell in each.cells} for each in (stored, plan))
+    old, new = ({(given_name(cell.sweep), cell.channels_digest) for cell in each.cells} for each in (stored, plan))
     if old <= new or (stored.name == plan.name and old & new):
         return None
     return f"the results of another suite ({stored.name!r}, seed {stored.seed}, with other channels)"

@@ -2,14 +2,17 @@
 
 import json
 import os
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from mccbench.running.plan import Job, Plan, Solver
+from mccbench.running.entrants import Solver
+from mccbench.running.plan import Job, Plan
 from mccbench.running.store import FORMAT_VERSION, check_version
+from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files import atomic_write, load_channels, read_json, save_channels
+from mccbench.scenarios.files import atomic_write, load_channels, load_networks, read_json, save_channels, save_networks
+from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.cell import Cell
 
 PLAN_FILE = "plan.json"
@@ -36,8 +39,8 @@ def write_plan(folder: Path, plan: Plan) -> None:
     for cell in plan.cells:
         if cell.given is not None and not (path := _channels_file(folder, cell)).exists():
             path.parent.mkdir(exist_ok=True)
-            save_channels(path, cell.given)
-    kept = ("sweep", "seed", "draws", "parameters", "correlations", "given_digest")
+            save_stack(path, cell.given)
+    kept = [field.name for field in fields(Cell) if field.name != "given"]
     content = vars(plan) | {
         "cells": [{name: getattr(cell, name) for name in kept} for cell in plan.cells],
         "solvers": [_describe(solver, folder) for solver in plan.solvers],
@@ -52,7 +55,7 @@ def read_plan(folder: Path) -> Plan:
     if not path.is_file():
         problem = f"holds no mccbench results (no {PLAN_FILE})" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {problem}")
-    content = read_document(path)
+    content = read_document(path)  # format 1 has no `notes` and no `precodes`, whose defaults are right for it
     try:
         return Plan(
             **{name: content[name] for name in ("name", "seed", "timeout", "certificate")},
@@ -67,7 +70,15 @@ def read_plan(folder: Path) -> Plan:
 def with_channels(folder: Path, cell: Cell) -> Cell:
     if not cell.given_digest:
         return cell
-    return replace(cell, given=load_channels(_channels_file(folder, cell)))
+    path = _channels_file(folder, cell)
+    return replace(cell, given=load_networks(path) if cell.is_network else load_channels(path))
+
+
+def save_stack(path: Path, stack: ChannelStack | NetworkStack) -> None:
+    if isinstance(stack, NetworkStack):
+        save_networks(path, stack)
+    else:
+        save_channels(path, stack)
 
 
 def _channels_file(folder: Path, cell: Cell) -> Path:
@@ -76,7 +87,10 @@ def _channels_file(folder: Path, cell: Cell) -> Path:
 
 def _describe(solver: Solver, folder: Path) -> dict[str, Any]:
     """A solver's file is stored relative to the results, so that `replay` finds it from anywhere."""
-    description = {"label": solver.label, "spec": solver.spec, "options": solver.options}
+    description = {name: getattr(solver, name) for name in ("label", "spec", "options", "precodes")}
+    if solver.entered:
+        description["home"] = _relative(str(solver.entered.path.parent), folder)
+        description["spec"] = solver.entered.path.name
     if solver.sources and not solver.sources.installed:
         description["home"] = _relative(solver.sources.folder, folder)
         description["spec"] = solver.sources.spec

@@ -2,48 +2,63 @@
 
 import math
 import statistics
+import warnings
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from mccbench.batch import stack_bounds, statuses
-from mccbench.running.task import Task, row_of
-from mccbench.scenarios.channel import Channel
+from mccbench.running.task import Problem, Task, row_of
+from mccbench.scenarios.errors import InputError
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
 from mccbench.solvers.judging.old_normal_form import NormalForm
-from mccbench.solvers.judging.solution import Solution, describe_gap, failed, judge
+from mccbench.solvers.judging.solution import Solution, describe_gap, failed, judge, solver_inputs
 from mccbench.solvers.optimal.compiled import CompiledSolver
 
 REPEAT_BELOW = 1e-3  # seconds
 REPEATS = 9
 
 
-def call(solver: SolverFunction, channel: Channel, options: Options) -> tuple[object, float]:
-    """What the solver returned or raised, and how long that took."""
+def call(solver: SolverFunction, problem: Problem, options: Options) -> tuple[object, float]:
+    """What the solver returned or raised, and how long that took. Its inputs are copied before the clock starts."""
+    try:
+        given, own_options = solver_inputs(solver, problem, options)
+    except (Unsupported, InputError) as error:
+        return error, 0.0
     started = perf_counter()
     try:
-        answer: object = solver(channel, options)
+        answer: object = solver(given, own_options)
     except BaseException as error:  # also sys.exit() in a solver, and a panic in its library
         answer = error
     return answer, perf_counter() - started
+
+
+def time_solver(solver: SolverFunction, problem: Problem, options: Options) -> tuple[object, float, str]:
+    """The first call's answer, the seconds, and how they were found."""
+    answer, seconds = call(solver, problem, options)
+    if seconds >= REPEAT_BELOW or isinstance(answer, BaseException):
+        return answer, seconds, "once"
+    repeats = [call(solver, problem, options)[1] for _ in range(REPEATS - 1)]
+    return answer, statistics.median([seconds, *repeats]), "median"
 
 
 def timed_out(timeout: float) -> dict[str, Any]:
     return row_of(Solution(Status.TIMEOUT, message=f"stopped at the limit of {timeout:g} s"), timeout, "limit")
 
 
-def measure_one(solver: SolverFunction, channel: Channel, options: Options, timeout: float) -> dict[str, Any]:
-    answer, seconds = call(solver, channel, options)
-    if seconds > timeout:
-        return timed_out(timeout)
-    solution = failed(answer) if isinstance(answer, BaseException) else judge(channel, answer, options)
+def certified_row(problem: Problem, answer: object, options: Options, seconds: float, timing: str) -> dict[str, Any]:
+    try:
+        # The solver may have turned NumPy's or Python's warnings into errors.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            solution = failed(answer) if isinstance(answer, BaseException) else judge(problem, answer, options)
+    except (MemoryError, OSError):
+        raise  # the machine's fault
+    except Exception as error:  # an answer that cannot even be read as numbers
+        solution = failed(error)
     if solution.status is Status.UNSUPPORTED:
         return row_of(solution, math.nan, "")
-    if seconds >= REPEAT_BELOW or solution.status is Status.ERROR:
-        return row_of(solution, seconds, "once")
-    repeats = [call(solver, channel, options)[1] for _ in range(REPEATS - 1)]
-    return row_of(solution, statistics.median([seconds, *repeats]), "median")
+    return row_of(solution, seconds, timing)
 
 
 def measure_batch(solver: CompiledSolver, task: Task) -> dict[str, Any]:

@@ -1,15 +1,23 @@
-"""Finding a stored row's channel and solver again from its scenario name."""
+"""Finding stored rows' channels and solvers again."""
 
 from pathlib import Path
 
+from mccbench.running.entrants import Solver
+from mccbench.running.exchange.groups import Group, distinct
+from mccbench.running.exchange.reading import read_precoders
 from mccbench.running.manifest import read_plan, with_channels
 from mccbench.running.plan import Plan
-from mccbench.scenarios.channel import Channel
+from mccbench.running.task import Problem
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.suites.cell import Cell
+from mccbench.scenarios.network import Network
+from mccbench.scenarios.suites.cell import NETWORK, Cell
+from mccbench.solvers.interface import Options, SolverFunction, Unsupported, network_solver
+from mccbench.solvers.judging.precoding import Precoding
+from mccbench.solvers.plugins.search_path import use_folders
+from mccbench.solvers.registry import BUILT_IN
 
 
-def find_scenario(folder: Path, scenario: str) -> tuple[Plan, Cell, Channel]:
+def find_scenario(folder: Path, scenario: str) -> tuple[Plan, Cell, Problem]:
     plan = read_plan(folder)
     prefix, _, draw = scenario.rpartition("/")
     for cell in plan.cells:
@@ -17,6 +25,35 @@ def find_scenario(folder: Path, scenario: str) -> tuple[Plan, Cell, Channel]:
         if cell.scenario("") in (f"{prefix}/", f"{prefix.removeprefix(chr(39))}/"):
             if not draw.isdecimal() or int(draw) >= cell.draws:
                 raise InputError(f"{prefix} has draws 0 to {cell.draws - 1}, not {draw!r}")
-            return plan, cell, with_channels(folder, cell).channels(int(draw), int(draw) + 1)[0]
+            stack = with_channels(folder, cell).channels(int(draw), int(draw) + 1)
+            if not stack.finite().all():
+                raise InputError(f"{scenario} holds NaN or infinity")
+            return plan, cell, stack[0]
     example = plan.cells[-1].scenario(0)
     raise InputError(f"{folder} has no scenario {scenario!r}. Names are in runs.csv, and look like {example}")
+
+
+def groups_of_results(folder: Path) -> list[Group]:
+    plan = read_plan(folder)
+    cells = [with_channels(folder, cell) for cell in plan.cells]
+    return distinct(Group(cells[job.cell], job.model) for job in plan.jobs)
+
+
+def find_solver(folder: Path, solver: Solver, cell: Cell, draw: int) -> str | SolverFunction:
+    """What to give to `solve`. A file of precoders becomes a solver that answers with this draw's."""
+    home = folder / solver.home
+    if solver.is_file:
+        file = read_precoders(home / solver.spec, groups_of_results(folder), solver.options)
+
+        @network_solver
+        def stored_precoders(network: Network, options: Options) -> Precoding:
+            if (entered := file.of(cell, NETWORK if cell.is_network else options.model)) is None:
+                raise Unsupported(f"{solver.spec} has no precoders for this")
+            return entered.precoding(draw)
+
+        return stored_precoders
+    if ".py:" in solver.spec:
+        return str(home / Path(solver.spec).expanduser())
+    if solver.spec not in BUILT_IN:
+        use_folders([home.resolve()])
+    return solver.spec

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -14,10 +14,9 @@ import pandas as pd
 from mccbench.running.manifest import PROVENANCE_FILE, read_document, read_plan
 from mccbench.running.plan import Plan
 from mccbench.running.store import Store
-from mccbench.running.truth import SOLVED_WITHIN, add_truth
+from mccbench.running.truth import REFERENCE_ACCURACY, SOLVED_WITHIN, add_truth
 from mccbench.scenarios.suites.cell import DEFAULTS
 from mccbench.solvers.interface import Status
-from mccbench.solvers.models import MODELS
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,19 @@ class Results:
         return pd.DataFrame([{"sweep": cell.sweep} | {key: cell.get(key) for key in used} for cell in cells])
 
     @cached_property
+    def counted(self) -> pd.DataFrame:
+        """The rows that say something of a solver, which leaves out `unsupported` and draws that hold NaN."""
+        return _where(self.rows, (self.rows["status"] != Status.UNSUPPORTED) & ~self.rows["bad_input"])
+
+    @cached_property
     def attempts(self) -> pd.DataFrame:
-        """The rows that count, which leaves out `unsupported`."""
-        counted = self.rows["status"] != Status.UNSUPPORTED
-        return self.rows if counted.all() else self.rows[counted]
+        """The counted rows of the exact solvers."""
+        return _where(self.counted, ~self.counted["heuristic"])
+
+    @cached_property
+    def heuristics(self) -> pd.DataFrame:
+        """The counted rows of the heuristics, which are judged by their `share` of the optimum."""
+        return _where(self.counted, self.counted["heuristic"])
 
     @cached_property
     def pooled(self) -> pd.DataFrame:
@@ -55,7 +63,7 @@ class Results:
     def problems(self) -> pd.DataFrame:
         """One row per scenario and model."""
         columns = ["problem", "cell", "model", "draw", "best_rate", "truth", "truth_source", "truth_gap"]
-        return self.attempts[columns].drop_duplicates("problem")
+        return self.counted[columns].drop_duplicates("problem")
 
     def scenarios(self, rows: pd.DataFrame) -> pd.Series[str]:
         """These rows' scenario names. They are made on demand, as a million of them take much memory."""
@@ -63,18 +71,26 @@ class Results:
         return prefixes.take(rows["cell"].to_numpy()).set_axis(rows.index) + rows["draw"].astype("str")
 
 
+def _where(rows: pd.DataFrame, kept: pd.Series[bool]) -> pd.DataFrame:
+    return rows if kept.all() else rows[kept]
+
+
 def load_results(folder: str | PathLike[str]) -> Results:
     """Read what `mccbench bench` stored, finished or not."""
     folder = Path(folder)
     plan = read_plan(folder)
     rows = _planned_rows(Store(folder).read().to_pandas(self_destruct=True, split_blocks=True), plan)
+    # A solver that was not marked as a heuristic shows itself to be one by its answers.
+    precoding = set(rows.loc[rows["status"] == Status.FEASIBLE, "solver"].unique())
+    solvers = [replace(each, precodes=True) if each.label in precoding else each for each in plan.solvers]
+    plan = replace(plan, solvers=solvers)
     add_truth(rows, plan)
     return Results(folder, plan, read_document(folder / PROVENANCE_FILE), rows)
 
 
 def _planned_rows(stored: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Rows of other jobs stay on disk, in case the suite returns to them."""
-    models = list(MODELS)
+    models = list(REFERENCE_ACCURACY)
     cell, model, solver, draws = np.array([(j.cell, models.index(j.model), j.solver, j.draws) for j in plan.jobs]).T
     job = pd.Index([job.key for job in plan.jobs]).get_indexer(stored["job"].cat.categories)[stored["job"].cat.codes]
     draw = stored["draw"].to_numpy()

@@ -1,6 +1,8 @@
 """Computing the rows that a plan asks for and a folder does not hold yet."""
 
 import contextlib
+import math
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -9,28 +11,27 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.running.backends import Backend, dask_backend, local_backend
+from mccbench.running.cutting import check_sizes, tasks_for
 from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import CURVES_FILE, PROVENANCE_FILE, read_document, write_document, write_plan
 from mccbench.running.plan import Job, Plan
 from mccbench.running.store import Store
-from mccbench.running.task import Rows, Task
+from mccbench.running.task import MachineFault, Rows, Task, row_of
+from mccbench.running.workers.backends import Backend, local_backend
+from mccbench.running.workers.cluster import dask_backend
 from mccbench.scenarios.errors import InputError
-from mccbench.solvers import limits
+from mccbench.solvers.interface import Status
+from mccbench.solvers.judging.solution import Solution
 from mccbench.solvers.optimal.compiled import prepare
 
 Progress = Callable[[int], None]  # told how many rows there are so far
-
-SINGLE_DRAWS = 16
-BATCH_WORK = 2**19
-ENTRIES_PER_TASK = 2**20
 
 
 def run_plan(
     plan: Plan, folder: Path, jobs: int, scheduler: str | None, progress: Progress, fresh: bool = False
 ) -> int:
     """Returns how many rows it computed; with `fresh`, stored rows are dropped. The caller holds the folder's lock."""
-    _check_sizes(plan)
+    check_sizes(plan)
     store = Store(folder)
     store.remove_leftovers()
     missing = {job: np.arange(job.draws) for job in plan.jobs} if fresh else _missing_draws(plan, store)
@@ -47,21 +48,11 @@ def run_plan(
         _write_provenance(plan, folder, "dask" if scheduler else jobs, wanted)
         progress(plan.rows - wanted)
         try:
-            _compute(_tasks(plan, missing), backend, store, lambda done: progress(plan.rows - wanted + done))
+            _compute(tasks_for(plan, missing), backend, store, lambda done: progress(plan.rows - wanted + done))
         finally:
             store.flush()
     store.finish()
     return wanted
-
-
-def _check_sizes(plan: Plan) -> None:
-    for cell in plan.cells:
-        n_pt, n_ct, n_pr, n_cr = cell.antennas
-        if max(n_pt, n_ct) > limits.TRANSMIT or max(n_pr, n_cr) > limits.WATER_FILLING_RECEIVE:
-            raise InputError(
-                f"sweep {cell.sweep!r}: antennas {cell.antennas} are past the limit of {limits.TRANSMIT} per "
-                f"transmitter and {limits.WATER_FILLING_RECEIVE} per receiver"
-            )
 
 
 def _write_provenance(plan: Plan, folder: Path, jobs: int | str, new_rows: int) -> None:
@@ -90,67 +81,56 @@ def _missing_draws(plan: Plan, store: Store) -> dict[Job, NDArray[np.intp]]:
     return missing
 
 
-def _tasks(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tuple[Job, Task]]:
-    """Jobs take turns, so that a machine whose speed drifts favours no solver and no cell."""
-    turns = deque((job, _pieces(plan, job, draws)) for job, draws in missing.items() if len(draws))
-    while turns:
-        job, pieces = turns.popleft()
-        if (draws := next(pieces, None)) is None:
-            continue
-        turns.append((job, pieces))
-        cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        # Channels are made only now, so a sweep's memory does not grow with its size.
-        channels = cell.channels(int(draws[0]), int(draws[-1]) + 1)[draws - draws[0]]
-        options, how = solver.options_for(cell, job.model), (job.batch, plan.certificate, plan.timeout)
-        yield job, Task(solver.spec, solver.sources, options, draws, channels, *how)
-
-
-def _pieces(plan: Plan, job: Job, draws: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
-    n_pt, n_ct, n_pr, n_cr = plan.cells[job.cell].antennas
-    size = min(BATCH_WORK // (n_pr + n_cr) ** 3, 8192) if job.batch else SINGLE_DRAWS
-    size = max(1, min(size, ENTRIES_PER_TASK // ((n_pt + n_ct) * (n_pr + n_cr))))
-    return iter(np.split(draws, np.flatnonzero(np.diff(draws // size)) + 1))
-
-
 def _compute(tasks: Iterator[tuple[Job, Task]], backend: Backend, store: Store, progress: Progress) -> None:
     running: dict[Future[Rows], tuple[Job, Task]] = {}
     unfinished: deque[tuple[Job, Task]] = deque()
-    done = 0
+    done, told = 0, set[str]()
     while True:
-        while len(running) < 2 * max(backend.slots(), 1):
-            work = unfinished.popleft() if unfinished else next(tasks, None)
-            if work is None:
-                break
-            running[backend.submit(work[1])] = work
+        while len(running) < 2 * max(backend.slots(), 1) and (
+            work := unfinished.popleft() if unfinished else next(tasks, None)
+        ):
+            job, task = work
+            if (finite := task.channels.finite()).all():
+                running[backend.submit(task)] = work
+                continue
+            done += _store_bad_input(store, job, task.draws[~finite])
+            if finite.any():
+                unfinished.append((job, task.part(np.flatnonzero(finite))))
         if not running:
+            progress(done)
             return
         for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
             job, task = running.pop(future)
-            rows = _result(future)
-            about = {
-                "job": job.key,
-                "draw": task.draws[: rows.length],
-                "cpu": rows.cpu,
-                "machine": rows.machine,
-            }
-            store.add(rows.columns | about, rows.length)
+            rows = _result(future, backend)
+            about = {"job": job.key, "draw": task.draws[: rows.length], "cpu": rows.cpu, "machine": rows.machine}
+            store.add(rows.columns | about | {"bad_input": False}, rows.length)
             done += rows.length
+            for notice in rows.notices:
+                if notice not in told:
+                    told.add(notice)
+                    print(notice, file=sys.stderr)
             # A worker hands back after about a second. The rest is halved, so that slow jobs spread out.
             middle = (rows.length + len(task.draws)) // 2
             for start, stop in ((rows.length, middle), (middle, len(task.draws))):
                 if start < stop:
-                    unfinished.append((job, task.part(start, stop)))
+                    unfinished.append((job, task.part(slice(start, stop))))
         store.flush_if_due()
         progress(done)
 
 
-def _result(future: Future[Rows]) -> Rows:
+def _store_bad_input(store: Store, job: Job, draws: NDArray[np.intp]) -> int:
+    """No solver is troubled with these draws, or blamed for them."""
+    row = row_of(Solution(Status.ERROR, message="the draw holds NaN or infinity"), math.nan, "")
+    columns = {name: [value] * len(draws) for name, value in row.items()}
+    store.add(columns | {"job": job.key, "draw": draws, "bad_input": True}, len(draws))
+    return len(draws)
+
+
+def _result(future: Future[Rows], backend: Backend) -> Rows:
     try:
         return future.result()
     except InputError:
         raise
     except (Exception, CancelledError) as error:
-        raise InputError(
-            f"a worker failed outside any solver ({type(error).__name__}: {error}). "
-            "Finished rows are stored; the same command, without --fresh, resumes"
-        ) from error
+        backend.check()
+        raise MachineFault(f"a worker failed outside any solver ({type(error).__name__}: {error})") from error

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FLUSH_SECONDS = 1.0
 MERGE_FROM = 200  # files
 
@@ -34,14 +34,17 @@ SCHEMA = pa.schema(
         "message": _TEXT,
         "cpu": _TEXT,
         "machine": _TEXT,
+        "bad_input": pa.bool_(),  # since format 2
     },
     metadata={"mccbench_format_version": str(FORMAT_VERSION)},
 )
 
 
 def check_version(version: object, path: Path) -> None:
-    if str(version) != str(FORMAT_VERSION):
-        raise InputError(f"{path} has format version {version}, but this mccbench reads {FORMAT_VERSION}: upgrade it")
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
+        raise InputError(
+            f"{path} has format version {version}, but this mccbench reads 1 to {FORMAT_VERSION}: upgrade it"
+        )
 
 
 class Store:
@@ -62,7 +65,7 @@ class Store:
         return pa.concat_tables(tables + [_read(path, columns) for path in self.files()])
 
     def add(self, columns: dict[str, Any], length: int) -> None:
-        """A string stands for a whole column of it, and a column that is left out is null."""
+        """A string or a truth value stands for a whole column of it, and a column that is left out is null."""
         self._waiting.append(pa.table([_column(columns.get(f.name), f.type, length) for f in SCHEMA], schema=SCHEMA))
 
     def flush_if_due(self) -> None:
@@ -111,14 +114,19 @@ def _read(path: Path, columns: list[str] | None) -> Any:
     try:
         with pq.ParquetFile(path) as file:
             check_version((file.schema_arrow.metadata or {}).get(b"mccbench_format_version", b"none").decode(), path)
-            return file.read(columns, use_threads=False)
+            table = file.read(columns, use_threads=False)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path} is damaged ({error}). Delete it, and bench will compute its rows again") from None
+    if columns is None and "bad_input" not in table.column_names:  # format 1 refused such files
+        table = table.append_column("bad_input", pa.array(np.zeros(len(table), bool)))
+    return table
 
 
 def _column(values: Any, kind: Any, length: int) -> Any:
     if values is None:
         return pa.nulls(length, kind)
+    if isinstance(values, bool):
+        return pa.array(np.full(length, values))
     if isinstance(values, str):
         return pa.DictionaryArray.from_arrays(np.zeros(length, np.int32), [values])
     return pa.array(values, kind)

@@ -6,10 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import ChannelStack
+from mccbench.running.exchange.entered import Entered
+from mccbench.scenarios.channel import Channel, ChannelStack
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.interface import Options
 from mccbench.solvers.judging.solution import Solution
 from mccbench.solvers.plugins.sources import Sources
+
+Problem = Channel | Network
+
+
+class MachineFault(InputError):
+    """A run cannot go on, through no fault of a solver. It leaves no row, so resuming makes it good."""
 
 
 @dataclass(frozen=True)
@@ -20,13 +29,15 @@ class Task:
     sources: Sources | None
     options: Options
     draws: NDArray[np.intp]
-    channels: ChannelStack
+    channels: ChannelStack | NetworkStack
     batch: bool
     certificate: str
     timeout: float
+    entered: Entered | None = None  # precoders from a file, in place of a solver
 
-    def part(self, start: int, stop: int | None = None) -> "Task":
-        return replace(self, draws=self.draws[start:stop], channels=self.channels[start:stop])
+    def part(self, some: slice | NDArray[np.intp]) -> "Task":
+        entered = self.entered and self.entered.part(some)
+        return replace(self, draws=self.draws[some], channels=self.channels[some], entered=entered)
 
 
 class Rows(NamedTuple):
@@ -35,6 +46,7 @@ class Rows(NamedTuple):
     columns: dict[str, Any]
     cpu: str
     machine: str
+    notices: tuple[str, ...] = ()  # lines for the user
 
     @property
     def length(self) -> int:

@@ -21,8 +21,8 @@ def results_only_on_stdout() -> Iterator[None]:
 
     Descriptor 1 becomes stderr for good, since C and Fortran libraries flush when the process ends.
     """
-    before = sys.stdout
-    if before is None or before is not sys.__stdout__ or sys.stderr is None:  # closed, or captured by the caller
+    before = sys.__stdout__
+    if before is None or before is not sys.stdout or sys.stderr is None:  # closed, or captured by the caller
         yield
         return
     before.flush()

@@ -9,7 +9,7 @@ import pytest
 from support import compute, write_solver, write_suite
 
 import mccbench as mcc
-from mccbench.running import backends
+from mccbench.running.workers.cluster import _execute_remotely
 
 distributed = pytest.importorskip("distributed")
 
@@ -73,7 +73,7 @@ def test_a_cluster_gives_the_same_rows_although_a_worker_is_killed(tmp_path, clu
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(backends, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr("mccbench.running.workers.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(mcc.InputError, match="cannot reach a Dask scheduler"):
@@ -83,4 +83,4 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch
 
 def test_a_worker_with_other_code_refuses():
     with pytest.raises(mcc.InputError, match="another version"):
-        backends._execute_remotely(None, "another digest")
+        _execute_remotely(None, "another digest")

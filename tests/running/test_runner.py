@@ -4,10 +4,13 @@ import re
 import numpy as np
 import pyarrow.parquet
 import pytest
-from support import compute, write_solver, write_suite
+from support import compute, links, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.running import store
+from mccbench.running.folder import other_results
+from mccbench.running.plan import plan_suite
+from mccbench.running.replay import find_scenario
 from mccbench.running.results import load_results
 from mccbench.scenarios.suites.suite import find_suite
 
@@ -45,6 +48,31 @@ def test_only_new_rows_are_computed_and_changed_solvers_start_again(tmp_path):
     assert compute(write_suite(tmp_path, solvers=far % 9), out)[1] == 3
     assert compute(write_suite(tmp_path, solvers=far % 8), out)[1] == 3
     assert compute(write_suite(tmp_path, draws=5), out)[1] == 0
+
+
+def test_reordering_unnamed_sweeps_computes_nothing(tmp_path):
+    sweeps = [TWO_CELLS, "antennas = [1, 1, 2, 2]\nsnr_db = 0\ndraws = 5", "antennas = [1, 1, 1, 1]\nsnr_db = 5"]
+    first, new = compute(write_suite(tmp_path, "\n[[sweep]]\n".join(sweeps)), tmp_path / "out")
+    suite = write_suite(tmp_path, "\n[[sweep]]\n".join(sweeps[::-1]))
+    assert other_results(tmp_path / "out", plan_suite(suite)) is None
+    second, again = compute(suite, tmp_path / "out")
+    assert (new, again) == (14, 0)
+    assert sorted(first.rows["sum_rate"]) == sorted(second.rows["sum_rate"])
+
+
+def test_a_nan_draw_costs_only_its_own_rows_and_the_reading_is_stored(tmp_path):
+    h_pp, h_cp, h_cc = links(0, (2, 2, 2, 2), 5)
+    h_cp[1, 0, 0] = np.nan
+    np.savez(tmp_path / "measured.npz", Hpp=h_pp, Hcp=h_cp, Hcc=h_cc, Pp=1, Pc=[1, 1, 1, 1, np.nan])
+    sweeps = "file = 'measured.npz'\n[[sweep]]\nfile = 'measured.npz'\nbatch = true"
+    results, _ = compute(write_suite(tmp_path, sweeps), tmp_path / "out")
+    assert list(results.rows["status"]) == 2 * ["optimal", "error", "optimal", "optimal", "error"]
+    assert (len(results.attempts), results.attempts["solved"].all()) == (6, True)
+    assert "5 draws" in " ".join(results.plan.cells[0].notes)
+    assert find_scenario(tmp_path / "out", "sweep1/2x2x2x2/2")[2].h_cp.tolist() == h_cp[2].tolist()
+    with pytest.raises(mcc.InputError, match="holds NaN"):
+        find_scenario(tmp_path / "out", "sweep1/2x2x2x2/4")
+    assert compute(tmp_path / "suite.toml", tmp_path / "out")[1] == 0
 
 
 MISBEHAVIOUR = """
@@ -109,8 +137,8 @@ def test_rows_stored_twice_count_once_and_damage_is_named(tmp_path):
     copy.write_bytes(part.read_bytes()[:100])
     with pytest.raises(mcc.InputError, match=r"part-00000099\.parquet is damaged"):
         load_results(tmp_path / "out")
-    (tmp_path / "out/plan.json").write_text('{"format_version": 2}')
-    with pytest.raises(mcc.InputError, match="format version 2"):
+    (tmp_path / "out/plan.json").write_text('{"format_version": 3}')
+    with pytest.raises(mcc.InputError, match="format version 3"):
         load_results(tmp_path / "out")
 
 

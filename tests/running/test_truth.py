@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mccbench.running.plan import Plan, Solver
+from mccbench.running.entrants import Solver
+from mccbench.running.plan import Plan
 from mccbench.running.truth import add_truth
 
 PLAN = Plan("", 1, 60, "numpy", [], [Solver(name, name, {}) for name in ("scs", "auto", "clarabel")], [])
@@ -10,7 +11,7 @@ PLAN = Plan("", 1, 60, "numpy", [], [Solver(name, name, {}) for name in ("scs", 
 
 def judged(**bounds):
     rows = pd.DataFrame(bounds, ["sum_rate", "upper_bound"]).T.rename_axis("solver").reset_index()
-    model = pd.Categorical(len(rows) * ["cooperative"], ["cooperative", "cognitive"])
+    model = pd.Categorical(len(rows) * ["cooperative"], ["cooperative", "cognitive", "network"])
     rows = rows.assign(problem=0, model=model, status="optimal", feasible=True)
     add_truth(rows, PLAN)
     return rows["truth"][0], rows["truth_source"][0], list(rows["solved"])

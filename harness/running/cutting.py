@@ -1,0 +1,61 @@
+"""Cutting a plan's missing draws into tasks."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.running.plan import Job, Plan
+from mccbench.running.task import Task
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.suites.cell import Cell
+from mccbench.solvers import limits
+
+SINGLE_DRAWS = 16
+COMPILED_DRAWS, NUMPY_DRAWS = 8192, 128  # in a batch
+BATCH_WORK = 2**19
+ENTRIES_PER_TASK = 2**20
+
+
+def check_sizes(plan: Plan) -> None:
+    for cell in plan.cells:
+        if cell.is_network:
+            continue
+        n_pt, n_ct, n_pr, n_cr = cell.antennas
+        if max(n_pt, n_ct) > limits.TRANSMIT or max(n_pr, n_cr) > limits.WATER_FILLING_RECEIVE:
+            raise InputError(
+                f"sweep {cell.sweep!r}: antennas {cell.antennas} are past the limit of {limits.TRANSMIT} per "
+                f"transmitter and {limits.WATER_FILLING_RECEIVE} per receiver"
+            )
+
+
+def tasks_for(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tuple[Job, Task]]:
+    """Jobs take turns, so that a machine whose speed drifts favours no solver and no cell."""
+    turns = deque((job, _pieces(plan, job, draws)) for job, draws in missing.items() if len(draws))
+    while turns:
+        job, pieces = turns.popleft()
+        if (draws := next(pieces, None)) is None:
+            continue
+        turns.append((job, pieces))
+        cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
+        # Channels are made only now, so a sweep's memory does not grow with its size.
+        channels = cell.channels(int(draws[0]), int(draws[-1]) + 1)[draws - draws[0]]
+        options, how = solver.options_for(cell, job.model), (job.batch, plan.certificate, plan.timeout)
+        entered = solver.entered_for(cell, job.model)
+        yield job, Task(solver.spec, solver.sources, options, draws, channels, *how, entered and entered.part(draws))
+
+
+def _pieces(plan: Plan, job: Job, draws: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+    cell, most = plan.cells[job.cell], COMPILED_DRAWS if plan.solvers[job.solver].is_compiled else NUMPY_DRAWS
+    size = min(BATCH_WORK // _work(cell), most) if job.batch else SINGLE_DRAWS
+    size = max(1, min(size, ENTRIES_PER_TASK // cell.entries))
+    yield from np.split(draws, np.flatnonzero(np.diff(draws // size)) + 1)
+
+
+def _work(cell: Cell) -> int:
+    """In proportion to one solve's arithmetic, roughly."""
+    if cell.is_network and isinstance(one := cell.channels(0, 1), NetworkStack):
+        return int(one.tones * (sum(one.rx_antennas) + one.limits.shape[1] // 2) ** 3)
+    return sum(cell.antennas[2:]) ** 3

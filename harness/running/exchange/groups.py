@@ -1,0 +1,74 @@
+"""A group is all draws of one cell under one model. This is how a file holds it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.channel import Complex
+from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
+
+VARIABLE = "networks"  # MATLAB's struct array; NumPy has a key for each field and group, such as h_0
+MATLAB_AXES = (3, 4, 1, 2, 0)  # from (draw, user, tone, rx, tx) to (rx, tx, user, tone, draw)
+
+
+@dataclass(frozen=True)
+class Group:
+    cell: Cell
+    model: str
+
+    @property
+    def id(self) -> str:
+        """Equal for two groups exactly when they pose the same problems."""
+        return digest([self.cell.channels_digest, self.model, self.cell.get("mu")])
+
+    @property
+    def name(self) -> str:
+        return f"{self.cell.sweep}/{self.cell.label}" + ("" if self.model == NETWORK else f" {self.model}")
+
+    def networks(self) -> NetworkStack:
+        """With unit noise, as solvers get them."""
+        stack = self.cell.channels(0, self.cell.draws)
+        return (stack if isinstance(stack, NetworkStack) else stack.network(self.model, self.cell.get("mu"))).whitened()
+
+
+def distinct(groups: Iterable[Group]) -> list[Group]:
+    """Of groups that pose the same problems, the one with the most draws."""
+    found: dict[str, Group] = {}
+    for group in groups:
+        if group.cell.draws > found.setdefault(group.id, group).cell.draws:
+            found[group.id] = group
+    return list(found.values())
+
+
+def arrays_of(stack: NetworkStack, matlab: bool) -> dict[str, NDArray[Any]]:
+    """The same fields with the same axes for every kind of network, so that one loop reads them all."""
+    draws = len(stack)
+
+    def unlimited_if_none(limits: NDArray[Any] | None, count: int) -> NDArray[Any]:
+        return np.full((draws, count), np.inf) if limits is None else limits
+
+    by_draw = {
+        "h": _padded(list(stack.h), stack),
+        "power": unlimited_if_none(stack.power, len(stack.transmitters)),
+        "antenna_power": unlimited_if_none(stack.antenna_power, stack.tx_antennas),
+        "g": _padded([g for g, _ in stack.protect], stack),
+        "interference": np.array([limit for _, limit in stack.protect]).reshape(-1, draws).T,
+    }
+    if matlab:
+        by_draw = {name: part.transpose(MATLAB_AXES if part.ndim == 5 else None) for name, part in by_draw.items()}
+    shared = {name: np.array(getattr(stack, name)) for name in ("rx_antennas", "transmitters", "weights", "knows")}
+    # MATLAB rounds all arithmetic on integers.
+    return by_draw | {name: part.astype(float) if matlab and name != "knows" else part for name, part in shared.items()}
+
+
+def _padded(links: list[Complex], stack: NetworkStack) -> Complex:
+    """(draw, receiver, tone, rx, tx), with rows of zeros for the antennas that a receiver lacks."""
+    rows = max((link.shape[-2] for link in links), default=0)
+    joined = np.zeros((len(stack), len(links), stack.tones, rows, stack.tx_antennas), np.complex128)
+    for receiver, link in enumerate(links):
+        joined[:, receiver, :, : link.shape[-2]] = link if stack.has_tones else link[:, None]
+    return joined

@@ -1,0 +1,44 @@
+"""The start of a worker process, in which a solver that hangs or crashes costs only its own row."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+
+from mccbench.running.workers.protocol import GREETING, Fault
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # A solver that prints or reads must not disturb the messages.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    threading.Thread(target=_die_with_parent, args=(os.getppid(),), daemon=True).start()
+
+    def send(message: object) -> None:
+        try:
+            replies.write(pickle.dumps(message))
+            replies.flush()
+        except OSError:
+            os._exit(1)
+
+    replies.write(GREETING)
+    try:
+        from mccbench.running.workers.serving import Server
+
+        server = Server(send)
+        while requests.peek(1):
+            server.serve(*pickle.load(requests))
+    except Exception as error:
+        kind = "" if type(error).__name__ == "InputError" else f"{type(error).__name__}: "
+        send(Fault(kind + " ".join(str(error).split())[-500:]))
+
+
+def _die_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
