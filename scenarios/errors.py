@@ -1,4 +1,4 @@
-"""The one exception for bad input."""
+"""The one exception for bad input, and the one warning for doubtful input."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Bad input. The message names the field and the cause, and is shown without a traceback."""
+
+
+class DoubtfulReading(UserWarning):
+    """A file could be read in another way, which the message gives with the option that settles it."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +11,12 @@ import typer
 
 from mccbench import __version__
 from mccbench.cli import channel_commands, suite_commands
-from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.errors import DoubtfulReading, InputError
+from mccbench.solvers.plugins.output import results_only_on_stdout
 
 app = typer.Typer(
     help="Certified sum capacity of the Gaussian MIMO cognitive radio channel, and benchmarks of its solvers.",
-    epilog="Exit codes: 0 done; 1 the gate failed or solve could not certify; 2 bad input.",
+    epilog="Exit codes: 0 done; 1 the gate failed, or a result is uncertified or over a limit; 2 bad input.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -69,9 +71,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console without α or µ gets a ?, not a traceback
             stream.reconfigure(errors="replace")
+    warnings.simplefilter("ignore", DoubtfulReading)  # the commands print them among a file's notes
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
-        app()
+        with results_only_on_stdout():
+            app()
     except InputError as error:
         _fail(str(error))
     except OSError as error:

@@ -1,9 +1,10 @@
 """Plain text for the terminal. No markup is interpreted, and no number is cut to fit."""
 
+import json
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mccbench.report.tables import Table
@@ -24,6 +25,10 @@ def print_table(table: "Table") -> None:
     print(table.title)
     print_columns(lines, (k for k, column in enumerate(table.columns) if column.values is not None))
     print(textwrap.fill(table.caption.replace(" Best entries are bold.", ""), 100), end="\n\n")
+
+
+def print_json(records: Iterable[dict[str, Any]]) -> None:
+    print("[\n" + ",\n".join(map(json.dumps, records)) + "\n]")
 
 
 def warn(messages: Iterable[str]) -> None:

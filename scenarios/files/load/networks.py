@@ -83,6 +83,13 @@ def load_networks(
     return NetworkStack.of_users(arrays, **keywords, notes=notes)
 
 
+def holds_networks(path: str) -> bool | None:
+    """Whether a file's names are a network's or a cognitive radio channel's. None if they are neither."""
+    with Sources(path, None, ()) as sources:
+        keys = {variable.key for variable in variables_of(sources.main)} if sources.main else set()
+    return False if "hpp" in keys else True if "h" in keys and keys & {"power", "antennapower", "axes"} else None
+
+
 def _complex(link: Array, reading: Reading) -> Array:
     return np.ascontiguousarray(link if reading.has_tones else link[:, 0], np.complex128)
 

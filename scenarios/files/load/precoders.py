@@ -11,7 +11,7 @@ from mccbench.scenarios.files.load.common import text_of
 from mccbench.scenarios.files.selecting.doubts import warn_of_doubts
 from mccbench.scenarios.files.selecting.named_axes import PRECODER, Misfit, Reading, Stored, counted, parse_names
 from mccbench.scenarios.files.selecting.names import find_array
-from mccbench.scenarios.files.selecting.network_settings import Neighbours
+from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 from mccbench.scenarios.files.tree import Array
@@ -26,7 +26,7 @@ class StoredPrecoders(NamedTuple):
     precoders: list[Array]
     notes: list[str]
     coding: str | None
-    order: list[int] | None
+    order: Array | None
 
 
 def load_precoders(
@@ -35,11 +35,12 @@ def load_precoders(
     axes: str | None = None,
     path: PathLike | None = None,
     folder: PathLike | None = None,
+    order: str | None = None,
 ) -> StoredPrecoders:
     """Read precoders for `stack` from "file.mat:W", from a file that holds just them, or from a part of `path`.
 
     `axes` are as for `load_networks`, with stream for rx, and default to the variable `precoder_axes`.
-    Only a plain matrix needs none: it has a column for each user.
+    Only a plain matrix needs none: it has a column for each user. `order` is a text such as "2,0,1", or a selector.
     """
     selectors = [] if selector is None else [text_of("precoders", selector)]
     main = None if path is None else text_of("path", path)
@@ -50,11 +51,17 @@ def load_precoders(
         elif not selection.name and selection.items and isinstance(selection.items[0], dict):
             selection = find_array("precoders", _NAMES, selection.document)
         beside = Neighbours(selection, selection.document)
-        precoders, notes = precoders_of(selection, stack, axes or beside.text("precoder_axes"))
-        coding = beside.text("coding")
-        order = beside.counts("order") if coding else []
-    warn_of_doubts(notes)
-    return StoredPrecoders(precoders, notes, coding, order or None)
+        prefix = selection.name.removesuffix("precoders") if selection.name.endswith("precoders") else ""
+        precoders, notes = precoders_of(selection, stack, axes or beside.text(f"{prefix}precoder_axes"))
+        coding = beside.text(f"{prefix}coding")
+        coding = coding if coding in ("linear", "dpc") else None  # the name may mean something else
+        settings, orders = Settings(sources, beside), None
+        if order is not None or coding == "dpc":
+            orders = settings.levels("order" if order else f"{prefix}order", order, stack.users, "user", len(stack))
+    if orders is not None and orders.ndim == 2:  # a draw without an answer has no order either
+        orders = np.where(np.isnan(orders), stack.order, orders)
+    warn_of_doubts(notes := notes + settings.notes)
+    return StoredPrecoders(precoders, notes, coding, orders)
 
 
 def precoders_of(selection: Selection, stack: NetworkStack, axes: str | None) -> tuple[list[Array], list[str]]:

@@ -1,22 +1,43 @@
-"""Writing the rates and covariances of `solve`."""
+"""Writing the results of `solve`, `network` and `evaluate`."""
 
 import cmath
 import json
 import os
-from collections.abc import Mapping
-from typing import IO, Any
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from mccbench.scenarios.files.entries import format_number
-from mccbench.scenarios.files.save.writing import checked_target, replacing, write_mat, write_npz
+from mccbench.scenarios.files.save.writing import (
+    VARIABLE_SUFFIXES,
+    checked_target,
+    matlab_order,
+    replacing,
+    write_variables,
+)
+from mccbench.scenarios.files.selecting.named_axes import padded
 from mccbench.scenarios.files.tree import Array
 
-# For each model, arrays with the draw on their first axis.
-Tables = Mapping[str, Mapping[str, Array]]
+# For each model or solver, arrays with the draw on their first axis. `precoders` is a tuple with one for each user.
+Tables = Mapping[str, Mapping[str, Any]]
 
-_SUFFIXES = (".mat", ".npz", ".json", ".csv")
+_SUFFIXES = (*VARIABLE_SUFFIXES, ".csv")
 _POLICY = ("q_p", "q_c", "rate_p", "rate_c")
+_LONGEST_PREFIX = 40  # MATLAB's names end at 63 characters
+
+
+class Keys(NamedTuple):
+    """What a draw and a table are called."""
+
+    draw: str
+    group: str
+
+
+CHANNEL_KEYS = Keys("channel", "model")
+NETWORK_KEYS = Keys("network", "solver")
 
 
 def check_result_path(path: str | os.PathLike[str]) -> None:
@@ -24,29 +45,37 @@ def check_result_path(path: str | os.PathLike[str]) -> None:
     checked_target(path, _SUFFIXES)
 
 
-def save_results(path: str | os.PathLike[str], tables: Tables) -> None:
-    """Write results as `.mat` (draws last), `.npz`, `.json` or `.csv`."""
+def save_results(path: str | os.PathLike[str], tables: Tables, keys: Keys = CHANNEL_KEYS) -> None:
+    """Write results as `.mat` (draws last), `.npz`, `.toml`, `.json` or `.csv`."""
     target = checked_target(path, _SUFFIXES)
-    suffix = target.suffix.lower()
-    with replacing(target) as file:
-        if suffix == ".json":
-            lines = (json.dumps(record, allow_nan=False) for record in result_records(tables))
+    if target.suffix.lower() == ".json":
+        with replacing(target) as file:
+            lines = (json.dumps(record, allow_nan=False) for record in result_records(tables, keys))
             file.write(("[\n" + ",\n".join(lines) + "\n]\n").encode())
-        elif suffix == ".csv":
-            _write_csv(file, tables)
-        else:
-            (write_mat if suffix == ".mat" else write_npz)(file, _flat(tables))
+    elif target.suffix.lower() == ".csv":
+        with replacing(target) as file:
+            _write_csv(file, tables, keys)
+    else:
+        write_variables(target, _variables(tables, target))
 
 
-def result_records(tables: Tables) -> list[dict[str, Any]]:
-    """Strict JSON values: a record for each channel (from 0) and model, with None for what is not finite."""
+def result_records(tables: Tables, keys: Keys = CHANNEL_KEYS) -> list[dict[str, Any]]:
+    """Strict JSON values: a record for each draw (from 0) and table, with None for what is not finite."""
     records = []
-    for model, table in tables.items():
-        columns = [_strict(_typed(array).tolist()) for array in table.values()]
-        for channel, row in enumerate(zip(*columns, strict=True)):
-            record = {"channel": channel, "model": str(model)} | dict(zip(table, row, strict=True))
-            records.append(record | {"policy": {key: record[key] for key in _POLICY if key in record}})
-    return sorted(records, key=lambda record: record["channel"])
+    for group, table in tables.items():
+        columns = [_column(key, values) for key, values in table.items()]
+        for draw, row in enumerate(zip(*columns, strict=True)):
+            record = {keys.draw: draw, keys.group: str(group)} | dict(zip(table, row, strict=True))
+            policy = {key: record[key] for key in _POLICY if key in record}
+            records.append(record | ({"policy": policy} if policy else {}))
+    return sorted(records, key=lambda record: record[keys.draw])
+
+
+def _column(key: str, values: Any) -> list[Any]:
+    if key == "precoders":
+        return [list(users) for users in zip(*(_strict(user.tolist()) for user in values), strict=True)]
+    rows: list[Any] = _strict(_typed(values).tolist())
+    return [None if None in row else list(map(int, row)) for row in rows] if key == "order" else rows
 
 
 def _typed(array: Array) -> Array:
@@ -63,23 +92,54 @@ def _strict(value: Any) -> Any:
     return format_number(value) if isinstance(value, complex) else value
 
 
-def _flat(tables: Tables) -> dict[str, Array]:
-    return {
-        f"{model}_{key}" if len(tables) > 1 else key: _typed(array)
-        for model, table in tables.items()
-        for key, array in table.items()
-    }
+def _variables(tables: Tables, target: Path) -> dict[str, Array]:
+    """Precoders are written so that `load_precoders` needs no options."""
+    variables = {}
+    for prefix, table in zip(_prefixes(tables), tables.values(), strict=True):
+        own = {key: _typed(values) for key, values in table.items() if key != "precoders"}
+        if "coding" in own:
+            own["coding"] = np.array("dpc" if "dpc" in own["coding"] else "linear")
+        if users := table.get("precoders"):
+            streams = max(user.shape[-1] for user in users)
+            own["precoders"] = np.stack([padded(user, -1, streams) for user in users], axis=1)
+            axes = ["draw", "user", *["tone"] * (users[0].ndim - 3), "tx", "stream"]
+            own["precoder_axes"] = np.array(",".join(matlab_order(axes) if target.suffix.lower() == ".mat" else axes))
+        variables |= {prefix + key: array for key, array in own.items()}
+    return variables
 
 
-def _write_csv(file: IO[bytes], tables: Tables) -> None:
+def _prefixes(groups: Iterable[str]) -> list[str]:
+    """Distinct starts of MATLAB names: `mine.py:fast` gives `fast_`. A single table needs none."""
+    prefixes: list[str] = []
+    for number, group in enumerate(groups):
+        name = re.sub(r"[^A-Za-z0-9]+", "_", str(group).rpartition(":")[2]).strip("_")[:_LONGEST_PREFIX]
+        name = name if name[:1].isalpha() else f"solver{name}"
+        prefixes.append(f"{name}{number}_" if f"{name}_" in prefixes else f"{name}_")
+    return prefixes if len(prefixes) > 1 else [""]
+
+
+def _write_csv(file: IO[bytes], tables: Tables, keys: Keys) -> None:
     import pandas as pd
 
     frames = []
-    for model, table in tables.items():
-        columns = {key: _typed(array) for key, array in table.items() if np.ndim(array) == 1}
-        for key, array in table.items():
-            for row, column in np.ndindex(array.shape[1:]) if np.ndim(array) == 3 else ():
+    for group, table in tables.items():
+        arrays = {key: _typed(values) for key, values in table.items() if key != "precoders"}
+        columns: dict[str, Any] = {keys.group: _as_text(str(group))}
+        for key, array in arrays.items():
+            if array.ndim == 1:
+                columns[key] = list(map(_as_text, array.tolist())) if array.dtype.kind == "U" else array
+        for key, array in arrays.items():
+            for index in range(array.shape[1]) if array.ndim == 2 else ():
+                columns[f"{key}_{index}"] = pd.array(array[:, index], "Int64") if key == "order" else array[:, index]
+            for row, column in np.ndindex(array.shape[1:]) if array.ndim == 3 else ():
                 columns[f"{key}_{row + 1}_{column + 1}_re"] = array[:, row, column].real
                 columns[f"{key}_{row + 1}_{column + 1}_im"] = array[:, row, column].imag
-        frames.append(pd.DataFrame({"model": str(model), **columns}))
-    pd.concat(frames).sort_index(kind="stable").to_csv(file, index_label="channel", lineterminator="\n")
+        frames.append(pd.DataFrame(columns))
+    whole = pd.concat(frames).sort_index(kind="stable")
+    whole = whole[sorted(whole.columns, key=lambda name: name == "message")]
+    whole.to_csv(file, index_label=keys.draw, lineterminator="\n")
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would take it for a formula otherwise."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -3,11 +3,9 @@
 import warnings
 from collections.abc import Iterable
 
+from mccbench.scenarios.errors import DoubtfulReading
+
 _PREFIX = "warning: "
-
-
-class DoubtfulReading(UserWarning):
-    """A file could be read in another way, which the message gives with the option that settles it."""
 
 
 def doubt(text: str) -> str:

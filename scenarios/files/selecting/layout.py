@@ -97,6 +97,8 @@ def _inferred(
         if _is_rival(other, usual):
             return usual, convention, _doubt(example, usual, side, other, other_side)
         return usual, convention
+    if usual.most_receiving <= _FEW_ANTENNAS and other.is_tall and usual.most_antennas.bit_count() == 1:
+        return usual, convention  # a large transmit array, which comes in powers of two
     if usual.most_antennas > _TOO_MANY_ANTENNAS and other.most_antennas <= _FEW_ANTENNAS:
         reason = f"draws are on the {other_side} axis, since {usual.most_antennas} antennas are unlikely"
         if usual.most_receiving <= _FEW_ANTENNAS:  # a few draws of a very large array

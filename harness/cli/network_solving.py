@@ -1,0 +1,90 @@
+"""`mccbench network`."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mccbench import batch
+from mccbench.cli.network_tables import print_results
+from mccbench.cli.outcome import Solved, from_batch, hand_over, shares, solve_each, solving_for
+from mccbench.cli.waiting import showing_progress
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.save.results import NETWORK_KEYS
+from mccbench.scenarios.files.selecting.named_axes import padded
+from mccbench.scenarios.network import NetworkStack
+from mccbench.solvers.interface import Status
+from mccbench.solvers.judging.policy import Policy
+from mccbench.solvers.judging.solution import Solution
+from mccbench.solvers.registry import BUILT_IN, load_solver, make_options
+
+
+def solve_and_print(
+    stack: NetworkStack,
+    solvers: Sequence[str],
+    settings: Mapping[str, Any],
+    as_json: bool,
+    out: Path | None,
+    brief: bool = False,
+) -> int:
+    """Returns the exit code."""
+    with solving_for(out):
+        for solver in solvers:  # a misspelt last one wastes no solving
+            load_solver(solver), make_options(solver, settings)
+        with_precoders = (as_json or bool(out)) and not brief
+        solved = {solver: _solve(stack, solver, settings, with_precoders) for solver in dict.fromkeys(solvers)}
+    return hand_over(solved, NETWORK_KEYS, as_json, out, partial(print_results, stack, solved))
+
+
+def _solve(stack: NetworkStack, solver: str, settings: Mapping[str, Any], with_precoders: bool) -> Solved:
+    solved, policy, prices = _at_once(stack, solver, settings) or _one_by_one(stack, solver, settings)
+    arrays = solved.arrays
+    arrays["share"] = shares(arrays["sum_rate"], arrays["upper_bound"])
+    arrays |= policy_arrays(policy)
+    has_prices = prices is not None and np.shape(prices) == stack.limits.shape
+    arrays["prices"] = prices if has_prices else np.full(stack.limits.shape, np.nan)
+    if with_precoders:
+        arrays["precoders"] = policy.precoders
+    return solved
+
+
+def policy_arrays(policy: Policy) -> dict[str, Any]:
+    """The order is NaN where the coding is linear, or there is no answer."""
+    order = np.broadcast_to(np.asarray(np.nan if policy.order is None else policy.order, float), policy.rates.shape)
+    order = np.where(np.isnan(policy.rates), np.nan, order)
+    coding = np.where(np.isnan(policy.rates[:, 0]), "", np.where(np.isnan(order[:, 0]), "linear", "dpc"))
+    return {"rates": policy.rates, "coding": coding, "order": order}
+
+
+def _at_once(stack: NetworkStack, solver: str, settings: Mapping[str, Any]) -> tuple[Solved, Policy, Any] | None:
+    if len(stack) == 1 or solver not in BUILT_IN or BUILT_IN[solver].cvxpy:
+        return None
+    given = {name: value for name, value in settings.items() if value is not None}
+    try:
+        with showing_progress(solver, len(stack)) as progress:
+            many = batch.solve_networks(stack, solver, policies=True, progress=progress, **given)
+    except InputError:  # then each network says why
+        return None
+    if many.policy is None or Status.UNSUPPORTED in many.status:
+        return None
+    return from_batch(stack, many, make_options(solver, settings).tol), many.policy, many.prices
+
+
+def _one_by_one(stack: NetworkStack, solver: str, settings: Mapping[str, Any]) -> tuple[Solved, Policy, Any]:
+    solved = solve_each(stack, solver, settings, solver)
+    answered: dict[int, Solution] = {draw: one for draw, one in enumerate(solved.singles) if np.isfinite(one.sum_rate)}
+    rates, prices = np.full((len(stack), stack.users), np.nan), np.full(stack.limits.shape, np.nan)
+    order: Any = np.full_like(rates, np.nan)
+    precoders = []
+    for user, link in enumerate(stack.h):
+        streams = max((one.policy.precoders[user].shape[-1] for one in answered.values()), default=0)
+        precoders.append(np.full((*link.shape[:-2], stack.tx_antennas, streams), np.nan, complex))
+    for draw, one in answered.items():
+        rates[draw] = one.policy.rates
+        order[draw] = np.nan if one.policy.order is None else one.policy.order
+        prices[draw] = one.prices if np.size(one.prices) == prices.shape[1] else np.nan
+        for whole, own in zip(precoders, one.policy.precoders, strict=True):
+            whole[draw] = padded(own, -1, whole.shape[-1])
+    return solved, Policy(rates, tuple(precoders), order), prices

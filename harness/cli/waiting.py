@@ -1,0 +1,36 @@
+"""A sign of life from a long solve, on stderr. A short one shows nothing."""
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+QUIET_SECONDS = 2.0
+LOG_SECONDS = 15.0
+
+
+@contextlib.contextmanager
+def showing_progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives the function to call with the draws done. The clock runs on during one large draw."""
+    start, finished, done = time.monotonic(), threading.Event(), [0]
+    in_place = sys.stderr.isatty()
+
+    def show(end: str) -> None:
+        line = f"{label}: {done[0]:,} of {total:,} solved after {time.monotonic() - start:.0f} s"
+        print("\r" * in_place + line, end=end, file=sys.stderr, flush=True)
+
+    def tick() -> None:
+        if not finished.wait(QUIET_SECONDS):
+            while not finished.is_set():
+                show("" if in_place else "\n")
+                finished.wait(0.5 if in_place else LOG_SECONDS)
+            show("\n")
+
+    clock = threading.Thread(target=tick, daemon=True)
+    clock.start()
+    try:
+        yield lambda count: done.__setitem__(0, count)
+    finally:
+        finished.set()
+        clock.join()
