@@ -74,7 +74,7 @@ def evaluate(
         str | None, option("draw, user, tone, tx or stream for each axis. A matrix is tx,user.", "NAMES")
     ] = None,
     coding: Annotated[str | None, option("linear or dpc. Default: linear.")] = None,
-    order: Annotated[str | None, option("For dpc, the users (from 0) as they are encoded: 2,0,1.", "LIST")] = None,
+    order: Annotated[str | None, option("For dpc, the users as they are encoded: 2,0,1.", "LIST")] = None,
     covariances: Annotated[
         bool, typer.Option("--covariances", help="They are covariances, whose second axis is named stream.")
     ] = False,

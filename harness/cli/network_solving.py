@@ -15,15 +15,17 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
 from mccbench.scenarios.files.selecting.named_axes import padded
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import Status
+from mccbench.solvers.interface import SolverFunction, Status
 from mccbench.solvers.judging.policy import Policy
 from mccbench.solvers.judging.solution import Solution
 from mccbench.solvers.registry import BUILT_IN, load_solver, make_options
 
+Solver = str | SolverFunction
+
 
 def solve_and_print(
     stack: NetworkStack,
-    solvers: Sequence[str],
+    solvers: Sequence[Solver],
     settings: Mapping[str, Any],
     as_json: bool,
     out: Path | None,
@@ -34,11 +36,15 @@ def solve_and_print(
         for solver in solvers:  # a misspelt last one wastes no solving
             load_solver(solver), make_options(solver, settings)
         with_precoders = (as_json or bool(out)) and not brief
-        solved = {solver: _solve(stack, solver, settings, with_precoders) for solver in dict.fromkeys(solvers)}
+        solved = {_name(solver): _solve(stack, solver, settings, with_precoders) for solver in dict.fromkeys(solvers)}
     return hand_over(solved, NETWORK_KEYS, as_json, out, partial(print_results, stack, solved))
 
 
-def _solve(stack: NetworkStack, solver: str, settings: Mapping[str, Any], with_precoders: bool) -> Solved:
+def _name(solver: Solver) -> str:
+    return solver if isinstance(solver, str) else "precoders"  # from a file, in a replay
+
+
+def _solve(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any], with_precoders: bool) -> Solved:
     solved, policy, prices = _at_once(stack, solver, settings) or _one_by_one(stack, solver, settings)
     arrays = solved.arrays
     arrays["share"] = shares(arrays["sum_rate"], arrays["upper_bound"])
@@ -58,8 +64,8 @@ def policy_arrays(policy: Policy) -> dict[str, Any]:
     return {"rates": policy.rates, "coding": coding, "order": order}
 
 
-def _at_once(stack: NetworkStack, solver: str, settings: Mapping[str, Any]) -> tuple[Solved, Policy, Any] | None:
-    if len(stack) == 1 or solver not in BUILT_IN or BUILT_IN[solver].cvxpy:
+def _at_once(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any]) -> tuple[Solved, Policy, Any] | None:
+    if len(stack) == 1 or not isinstance(solver, str) or solver not in BUILT_IN or BUILT_IN[solver].cvxpy:
         return None
     given = {name: value for name, value in settings.items() if value is not None}
     try:
@@ -72,8 +78,8 @@ def _at_once(stack: NetworkStack, solver: str, settings: Mapping[str, Any]) -> t
     return from_batch(stack, many, make_options(solver, settings).tol), many.policy, many.prices
 
 
-def _one_by_one(stack: NetworkStack, solver: str, settings: Mapping[str, Any]) -> tuple[Solved, Policy, Any]:
-    solved = solve_each(stack, solver, settings, solver)
+def _one_by_one(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any]) -> tuple[Solved, Policy, Any]:
+    solved = solve_each(stack, solver, settings, _name(solver))
     answered: dict[int, Solution] = {draw: one for draw, one in enumerate(solved.singles) if np.isfinite(one.sum_rate)}
     rates, prices = np.full((len(stack), stack.users), np.nan), np.full(stack.limits.shape, np.nan)
     order: Any = np.full_like(rates, np.nan)

@@ -17,7 +17,7 @@ from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files import check_result_path, fault_of, result_records, save_results
 from mccbench.scenarios.files.save.results import Keys
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import Status
+from mccbench.solvers.interface import SolverFunction, Status
 from mccbench.solvers.judging.solution import Solution, describe_gap
 
 DRAWS_LISTED = 10
@@ -73,7 +73,7 @@ def solving_for(out: Path | None) -> Iterator[None]:
         yield
 
 
-def solve_each(stack: Stack, solver: str, settings: Mapping[str, Any], label: str) -> Solved:
+def solve_each(stack: Stack, solver: str | SolverFunction, settings: Mapping[str, Any], label: str) -> Solved:
     singles = []
     with showing_progress(label, len(stack)) as progress:
         for draw, finite in enumerate(stack.finite()):

@@ -17,7 +17,7 @@ from mccbench.cli.waiting import showing_progress
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files.save.results import CHANNEL_KEYS
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import Options, Unsupported
+from mccbench.solvers.interface import Options, SolverFunction, Unsupported
 from mccbench.solvers.models import MODELS
 from mccbench.solvers.optimal.compiled import CompiledSolver
 from mccbench.solvers.registry import load_solver, make_options
@@ -25,7 +25,7 @@ from mccbench.solvers.registry import load_solver, make_options
 
 def solve_and_print(
     stack: ChannelStack | NetworkStack,
-    solver: str,
+    solver: str | SolverFunction,
     model: str | None,
     settings: Mapping[str, Any],
     as_json: bool,
@@ -42,7 +42,7 @@ def solve_and_print(
     return hand_over(solved, CHANNEL_KEYS, as_json, out, table, with_trace=settings["trace"])
 
 
-def _solve(stack: ChannelStack, solver: str, settings: dict[str, Any], with_matrices: bool) -> Solved:
+def _solve(stack: ChannelStack, solver: str | SolverFunction, settings: dict[str, Any], with_matrices: bool) -> Solved:
     function, options = load_solver(solver), make_options(solver, settings)
     if isinstance(function, CompiledSolver) and len(stack) > 1 and not options.trace:
         with contextlib.suppress(Unsupported):  # then each channel says so, below

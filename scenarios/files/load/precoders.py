@@ -55,11 +55,18 @@ def load_precoders(
         precoders, notes = precoders_of(selection, stack, axes or beside.text(f"{prefix}precoder_axes"))
         coding = beside.text(f"{prefix}coding")
         coding = coding if coding in ("linear", "dpc") else None  # the name may mean something else
-        settings, orders = Settings(sources, beside), None
+        settings, orders = Settings(sources, beside, settled=True), None
         if order is not None or coding == "dpc":
             orders = settings.levels("order" if order else f"{prefix}order", order, stack.users, "user", len(stack))
     if orders is not None and orders.ndim == 2:  # a draw without an answer has no order either
         orders = np.where(np.isnan(orders), stack.order, orders)
+    if (
+        orders is not None
+        and orders.shape[-1:] == (stack.users,)
+        and (np.sort(orders) == np.arange(stack.users) + 1).all()
+    ):
+        orders = orders - 1
+        notes.append("order counts the users from 1")
     warn_of_doubts(notes := notes + settings.notes)
     return StoredPrecoders(precoders, notes, coding, orders)
 

@@ -142,4 +142,4 @@ def _write_csv(file: IO[bytes], tables: Tables, keys: Keys) -> None:
 
 def _as_text(text: str) -> str:
     """A spreadsheet would take it for a formula otherwise."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -44,11 +44,16 @@ def is_selector(value: object) -> bool:
     return isinstance(value, str) and not all(map(_literal, _words(value)))
 
 
+def is_bulk_complex(variable: Variable) -> bool:
+    """Samples of a signal, which are not read just to see whether their imaginary parts are 0."""
+    return (
+        isinstance(variable.stored, Deferred) and variable.stored.kind == "complex" and math.prod(variable.shape) > 1e4
+    )
+
+
 def could_be_amount(variable: Variable) -> bool:
-    """Whether a variable is a real number or vector, or a text such as "10 dB". A large one is not read to tell."""
-    if math.prod(variable.shape) != max(variable.shape, default=1):
-        return False
-    if isinstance(variable.stored, Deferred) and variable.stored.kind == "complex" and max(variable.shape or [1]) > 1e5:
+    """Whether a variable is a real number or vector, or a text such as "10 dB"."""
+    if math.prod(variable.shape) != max(variable.shape, default=1) or is_bulk_complex(variable):
         return False
     node = variable.node
     if isinstance(node, str):

@@ -7,7 +7,13 @@ import numpy as np
 
 from mccbench.scenarios.channel import Real
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.selecting.amounts import Amount, could_be_amount, listed_amount, named_amount
+from mccbench.scenarios.files.selecting.amounts import (
+    Amount,
+    could_be_amount,
+    is_bulk_complex,
+    listed_amount,
+    named_amount,
+)
 from mccbench.scenarios.files.selecting.doubts import doubt
 from mccbench.scenarios.files.selecting.names import Variable, fields_of, key_of, only, option
 from mccbench.scenarios.files.selecting.selector import Selection, select
@@ -47,12 +53,12 @@ class Neighbours:
 class Settings:
     """Finds each keyword of `Network`, and keeps notes on those that came from a file."""
 
-    def __init__(self, sources: Sources, beside: Neighbours) -> None:
+    def __init__(self, sources: Sources, beside: Neighbours, settled: bool = False) -> None:
         self.sources = sources
         self.beside = beside
         self.notes: list[str] = []
         self.amounts: list[Amount] = []
-        self._is_ours = beside.text("axes") is not None
+        self._settled = settled or beside.text("axes") is not None  # a vector then lists no draws
 
     def amount(self, name: str, given: object) -> Amount | None:
         if given is not None:
@@ -66,8 +72,8 @@ class Settings:
 
     def _is_meant(self, variable: Variable) -> bool:
         """Complex `weights` are a beamformer, and `noise` may be samples, settings or the name of a model."""
-        node = variable.node
-        is_complex = is_numeric(node) and node.size > 1 and node.imag.any()
+        node = variable.stored if is_bulk_complex(variable) else variable.node
+        is_complex = is_bulk_complex(variable) or (is_numeric(node) and node.size > 1 and node.imag.any())
         if is_complex or isinstance(node, dict) or (isinstance(node, str) and not re.search(r"\d|inf", node)):
             self.notes.append(f"not used: {variable.selector}, which is {describe(node)}")
             return False
@@ -105,7 +111,7 @@ class Settings:
             values, meaning = values.reshape(draws, 1), ", one for each draw"
         elif found.is_vector and values.size == count and stated != ["draw"]:
             values = values.ravel()
-            if count == draws and not stated and not self._is_ours:
+            if count == draws and not stated and not self._settled:
                 text = f"{found.subject(name)} is read as one for each {each}, but could be one for each draw"
                 self.notes.append(doubt(f"{text}. End its selector with @{each.split()[-1]} or @draw"))
         else:
