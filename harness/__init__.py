@@ -10,42 +10,56 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mccbench.api import solve
-    from mccbench.batch import BatchSolution, solve_batch
+    from mccbench.batch import solve_batch, solve_networks
     from mccbench.conformance import check_solver
     from mccbench.scenarios.channel import Channel, paper_example
     from mccbench.scenarios.errors import InputError
-    from mccbench.scenarios.files import load_channels
+    from mccbench.scenarios.files import DoubtfulReading, load_channels, load_networks, save_networks
     from mccbench.scenarios.network import Network, NetworkStack
-    from mccbench.solvers.interface import Answer, Options, Status, Unsupported
+    from mccbench.scoring import evaluate
+    from mccbench.solvers.interface import Answer, Options, Status, Unsupported, network_solver
+    from mccbench.solvers.judging.evaluation import Score
+    from mccbench.solvers.judging.precoding import Precoding
     from mccbench.solvers.judging.solution import Solution
+    from mccbench.stacks import BatchSolution
 
 __version__ = "0.1.0"
 __all__ = [
     "Answer",
     "BatchSolution",
     "Channel",
+    "DoubtfulReading",
     "InputError",
     "Network",
     "NetworkStack",
     "Options",
+    "Precoding",
+    "Score",
     "Solution",
     "Status",
     "Unsupported",
     "check_solver",
+    "evaluate",
     "load_channels",
+    "load_networks",
+    "network_solver",
     "paper_example",
+    "save_networks",
     "solve",
     "solve_batch",
+    "solve_networks",
 ]
 
 # Each name is imported when it is first used, so that the command line starts quickly.
 _HOMES = {
     "api": ("solve",),
-    "batch": ("BatchSolution", "solve_batch", "solve_networks"),
+    "batch": ("solve_batch", "solve_networks"),
+    "stacks": ("BatchSolution",),
+    "solvers.judging.evaluation": ("Score",),
     "conformance": ("check_solver",),
     "scenarios.channel": ("Channel", "paper_example"),
     "scenarios.errors": ("InputError",),
-    "scenarios.files": ("load_channels", "load_networks"),
+    "scenarios.files": ("DoubtfulReading", "load_channels", "load_networks", "save_networks"),
     "scenarios.network": ("Network", "NetworkStack"),
     "solvers.interface": ("Answer", "Options", "Status", "Unsupported", "network_solver"),
     "solvers.judging.precoding": ("Precoding",),

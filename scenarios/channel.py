@@ -205,7 +205,11 @@ class ChannelStack(_Links, Sequence[Channel]):
     def __getitem__(self, index: slice | NDArray[np.intp]) -> ChannelStack: ...
     def __getitem__(self, index: int | slice | NDArray[np.intp]) -> Channel | ChannelStack:
         parts = {name: part[index] for name, part in self._arrays().items()}
-        return Channel(**parts) if isinstance(index, int | np.integer) else ChannelStack(**parts)
+        if isinstance(index, int | np.integer):
+            return Channel(**parts)
+        some = object.__new__(ChannelStack)
+        some._set(**{"h_pc": None, "notes": ()} | parts)
+        return some
 
     def check_finite(self) -> None:
         """Refuse NaN and infinity, naming the first such entry."""
@@ -276,7 +280,7 @@ def _level(name: str, value: ArrayLike) -> Real:
     if wrong.any():
         rule = "must be positive" if is_noise else "must not be negative"
         raise InputError(f"{name} is a linear power and {rule}, but is {level[wrong].flat[0]:g}")
-    if level.size == 1:
+    if level.ndim == 0:
         check_finite(name, level)
     return level
 

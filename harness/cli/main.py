@@ -62,9 +62,9 @@ def speed(
 @app.command("compile")
 def compile_kernels() -> None:
     """Compile the solvers now instead of on first use."""
-    from mccbench.solvers.optimal.compiled import prepare
+    from mccbench.solvers.optimal.compiled import compile_all
 
-    prepare()
+    compile_all()
 
 
 def main() -> None:

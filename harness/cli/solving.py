@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.batch import solve_stack
 from mccbench.cli import network_solving
 from mccbench.cli.inputs import models
 from mccbench.cli.outcome import DRAWS_LISTED, Solved, from_batch, hand_over, rate_text, solve_each, solving_for
@@ -21,6 +20,7 @@ from mccbench.solvers.interface import Options, SolverFunction, Unsupported
 from mccbench.solvers.models import MODELS
 from mccbench.solvers.optimal.compiled import CompiledSolver
 from mccbench.solvers.registry import load_solver, make_options
+from mccbench.stacks import solve_stack
 
 
 def solve_and_print(

@@ -7,7 +7,7 @@ from pathlib import Path
 from mccbench.running.manifest import PLAN_FILE, read_plan
 from mccbench.running.plan import Plan, given_name
 from mccbench.scenarios.errors import InputError
-from mccbench.solvers.kernels.locking import Busy, exclusive
+from mccbench.solvers.lanes.locking import Busy, exclusive
 
 
 @contextlib.contextmanager

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.batch import stack_bounds, statuses
 from mccbench.running.task import Problem, Task, row_of
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
-from mccbench.solvers.judging.old_normal_form import NormalForm
-from mccbench.solvers.judging.solution import Solution, describe_gap, failed, judge, solver_inputs
+from mccbench.solvers.judging.answers import judge, solver_inputs
+from mccbench.solvers.judging.solution import Solution, describe_gap, failed
 from mccbench.solvers.optimal.compiled import CompiledSolver
+from mccbench.stacks import timed_stack
 
 REPEAT_BELOW = 1e-3  # seconds
 REPEATS = 9
@@ -63,18 +63,12 @@ def certified_row(problem: Problem, answer: object, options: Options, seconds: f
 
 def measure_batch(solver: CompiledSolver, task: Task) -> dict[str, Any]:
     """One compiled call for all of the task's channels, whose time is shared out evenly."""
-    form, options, count = NormalForm.of(task.channels), task.options, len(task.draws)
-    recertify = task.certificate == "numpy"
-    started = perf_counter()
+    options, count = task.options, len(task.draws)
     try:
-        answers = solver.solve_stack(form, options, covariances=recertify)
+        many, seconds = timed_stack(task.channels, solver, options, task.certificate)
     except Unsupported as error:
         return {name: [value] * count for name, value in row_of(failed(error), math.nan, "").items()}
-    seconds = (perf_counter() - started) / count
-
-    usable = np.isfinite(answers.upper)
-    lower, upper, _ = stack_bounds(form, answers, options, recertify)
-    status = statuses(lower, upper, options.tol)
+    lower, upper, status, usable = many.sum_rate, many.upper_bound, many.status, many.status != Status.ERROR
     messages = [""] * count
     for k in np.flatnonzero(status != Status.OPTIMAL):
         messages[k] = describe_gap(lower[k], upper[k], options.tol) if usable[k] else "the bounds overflow"
@@ -83,9 +77,9 @@ def measure_batch(solver: CompiledSolver, task: Task) -> dict[str, Any]:
         "feasible": usable,
         "sum_rate": lower,
         "upper_bound": upper,
-        "alpha": np.ascontiguousarray(answers.alpha),
-        "iterations": answers.iterations.astype(np.int64),
-        "seconds": np.full(count, seconds),
+        "alpha": many.alpha,
+        "iterations": many.iterations,
+        "seconds": np.full(count, seconds / count),
         "timing": ["amortised"] * count,
         "certificate": [task.certificate] * count,
         "message": messages,

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mccbench.batch import available_cores
 from mccbench.cli.terminal import print_table
+from mccbench.cores import available_cores
 from mccbench.report import figures
 from mccbench.report.build import write_plot, write_table
 from mccbench.report.figure_data.plot import Plot

@@ -17,6 +17,7 @@ import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.normal_form import U_END, NormalForm, adjoint, squared, triangular_factor
+from mccbench.solvers.judging.whitening import Whitening
 
 NAT = float(np.log(2))
 ROUNDING = 1e-15
@@ -46,10 +47,11 @@ class Point(NamedTuple):
     loads: Real  # (draws, limits): −∂f/∂log λ; they add up to Σ tr ∇_k S_k
     tangent_bound: Real
     rounding: Real
-    links: Complex  # with each antenna scaled by its price
+    links: Complex  # the users', whitened by D
     signals: Complex  # links·root, a column a stream
     filters: Complex  # each stream's MMSE filter against those before it, on its own antennas
-    gains: Real  # each stream's SINR behind that filter
+    beams: Complex  # the filters with the whitening undone
+    gains: Real  # each stream's SINR behind its filter
 
 
 def certify(form: NormalForm, prices: Real, covariances: Sequence[Complex]) -> Certificate:
@@ -58,7 +60,7 @@ def certify(form: NormalForm, prices: Real, covariances: Sequence[Complex]) -> C
     They must be finite, and may have any scale.
     """
     with np.errstate(all="ignore"):
-        roots, trace = _feasible_roots([covariances[user] for user in form.layout.order])
+        roots, trace = feasible_roots([covariances[user] for user in form.layout.order])
         prices = form.feasible_prices(prices)
         point = evaluate(form, roots, prices)
         upper = point.value + _steepest(form, point) - point.loads.sum(axis=1) + point.rounding
@@ -70,7 +72,7 @@ def certify(form: NormalForm, prices: Real, covariances: Sequence[Complex]) -> C
     return Certificate(*bounds, -point.loads / prices / unit, trace, roots, best.prices, best.level / unit)
 
 
-def _feasible_roots(covariances: list[Complex]) -> tuple[list[Complex], Real]:
+def feasible_roots(covariances: list[Complex]) -> tuple[list[Complex], Real]:
     """Hermitian, negative eigenvalues clipped, trace 1. Also returns the trace before scaling."""
     decomposed = [np.linalg.eigh((each + adjoint(each)) / 2) for each in covariances]
     roots = [modes * np.sqrt(np.maximum(powers, 0))[..., None, :] for powers, modes in decomposed]
@@ -82,30 +84,29 @@ def evaluate(form: NormalForm, roots: Sequence[Complex], prices: Real) -> Point:
     """f is the weighted sum of log(1 + SINR) over the streams of the dual uplink."""
     layout, row_prices = form.layout, form.row_prices(prices)
     n, protected = layout.antennas, layout.first_modes[0]
-    links = form.links / np.sqrt(row_prices[:, None, :n, None])
-    users = [links[..., modes] @ root for modes, root in zip(layout.modes, roots, strict=True)]
-    signals = np.concatenate([links[..., :protected] * np.sqrt(row_prices[:, None, None, n:]), *users], axis=3)
+    scales = np.sqrt(row_prices)[:, None, :, None]
+    priced = form.links / scales[:, :, :n]
+    whitening = Whitening(priced[..., :protected] * scales[:, :, None, n:, 0])
+    links = whitening.apply(priced[..., protected:])
+    signals = np.concatenate([links[..., own] @ root for own, root in zip(layout.streams, roots, strict=True)], axis=3)
 
-    weights = np.repeat([0, *layout.weights], [protected, *layout.receive])
     filters, gains = np.zeros_like(signals), np.zeros(signals[:, :, 0].shape)
-    powers = np.zeros_like(row_prices)
     for antennas, first, stop in layout.levels:
-        own = slice(layout.first_modes[first], size := layout.first_modes[stop])
+        own = slice(layout.streams[first].start, size := layout.streams[stop - 1].stop)
         # [I; X] = QR gives I + X†X = R†R, whose pivots are the streams' 1 + SINR.
         q, r = np.linalg.qr(_under_identity(signals[:, :, :antennas, :size], size))
         parts = squared(q[..., own]) * (1 - np.eye(size + antennas, size)[:, own])
         gains[..., own] = parts.sum(axis=2) * squared(r.diagonal(0, 2, 3)[..., own])  # with no subtraction of 1
         filters[:, :, :antennas, own] = q[:, :, size:, own]
-        weighted = parts.sum(axis=1) @ weights[own]
-        powers[:, :antennas] += weighted[:, size:]
-        powers[:, n:] += weighted[:, :protected]
 
+    weights, beams = np.repeat(layout.weights, layout.receive), whitening.to_rows(filters) / scales
+    powers = squared(beams).sum(axis=1) @ weights
     value = np.log1p(gains).sum(axis=1) @ weights
-    demands = form.by_limit(powers / row_prices)
+    demands = form.by_limit(powers)
     loads = demands * prices
-    rounding = ROUNDING * np.sqrt(weights.max() * form.row_energies) * np.sqrt((powers / row_prices)[:, :n])
+    rounding = ROUNDING * np.sqrt(weights.max() * form.row_energies) * np.sqrt(powers[:, :n])
     tangent_bound = value + loads.sum(axis=1) - demands.max(axis=1)
-    return Point(value, loads, tangent_bound, rounding.sum(axis=1), links, signals, filters, gains)
+    return Point(value, loads, tangent_bound, rounding.sum(axis=1), links, signals, filters, beams[:, :, :n], gains)
 
 
 def _under_identity(matrices: Complex, size: int) -> Complex:
@@ -119,18 +120,18 @@ def _steepest(form: NormalForm, point: Point) -> Real:
     A term's gradient is the Gram matrix of what is left of the links on its band of antennas, once the signals
     have been regressed out. No term is negative, so nothing cancels.
     """
-    layout, first = form.layout, form.layout.first_modes[0]
+    layout = form.layout
     gradients = [np.zeros((len(form), layout.tones, size, size), np.complex128) for size in layout.receive]
     for last in np.flatnonzero(layout.band_weights.any(axis=0)):
-        size, start = layout.first_modes[last + 1], 0
-        columns = np.concatenate([point.signals[..., :size], point.links[..., first:size]], axis=3)
+        size, start = layout.streams[last].stop, 0
+        columns = np.concatenate([point.signals[..., :size], point.links[..., :size]], axis=3)
         known = _under_identity(columns[:, :, :0], size)
         for level, weight in zip(layout.levels, layout.band_weights[:, last], strict=True):
             if level.antennas > layout.reach[last]:
                 break
             factor = triangular_factor(np.concatenate([known, columns[:, :, start : level.antennas]], axis=2))
-            known, left, start = factor[:, :, :size], factor[:, :, size:, size - first :], level.antennas
-            for gradient, modes in zip(gradients[: last + 1], layout.modes, strict=False):
+            known, left, start = factor[:, :, :size], factor[:, :, size:, size:], level.antennas
+            for gradient, modes in zip(gradients[: last + 1], layout.streams, strict=False):
                 gradient += weight * adjoint(left[..., modes]) @ left[..., modes]
     finite = np.all([np.isfinite(gradient).all(axis=(1, 2, 3)) for gradient in gradients], axis=0)
     largest = [

@@ -7,6 +7,7 @@ first, then the users'. A *row* is a transmit antenna, or after those a protecte
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
@@ -15,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import SENDERS, Real
+from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack, Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
 
 
@@ -39,13 +40,23 @@ class Layout:
     tones: int = 1
     has_power: bool = True
     has_antenna_power: bool = False
+    is_channel: bool = False  # then the second user hears only the first transmitter
+
+    @staticmethod
+    def of(
+        problem: Channel | ChannelStack | Network | NetworkStack, model: str = "cooperative", mu: float = 1.0
+    ) -> Layout:
+        """`model` and `mu` are for channels."""
+        if isinstance(problem, Network | NetworkStack):
+            return Layout.of_network(problem)
+        return Layout.of_channel(problem.antennas, model, mu)
 
     @staticmethod
     def of_network(network: Network | NetworkStack) -> Layout:
         order, senders = network.order, network.senders
         known = [sum(transmitter in own for own in senders) for transmitter in range(len(network.transmitters))]
         transmitters = sorted(range(len(known)), key=lambda transmitter: -known[transmitter])
-        return _shared(
+        return shared(
             Layout(
                 order,
                 tuple(network.rx_antennas[user] for user in order),
@@ -64,7 +75,22 @@ class Layout:
     @lru_cache(256)
     def of_channel(antennas: tuple[int, int, int, int], model: str, mu: float) -> Layout:
         n_pt, n_ct, n_pr, n_cr = antennas
-        return Layout((0, 1), (n_pr, n_cr), (float(mu), 1.0), tuple(map(len, SENDERS[model])), (1, 0), (n_ct, n_pt))
+        return Layout(
+            (0, 1),
+            (n_pr, n_cr),
+            (float(mu), 1.0),
+            tuple(map(len, SENDERS[model])),
+            (1, 0),
+            (n_ct, n_pt),
+            is_channel=True,
+        )
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.receive, self.weights, self.senders, self.transmit, self.tones))
 
     @cached_property
     def antennas(self) -> int:
@@ -85,6 +111,21 @@ class Layout:
         return tuple(map(slice, self.first_modes, self.first_modes[1:]))
 
     @cached_property
+    def streams(self) -> tuple[slice, ...]:
+        """Each user's modes, counted without the protected ones."""
+        return tuple(slice(own.start - self.first_modes[0], own.stop - self.first_modes[0]) for own in self.modes)
+
+    def pack(self, covariances: Sequence[Complex]) -> Complex:
+        """The users' square matrices one below the other, padded with zeros to the largest."""
+        packed = np.zeros((*covariances[0].shape[:-2], sum(self.receive), max(self.receive)), np.complex128)
+        for part, own in zip(self.unpack(packed), covariances, strict=True):
+            part[...] = own
+        return packed
+
+    def unpack(self, packed: Complex) -> list[Complex]:
+        return [packed[..., own, : own.stop - own.start] for own in self.streams]
+
+    @cached_property
     def places(self) -> list[int]:
         """Where each user, by its given number, stands in the order."""
         return sorted(range(len(self.order)), key=self.order.__getitem__)
@@ -93,6 +134,16 @@ class Layout:
     def reach(self) -> tuple[int, ...]:
         """How many antennas know each user's message."""
         return tuple(self.first_antennas[count] for count in self.senders)
+
+    @cached_property
+    def extents(self) -> tuple[int, ...]:
+        """How many of the antennas that know its message each user can hear."""
+        return (self.reach[0], self.transmit[0]) if self.is_channel else self.reach
+
+    @cached_property
+    def unknowns(self) -> int:
+        """The real numbers in one tone's covariances."""
+        return sum(size * size for size in self.receive)
 
     @cached_property
     def levels(self) -> tuple[Level, ...]:
@@ -150,6 +201,6 @@ class Layout:
 
 
 @lru_cache(256)
-def _shared(layout: Layout) -> Layout:
+def shared(layout: Layout) -> Layout:
     """One object for equal layouts, so that its properties are worked out once."""
     return layout

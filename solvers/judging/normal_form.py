@@ -100,16 +100,19 @@ class NormalForm:
         shares[:, 0, n:] = budgets[:, 0, n:] > 0
         return shares
 
+    def assemble(self, out: Complex | None = None) -> Complex:
+        """The blocks side by side: (draws, tones, modes, antennas). `out` must be 0 where there is no block."""
+        layout, starts = self.layout, self.layout.first_antennas
+        if out is None:
+            out = np.zeros((len(self), layout.tones, layout.first_modes[-1], layout.antennas), np.complex128)
+        for block, first, place in self.blocks:
+            out[: len(block), :, first : first + block.shape[2], starts[place] : starts[place + 1]] = block
+        return out
+
     @cached_property
     def links(self) -> Complex:
-        """(draws, tones, antennas, modes): column j is the adjoint of what mode j hears."""
-        layout = self.layout
-        links = np.zeros((len(self), layout.tones, layout.antennas, layout.first_modes[-1]), np.complex128)
-        for block, first, transmitter in self.blocks:
-            antennas = slice(*layout.first_antennas[transmitter : transmitter + 2])
-            links[:, :, antennas, first : first + block.shape[2]] = adjoint(block)
-        links *= self.amplitudes[:, None, :, None]
-        return links
+        """(draws, tones, antennas, modes): column j is the adjoint of what mode j hears, scaled."""
+        return adjoint(self.assemble()) * self.amplitudes[:, None, :, None]
 
     @cached_property
     def row_energies(self) -> Real:

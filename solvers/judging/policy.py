@@ -70,15 +70,13 @@ def transmit(form: NormalForm, roots: Sequence[Complex], prices: Real) -> tuple[
         point = evaluate(form, roots, prices)
         # Each stream leaves along its uplink filter, with the power that gives it its uplink SINR. The last one
         # is free of all others, so the powers follow backwards.
-        filters, gains = point.filters[..., first:], point.gains[..., first:]
-        crosstalk = squared(adjoint(point.signals[..., first:]) @ filters)
+        gains, crosstalk = point.gains, squared(adjoint(point.signals) @ point.filters)
         noises = np.concatenate([squared(root).sum(axis=2) for root in roots], axis=2)
         powers = np.zeros_like(gains)
         for j in reversed(range(gains.shape[2])):
             disturbance = noises[..., j] + (crosstalk[..., j, :] * powers).sum(axis=2)
             powers[..., j] = np.where(gains[..., j] > 0, disturbance * (1 + 1 / gains[..., j]), 0)
-        antenna_prices = form.row_prices(prices)[:, None, : layout.antennas, None]
-        streams = _into_limits(form, filters * np.sqrt(powers)[:, :, None] / np.sqrt(antenna_prices))
+        streams = _into_limits(form, point.beams * np.sqrt(powers)[:, :, None])
 
         rates = []
         for modes in layout.modes:

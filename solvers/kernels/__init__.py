@@ -1,1 +1,1 @@
-"""Compiled building blocks. They allocate nothing once a workspace exists."""
+"""The arithmetic of the compiled solvers and the compiled judge, written once for a number or a pack."""

@@ -1,86 +1,115 @@
-"""Moving the covariances and their duals along a Newton step without leaving the positive cone."""
+"""Moving along a Newton step without leaving the cones of the covariances, the prices and their duals."""
 
-import math
-
-from mccbench.scenarios.channel import Complex
-from mccbench.solvers.kernels.compiler import inlined, kernel
-from mccbench.solvers.kernels.linalg import cholesky, copy, multiply, set_diagonal, times
+from mccbench.solvers.kernels.linalg import cholesky
 from mccbench.solvers.kernels.newton_system import System
-from mccbench.solvers.kernels.workspace import Workspace
+from mccbench.solvers.kernels.workspace import Workspace, receive
+from mccbench.solvers.lanes.language import Mask, Number, any_of, conj, fused, inlined, join, kernel, number, where
 
-TO_BOUNDARY = 0.98
 SHORTER = 0.85
-SHORTEST = 1e-10
+SHORTEST = 1e-6
 
 
 @kernel
-def centre_duals(system: System, barrier: float) -> None:
-    for index in range(2):
-        set_diagonal(system.cones[index].dual, barrier)
+def centre_duals(space: Workspace, system: System, barrier: Number, price_barrier: Number, live: Mask) -> None:
+    for tone in range(space.tones):
+        for user in range(space.users):
+            first, duals = space.first_modes[user], system.duals[tone]
+            for a in range(receive(space, user)):
+                for b in range(receive(space, user)):
+                    duals[first + a, b] = where(live, barrier if a == b else number(0.0), duals[first + a, b])
+    for limit in range(system.priced):
+        system.price_duals[limit] = where(live, space.in_use[limit] * price_barrier, system.price_duals[limit])
 
 
 @kernel
-def complementarity(system: System) -> float:
-    """tr S·Z: the duality gap, were the other optimality conditions met."""
-    total = 0.0
-    for index in range(2):
-        dual = system.cones[index].dual
-        for k in range(len(dual)):
-            total += dual[k, k].real
+def complementarity(space: Workspace, system: System) -> Number:
+    """The duality gap, were the other conditions of optimality met."""
+    total = number(0.0)
+    for tone in range(space.tones):
+        for user in range(space.users):
+            for a in range(receive(space, user)):
+                total += system.duals[tone, space.first_modes[user] + a, a].real
+    for limit in range(system.priced):
+        total += system.price_duals[limit]
     return total
 
 
 @inlined
-def _factor_of_sum(base: Complex, length: float, direction: Complex, out: Complex) -> bool:
-    for i in range(base.size):
-        out.flat[i] = base.flat[i] + times(length, direction.flat[i])
-    return cholesky(out)
+def _within(length: Number, reach: float, value: Number, change: Number) -> Number:
+    """The length, shortened so that a positive value goes at most this share of the way to 0."""
+    return where(length * change < -reach * value, -reach * value / change, length)
 
 
 @kernel
-def longest_step(system: System, space: Workspace) -> float:
-    """The length, up to 1, that keeps the covariances and the duals inside. Notes where the step starts."""
-    length = 1.0
-    for index in range(2):
-        cone = system.cones[index]
-        copy(space.users[index].root, cone.start)
-        set_diagonal(cone.work, 1.0)
-        for base, direction in ((cone.work, cone.step), (cone.dual, cone.dual_step)):
-            while length > SHORTEST and not _factor_of_sum(base, length / TO_BOUNDARY, direction, cone.factor):
-                length *= SHORTER
-    return length
+def longest_step(space: Workspace, system: System, reach: float, price_reach: float, live: Mask) -> Number:
+    """Up to 1, and 0 where the step is no number. The diagonals give a first length, which mostly holds."""
+    length = number(1.0)
+    for limit in range(system.priced):
+        length = _within(length, price_reach, 1.0, system.price_steps[limit])
+        length = _within(length, reach, system.price_duals[limit], system.price_dual_steps[limit])
+    for tone in range(space.tones):
+        for user in range(space.users):
+            for a in range(receive(space, user)):
+                mode = space.first_modes[user] + a
+                change = system.steps[tone, mode, a].real
+                length = where(change == change, _within(length, reach, 1.0, change), 0.0)
+                length = _within(length, reach, system.duals[tone, mode, a].real, system.dual_steps[tone, mode, a].real)
+    for tone in range(space.tones):
+        for user in range(space.users):
+            first, n = space.first_modes[user], receive(space, user)
+            for is_dual in range(2 if n > 1 else 0):
+                outside = live & (length > SHORTEST)
+                while any_of(outside):
+                    inside = _factor_moved(space, system, tone, first, n, is_dual, length * (1.0 / reach))
+                    outside &= ~inside & (length > SHORTEST)
+                    length = where(outside, SHORTER * length, length)
+    return where(length > SHORTEST, length, 0.0)
+
+
+@inlined
+def _factor_moved(
+    space: Workspace, system: System, tone: int, first: int, n: int, is_dual: int, length: Number
+) -> Mask:
+    """The factor of I + length·Δ, or of the dual moved as far, in the workspace's `factor`."""
+    moved = space.factor
+    for a in range(n):
+        for b in range(a + 1):
+            if is_dual:
+                moved[a, b] = system.duals[tone, first + a, b] + length * system.dual_steps[tone, first + a, b]
+            else:
+                moved[a, b] = length * system.steps[tone, first + a, b] + (1.0 if a == b else 0.0)
+    return cholesky(moved, n)
 
 
 @kernel
-def move_covariances(system: System, space: Workspace, length: float) -> float:
-    """Put S at this length along the step, from its start. Returns the change in log|S|."""
-    change = 0.0
-    for index in range(2):
-        cone = system.cones[index]
-        set_diagonal(cone.work, 1.0)
-        if not _factor_of_sum(cone.work, length, cone.step, cone.factor):
-            return math.nan
-        multiply(cone.start, cone.factor, space.users[index].root, len(cone.start))
-        determinant = 1.0
-        for k in range(len(cone.factor)):
-            determinant *= cone.factor[k, k].real
-        change += 2.0 * math.log(determinant)
-    return change
-
-
-@kernel
-def move_duals(system: System, length: float) -> None:
-    """Step the duals, and rescale them by the roots that `move_covariances` last left."""
-    for index in range(2):
-        cone = system.cones[index]
-        dual, factor, product = cone.dual, cone.factor, cone.work
-        for i in range(dual.size):
-            dual.flat[i] += times(length, cone.dual_step.flat[i])
-        multiply(dual, factor, product, len(dual))
-        for a in range(len(dual)):
-            for b in range(a + 1):
-                total = 0j
-                for k in range(len(dual)):
-                    total += factor[k, a].conjugate() * product[k, b]
-                dual[a, b] = total if b < a else complex(total.real, 0.0)
-                dual[b, a] = dual[a, b].conjugate()
+def move(space: Workspace, system: System, length: Number, live: Mask) -> None:
+    """With I + length·Δ = C·C†, the root becomes C†·T, and the moved dual is rescaled to C†·Z·C."""
+    for limit in range(system.priced):
+        growth = where(live, 1.0 + length * system.price_steps[limit], 1.0)
+        space.prices[limit] *= growth
+        system.price_duals[limit] += where(live, length * system.price_dual_steps[limit], 0.0)
+        system.price_duals[limit] *= growth
+    system.water_level += where(live, length * system.price_steps[system.priced], 0.0)
+    factor, product = space.factor, space.work
+    for tone in range(space.tones):
+        roots, duals, moved = space.roots[tone], system.duals[tone], system.dual_steps[tone]
+        for user in range(space.users):
+            first, n = space.first_modes[user], receive(space, user)
+            _factor_moved(space, system, tone, first, n, 0, length)
+            for a in range(first, first + n):
+                for b in range(n):
+                    moved[a, b] = duals[a, b] + length * moved[a, b]
+            for a in range(n):
+                for b in range(n):
+                    root = factor[a, a].real * roots[first + a, b]
+                    half = factor[a, a].real * moved[first + a, b]
+                    for k in range(a + 1, n):
+                        root = fused(root, conj(factor[k, a]), roots[first + k, b])
+                        half = fused(half, conj(factor[k, a]), moved[first + k, b])
+                    roots[first + a, b], product[0, b] = where(live, root, roots[first + a, b]), half
+                for b in range(a + 1):
+                    entry = factor[b, b].real * product[0, b]
+                    for k in range(b + 1, n):
+                        entry = fused(entry, product[0, k], factor[k, b])
+                    entry = where(live, entry if b < a else join(entry.real, 0.0), duals[first + a, b])
+                    duals[first + b, a], duals[first + a, b] = conj(entry), entry

@@ -1,217 +1,180 @@
-"""The linear system of one primal-dual Newton step.
+"""The linear system of one primal-dual Newton step on the saddle point.
 
-Everything is scaled by the current roots: S moves to root·(I + Δ)·root†, and the dual is kept as root†·Z·root.
-A Hermitian Δ is stored as the real matrix Re Δ + Im Δ, which has the same inner products. In those
-coordinates the map Δ → PΔP† has the entry Re(P[a,i] P[b,j]*) + Im(P[a,j] P[b,i]*) in row (a,b), column (i,j).
+Everything is scaled by the current point: S moves to T†(I + Δ)T and λ to λ·(1 + δ), and the duals are scaled to
+match. A Hermitian Δ is stored as the real matrix Re Δ + Im Δ, which has the same inner products.
+
+With A the negated Hessian in Δ and H the Hessian in δ, each with its barrier, C the mixed derivative, and τ the
+gradient of tr S, the step solves
+
+    A·Δ − C·δ + τ·dν = b,      Cᵀ·Δ + H·δ + λ·dν' = r,      τ·Δ = 0,      λ·δ = 0.
+
+A has a block for each tone. Each is factored with the rows C, −τ and b below it, which leaves a system in δ and dν.
 """
+
+from itertools import accumulate
 
 import numpy as np
 
-from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.kernels.compiler import allocating, inlined, kernel, record
-from mccbench.solvers.kernels.linalg import (
-    add_gram,
-    multiply,
-    real_cholesky,
-    set_diagonal,
-    solve_factored,
-    solve_lower,
-    times,
+from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.kernels.linalg import SPARE_ROWS, dot, factor_bordered, fill, inner, solve_transposed
+from mccbench.solvers.kernels.workspace import Workspace, receive
+from mccbench.solvers.lanes.language import (
+    Indices,
+    Matrices,
+    Matrix,
+    Number,
+    RealMatrices,
+    RealMatrix,
+    Vector,
+    conj,
+    inlined,
+    join,
+    kernel,
+    number,
+    record,
+    where,
 )
-from mccbench.solvers.kernels.objective import Point, is_used, leading_block, slope
-from mccbench.solvers.kernels.workspace import Stage, Workspace
-
-
-@record
-class Cone:
-    """One user's part of the step."""
-
-    first_mode: int
-    first_unknown: int
-    dual: Complex
-    step: Complex  # Δ
-    dual_step: Complex
-    start: Complex  # the root before the step
-    factor: Complex
-    work: Complex
+from mccbench.solvers.lanes.memory import Memory
 
 
 @record
 class System:
-    cones: tuple[Cone, Cone]
-    signal: Complex  # both users' scaled·root, side by side
-    whitened: Complex
-    filtered: Complex
-    projector: Complex  # signal†·M⁻¹·signal
-    matrix: Real  # its lower triangle
-    gradient: Real
-    coupling: Real  # ∂ gradient / ∂u
-    trace: Real  # the gradient of tr S
-    solution: Real
-    trace_solution: Real
+    unknowns: int  # of one tone
+    priced: int  # the unknowns δ: none if there is only one limit
+    first_unknowns: Indices
+    blocks: RealMatrices  # for each tone A's lower triangle, then C, −τ and b as rows
+    outer: RealMatrix  # the lower triangle of the system in (δ, dν), then its right side and λ as rows
+
+    duals: Matrices  # shaped like the roots
+    steps: Matrices  # Δ
+    dual_steps: Matrices
+    price_duals: Vector
+    price_steps: Vector  # δ, then dν
+    price_dual_steps: Vector
+    water_level: Number  # ν
+
+    projector: Matrix
+    filtered: Matrix
+    row_shares: RealMatrix  # each limit's part of a row's price
+    row_sums: Vector
+    overlaps: Matrix
+    half_hessian: RealMatrix
 
 
-@allocating
-def new_system(space: Workspace) -> System:
-    size, n1 = space.users[0].channel.shape
-    n2 = len(space.users[1].root)
-    modes, unknowns = n1 + n2, n1 * n1 + n2 * n2
-    tall, vectors = np.empty((3, size, modes), np.complex128), np.empty((5, unknowns))
+def new_system(memory: Memory, layout: Layout) -> System:
+    real, complex_ = memory.real, memory.complex
+    first_unknowns = np.array(list(accumulate((size**2 for size in layout.receive), initial=0)), np.int64)
+    unknowns, priced = int(first_unknowns[-1]), layout.limits if layout.limits > 1 else 0
+    modes, (kinds, rows) = layout.first_modes[-1], layout.row_limits.shape
+    like_roots = (layout.tones, modes, max(layout.receive))
     return System(
-        (_new_cone(0, 0, n1), _new_cone(n1, n1 * n1, n2)),
-        *(tall[0], tall[1], tall[2]),
-        np.empty((modes, modes), np.complex128),
-        np.empty((unknowns, unknowns)),
-        *(vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]),
+        unknowns=unknowns,
+        priced=priced,
+        first_unknowns=first_unknowns,
+        blocks=real(layout.tones, unknowns + priced + 2 + SPARE_ROWS, unknowns),
+        outer=real(priced + 3 + SPARE_ROWS, priced + 1),
+        duals=complex_(*like_roots),
+        steps=complex_(*like_roots),
+        dual_steps=complex_(*like_roots),
+        price_duals=real(priced),
+        price_steps=real(priced + 1),
+        price_dual_steps=real(priced),
+        water_level=real(),
+        projector=complex_(modes, modes),
+        filtered=complex_(modes, rows),
+        row_shares=real(kinds, rows),
+        row_sums=real(rows),
+        overlaps=complex_(2, rows),
+        half_hessian=real(priced, priced),
     )
 
 
-@allocating
-def _new_cone(first_mode: int, first_unknown: int, n: int) -> Cone:
-    room = np.empty((6, n, n), np.complex128)
-    return Cone(first_mode, first_unknown, room[0], room[1], room[2], room[3], room[4], room[5])
+@kernel
+def start_block(space: Workspace, system: System, tone: int, barrier: Number) -> None:
+    """The parts of a tone's rows that do not come from f. The barrier's is Δ → (ZΔ + ΔZ)/2, the HKM direction."""
+    block, size = system.blocks[tone], system.unknowns
+    for i in range(size + system.priced):
+        for j in range(i + 1 if i < size else size):
+            block[i, j] = 0.0
+    for user in range(space.users):
+        first, n, at = space.first_modes[user], receive(space, user), system.first_unknowns[user]
+        for a in range(n):
+            for b in range(n):
+                i = at + a * n + b
+                entry = inner(space.roots[tone, first + a], space.roots[tone, first + b], 0, n)
+                trace = entry.real + entry.imag
+                block[size + system.priced, i] = -trace
+                block[size + system.priced + 1, i] = (barrier if a == b else number(0.0)) - system.water_level * trace
+                row = block[i]
+                for k in range(n):
+                    of_a, of_b = 0.5 * system.duals[tone, first + a, k], 0.5 * system.duals[tone, first + b, k]
+                    row[at + k * n + b] += of_a.real
+                    row[at + a * n + k] += of_b.real
+                    row[at + b * n + k] += of_a.imag
+                    row[at + k * n + a] -= of_b.imag
 
 
 @kernel
-def differentiate(system: System, space: Workspace, point: Point) -> None:
-    """The gradient of f in Δ, its derivative in u, and minus its Hessian, at the point last evaluated."""
-    for i in range(system.matrix.size):
-        system.matrix.flat[i] = 0.0
-    for i in range(len(system.gradient)):
-        system.gradient[i] = system.coupling[i] = system.trace[i] = 0.0
-    for index in range(2):
-        user, cone = space.users[index], system.cones[index]
-        multiply(user.scaled, user.root, user.work, len(user.work))
-        for i in range(len(user.work)):
-            for k in range(len(user.root)):
-                system.signal[i, cone.first_mode + k] = user.work[i, k]
-        set_diagonal(cone.work, 0.0)
-        add_gram(cone.work, 1.0, user.root, 0, len(user.root))
-        _add_coordinates(system.trace, 1.0, cone.work, cone, 0)
-    for index in range(2):
-        stage = space.stages[index]
-        if is_used(stage):
-            solve_lower(stage.factor, system.signal, system.whitened, stage.rows)
-            for block in range(2):
-                weight, rows = leading_block(stage, space.split, block)
-                if weight != 0.0:
-                    _add_log_det(system, stage, weight, rows, index + 1, space.split, point)
-
-
-@kernel
-def _add_log_det(system: System, stage: Stage, weight: float, rows: int, users: int, split: int, point: Point) -> None:
-    projector, whitened, filtered, inverse = system.projector, system.whitened, system.filtered, stage.inverse
-    set_diagonal(projector, 0.0)
-    add_gram(projector, 1.0, whitened, 0, rows)
-    for index in range(users):
-        cone = system.cones[index]
-        _add_coordinates(system.gradient, weight, projector, cone, cone.first_mode)
-        for other in range(index + 1):
-            _add_congruence(system.matrix, weight, projector, cone, system.cones[other])
-
-    for i in range(rows):
-        for k in range(len(projector)):
-            total = 0j
-            for j in range(rows - 1, i - 1, -1):
-                total += inverse[j, i].conjugate() * whitened[j, k]
-            filtered[i, k] = total
-    set_diagonal(projector, 0.0)
-    add_gram(projector, -point.rest, filtered, 0, split)
-    add_gram(projector, point.t, filtered, split, rows)
-    for index in range(users):
-        cone = system.cones[index]
-        _add_coordinates(system.coupling, weight, projector, cone, cone.first_mode)
-
-
-@inlined
-def _add_coordinates(vector: Real, weight: float, matrix: Complex, cone: Cone, corner: int) -> None:
-    n, first = len(cone.dual), cone.first_unknown
-    for a in range(n):
-        for b in range(n):
-            entry = matrix[corner + a, corner + b]
-            vector[first + a * n + b] += weight * (entry.real + entry.imag)
-
-
-@kernel
-def _add_congruence(matrix: Real, weight: float, projector: Complex, rows: Cone, columns: Cone) -> None:
-    n, m = len(rows.dual), len(columns.dual)
-    top, left = max(rows.first_mode, 0), max(columns.first_mode, 0)
-    for a in range(n):
-        for b in range(n):
-            row = matrix[rows.first_unknown + a * n + b]
-            p_a, p_b = projector[top + a], projector[top + b]
-            for i in range(a + 1 if top == left else m):
-                at, from_a, from_b = max(columns.first_unknown + i * m, 0), p_a[left + i], p_b[left + i]
-                x, y = times(weight, from_a), times(weight, from_b.conjugate())
-                for j in range(m):
-                    row[at + j] += (x * p_b[left + j].conjugate()).real + (p_a[left + j] * y).imag
-
-
-@inlined
-def _add_barrier(matrix: Real, cone: Cone) -> None:
-    """The map Δ → (ZΔ + ΔZ)/2 of the HKM direction."""
-    dual, first = cone.dual, cone.first_unknown
-    n = len(dual)
-    for a in range(n):
-        for b in range(n):
-            row = matrix[first + a * n + b]
-            for k in range(n):
-                row[first + k * n + b] += 0.5 * dual[a, k].real
-                row[first + a * n + k] += 0.5 * dual[b, k].real
-                row[first + b * n + k] += 0.5 * dual[a, k].imag
-                row[first + k * n + a] -= 0.5 * dual[b, k].imag
-
-
-@kernel
-def find_direction(system: System, point: Point, barrier: float, level: float) -> tuple[float, float, float]:
-    """Fill in the cones' steps towards S·Z = barrier·I, with tr S held and u at its minimum.
-
-    Returns how far the step moves the best u, the new water level, and the merit's slope (NaN if there is no step).
-    """
-    matrix, coupling, trace = system.matrix, system.coupling, system.trace
-    solution, trace_solution, ascent = system.solution, system.trace_solution, system.gradient
-    # The curvature in t, in units of u: the same at the minimum, and positive everywhere.
-    stiffness = point.curvature - (point.rest - point.t) * slope(point)
-    compliance = 1.0 / stiffness if stiffness > 0.0 else 0.0
-    for index in range(2):
-        cone = system.cones[index]
-        _add_barrier(matrix, cone)
-        for k in range(len(cone.dual)):
-            ascent[cone.first_unknown + k * (len(cone.dual) + 1)] += barrier
-    for i in range(len(matrix)):
-        pull = compliance * coupling[i]
+def eliminate_block(system: System, tone: int) -> None:
+    """Factor a tone's block, and add what it leaves to the outer system."""
+    block, size, border = system.blocks[tone], system.unknowns, system.priced + 1
+    factor_bordered(block, size, size + border + 1)
+    for i in range(border):
         for j in range(i + 1):
-            matrix[i, j] += pull * coupling[j]
-        ascent[i] -= pull * slope(point) + level * trace[i]
-        solution[i], trace_solution[i] = ascent[i], trace[i]
-    if not real_cholesky(matrix):
-        return 0.0, level, np.nan
-    solve_factored(matrix, solution, trace_solution)
-    level_step = _dot(trace, solution) / _dot(trace, trace_solution)
-    for i in range(len(solution)):
-        solution[i] -= level_step * trace_solution[i]
-    for index in range(2):
-        _unpack(system.cones[index], solution, barrier)
-    return -compliance * _dot(coupling, solution), level + level_step, _dot(ascent, solution)
+            system.outer[i, j] += dot(block[size + i], block[size + j], size)
+        system.outer[border, i] -= dot(block[size + i], block[size + border], size)
+
+
+@kernel
+def solve_outer(space: Workspace, system: System, barrier: Number) -> None:
+    outer, priced, steps = system.outer, system.priced, system.price_steps
+    right, normal = outer[priced + 1], outer[priced + 2]
+    for limit in range(priced):
+        # A limit that is not in use has no entries, and stays where it is.
+        used, price = space.in_use[limit], space.prices[limit]
+        outer[limit, limit] += system.price_duals[limit] + (1.0 - used)
+        right[limit] += used * (price * (space.demands[limit] - system.water_level) + barrier)
+        normal[limit] = used * price
+        for other in range(limit + 1):
+            outer[limit, other] += system.half_hessian[limit, other] + system.half_hessian[other, limit]
+    factor_bordered(outer, priced + 1, priced + 3)
+    length = dot(normal, normal, priced + 1)
+    along = where(length > 0.0, dot(normal, right, priced + 1) / length, 0.0)
+    for i in range(priced + 1):
+        steps[i] = right[i] - along * normal[i]
+    solve_transposed(outer, priced + 1, steps)
+    for limit in range(priced):
+        system.price_dual_steps[limit] = space.in_use[limit] * barrier - system.price_duals[limit] * (
+            1.0 + steps[limit]
+        )
+
+
+@kernel
+def solve_block(space: Workspace, system: System, tone: int, barrier: Number) -> None:
+    """A tone's steps, from the outer solution."""
+    block, size, border = system.blocks[tone], system.unknowns, system.priced + 1
+    solution, steps, duals = block[size + border], system.steps[tone], system.duals[tone]
+    for row in range(border):
+        for i in range(size):
+            solution[i] += system.price_steps[row] * block[size + row, i]
+    solve_transposed(block, size, solution)
+    for user in range(space.users):
+        first, n, at = space.first_modes[user], receive(space, user), system.first_unknowns[user]
+        for a in range(n):
+            for b in range(n):
+                x, y = solution[at + a * n + b], solution[at + b * n + a]
+                steps[first + a, b] = join(0.5 * (x + y), 0.5 * (x - y))
+        for a in range(first, first + n):
+            for b in range(first, a + 1):
+                both = inner(steps[a], duals[b], 0, n) + inner(duals[a], steps[b], 0, n)
+                change = -duals[a, b - first] - 0.5 * both
+                change = change if b < a else join(change.real + barrier, 0.0)
+                system.dual_steps[tone, a, b - first], system.dual_steps[tone, b, a - first] = change, conj(change)
 
 
 @inlined
-def _dot(x: Real, y: Real) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i] * y[i]
-    return total
-
-
-@inlined
-def _unpack(cone: Cone, solution: Real, barrier: float) -> None:
-    n, first, product = len(cone.dual), cone.first_unknown, cone.work
-    for a in range(n):
-        for b in range(n):
-            x, y = solution[first + a * n + b], solution[first + b * n + a]
-            cone.step[a, b] = complex(0.5 * (x + y), 0.5 * (x - y))
-    multiply(cone.step, cone.dual, product, n)
-    for a in range(n):
-        for b in range(n):
-            cone.dual_step[a, b] = -cone.dual[a, b] - times(0.5, product[a, b] + product[b, a].conjugate())
-        cone.dual_step[a, a] += barrier
+def clear_outer(system: System) -> None:
+    for i in range(system.priced + 3):
+        fill(system.outer[i], 0.0)
+    for i in range(system.priced):
+        fill(system.half_hessian[i], 0.0)

@@ -1,108 +1,197 @@
-"""Effective channels and the joint water-fill."""
+"""Effective channels and the joint water-fill, for a plain sum rate with nothing protected."""
 
-import math
+import numpy as np
 
-from mccbench.solvers.kernels.compiler import inlined, kernel
-from mccbench.solvers.kernels.eigen import decompose
-from mccbench.solvers.kernels.linalg import abs2, add_gram, set_diagonal, solve_lower, times
-from mccbench.solvers.kernels.workspace import Workspace, add_signal, reset
+from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.kernels.eigen import ALL_SWEEPS, decompose, take_root
+from mccbench.solvers.kernels.linalg import clear, combine, inner, reciprocal, scale, scale_each, set_identity, whiten
+from mccbench.solvers.kernels.workspace import Workspace, covariance, new_workspace, receive, write_covariances
+from mccbench.solvers.lanes.language import (
+    ComplexStack,
+    FloatTable,
+    Indices,
+    Mask,
+    Matrices,
+    Number,
+    RealMatrix,
+    any_of,
+    draws_from,
+    inlined,
+    kernel,
+    larger,
+    number,
+    record,
+    smaller,
+    sqrt,
+    where,
+)
+from mccbench.solvers.lanes.memory import Memory
 
-PRIMARY, COGNITIVE = 0, 1
+DRY = 1e300  # the floor of a mode with no gain
+
+
+@record
+class Water:
+    """Each user's eigenmodes, by tone and mode."""
+
+    space: Workspace
+    extents: Indices  # antennas from here on are not heard by the user
+    basis: Matrices
+    turned: Matrices  # basis·links
+    sent: Matrices  # roots·links
+    gains: RealMatrix
+    over_gains: RealMatrix
+    floors: RealMatrix
+    powers: RealMatrix
+    depth: Number  # of the water over the best mode's floor
+
+    # One draw's iterates, if they are wanted.
+    past_splits: FloatTable
+    past_covariances: ComplexStack
+
+
+def new_water(memory: Memory, layout: Layout, capacity: int, remembered: int = 0) -> Water:
+    tones, modes, largest = layout.tones, layout.first_modes[-1], max(layout.receive)
+    return Water(
+        new_workspace(memory, layout, capacity),
+        np.array(layout.extents, np.int64),
+        memory.complex(tones, modes, largest),
+        memory.complex(tones, modes, layout.antennas),
+        memory.complex(tones, modes, layout.antennas),
+        memory.real(tones, modes),
+        memory.real(tones, modes),
+        memory.real(tones, modes),
+        memory.real(tones, modes),
+        memory.real(),
+        np.zeros((1, remembered)),
+        np.zeros((1, remembered, modes, largest), np.complex128),
+    )
 
 
 @kernel
-def find_effective_channel(space: Workspace, index: int) -> None:
-    """The eigenmodes of one user's channel when the other's signal is noise, at the current split."""
-    user, other, stage = space.users[index], space.users[1 - index], space.stages[0]
-    reset(stage, 1.0)
-    add_signal(stage, other, other.reach)
-    solve_lower(stage.factor, user.scaled, user.work, stage.rows)
-    set_diagonal(user.eigen.matrix, 0.0)
-    add_gram(user.eigen.matrix, 1.0, user.work, 0, stage.rows)
-    decompose(user.eigen, True)
+def start_dry(water: Water) -> None:
+    """No power anywhere."""
+    space = water.space
+    space.iterations = 0.0
+    for tone in range(space.tones):
+        for user in range(space.users):
+            set_identity(water.basis[tone], space.first_modes[user], receive(space, user), 1.0)
+        for mode in range(space.modes):
+            scale(space.links[tone, mode], 1.0, water.turned[tone, mode], space.antennas)
+            water.gains[tone, mode] = water.powers[tone, mode] = water.over_gains[tone, mode] = 0.0
+        clear(water.sent[tone], 0, space.modes, space.antennas)
 
 
 @kernel
-def water_fill(space: Workspace) -> None:
-    """Pour the whole budget over both users' eigenmodes, to one level, and make that their covariances."""
-    best = 0.0
-    for index in range(2):
-        gains = space.users[index].eigen.values
-        for k in range(len(gains)):
-            best = max(best, gains[k])
+def refine_modes(water: Water, user: int, sweeps: int, live: Mask) -> None:
+    """Turn the user's basis towards the eigenmodes of its channel, with the others' signals as noise."""
+    space, rows, n = water.space, water.space.work, water.space.antennas
+    first, size, others = space.first_modes[user], receive(space, user), space.modes - receive(space, user)
+    noisy = water.extents[1 - user] if space.users == 2 else n
+    heard = max(noisy, water.extents[user])
+    for tone in range(space.tones):
+        for k in range(others):
+            scale_each(water.sent[tone, k if k < first else k + size], space.scales, rows[k], noisy)
+        for i in range(size):
+            scale_each(water.turned[tone, first + i], space.scales, rows[others + i], heard)
+        whiten(rows, others, space.modes, noisy)
+        for i in range(size):
+            for j in range(i + 1):
+                space.eigen.matrix[i, j] = inner(rows[others + i], rows[others + j], 0, heard)
+        decompose(space.eigen, size, water.basis[tone], first, size, sweeps, live)
+        for mode in range(first, first + size):
+            gain = where(live, space.eigen.values[mode - first], water.gains[tone, mode])
+            water.gains[tone, mode], water.over_gains[tone, mode] = gain, reciprocal(gain)
+            combine(
+                water.basis[tone, mode], space.links[tone], first, size, water.turned[tone, mode], water.extents[user]
+            )
+
+
+@inlined
+def find_effective_channel(water: Water, user: int, live: Mask) -> None:
+    refine_modes(water, user, ALL_SWEEPS, live)
+
+
+@kernel
+def share_water(water: Water) -> None:
+    """Pour the whole budget over all eigenmodes, to one level."""
+    tones, modes, best = water.space.tones, water.space.modes, number(0.0)
+    for tone in range(tones):
+        for mode in range(modes):
+            best = larger(best, water.gains[tone, mode])
     # Depths count from the best mode's floor: at low SNR the floors themselves would swamp the budget.
-    for index in range(2):
-        gains, floors = space.users[index].eigen.values, space.users[index].powers
-        for k in range(len(gains)):
-            floors[k] = (best - gains[k]) / best / gains[k] if gains[k] > 0.0 else math.inf
-    level = _water_level(space)
-    for index in range(2):
-        user = space.users[index]
-        powers, root, basis = user.powers, user.root, user.eigen.basis
-        for k in range(len(powers)):
-            powers[k] = level - powers[k] if powers[k] < level else 0.0
-            amplitude = math.sqrt(powers[k])
-            for i in range(len(powers)):
-                root[i, k] = times(amplitude, basis[k, i].conjugate())
-
-
-@inlined
-def _water_level(space: Workspace) -> float:
-    """Start with all of the water on the best mode, and lower the level until no further mode runs dry."""
-    level = 1.0
+    over_best = 1.0 / best
+    for tone in range(tones):
+        for mode in range(modes):
+            gain = water.gains[tone, mode]
+            water.floors[tone, mode] = where(gain > 0.0, (best - gain) * over_best * water.over_gains[tone, mode], DRY)
+    # Start with all of the water on the best mode, and lower the level until no further mode runs dry.
+    depth, were_wet = number(1.0), number(0.0)
     while True:
-        volume, wet = 1.0, 0
-        for index in range(2):
-            floors = space.users[index].powers
-            for k in range(len(floors)):
-                if floors[k] < level:
-                    volume += floors[k]
-                    wet += 1
-        if wet == 0 or not volume / wet < level:
-            return level
-        level = volume / wet
+        volume, wet = number(1.0), number(0.0)
+        for tone in range(tones):
+            for mode in range(modes):
+                is_wet = water.floors[tone, mode] < depth
+                volume += where(is_wet, water.floors[tone, mode], 0.0)
+                wet += where(is_wet, 1.0, 0.0)
+        if not any_of(~(wet == were_wet)):
+            break
+        depth, were_wet = smaller(volume / wet, depth), wet
+    water.depth = depth
+    for tone in range(tones):
+        for mode in range(modes):
+            water.powers[tone, mode] = larger(depth - water.floors[tone, mode], 0.0)
 
 
 @kernel
-def predict_split_step(space: Workspace, t: float, rest: float) -> tuple[float, float]:
-    """Newton's step in u on the water-filled value, with the eigenmodes held; and the total load Σ pg/(1+pg).
+def send(water: Water, user: int) -> None:
+    """Let the others hear the user's water."""
+    space = water.space
+    for tone in range(space.tones):
+        for mode in range(space.first_modes[user], space.first_modes[user + 1]):
+            scale(water.turned[tone, mode], sqrt(water.powers[tone, mode]), water.sent[tone, mode], water.extents[user])
 
-    Unlike step 4 of the paper, this foresees that the water moves when the split does. That is what keeps it
-    from cycling at low SNR, where a small change of α drains one user into the other.
-    """
-    total_load = gradient = bend = 0.0
-    wet = level = floor_drift = floor_bend = 0.0
-    for index in range(2):
-        user = space.users[index]
-        for k in range(len(user.powers)):
-            power, gain = user.powers[k], user.eigen.values[k]
-            if power == 0.0:
-                continue
-            share = min(_primary_gain(space, k) / (power * gain), 1.0) if index == PRIMARY else 0.0
-            drift = share * t - (1.0 - share) * rest  # ∂ log gain / ∂u
-            load = power * gain / (1.0 + power * gain)
-            total_load += load
-            gradient += load * drift
-            bend += load * (share * (1.0 - share) + t * rest)
-            wet += 1.0
-            level = power + 1.0 / gain
-            floor_drift += drift / gain
-            floor_bend += drift * drift / gain
-    if wet == 0.0:
-        return 0.0, 0.0
-    bend += (floor_bend - floor_drift * floor_drift / (wet * level)) / level
-    return -gradient / bend, total_load
+
+@kernel
+def adopt_water(water: Water) -> None:
+    """Make the water the workspace's covariances."""
+    space = water.space
+    for tone in range(space.tones):
+        for user in range(space.users):
+            for mode in range(space.first_modes[user], space.first_modes[user + 1]):
+                amplitude = sqrt(water.powers[tone, mode])
+                scale(water.basis[tone, mode], amplitude, space.roots[tone, mode], receive(space, user))
+
+
+@kernel
+def water_fill(water: Water) -> None:
+    share_water(water)
+    adopt_water(water)
+    for user in range(water.space.users):
+        send(water, user)
+
+
+@kernel
+def move_towards_water(water: Water, share: float, live: Mask) -> None:
+    """S ← (1 − share)·S + share·(the water's covariances)."""
+    space = water.space
+    for tone in range(space.tones):
+        roots, basis = space.roots[tone], water.basis[tone]
+        for user in range(space.users):
+            first, size = space.first_modes[user], receive(space, user)
+            for k in range(size):
+                scale(basis[first + k], sqrt(water.powers[tone, first + k]), space.work[k], size)
+            for i in range(size):
+                for j in range(i + 1):
+                    old, new = covariance(roots, first, size, i, j), covariance(space.work, 0, size, i, j)
+                    space.eigen.matrix[i, j] = (1.0 - share) * old + share * new
+            take_root(space.eigen, size, roots, first, live)
+            for mode in range(first, first + size):
+                combine(roots[mode], space.links[tone], first, size, water.sent[tone, mode], space.antennas)
 
 
 @inlined
-def _primary_gain(space: Workspace, k: int) -> float:
-    """The part of the primary user's power·gain on mode k that comes through the primary's own antennas."""
-    user = space.users[PRIMARY]
-    scaled, root = user.scaled, user.root
-    gain = 0.0
-    for i in range(user.reach - 1, space.split - 1, -1):
-        total = 0j
-        for j in range(len(root)):
-            total += scaled[i, j] * root[j, k]
-        gain += abs2(total)
-    return gain
+def remember(water: Water, iteration: int, u: Number) -> None:
+    if iteration < len(water.past_splits[0]):
+        water.past_splits[draws_from(0, 1), iteration] = u
+        write_covariances(water.space, draws_from(0, 1), water.past_covariances, iteration)

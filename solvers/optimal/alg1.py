@@ -1,43 +1,49 @@
 """Algorithm 1 of Soundararajan and Vishwanath (arXiv:0802.4233), as published: it may cycle for ever.
 
 It runs in the normal form, where u = log(α·p_c/p_p) stands for α and the covariances keep trace 1, so that the
-paper's factor γ is not needed.
+paper's factor γ is not needed. `live` marks the lanes whose channel is not solved yet.
 """
 
-from mccbench.solvers.kernels.compiler import spliced
-from mccbench.solvers.kernels.history import History, remember
-from mccbench.solvers.kernels.objective import (
-    Outcome,
-    evaluate,
-    lower_bound,
-    meets,
-    minimise_split,
-    upper_bound,
+from mccbench.solvers.kernels.bounds import end_iteration
+from mccbench.solvers.kernels.objective import evaluate
+from mccbench.solvers.kernels.split import first_split, minimise_split
+from mccbench.solvers.kernels.water import Water, find_effective_channel, remember, start_dry, water_fill
+from mccbench.solvers.kernels.workspace import load, write_results
+from mccbench.solvers.lanes.language import (
+    any_of,
+    draws_from,
+    kernel,
+    lane_count,
 )
-from mccbench.solvers.kernels.water import COGNITIVE, PRIMARY, find_effective_channel, water_fill
-from mccbench.solvers.kernels.workspace import Workspace, set_split, spread_power
 
+PRIMARY, COGNITIVE = 0, 1
 U_BOUND = 30.0  # when a water-fill leaves S1 = 0, step 4's minimum lies at infinity
 EXACT = 1e-12
 
 
-@spliced
-def alg1(space: Workspace, u: float, tol: float, max_iterations: int, history: History) -> Outcome:
-    # 1. Start from the given α, with no power.
-    spread_power(space, 0.0)
-    set_split(space, u)
-    for iteration in range(1, max_iterations + 1):
-        # 2. Each user's effective channel, with the other's last signal as noise.
-        find_effective_channel(space, PRIMARY)
-        find_effective_channel(space, COGNITIVE)
-        # 3. One joint water-fill.
-        water_fill(space)
-        # 4. The α that minimises the objective for these covariances.
-        point = minimise_split(space, evaluate(space, u), EXACT, U_BOUND)
-        u = point.u
-        remember(history, iteration, space, u)
-        # 5. Repeat until the bounds meet.
-        lower, upper = lower_bound(space, point), upper_bound(space, point)
-        if meets(lower, upper, tol):
-            break
-    return Outcome(u, lower, upper, iteration)
+@kernel
+def algorithm_1(
+    water: Water, count: int, with_covariances: int, tol: float, max_iterations: int, alpha0: float
+) -> None:
+    space = water.space
+    for first in range(0, count, lane_count()):
+        draws = draws_from(first, count)
+        live = load(space, draws)
+        # 1. Start from the given α, with no power.
+        start_dry(water)
+        u = first_split(space, alpha0 * space.given_limits[draws, 1] / space.given_limits[draws, 0], U_BOUND)
+        for iteration in range(max_iterations):
+            # 2. Each user's effective channel, with the other's last signal as noise.
+            find_effective_channel(water, PRIMARY, live)
+            find_effective_channel(water, COGNITIVE, live)
+            # 3. One joint water-fill.
+            water_fill(water)
+            # 4. The α that minimises the objective for these covariances.
+            evaluate(space, True)
+            u = minimise_split(space, u, U_BOUND, EXACT, -1.0, live)
+            remember(water, iteration, u)
+            # 5. Repeat until the bounds meet.
+            live = end_iteration(space, tol, live)
+            if not any_of(live):
+                break
+        write_results(space, draws, with_covariances)

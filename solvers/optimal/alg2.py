@@ -1,52 +1,62 @@
 """Algorithm 2 of Soundararajan and Vishwanath, as published: Algorithm 1 with one descent step as step 4."""
 
-from mccbench.solvers.kernels.compiler import spliced
-from mccbench.solvers.kernels.history import History, remember
+from mccbench.solvers.kernels.bounds import end_iteration
 from mccbench.solvers.kernels.linalg import clip
-from mccbench.solvers.kernels.objective import (
-    Outcome,
-    Point,
-    evaluate,
-    lower_bound,
-    meets,
-    slope,
-    upper_bound,
+from mccbench.solvers.kernels.objective import evaluate, slope
+from mccbench.solvers.kernels.split import first_split, set_split
+from mccbench.solvers.kernels.water import Water, find_effective_channel, remember, start_dry, water_fill
+from mccbench.solvers.kernels.workspace import Workspace, load, write_results
+from mccbench.solvers.lanes.language import (
+    Mask,
+    Number,
+    any_of,
+    draws_from,
+    inlined,
+    kernel,
+    lane_count,
+    where,
 )
-from mccbench.solvers.kernels.water import COGNITIVE, PRIMARY, find_effective_channel, water_fill
-from mccbench.solvers.kernels.workspace import Workspace, set_split, spread_power
-from mccbench.solvers.optimal.alg1 import U_BOUND
+from mccbench.solvers.optimal.alg1 import COGNITIVE, PRIMARY, U_BOUND
 
 ARMIJO = 1e-4
 NOISE = 1e-14  # a rise of f by this share is rounding
 MAX_HALVINGS = 40
 
 
-@spliced
-def alg2(space: Workspace, u: float, tol: float, max_iterations: int, history: History) -> Outcome:
-    spread_power(space, 0.0)
-    set_split(space, u)
-    for iteration in range(1, max_iterations + 1):
-        find_effective_channel(space, PRIMARY)
-        find_effective_channel(space, COGNITIVE)
-        water_fill(space)
-        # 4. One Newton step in log α.
-        point = _descend(space, evaluate(space, u))
-        u = point.u
-        remember(history, iteration, space, u)
-        lower, upper = lower_bound(space, point), upper_bound(space, point)
-        if meets(lower, upper, tol):
-            break
-    return Outcome(u, lower, upper, iteration)
+@kernel
+def algorithm_2(
+    water: Water, count: int, with_covariances: int, tol: float, max_iterations: int, alpha0: float
+) -> None:
+    space = water.space
+    for first in range(0, count, lane_count()):
+        draws = draws_from(first, count)
+        live = load(space, draws)
+        start_dry(water)
+        u = first_split(space, alpha0 * space.given_limits[draws, 1] / space.given_limits[draws, 0], U_BOUND)
+        for iteration in range(max_iterations):
+            find_effective_channel(water, PRIMARY, live)
+            find_effective_channel(water, COGNITIVE, live)
+            water_fill(water)
+            # 4. One Newton step in log α.
+            u = _descend(space, u, live)
+            remember(water, iteration, u)
+            live = end_iteration(space, tol, live)
+            if not any_of(live):
+                break
+        write_results(space, draws, with_covariances)
 
 
-@spliced
-def _descend(space: Workspace, start: Point) -> Point:
+@inlined
+def _descend(space: Workspace, u: Number, live: Mask) -> Number:
     """Newton's step, halved until f falls."""
-    step = -slope(start) / start.curvature if start.curvature > 0.0 else 0.0
-    step = clip(start.u + step, U_BOUND) - start.u
-    for _ in range(MAX_HALVINGS):
-        point = evaluate(space, start.u + step)
-        if point.value <= start.value * (1.0 + NOISE) + ARMIJO * step * slope(start):
+    evaluate(space, True)
+    value, gradient = space.value, slope(space)
+    step = where(live, clip(u + where(space.curvature > 0.0, -gradient / space.curvature, 0.0), U_BOUND) - u, 0.0)
+    for halvings in range(1, MAX_HALVINGS + 1):
+        set_split(space, u + step, live)
+        evaluate(space, False)
+        live &= space.value > value * (1.0 + NOISE) + ARMIJO * step * gradient
+        if halvings == MAX_HALVINGS or not any_of(live):
             break
-        step *= 0.5
-    return point
+        step = where(live, 0.5 * step, step)
+    return u + step

@@ -49,8 +49,10 @@ class Server:
         if use not in self._warmed:
             if task.solver in BUILT_IN and BUILT_IN[task.solver].cvxpy:
                 call(solver, paper_example(), task.options)  # cvxpy finishes importing on its first call
+            elif isinstance(solver, CompiledSolver):
+                prepare(task.channels, solver, task.options)
             else:
-                prepare()  # a user's solver may call ours
+                prepare(task.channels, options=task.options)  # a user's solver may call ours
             self._enter(Phase.WARMING, task)
             call(solver, task.channels[0], task.options)
             self._warmed.add(use)

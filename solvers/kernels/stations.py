@@ -1,0 +1,99 @@
+"""Running a program on a stack: on lanes, alone, or uncompiled, in a workspace that is kept for the next time."""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, Generic, TypeVar
+
+from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.lanes.language import LANES, as_plain_python
+from mccbench.solvers.lanes.memory import Memory, Table
+from mccbench.solvers.lanes.program import Program
+
+Record = TypeVar("Record")
+
+LANE_BYTES = 2**20  # a problem that needs more runs alone, as eight would not fit in the processor's cache
+LANE_RECEIVE = 12  # beyond this LAPACK's eigenvalues beat Jacobi's on lanes
+KEPT_BYTES, KEPT_STATIONS = 2**25, 12
+UNCOMPILED_SECONDS = 2.0  # of a process's time, after which compiling is the quicker way
+
+_kept = threading.local()
+_uncompiled = [0.0]
+
+
+def working_bytes(layout: Layout, with_newton: bool) -> int:
+    """About what the kernels need for one draw."""
+    modes, n, priced = layout.first_modes[-1], layout.antennas, layout.limits
+    needed = 16 * modes * (layout.tones * (4 * n + 5 * max(layout.receive)) + (3 + len(layout.levels)) * (n + modes))
+    if with_newton:
+        needed += 8 * layout.tones * layout.unknowns * (layout.unknowns + priced + 5) + 16 * priced**2
+    return needed
+
+
+@lru_cache(256)
+def width_for(layout: Layout, with_newton: bool) -> int:
+    """It depends on the shape alone, so a draw's result is the same in any batch."""
+    return LANES if max(layout.receive) <= LANE_RECEIVE and working_bytes(layout, with_newton) <= LANE_BYTES else 1
+
+
+def forbid_uncompiled() -> None:
+    """For a process whose solves are timed."""
+    _uncompiled[0] = UNCOMPILED_SECONDS
+
+
+def _is_small(layout: Layout, count: int) -> bool:
+    """Whether plain Python would be done before the compiler. A newcomer's first answer should not wait for that."""
+    modes, n = layout.first_modes[-1], layout.antennas
+    steps = layout.tones * (modes * (n + modes) ** 2 + layout.unknowns**3 // 16) + layout.limits**3 // 16
+    return _uncompiled[0] + count * 1e-4 * (steps + 50) < UNCOMPILED_SECONDS
+
+
+def _is_jit_disabled() -> bool:
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+
+
+def compile_unless_small(programs: list[tuple[Program, int]], layout: Layout, count: int) -> None:
+    """Decide for a whole stack, of which each piece alone might look small."""
+    if not _is_small(layout, count) and not _is_jit_disabled():
+        for program, width in programs:
+            program.machine_code(width)
+
+
+class Station(Generic[Record]):
+    """A program with its record. Fill the record's inputs, `run`, and copy its outputs before the next call."""
+
+    def __init__(self, program: Program, record: Record, width: int | None) -> None:
+        self.record, self._program = record, program
+        self._call = None if width is None else (program.machine_code(width), Table(record))
+
+    def run(self, *arguments: float) -> None:
+        if self._call:
+            self._call[0](self._call[1].slots, *arguments)
+            return
+        started = time.perf_counter()
+        with as_plain_python():
+            self._program.entry(self.record, *arguments)
+        _uncompiled[0] += time.perf_counter() - started
+
+
+def station(
+    program: Program, make: Callable[..., Record], layout: Layout, count: int, with_newton: bool = False, *more: int
+) -> Station[Record]:
+    """`make` builds the record from a Memory, the layout, the number of draws that it has room for, and `more`."""
+    kept: dict[Any, Station[Record]] = _kept.__dict__
+    capacity = 1 << (count - 1).bit_length()
+    key = (program, layout, capacity, more)
+    if (found := kept.get(key)) is not None:
+        return found
+    width = width_for(layout, with_newton)
+    if _is_jit_disabled() or (not program.is_ready(width) and _is_small(layout, count)):
+        return Station(program, make(Memory(1), layout, count, *more), None)
+    held = 48 * layout.tones * layout.first_modes[-1] * layout.antennas * capacity
+    if held + width * working_bytes(layout, with_newton) > KEPT_BYTES:
+        return Station(program, make(Memory(width), layout, count, *more), width)
+    if len(kept) >= KEPT_STATIONS:
+        del kept[next(iter(kept))]
+    kept[key] = Station(program, make(Memory(width), layout, capacity, *more), width)
+    return kept[key]

@@ -1,0 +1,100 @@
+"""From kernels to an object file.
+
+Left to itself, Numba optimises a function and all of its callees again at every level of calls. Here it only
+translates each kernel, once, and LLVM links and optimises a whole program in one go.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from llvmlite import binding
+from numba.core import compiler, registry
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+
+from mccbench.solvers.lanes.language import KERNELS, kinds_of
+from mccbench.solvers.lanes.packs import Building, define
+from mccbench.solvers.lanes.views import numba_type
+
+Kernel = Callable[..., Any]
+
+
+class _Collector(JITCodeLibrary):  # type: ignore[misc]
+    """Keeps a kernel's LLVM code as it comes, with that of Numba's own helpers and the kernels that it calls."""
+
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.sources: list[str] = []
+        self.callees: list[Kernel] = []
+
+    def add_ir_module(self, module: Any) -> None:
+        self.sources.append(str(module))
+
+    def add_linking_library(self, library: Any) -> None:
+        self.sources.append(library.get_llvm_str())
+
+
+class _Translated(NamedTuple):
+    description: Any
+    code: _Collector
+
+
+def _signature(kernel: Kernel) -> Any:
+    *arguments, result = (numba_type(kind, Building.width) for kind in kinds_of(kernel).values())
+    return result(*arguments)
+
+
+@cache
+def _declare(kernel: Kernel) -> None:
+    def call(context: Any, builder: Any, given: Any, values: Any) -> Any:
+        signature = _signature(kernel)
+        context.active_code_library.callees.append(kernel)
+        arguments = [context.cast(builder, *each) for each in zip(values, given.args, signature.args, strict=True)]
+        description = _translate(kernel, Building.width).description
+        return context.call_internal_no_propagate(builder, description, signature, arguments)[1]
+
+    define(kernel, lambda *_: _signature(kernel).return_type, call)
+
+
+@cache
+def _translate(kernel: Kernel, width: int) -> _Translated:
+    target, signature, flags = registry.cpu_target, _signature(kernel), compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", hasattr(kernel, "is_inlined")
+    code = _Collector(target.target_context.codegen(), f"{kernel.__name__}{width}")
+    contexts = (target.typing_context, target.target_context)
+    result = compiler.compile_extra(*contexts, kernel, signature.args, signature.return_type, flags, {}, code)
+    return _Translated(result.fndesc, code)
+
+
+def object_code(entry: Kernel, width: int, machine: Any) -> bytes:
+    """`entry`, under its own name and in Numba's calling convention, with all that it calls."""
+    with global_compiler_lock:
+        Building.width = width
+        for kernel in KERNELS:
+            _declare(kernel)
+        reached = [entry]
+        for kernel in reached:
+            reached += [
+                callee for callee in dict.fromkeys(_translate(kernel, width).code.callees) if callee not in reached
+            ]
+        sources = dict.fromkeys(source for kernel in reached for source in _translate(kernel, width).code.sources)
+
+        module, *others = map(binding.parse_assembly, sources)
+        for other in others:
+            module.link_in(other)
+        for symbol in (*module.functions, *module.global_variables):
+            if symbol.name == _translate(entry, width).description.llvm_func_name:
+                symbol.name = entry.__name__
+            elif not symbol.is_declaration:
+                symbol.linkage = "internal"
+        module.verify()
+
+        tuning = binding.create_pipeline_tuning_options(speed_level=2)
+        # Packs are vectors already, and their loops run two to eight times: too few to repay unrolling.
+        tuning.loop_vectorization = tuning.loop_interleaving = width == 1
+        tuning.loop_unrolling = tuning.slp_vectorization = False
+        passes = binding.create_pass_builder(machine, tuning)
+        passes.getModulePassManager().run(module, passes)
+        return bytes(machine.emit_object(module))

@@ -1,0 +1,273 @@
+"""The Numba types of packs, and the machine code of their operators and of the primitives in `language.py`."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing import templates
+from numba.extending import (
+    lower_builtin,
+    lower_cast,
+    make_attribute_wrapper,
+    models,
+    register_model,
+)
+
+from mccbench.solvers.lanes import language
+
+DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+# Fused multiply-adds are allowed. Reordering sums and assuming finite values are not: the bounds rely on both.
+_FLAGS = ("contract", "nsz")
+
+
+class Building:
+    """The width of the kernels being compiled. Numba's compiler lock guards it."""
+
+    width = 1
+
+
+class Pack(types.Type):  # type: ignore[misc]
+    """`width` values of one element type; with width 1, a plain scalar."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"{type(self).__name__}{width}")
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Number | Pack) and _common(self, other) == self else None
+
+
+class RealPack(Pack):
+    pass
+
+
+class ComplexPack(Pack):
+    pass
+
+
+class MaskPack(Pack):
+    pass
+
+
+class DrawPack(Pack):
+    pass
+
+
+PACKS = {"real": RealPack, "complex": ComplexPack, "mask": MaskPack, "draws": DrawPack}
+
+
+def vector_of(element: Any, width: int) -> Any:
+    return ir.VectorType(element, width) if width > 1 else element
+
+
+for _pack, _element in ((RealPack, DOUBLE), (MaskPack, ir.IntType(1)), (DrawPack, INDEX)):
+    register_model(_pack)(
+        lambda manager, kind, element=_element: models.PrimitiveModel(manager, kind, vector_of(element, kind.width))
+    )
+register_model(ComplexPack)(
+    lambda manager, kind: models.StructModel(manager, kind, [(part, RealPack(kind.width)) for part in ("real", "imag")])
+)
+make_attribute_wrapper(ComplexPack, "real", "real")
+make_attribute_wrapper(ComplexPack, "imag", "imag")
+
+
+def _common(*kinds: Any) -> Any:
+    is_complex = any(isinstance(kind, ComplexPack | types.Complex) for kind in kinds)
+    return (ComplexPack if is_complex else RealPack)(Building.width)
+
+
+def from_lanes(builder: Any, values: list[Any]) -> Any:
+    if len(values) == 1:
+        return values[0]
+    vector = ir.Constant(ir.VectorType(values[0].type, len(values)), ir.Undefined)
+    for lane, value in enumerate(values):
+        vector = builder.insert_element(vector, value, LANE(lane))
+    return vector
+
+
+def to_lanes(builder: Any, vector: Any) -> list[Any]:
+    if not isinstance(vector.type, ir.VectorType):
+        return [vector]
+    return [builder.extract_element(vector, LANE(lane)) for lane in range(vector.type.count)]
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    width = Building.width
+    if width == 1:
+        return value
+    empty = ir.Constant(ir.VectorType(value.type, width), ir.Undefined)
+    first = builder.insert_element(empty, value, LANE(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(LANE, width), None))
+
+
+def parts_of(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
+    """Any number as vectors: its real part, and its imaginary part if it has one."""
+    if isinstance(kind, RealPack):
+        return [value]
+    if isinstance(kind, ComplexPack):
+        return [builder.extract_value(value, part) for part in (0, 1)]
+    if isinstance(kind, types.Complex):
+        return [_splat(builder, builder.extract_value(value, part)) for part in (0, 1)]
+    return [_splat(builder, context.cast(builder, value, kind, types.float64))]
+
+
+def from_parts(builder: Any, parts: list[Any]) -> Any:
+    return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(builder, parts)
+
+
+def padded(parts: list[Any], count: int) -> list[Any]:
+    return parts + [ir.Constant(parts[0].type, None)] * (count - len(parts))
+
+
+def _widen(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return from_parts(builder, padded(parts_of(context, builder, source, value), 1 + isinstance(target, ComplexPack)))
+
+
+lower_cast(types.Number, Pack)(_widen)
+lower_cast(RealPack, ComplexPack)(_widen)
+
+
+def define(function: Any, result: Callable[..., Any], generate: Callable[..., Any], *patterns: tuple[Any, ...]) -> None:
+    """Teach Numba a function. `result` maps argument types to its type, or to None where it does not apply."""
+
+    class Typer(templates.AbstractTemplate):  # type: ignore[misc]
+        key = function
+
+        def generic(self, kinds: Any, _: Any) -> Any:
+            found = result(*kinds)
+            return None if found is None else templates.signature(found, *kinds)
+
+    templates.infer_global(function, types.Function(Typer))
+    for pattern in patterns or [(types.VarArg(types.Any),)]:
+        lower_builtin(function, *pattern)(generate)
+
+
+def _arithmetic(function: Any, formula: Callable[..., list[Any]], result: Callable[..., Any] = _common) -> None:
+    """`formula` works on the parts of each argument. Python's operators are ours only if a pack takes part."""
+    is_operator = function.__module__ == "_operator"
+
+    def typed(*kinds: Any) -> Any:
+        ours = not is_operator or any(isinstance(kind, Pack) for kind in kinds)
+        return result(*kinds) if ours and all(isinstance(kind, Pack | types.Number) for kind in kinds) else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = (parts_of(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
+        return from_parts(builder, formula(builder, *arguments))
+
+    patterns = [(Pack, Pack), (Pack, types.Number), (types.Number, Pack), (Pack,)]
+    define(function, typed, generate, *(patterns if is_operator else []))
+
+
+def _add(builder: Any, x: list[Any], y: list[Any], flags: tuple[str, ...] = _FLAGS) -> list[Any]:
+    return [builder.fadd(a, b, flags=flags) for a, b in zip(x, y, strict=False)] + x[len(y) :] + y[len(x) :]
+
+
+def _negate(builder: Any, x: list[Any]) -> list[Any]:
+    return [builder.fneg(part) for part in x]
+
+
+def _products(builder: Any, x: list[Any], y: list[Any]) -> list[list[Any]]:
+    """x·y as a sum of one or two terms."""
+    terms = [[builder.fmul(a, b, flags=_FLAGS) for b in y] for a in x]
+    if len(x) == 1 or len(y) == 1:
+        return [[part for term in terms for part in term]]
+    return [terms[0], [builder.fmul(builder.fneg(x[1]), y[1], flags=_FLAGS), terms[1][0]]]
+
+
+def _fuse(builder: Any, total: list[Any], x: list[Any], y: list[Any]) -> list[Any]:
+    # Without lanes, the long rows of a large problem fill the vector registers, which reorders their sums.
+    flags = (*_FLAGS, "reassoc") if Building.width == 1 else _FLAGS
+    for term in _products(builder, x, y):
+        total = _add(builder, term, total, flags)
+    return total
+
+
+def _call(builder: Any, name: str, value: Any) -> Any:
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(value.type, [value.type]), name)
+    return builder.call(function, [value])
+
+
+def _instruction(name: str) -> Callable[..., list[Any]]:
+    return lambda b, x: [_call(b, f"llvm.{name}.{f'v{Building.width}' * (Building.width > 1)}f64", x[0])]
+
+
+def _from_libm(name: str) -> Callable[..., list[Any]]:
+    return lambda b, x: [from_lanes(b, [_call(b, name, lane) for lane in to_lanes(b, x[0])])]
+
+
+def _extreme(comparison: str) -> Callable[..., list[Any]]:
+    return lambda b, x, y: [b.select(b.fcmp_ordered(comparison, x[0], y[0]), x[0], y[0])]
+
+
+def _real(*_: Any) -> Any:
+    return RealPack(Building.width)
+
+
+def _mask(*_: Any) -> Any:
+    return MaskPack(Building.width)
+
+
+for _name, _formula in {
+    "add": _add,
+    "sub": lambda b, x, y: _add(b, x, _negate(b, y)),
+    "mul": lambda b, x, y: _fuse(b, [], x, y),
+    "truediv": lambda b, x, y: [b.fdiv(part, *y) for part in x],
+}.items():
+    _arithmetic(getattr(operator, _name), _formula)
+    _arithmetic(getattr(operator, f"i{_name}"), _formula)
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _arithmetic(getattr(operator, _name), lambda b, x, y, symbol=_symbol: [b.fcmp_ordered(symbol, *x, *y)], _mask)
+_arithmetic(operator.neg, _negate)
+_arithmetic(language.number, lambda b, x: x)
+_arithmetic(language.fused, _fuse)
+_arithmetic(language.larger, _extreme(">"))
+_arithmetic(language.smaller, _extreme("<"))
+_arithmetic(language.sqrt, _instruction("sqrt"))
+_arithmetic(language.magnitude, _instruction("fabs"))
+_arithmetic(language.exp, _from_libm("exp"))
+_arithmetic(language.log, _from_libm("log"))
+_arithmetic(language.log1p, _from_libm("log1p"))
+_arithmetic(language.conj, lambda b, z: z[:1] + _negate(b, z[1:]))
+_arithmetic(language.join, lambda b, x, y: x + y, lambda *_: ComplexPack(Building.width))
+_arithmetic(language.abs2, lambda b, z: _fuse(b, _fuse(b, [], z[:1], z[:1]), z[1:], z[1:]), _real)
+
+for _function, _operation in {
+    operator.and_: "and_",
+    operator.iand: "and_",
+    operator.or_: "or_",
+    operator.ior: "or_",
+    operator.invert: "not_",
+}.items():
+    define(
+        _function,
+        lambda *kinds: kinds[0] if all(isinstance(kind, MaskPack) for kind in kinds) else None,
+        lambda _, builder, __, values, operation=_operation: getattr(builder, operation)(*values),
+        (MaskPack, MaskPack),
+        (MaskPack,),
+    )
+
+
+def _where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    count = 1 + isinstance(signature.return_type, ComplexPack)
+    yes, no = (padded(parts_of(context, builder, signature.args[k], values[k]), count) for k in (1, 2))
+    return from_parts(builder, [builder.select(values[0], *pair) for pair in zip(yes, no, strict=True)])
+
+
+def _any_of(_: Any, builder: Any, __: Any, values: Any) -> Any:
+    bits = ir.IntType(Building.width)
+    return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+
+def _draws_from(_: Any, builder: Any, __: Any, values: Any) -> Any:
+    last = builder.sub(values[1], INDEX(1))
+    draws = [builder.add(values[0], INDEX(lane)) for lane in range(Building.width)]
+    return from_lanes(builder, [builder.select(builder.icmp_signed("<", draw, last), draw, last) for draw in draws])
+
+
+define(language.where, lambda mask, yes, no: _common(yes, no) if isinstance(mask, MaskPack) else None, _where)
+define(language.any_of, lambda mask: types.boolean if isinstance(mask, MaskPack) else None, _any_of)
+define(language.draws_from, lambda *_: DrawPack(Building.width), _draws_from)
+define(language.lane_count, lambda: types.intp, lambda *_: INDEX(Building.width))
+define(language.has_lapack, lambda: types.boolean, lambda *_: ir.IntType(1)(Building.width == 1))

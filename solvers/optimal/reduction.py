@@ -1,0 +1,111 @@
+"""A smaller problem with the same optimum, for the solvers. The judge works on the problem as it was given.
+
+Only H·H† matters of a transmitter that has a single budget, so its links can give way to a triangular factor. Likewise
+a receiver with more antennas than can reach it keeps only the directions that do.
+"""
+
+import contextlib
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mccbench.scenarios.channel import Complex
+from mccbench.solvers.judging.layout import Layout, shared
+from mccbench.solvers.judging.normal_form import Block, NormalForm, adjoint, triangular_factor
+
+# Smaller savings do not repay a call of LAPACK for each draw.
+SPARE_TRANSMIT, RECEIVE_FROM = 12, 5
+GRAM_FROM = 16  # antennas for each mode
+WELL_CONDITIONED = 0.1  # the determinant of a Gram matrix with unit diagonal: no eigenvalue is below a third of it
+
+
+class Reduced(NamedTuple):
+    form: NormalForm
+    bases: dict[int, Complex]  # by place in the order: the directions that a receiver kept
+
+    def expand(self, covariances: Complex, layout: Layout) -> Complex:
+        """Packed covariances of the reduced problem, for the receivers of the original layout."""
+        if not self.bases:
+            return covariances
+        parts = self.form.layout.unpack(covariances)
+        for place, basis in self.bases.items():
+            parts[place] = basis @ parts[place] @ adjoint(basis)
+        return layout.pack(parts)
+
+
+@lru_cache(256)
+def reduced_layout(layout: Layout, receivers: bool = True) -> Layout:
+    modes = layout.first_modes[-1]
+    if not layout.has_antenna_power:
+        heard_by = (modes, layout.receive[0]) if layout.is_channel else (modes,) * len(layout.transmit)
+        sizes = (most if n >= most + SPARE_TRANSMIT else n for n, most in zip(layout.transmit, heard_by, strict=True))
+        layout = replace(layout, transmit=tuple(sizes))
+    if receivers:
+        sizes = (
+            max(n, 1) if size > n and size >= RECEIVE_FROM else size
+            for size, n in zip(layout.receive, layout.extents, strict=True)
+        )
+        layout = replace(layout, receive=tuple(sizes))
+    return shared(layout)
+
+
+def reduce(form: NormalForm, receivers: bool = True) -> Reduced:
+    layout = reduced_layout(form.layout, receivers)
+    if layout.transmit != form.layout.transmit:
+        blocks: list[Block] = []
+        for place, (old, new) in enumerate(zip(form.layout.transmit, layout.transmit, strict=True)):
+            own = [block for block in form.blocks if block.transmitter == place]
+            blocks += own if new == old else [Block(_factor([block.links for block in own]), 0, place)]
+        form = NormalForm(reduced_layout(form.layout, False), tuple(blocks), form.limits)
+    if layout.receive == form.layout.receive:
+        return Reduced(form, {})
+    links, bases = form.assemble(), {}
+    parts = [links[:, :, : layout.first_modes[0]]]
+    for place, (modes, size) in enumerate(zip(form.layout.modes, layout.receive, strict=True)):
+        parts.append(links[:, :, modes])
+        if size < form.layout.receive[place]:
+            bases[place] = np.linalg.qr(parts[-1][..., :size]).Q
+            parts[-1] = adjoint(bases[place]) @ parts[-1]
+    pieces = np.split(np.concatenate(parts, axis=2), layout.first_antennas[1:-1], axis=3)
+    return Reduced(NormalForm(layout, tuple(Block(piece, 0, k) for k, piece in enumerate(pieces)), form.limits), bases)
+
+
+def _factor(parts: list[Complex]) -> Complex:
+    """L with L·L† = H·H†, where H is the parts one above the other."""
+    modes, antennas = sum(part.shape[2] for part in parts), parts[0].shape[3]
+    factor = np.full((*parts[0].shape[:2], modes, modes), np.nan, np.complex128)
+    with np.errstate(all="ignore"):
+        if antennas >= GRAM_FROM * modes:
+            # A quarter of the work of QR, and as accurate when the rows are nearly orthogonal, as long ones mostly are.
+            gram = _lower_gram(parts, modes)
+            _cholesky(gram, factor)
+            determinants = (factor.diagonal(0, 2, 3).real ** 2 / gram.diagonal(0, 2, 3).real).prod(axis=2)
+            factor[~(determinants > WELL_CONDITIONED)] = np.nan
+        if (left := np.isnan(factor[..., 0, 0])).any():
+            factor[left] = adjoint(triangular_factor(adjoint(np.concatenate([part[left] for part in parts], axis=1))))
+    return factor
+
+
+def _lower_gram(parts: list[Complex], modes: int) -> Complex:
+
+    gram, top = np.zeros((*parts[0].shape[:2], modes, modes), np.complex128), 0
+    for index, rows in enumerate(parts):
+        left = 0
+        for columns in parts[: index + 1]:
+            out = gram[:, :, top : top + rows.shape[2], left : left + columns.shape[2]]
+            out[...] = np.vecdot(columns[:, :, None], rows[:, :, :, None])
+            left += columns.shape[2]
+        top += rows.shape[2]
+    return gram
+
+
+def _cholesky(matrices: Complex, out: Complex) -> None:
+    """`out` stays as it is where a matrix is not positive definite."""
+    try:
+        out[...] = np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        for index in np.ndindex(matrices.shape[:2]):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                out[index] = np.linalg.cholesky(matrices[index])
