@@ -30,8 +30,9 @@ def read_precoding(
     stored = load_precoders(selector, stack, axes, file, order=order)
     coding = coding or ("dpc" if order is not None else stored.coding) or "linear"
     print_notes([*stored.notes, f"the coding is {coding}"])
-    matrices = (None, stored.precoders) if covariances else (stored.precoders, None)
-    return Precoding(*matrices, coding=coding, order=stored.order)
+    if covariances:
+        return Precoding(covariances=stored.precoders, coding=coding, order=stored.order)
+    return Precoding(stored.precoders, coding=coding, order=stored.order)
 
 
 def score_and_print(

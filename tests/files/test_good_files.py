@@ -181,6 +181,11 @@ def test_a_nan_draw_is_kept_and_named(suffix):
     assert "2 of 3 channels, which cannot be solved: 1, 2" in stack.notes[-1]
 
 
+def test_an_empty_column_under_a_heading_warns(write, pick):
+    with pytest.warns(DoubtfulReading, match="empty"):
+        assert pick(write("a.csv", "tx1,tx2,tx3\n1.5,2,\n")).shape == (1, 1, 2)
+
+
 def test_null_in_json_is_nan(write):
     stack = load_channels(write("a.json", json.dumps(GOOD | {"Hpp": [[[1]], [[None]]], "noise_p": None})))
     assert (stack.finite().tolist(), stack.noise_p[0]) == ([True, False], 1)

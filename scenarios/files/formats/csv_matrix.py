@@ -9,6 +9,7 @@ import numpy as np
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import parse_number
+from mccbench.scenarios.files.selecting.doubts import doubt
 from mccbench.scenarios.files.tree import Document
 
 _WORD = re.compile(r"[^\W\d_]{3}")
@@ -36,7 +37,7 @@ def read_csv(path: Path, text: str) -> Document:
     if start is None:
         raise InputError(f"{path} holds no numbers" if text.strip() else f"{path} is empty")
     headings, rows = rows[:start], rows[start:]
-    rows = _without_empty_columns(rows)
+    width, rows = len(rows[0].cells), _without_empty_columns(rows)
     if _has_numbered_columns(path, rows):
         headings, rows = [*headings, rows[0]], rows[1:]
     if headings and len(headings[-1].cells) > 1 and any(map(_PART_LABEL.search, headings[-1].cells[1:])):
@@ -45,6 +46,8 @@ def read_csv(path: Path, text: str) -> Document:
             "Write each entry in one cell, as in 1-2j"
         )
     notes = [f"{path}: skipped line {row.line}, a heading" for row in headings]
+    if headings and width == sum(map(bool, headings[-1].cells)) > len(rows[0].cells):
+        notes.append(doubt(f"{path}: a column with a heading is empty, and is left out. Write zeros to keep it"))
     if _has_row_labels(headings, rows):
         rows = [_Row(row.line, row.cells[1:]) for row in rows]
         notes.append(f"{path}: skipped the first column, which labels the rows")

@@ -168,7 +168,7 @@ class _Reader:
             return self._sparse(shape, value["ridx"], value["cidx"], value["data"])
         if kind.endswith("range"):
             parts: Any = in_full(value)
-            return range_of(*(float(parts[name]) for name in ("base", "limit", "increment")), self._budget)
+            return range_of(float(parts["base"]), float(parts["limit"]), float(parts["increment"]), self._budget)
         if isinstance(value, Deferred) and kind.endswith("string"):
             return Deferred(lambda: _flat(value).tobytes().decode(errors="replace"), "text", value.shape[::-1])
         if isinstance(value, Deferred) and kind.endswith(("scalar", "matrix", "bool")):

@@ -25,6 +25,7 @@ _TOKEN = re.compile(
 )
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 _HINTS = (
+    (re.compile(r"\ufffd\\"), "save the file as UTF-8"),  # Shift JIS has a backslash inside some characters
     (re.compile(r"[\[,=:]\s*[-+\d.][-+\d.e ]*[ij]\s*(?:[,\]]|$)"), 'quote complex numbers, as in "1-2j"'),
     (re.compile(r"[=:]\s*-?\d+,\d"), "write decimals with a point"),
     (re.compile(r"[=:]\s*-?[\d.]+\s*dB"), 'quote decibels, as in "10 dB"'),

@@ -52,7 +52,7 @@ def _value(stream: Plain, dtype: np.dtype[np.generic], shape: tuple[int, int, in
     if kind == _TEXT:
         return "\n".join("".join(chr(int(code)) for code in row) for row in values)
     if kind == _SPARSE:  # a row for each entry, counting from 1, and then one for the size
-        size, (rows, columns) = values[-1, :2], values[:-1, :2].T - 1
+        size, (rows, columns) = values[-1, :2].real.tolist(), values[:-1, :2].T - 1
         entries = values[:-1, 2] + (1j * values[:-1, 3] if shape[1] == 4 else 0)
         return deferred("sparse", size, 16, budget, partial(from_entries, size, rows, columns, entries))
     return values

@@ -103,7 +103,7 @@ def _compressed(reader: "_Reader") -> tuple[str, Node]:
     # Names are looked for inside structs, so those are opened now.
     inner, ahead = header, reader.fork()
     with suppress(ValueError, struct.error, zlib.error):
-        while inner.category == _CELL and math.prod(inner.shape):
+        while inner.category == _CELL and 0 not in inner.shape:
             inner = ahead.header()
     return header.name, later.node if inner.category == _STRUCT else later
 

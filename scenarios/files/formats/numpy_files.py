@@ -19,7 +19,7 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 def read_npy(path: Path) -> Document:
     with refusing_damage(path, ".npy"):
-        return Document(path, _array(partial(path.open, "rb"), path.stat().st_size, Budget(path)))
+        return Document(path, _array(lambda: path.open("rb"), path.stat().st_size, Budget(path)))
 
 
 def read_npz(path: Path, file: IO[bytes]) -> Document:

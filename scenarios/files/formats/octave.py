@@ -169,5 +169,5 @@ def range_of(base: float, limit: float, step: float, budget: Budget) -> Node:
     if not math.isfinite(steps):
         return Unreadable("an endless range")
     count = max(math.floor(steps + 1e-10) + 1, 0)
-    ends = sorted((base, limit))
-    return deferred("real", (1, count), 8, budget, lambda: np.clip(base + step * np.arange(count)[None], *ends))
+    low, high = sorted((base, limit))
+    return deferred("real", (1, count), 8, budget, lambda: np.clip(base + step * np.arange(count)[None], low, high))

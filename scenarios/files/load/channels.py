@@ -59,7 +59,7 @@ def load_channels(
     if axes is None and recorded is None:
         link_notes += doubts_of_matrices(found, arrays)
     notes = sources.notes + link_notes + skipped + level_notes
-    notes += note_bad_draws(ChannelStack(**arrays, **levels), "channel")
+    notes += note_bad_draws(ChannelStack(**arrays, **levels, notes=()), "channel")
     warn_of_doubts(notes)
     return ChannelStack(**arrays, **levels, notes=notes)
 

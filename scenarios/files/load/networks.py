@@ -112,6 +112,7 @@ def _check_levels(keywords: dict[str, Any], settings: Settings) -> None:
         raise InputError(
             f"{document.path} has no transmit power. Give --power, --antenna-power or both: "
             + power_forms(like_powers(variables_of(document)))
+            + "".join(f". {note[0].upper()}{note[1:]}" for note in settings.notes if note.startswith("not used"))
         )
     if keywords["noise"] is None:
         refuse_ignored_noise(["noise"], settings.amounts, document, variables_of(document))

@@ -106,8 +106,8 @@ def _for_stack(reading: Reading, stack: NetworkStack) -> Reading:
 
 def _advice(stored: Stored, stack: NetworkStack) -> str:
     """The layout nearest to the format's usual one that has the networks' sizes."""
-    usual = ("tx", "stream", "tone", "user", "draw") if stored.matlab else ("draw", "user", "tone", "tx", "stream")
-    usual = tuple(name for name in usual if name != "tone" or stack.has_tones)
+    every = ("tx", "stream", "tone", "user", "draw") if stored.matlab else ("draw", "user", "tone", "tx", "stream")
+    usual = tuple(name for name in every if name != "tone" or stack.has_tones)
     count = stored.cell_axes + stored.array_axes
     shape = (*stored.selection.places.shape, *max((array.shape for array in stored.arrays), key=len))
     sizes = {"draw": len(stack), "user": stack.users, "tone": stack.tones, "tx": stack.tx_antennas}

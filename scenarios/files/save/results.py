@@ -94,7 +94,7 @@ def _strict(value: Any) -> Any:
 
 def _variables(tables: Tables, target: Path) -> dict[str, Array]:
     """Precoders are written so that `load_precoders` needs no options."""
-    variables = {}
+    variables: dict[str, Array] = {}
     for prefix, table in zip(_prefixes(tables), tables.values(), strict=True):
         own = {key: _typed(values) for key, values in table.items() if key != "precoders"}
         if "coding" in own:

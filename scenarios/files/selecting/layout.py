@@ -56,7 +56,7 @@ def arrange(
         if draw_axis is not None and any(DRAW in order for order in reading.orders.values()):
             notes.append(f"draws are on the {draw_axis} axis, as stated")
     else:
-        reading, note, *doubts = _inferred(links, orders, level_counts, undecided[0])
+        reading, note, doubts = _inferred(links, orders, level_counts, undecided[0])
         notes += [f"{note} (--draw-axis overrides this)", *doubts]
     if not reading.fits(level_counts):
         raise _misfit(str(reading), level_counts)
@@ -73,7 +73,7 @@ def arrange(
 
 def _inferred(
     links: list[Link], orders: dict[str, Order], level_counts: Collection[int], example: Link
-) -> tuple[_Reading, *tuple[str, ...]]:
+) -> tuple[_Reading, str, list[str]]:
     """The reading, the reason for it, and any doubt."""
 
     def reading(by_convention: bool) -> _Reading:
@@ -84,26 +84,26 @@ def _inferred(
     usual = reading(by_convention=True)
     convention = f"draws are on the {side} axis, as is usual {'in MATLAB' if example.matlab else 'in this format'}"
     if any(len(link.shape) > 3 for link in links):
-        return usual, convention
+        return usual, convention, []
     other = reading(by_convention=False)
     usual_fits, other_fits = usual.fits(level_counts), other.fits(level_counts)
     if usual_fits != other_fits:
         chosen, side = (usual, side) if usual_fits else (other, other_side)
-        return chosen, f"draws are on the {side} axis, since only then do the shapes agree"
+        return chosen, f"draws are on the {side} axis, since only then do the shapes agree", []
     both = f"with draws {side}, {usual}; with draws {other_side}, {other}"
     if not usual_fits:
         raise _misfit(both, level_counts)
     if usual.most_antennas <= max(_FEW_ANTENNAS, other.most_antennas):
         if _is_rival(other, usual):
-            return usual, convention, _doubt(example, usual, side, other, other_side)
-        return usual, convention
+            return usual, convention, [_doubt(example, usual, side, other, other_side)]
+        return usual, convention, []
     if usual.most_receiving <= _FEW_ANTENNAS and other.is_tall and usual.most_antennas.bit_count() == 1:
-        return usual, convention  # a large transmit array, which comes in powers of two
+        return usual, convention, []  # a large transmit array, which comes in powers of two
     if usual.most_antennas > _TOO_MANY_ANTENNAS and other.most_antennas <= _FEW_ANTENNAS:
         reason = f"draws are on the {other_side} axis, since {usual.most_antennas} antennas are unlikely"
         if usual.most_receiving <= _FEW_ANTENNAS:  # a few draws of a very large array
-            return other, reason, _doubt(example, other, other_side, usual, side)
-        return other, reason
+            return other, reason, [_doubt(example, other, other_side, usual, side)]
+        return other, reason, []
     raise InputError(f"the draw axis of {example} is ambiguous: {both}. Give --draw-axis first or --draw-axis last")
 
 

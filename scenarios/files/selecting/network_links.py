@@ -54,7 +54,8 @@ def read_protected(
     if axes is not None:
         tiers = [[parse_names(axes, LINK)]]
     else:
-        exact = [("rx", "tx")] * stored.is_plain_matrix + [("tx",)] * (count == 1)
+        exact: list[Names] = [("rx", "tx")] * stored.is_plain_matrix
+        exact += [("tx",)] * (count == 1)
         exact += [names for names in (one, h.names) if len(names) == count and (count > 2 or names == one)]
         tiers = [exact, [one], [h.names]]
     causes = []

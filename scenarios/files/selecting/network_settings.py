@@ -129,6 +129,7 @@ class Settings:
 
     def senders(self, given: Any) -> Any:
         """From lists, a text such as "0,1;1", or a part of a file that holds either."""
+        selection: Selection | None
         if isinstance(given, str) and not _LISTS_OF_NUMBERS.fullmatch(plain(given)):
             selection = self.sources.select("senders", given)
         elif given is not None or (selection := self.beside.selection("senders")) is None:
