@@ -1,20 +1,27 @@
-"""The boundary of the rate region, from the sum-rate point to the primary's best rate."""
+"""The boundary of the rate region of two users."""
 
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mccbench.api import solve
 from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import Network
+from mccbench.solvers.interface import Status
+from mccbench.solvers.judging.solution import Solution
 
 LARGEST_MU = 1000.0  # beyond this, R_c hardly shows in mu·R_p + R_c
 
 
 class BoundaryPoint(NamedTuple):
-    """The policy achieves (rate_p, rate_c), and no policy has mu·R_p + R_c above upper_bound."""
+    """The policy achieves (rate_p, rate_c), and no policy has mu·R_p + R_c above upper_bound.
+
+    In a network, R_p is user 0's rate and R_c user 1's. At mu = ∞ the weighted rate is R_p.
+    """
 
     model: str
     mu: float
@@ -25,27 +32,46 @@ class BoundaryPoint(NamedTuple):
     status: str
 
 
-def trace_region(channel: Channel, model: str, points: int = 25, solver: str = "auto") -> pd.DataFrame:
-    """`points` rows by rising mu, placed where the boundary is longest. The last, at mu = ∞, has R_p alone."""
+def trace_region(problem: Channel | Network, model: str, points: int = 25, solver: str = "auto") -> pd.DataFrame:
+    """`points` rows by rising mu, placed where the boundary bends most. At mu = 0 and ∞, one user is alone.
+
+    A user can be favoured only if every transmitter that knows the other's message knows its own. So the boundary
+    is whole where both are known alike, and otherwise it ends at the best sum rate.
+    """
     if points < 3:
         raise InputError(f"points must be at least 3, but is {points}")
+    network = problem.network(model) if isinstance(problem, Channel) else problem
+    if network.users != 2:
+        raise InputError(f"a rate region needs two users, but this network has {network.users}")
 
-    def at(mu: float, where: Channel = channel) -> BoundaryPoint:
-        best = solve(where, solver, model, mu if math.isfinite(mu) else 1.0)
+    def best_at(mu: float) -> Solution:
+        if isinstance(problem, Channel) and mu >= 1:  # which solvers that take no network can do too
+            alone = replace(problem, h_cc=0 * problem.h_cc)
+            return solve(problem, solver, model, mu) if mu < math.inf else solve(alone, solver, model)
+        return solve(replace(network, weights=np.array((mu, 1) if mu < math.inf else (1, 0))), solver)
+
+    def at(mu: float) -> BoundaryPoint:
+        best = best_at(mu)
         if math.isnan(best.sum_rate):
             raise InputError(f"{solver} gave no answer for {model} at mu = {mu:g}: {best.message}")
-        rate_c = best.policy.rate_c
-        return BoundaryPoint(model, mu, best.policy.rate_p, rate_c, best.sum_rate, best.upper_bound, str(best.status))
+        rate_p, rate_c = best.policy.rates.tolist()
+        return BoundaryPoint(model, mu, rate_p, rate_c, best.sum_rate, best.upper_bound, str(best.status))
 
-    def length(k: int) -> float:
-        # Where the boundary is a single corner, this spreads the weights evenly instead.
+    def bulge(k: int) -> float:
+        # Where the boundary is a single corner, the small term spreads the weights evenly instead.
         left, right = found[k], found[k + 1]
         chord = math.hypot(right.rate_p - left.rate_p, right.rate_c - left.rate_c)
-        return chord + 1e-3 * found[0].weighted_rate * math.log(right.mu / left.mu)
+        turn = math.atan(right.mu) - math.atan(left.mu)
+        return chord * math.sqrt(turn) + 1e-4 * sum_rate.weighted_rate * math.log(right.mu / left.mu)
 
-    found = [at(1.0), at(LARGEST_MU)]
-    while len(found) < points - 1:
-        k = max(range(len(found) - 1), key=length)
+    first, second = map(set, network.senders)
+    sum_rate = at(1.0)
+    sides = [(LARGEST_MU, math.inf)] * (first >= second)
+    if second >= first and not (sides and best_at(0.0).status == Status.UNSUPPORTED):
+        sides.append((1 / LARGEST_MU, 0.0))
+    ends = [at(end) for _, end in sides]
+    found = sorted([sum_rate, *(at(far) for far, _ in sides[: points - 1 - len(ends)])])
+    while len(found) + len(ends) < points:
+        k = max(range(len(found) - 1), key=bulge)
         found.insert(k + 1, at(math.sqrt(found[k].mu * found[k + 1].mu)))
-    primary_only = replace(channel, h_cc=0 * channel.h_cc)
-    return pd.DataFrame([*found, at(math.inf, primary_only)])
+    return pd.DataFrame(sorted(found + ends))

@@ -1,21 +1,27 @@
 """`mccbench report`, `compare` and `region`."""
 
+import math
 import sys
 from pathlib import Path
 
 import pandas as pd
 
 from mccbench.cli.terminal import print_columns, print_table, warn
+from mccbench.cognition import rate_pairs
 from mccbench.region import trace_region
 from mccbench.report import figures, verdict
-from mccbench.report.build import write_plot, write_report
+from mccbench.report.build import write_plot, write_report, write_table
 from mccbench.report.compare import compare
 from mccbench.report.figure_data.plot import Plot
 from mccbench.report.figures.style import COLUMN_INCHES, PAGE_INCHES
+from mccbench.report.tables.cognition import pairs_table
 from mccbench.running.folder import locked
 from mccbench.running.manifest import read_plan
 from mccbench.running.results import Results, load_results
 from mccbench.scenarios.channel import Channel
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import Network
+from mccbench.scenarios.suites.cell import NETWORK
 from mccbench.solvers.interface import Status
 
 RATE_ROWS_PRINTED = 20
@@ -28,13 +34,13 @@ def rebuild(folder: Path, wide: bool, svg: bool) -> None:
 
 
 def write_and_print(results: Results, wide: bool, svg: bool) -> None:
-    summary, *others = write_report(results, PAGE_INCHES if wide else COLUMN_INCHES, svg)
-    print_table(summary)
-    if len(results.plan.solvers) == 1:  # then the rates are the point, not the solver
-        for table in others:
-            if table.name.startswith("rates_") and len(table.data) <= RATE_ROWS_PRINTED:
-                print_table(table)
-    print("\n".join(verdict.verdict(summary)))
+    tables = write_report(results, PAGE_INCHES if wide else COLUMN_INCHES, svg)
+    lone = len(results.plan.solvers) == 1  # then the rates are the point, not the solver
+    for table in tables:
+        rates = lone and table.name.startswith("rates_") and len(table.data) <= RATE_ROWS_PRINTED
+        if len(table.data) and (rates or table.name in ("summary", "precoders")):
+            print_table(table)
+    print("\n".join(verdict.verdict(tables)))
     warn(verdict.warnings(results))
     print(
         f"Tables, figures and runs.csv are in {results.folder}; open {results.folder / 'report.html'}",
@@ -52,18 +58,40 @@ def show_comparison(old: Path, new: Path) -> None:
     warn(comparison.warnings)
 
 
-def draw_region(channel: Channel, models: list[str], solver: str, points: int, out: Path, wide: bool, svg: bool) -> int:
-    """Returns the exit code."""
-    data = pd.concat([trace_region(channel, model, points, solver) for model in models], ignore_index=True)
+def draw_region(
+    problem: Channel | Network, models: list[str], solver: str, points: int, out: Path, wide: bool, svg: bool
+) -> int:
+    """The region and, for a channel, what cognition gains. A network has no models. Returns the exit code."""
+    is_channel = isinstance(problem, Channel)
+    traced = [trace_region(problem, model, points, solver) for model in (models if is_channel else [NETWORK])]
+    data = pd.concat(traced, ignore_index=True)
     out.mkdir(parents=True, exist_ok=True)
-    formats = ("pdf", "png", "svg") if svg else ("pdf", "png")
-    written = write_plot(
-        Plot("region", "", figures.rate_region, data), out, PAGE_INCHES if wide else COLUMN_INCHES, formats
-    )
-    ends = data.loc[data["mu"].isin([1, float("inf")]), ["model", "mu", "rate_p", "rate_c"]].to_numpy()
-    lines = [[model, "best sum rate" if mu == 1 else "best R_p", f"{p:.6f}", f"{c:.6f}"] for model, mu, p, c in ends]
-    print_columns([["model", "point", "R_p", "R_c"], *lines], (2, 3))
-    print(f"Wrote {', '.join(map(str, written))}", file=sys.stderr)
+    size, formats = PAGE_INCHES if wide else COLUMN_INCHES, ("pdf", "png", "svg") if svg else ("pdf", "png")
+    written = write_plot(Plot("region", "", figures.rate_region, data), out, size, formats)
+    _print_ends(data, *(("R_p", "R_c") if is_channel else ("R_0", "R_1")))
     missed = int((data["status"] != Status.OPTIMAL).sum())
+    if any(rows["model"].iloc[0] == "cooperative" and rows["mu"].min() > 0 for rows in traced):
+        warn([f"{solver} takes no networks, so the cooperative boundary starts at the best sum rate."])
+
+    if isinstance(problem, Channel):
+        try:
+            pairs = rate_pairs(problem, points)
+        except InputError as error:
+            warn([f"what cognition gains is left out: {error}"])
+        else:
+            table = pairs_table(pairs)
+            written += write_plot(Plot("cognition", "", figures.cognition, pairs), out, size, formats)
+            written += write_table(table, out)
+            print()
+            print_table(table)
+            missed += int((~pairs["status"].isin([Status.OPTIMAL, Status.FEASIBLE])).sum())
+    print(f"Wrote {', '.join(map(str, written))}", file=sys.stderr)
     warn([f"{missed} points are not certified: see the status column."] if missed else [])
     return 1 if missed else 0
+
+
+def _print_ends(data: pd.DataFrame, first: str, second: str) -> None:
+    names = {1: "best sum rate", math.inf: f"best {first}", 0: f"best {second}"}
+    ends = data.loc[data["mu"].isin(list(names)), ["model", "mu", "rate_p", "rate_c"]].to_numpy()
+    lines = [[model, names[mu], f"{p:z.6f}", f"{c:z.6f}"] for model, mu, p, c in ends]
+    print_columns([["model", "point", first, second], *lines], (2, 3))

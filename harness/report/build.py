@@ -6,6 +6,7 @@ from pathlib import Path
 from mccbench.report import verdict
 from mccbench.report.figure_data import Plot, all_plots
 from mccbench.report.figures.style import COLUMN_INCHES, new_axes, save
+from mccbench.report.summaries.shares import scored_rows
 from mccbench.report.summaries.sweeps import sweep_views
 from mccbench.report.tables import Table, all_tables
 from mccbench.report.writing import markup
@@ -25,11 +26,12 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
     write_runs(results)
     for name in ("tables", "figures"):
         (folder / name).mkdir(exist_ok=True)
-    sweeps = list(sweep_views(results))
-    tables = list(all_tables(results, sweeps))
+    scored = scored_rows(results)
+    sweeps = list(sweep_views(results, scored))
+    tables = list(all_tables(results, sweeps, scored))
     written = [path for table in tables for path in write_table(table, folder / "tables")]
 
-    plots = all_plots(results, sweeps)
+    plots = all_plots(results, sweeps, scored)
     others = [solver.label for solver in results.plan.solvers if solver.label not in BUILT_IN]
     for plot in plots:
         if "solver" in plot.data and others:  # so that a user's solver, too, looks the same everywhere
@@ -38,8 +40,15 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
         written += write_plot(plot, folder / "figures", inches, ("pdf", "png", "svg") if svg else ("pdf", "png"))
 
     method = verdict.method(results)
-    meanings = (f"- {markdown(name)}: {meaning}" for name, meaning in verdict.iteration_meanings(results).items())
-    write_text(folder / "method.md", "\n".join([markdown(method), "", "One iteration is:", "", *meanings, ""]))
+    lists = {
+        "One iteration is:": verdict.iteration_meanings(results),
+        "How the files were read:": verdict.readings(results),
+    }
+    lines = [markdown(method)]
+    for title, entries in lists.items():
+        if entries:
+            lines += ["", title, "", *(f"- {markdown(name)}: {markdown(text)}" for name, text in entries.items())]
+    write_text(folder / "method.md", "\n".join([*lines, ""]))
     write_text(folder / "method.tex", markup.latex_prose(method) + "\n")
     write_text(folder / "report.html", to_html(results, tables, plots))
     _remove_outdated(folder, written)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mccbench.report.tables import Column, Table
+from mccbench.report.verdict import machines_of, sound
 from mccbench.report.writing import numbers
 from mccbench.running.results import Results
 from mccbench.running.truth import SOLVED_WITHIN
@@ -46,15 +47,16 @@ def _rows(results: Results, places: dict[tuple[str, str], int]) -> pd.DataFrame:
     numbered = [
         places.setdefault((cell.scenario(""), cell.channels_digest), len(places)) for cell in results.plan.cells
     ]
-    rows = results.attempts[["cell", *_KEYS[1:], "status", "solved", "sum_rate", "iterations", "seconds", "timing"]]
-    return rows.assign(place=np.array(numbered)[rows["cell"]]).astype({"solver": "str"})
+    kept = ["cell", *_KEYS[1:], "heuristic", "status", "sum_rate", "share", "iterations", "seconds", "timing"]
+    rows = results.counted[kept].fillna({"share": 0.0}).astype({"solver": str, "model": str})
+    return rows.assign(place=np.array(numbered)[rows["cell"]], solved=sound(results.counted))
 
 
 def _machine_warnings(old: Results, new: Results) -> list[str]:
     def facts(results: Results) -> dict[str, Any]:
-        provenance = results.provenance
-        machine = {"CPU": ", ".join(sorted({provenance["cpu"], *results.rows["cpu"].unique()}))}
-        hosts = {"host": ", ".join(sorted(results.rows["machine"].unique()))}
+        provenance, machines = results.provenance, machines_of(results)
+        machine = {"CPU": ", ".join(sorted({provenance["cpu"], *machines["cpu"]}))}
+        hosts = {"host": ", ".join(sorted(set(machines["machine"])))}
         return machine | hosts | {key: provenance[key] for key in ("cores", "system", "jobs")}
 
     def differences(before: dict[str, Any], after: dict[str, Any]) -> str:
@@ -70,7 +72,8 @@ def _machine_warnings(old: Results, new: Results) -> list[str]:
 
 def _table(pairs: pd.DataFrame) -> Table:
     how = {"rows": ("moved", "size"), "moved": ("moved", "sum"), "change": ("change", "max")}
-    for name, summary in (("solved", "mean"), ("iterations", "mean"), ("seconds", "median")):
+    how["heuristic"] = ("heuristic_new", "any")
+    for name, summary in (("solved", "mean"), ("share", "mean"), ("iterations", "mean"), ("seconds", "median")):
         how |= {f"{name}_{side}": (f"{name}_{side}", summary) for side in ("old", "new")}
     data = pairs.groupby(["model", "solver"], observed=True, sort=False).agg(**how).reset_index()
 
@@ -92,6 +95,9 @@ def _table(pairs: pd.DataFrame) -> Table:
         arrow("Median time", "seconds", numbers.duration),
     ]
     caption = "A rate has moved if it changed by more than 1e−6, relative."
+    if data["heuristic"].any():
+        columns.insert(5, arrow("Mean share (%)", "share", lambda share: f"{100 * share:.2f}"))
+        caption += " For a heuristic, solved means that it answered within the limits."
     return Table("compare", "OLD → NEW", caption, data, columns, [False] * len(data))
 
 

@@ -18,6 +18,7 @@ import mccbench as mcc
 from mccbench.report import figures, verdict
 from mccbench.report.compare import compare
 from mccbench.report.figure_data import all_plots
+from mccbench.report.summaries.shares import scored_rows
 from mccbench.report.summaries.sweeps import sweep_views
 from mccbench.running.results import load_results
 
@@ -79,7 +80,8 @@ def test_every_figure_is_fit_to_print(awkward):
 @pytest.mark.filterwarnings("ignore:Glyph")
 def test_figures_redraw_from_their_csv_and_no_legend_covers_data_or_leaves_the_page(awkward):
     results = load_results(awkward)
-    for plot in all_plots(results, list(sweep_views(results))):
+    scored = scored_rows(results)
+    for plot in all_plots(results, list(sweep_views(results, scored)), scored):
         ax = plot.draw(pd.read_csv(awkward / f"figures/{plot.name}.csv"))
         ax.figure.draw_without_rendering()
         box = ax.get_legend().get_window_extent()

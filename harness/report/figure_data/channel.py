@@ -39,3 +39,16 @@ def channel_plots(results: Results) -> Iterator[Plot]:
             figures.rate_region,
             data,
         )
+    if "cognition" in curves:
+        data = curves["cognition"]
+        caption = (
+            f"What cognition gains on scenario {data['scenario'].iloc[0]}. Before its best sum rate, overlay is drawn "
+            "thin: it reaches those pairs, and may do better. Its table states each scheme's assumptions."
+        )
+        yield Plot("cognition", caption, figures.cognition, data)
+    if "tone_power" in curves:
+        data = curves["tone_power"]
+        caption = (
+            f"The optimal power on each tone, and whose message it carries, on scenario {data['scenario'].iloc[0]}."
+        )
+        yield Plot("tone_power", caption, figures.tone_power, data)

@@ -1,114 +1,84 @@
-"""The figures of each sweep, and the data of each."""
+"""The data of the figures against a swept quantity."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from mccbench.report import figures
 from mccbench.report.figure_data.plot import Plot
-from mccbench.report.summaries.sweeps import SweepView, describe
-from mccbench.report.tables.solvers import OUTAGE_FROM
+from mccbench.report.figure_data.slices import band, by_model, ordered, slices, with_timing, x_axes
+from mccbench.report.summaries.sweeps import SweepView
+from mccbench.report.tables.rates import OUTAGE_FROM
+from mccbench.report.writing.parameters import describe
 from mccbench.report.writing.text import slug
 from mccbench.running.results import Results
 
-MOST_SLICES = 3
+NETWORK_SIZES = ("users", "tx_antennas", "tones")
 
 
 def sweep_plots(results: Results, sweeps: list[SweepView]) -> Iterator[Plot]:
     """Where several sweeps could give a kind of figure, those that would show next to nothing are left out."""
     for sweep in sweeps:
         yield from _rates(sweep)
+        yield from _gains(sweep)
+    sweeps = [sweep for sweep in sweeps if len(sweep.solvers)]
     by_snr = [sweep for sweep in sweeps if "snr_db" in sweep.varied]
     for sweep in [sweep for sweep in by_snr if sweep.solvers["failed"].any()] or by_snr[:1]:
         yield from _solved(sweep)
         if "gain_cp_db" in sweep.varied:
             yield from _maps(sweep)
-    by_size = [sweep for sweep in sweeps if "antennas" in sweep.varied]
-    for sweep in [sweep for sweep in by_size if sweep.solvers["antennas"].nunique() > 2] or by_size:
-        yield from _times(sweep)
+    for keys in (("antennas",), NETWORK_SIZES):
+        by_size = [(sweep, key) for sweep in sweeps for key in keys if key in sweep.varied]
+        for sweep, key in [(sweep, key) for sweep, key in by_size if sweep.solvers[key].nunique() > 2] or by_size:
+            yield from _times(sweep, key)
     for sweep in sweeps:
         if "tol" in sweep.varied:
             yield from _tolerances(results, sweep)
 
 
-def _slices(
-    data: pd.DataFrame, sweep: SweepView, axes: list[str], most: int = MOST_SLICES
-) -> list[tuple[dict[str, Any], pd.DataFrame]]:
-    """The rows for each setting of the other parameters; if those are many, for the middle one only."""
-    data = data.dropna(subset=axes)
-    others = [key for key in sweep.varied if key not in axes]
-    if not others or data.empty:
-        return [({}, data)] if len(data) else []
-    if len(data.drop_duplicates(others)) > most:
-        for key in others:
-            values = data[key].drop_duplicates()
-            data = data[data[key].isin(values.iloc[[(len(values) - 1) // 2]])]
-    groups = data.groupby(others, sort=False, dropna=False)
-    return [(dict(zip(others, values, strict=True)), rows) for values, rows in groups]
-
-
-def _ordered(data: pd.DataFrame, key: str) -> pd.DataFrame:
-    return data.sort_values(key, kind="stable") if pd.api.types.is_float_dtype(data[key]) else data
-
-
-def _setting(sweep: SweepView, own: dict[str, Any], model: object = "", rows: pd.DataFrame | None = None) -> str:
-    amortised = "amortised" if rows is not None and rows["amortised"].any() else ""
-    return ", ".join(filter(None, [str(model), describe(sweep.fixed | own), amortised]))
+def measure_of(sweep: SweepView) -> str:
+    return "Mean weighted rate" if sweep.is_weighted else "Mean sum rate"
 
 
 def _rates(sweep: SweepView) -> Iterator[Plot]:
-    counts = {key: sweep.rates[key].nunique() for key in sweep.varied if key != "tol"}
-    for key, count in counts.items():
-        # Two values already show as two curves in the other quantity's figure.
-        if count < 2 or (count == 2 and len(sweep.varied) == 2 and max(counts.values()) > 2):
-            continue
-        slices = _slices(sweep.rates, sweep, [key])
-        lone = len(slices) == 1
-        rates = _ordered(pd.concat(rows.assign(series="" if lone else describe(own)) for own, rows in slices), key)
-        common = rates[[key, "model", "series"]].assign(setting=_setting(sweep, slices[0][0] if lone else {}))
-        mean, half = rates["mean_rate"], rates["mean_rate_half_width"]
-        measure = "Mean weighted rate" if "mu" in sweep.rates else "Mean sum rate"
+    for key in x_axes(sweep):
+        cut = slices(sweep.rates, sweep, [key])
+        lone = len(cut) == 1
+        rates = ordered(pd.concat(rows.assign(series="" if lone else describe(held)) for held, rows in cut), key)
+        common = rates[[key, "model", "series"]].assign(setting=describe(sweep.fixed | (cut[0][0] if lone else {})))
         name, about = f"{slug(sweep.name)}_{key}", f"in sweep {sweep.name}, with 95% confidence bands."
-        data = common.assign(measure=measure, rate=mean, low=mean - half, high=mean + half)
-        yield Plot(f"sum_rate_{name}", f"{measure} {about}", figures.sum_rate, data)
+        data = common.assign(measure=measure_of(sweep), **band(rates, "rate", "mean_rate"))
+        yield Plot(f"sum_rate_{name}", f"{measure_of(sweep)} {about}", figures.sum_rate, data)
         if rates["draws"].min() >= 10 * OUTAGE_FROM:
-            bounds = {
-                "rate": rates["outage_rate"],
-                "low": rates["outage_rate_low"],
-                "high": rates["outage_rate_high"],
-            }
+            bounds = {"rate": rates["outage_rate"], "low": rates["outage_rate_low"], "high": rates["outage_rate_high"]}
             data = common.assign(measure="5% outage rate", **bounds)
             yield Plot(f"outage_{name}", f"The rate that 95% of channels reach {about}", figures.sum_rate, data)
 
 
-def _by_model(
-    sweep: SweepView, axes: list[str], most: int = MOST_SLICES
-) -> Iterator[tuple[str, str, dict[str, Any], pd.DataFrame]]:
-    """A name, the model, the other parameters and the rows, for each figure of a kind."""
-    for model, own in sweep.solvers.groupby("model", observed=True):
-        slices = _slices(own, sweep, axes, most)
-        for number, (setting, rows) in enumerate(slices, 1):
-            name = f"{slug(sweep.name)}_{model}" + (f"_{number}" if len(slices) > 1 else "")
-            yield name, str(model), setting, _ordered(rows, axes[0])
+def _gains(sweep: SweepView) -> Iterator[Plot]:
+    for key in x_axes(sweep) if len(sweep.gains) else ():
+        for held, rows in slices(sweep.gains, sweep, [key], most=1):
+            rows = ordered(rows, key)
+            data = rows[[key, "scheme"]].assign(**band(rows, "gain", "gain"), setting=describe(sweep.fixed | held))
+            caption = (
+                f"The mean of each scheme's best sum rate, less the primary's rate alone, in sweep {sweep.name}, "
+                "with 95% bands. Its table states each scheme's assumptions."
+            )
+            yield Plot(f"cognition_gain_{slug(sweep.name)}_{key}", caption, figures.cognition_gain, data)
 
 
 def _solved(sweep: SweepView) -> Iterator[Plot]:
     failing = set(sweep.solvers.loc[sweep.solvers["failed"] > 0, "model"])
-    for name, model, own, rows in _by_model(sweep, ["snr_db"]):
+    for name, model, setting, rows in by_model(sweep.solvers, sweep, ["snr_db"]):
         if model in failing or not failing:
-            shares = {
-                "share": rows["solved_share"],
-                "low": rows["solved_share_low"],
-                "high": rows["solved_share_high"],
-            }
-            data = rows[["snr_db", "solver"]].assign(**shares, setting=_setting(sweep, own, model))
+            shares = {"share": rows["solved_share"], "low": rows["solved_share_low"], "high": rows["solved_share_high"]}
+            data = rows[["snr_db", "solver"]].assign(**shares, setting=setting)
             caption = f"Share of channels solved in sweep {sweep.name}, with 95% bands for solvers that fail."
             yield Plot(f"solved_{name}", caption, figures.solved_share, data)
 
 
 def _maps(sweep: SweepView) -> Iterator[Plot]:
-    for name, model, own, rows in _by_model(sweep, ["snr_db", "gain_cp_db"], most=1):
+    for name, _, setting, rows in by_model(sweep.solvers, sweep, ["snr_db", "gain_cp_db"], most=1):
         rows = rows.assign(failed_share=1 - rows["solved_share"], largest=1 - rows["solved_share"].min())
         for solver, mine in rows.groupby("solver", observed=True):
             if mine["failed"].any() or solver in ("alg1", "alg2"):
@@ -116,21 +86,18 @@ def _maps(sweep: SweepView) -> Iterator[Plot]:
                 caption = (
                     f"Where {solver} fails in sweep {sweep.name}, from {mine['attempts'].max():,} channels a point."
                 )
-                data = data.assign(setting=_setting(sweep, own, model))
+                data = data.assign(setting=setting)
                 yield Plot(f"failure_map_{name}_{slug(str(solver))}", caption, figures.failure_map, data)
 
 
-def _times(sweep: SweepView) -> Iterator[Plot]:
-    for name, model, own, rows in _by_model(sweep, ["antennas"], most=1):
-        times = {
-            "median": rows["median_seconds"],
-            "p95": rows["p95_seconds"],
-            "solved_share": rows["solved_share"],
-        }
-        data = rows[["antennas", "solver"]].assign(**times, setting=_setting(sweep, own, model, rows))
+def _times(sweep: SweepView, key: str) -> Iterator[Plot]:
+    for part in by_model(sweep.solvers, sweep, [key], most=1):
+        rows = part.rows
+        times = {"median": rows["median_seconds"], "p95": rows["p95_seconds"], "solved_share": rows["solved_share"]}
+        data = rows[[key, "solver"]].assign(**times, setting=with_timing(part))
         caption = f"Median time of all attempts in sweep {sweep.name}, shaded up to the 95th percentile."
         if data["median"].notna().any():
-            yield Plot(f"time_{name}", caption, figures.solve_time, data)
+            yield Plot(f"time_{part.name}" + f"_{key}" * (key != "antennas"), caption, figures.solve_time, data)
 
 
 def _tolerances(results: Results, sweep: SweepView) -> Iterator[Plot]:
@@ -142,8 +109,8 @@ def _tolerances(results: Results, sweep: SweepView) -> Iterator[Plot]:
     best, rate = same_problem["sum_rate"].transform("max"), attempts["sum_rate"]
     misses = (1 - rate / best).mask(rate == best, 0.0).fillna(1.0)
     errors = misses.groupby([attempts[key] for key in ("cell", "model", "solver")], observed=True)
-    for name, model, own, rows in _by_model(sweep, ["tol"], most=1):
-        rows = rows[~rows["solver"].isin(references) & rows["median_seconds"].notna()]
+    for part in by_model(sweep.solvers, sweep, ["tol"], most=1):
+        rows = part.rows[~part.rows["solver"].isin(references) & part.rows["median_seconds"].notna()]
         rows = rows.merge(errors.median().rename("median_error").reset_index(), on=["cell", "model", "solver"])
         if len(rows):
             data = rows[["tol", "solver"]].assign(error=rows["median_error"], seconds=rows["median_seconds"])
@@ -152,5 +119,5 @@ def _tolerances(results: Results, sweep: SweepView) -> Iterator[Plot]:
                 f"{rows['tol'].max():g} to {rows['tol'].min():g}. Errors are against the best certified rate at any "
                 "tolerance, and a curve ends where it reaches 1e−12."
             )
-            data = data.assign(setting=_setting(sweep, own, model, rows))
-            yield Plot(f"error_time_{name}", caption, figures.error_against_time, data)
+            data = data.assign(setting=with_timing(part))
+            yield Plot(f"error_time_{part.name}", caption, figures.error_against_time, data)

@@ -1,15 +1,20 @@
-"""Figures of one channel."""
+"""Figures of one channel or network."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mccbench.report.figures.style import RATE_UNIT, figure, legend, log_axis, model_look, power_of_ten, solver_lines
+from mccbench.report.figures.axes import log_axis, power_of_ten
+from mccbench.report.figures.style import RATE_UNIT, SCHEME_LOOKS, figure, legend, model_look, solver_lines
+from mccbench.scenarios.suites.cell import NETWORK
 
 SMALLEST_ERROR = 1e-12
 DRAWN_ITERATES = 6  # more would only retrace the same lines
 NUMBERED_ITERATES = 3
+USER_COLOURS = ("#004488", "#DDAA33", "#BB5566", "#BBDDEE", "#117733", "#BBBBBB")  # neighbours differ in grey too
 
 
 @figure
@@ -64,12 +69,56 @@ def value_against_alpha(data: pd.DataFrame, ax: Axes) -> None:
 
 @figure
 def rate_region(data: pd.DataFrame, ax: Axes) -> None:
-    """The boundary from the sum-rate point, which is marked, on. Columns: model, rate_p, rate_c."""
+    """The boundary, with its best sum rate marked. Columns: model, rate_p, rate_c; in a network, of users 0 and 1."""
     for model, rows in data.groupby("model", sort=False):
-        ax.plot(rows["rate_p"], rows["rate_c"], markevery=[0], clip_on=False, label=model, **model_look(model))
-    ax.set(xlabel=f"Primary rate {RATE_UNIT}", ylabel=f"Cognitive rate {RATE_UNIT}")
-    ax.set_ylim(0, max(1.1 * data["rate_c"].max(), 0.05 * data["rate_p"].max(), 1e-12))
-    # A boundary that is a single point would otherwise be magnified into rounding noise.
-    left, right = ax.get_xlim()
-    ax.set_xlim(min(left, 0.9 * right), max(right, 1.01 * data["rate_p"].max()))
+        _boundary(ax, rows, model_look(model) | {"label": str(model) * (model != NETWORK)})
+    _rate_axes(ax, data, ("Rate of user 0", "Rate of user 1") if (data["model"] == NETWORK).all() else _RADIOS)
     legend(ax, "Markers show the best sum rate")
+
+
+@figure
+def cognition(data: pd.DataFrame, ax: Axes) -> None:
+    """Each scheme's rate pairs. Those that may not be its best are thin. Columns: scheme, rate_p, rate_c, status."""
+    for scheme, rows in data.groupby("scheme", sort=False):
+        look, unproved = SCHEME_LOOKS[str(scheme)], rows["status"] == "feasible"
+        start = rows.iloc[: unproved.sum() + 1]
+        ax.plot(start["rate_p"], start["rate_c"], color=look["color"], linewidth=0.5)
+        _boundary(ax, rows[~unproved], look | {"label": scheme})
+    _rate_axes(ax, data, _RADIOS)
+    legend(ax, "Markers show the best sum rate")
+
+
+@figure
+def tone_power(data: pd.DataFrame, ax: Axes) -> None:
+    """The power on each tone, stacked by user. Columns: tone, user, power."""
+    powers = data.pivot_table(index="tone", columns="user", values="power").add_prefix("user ")
+    if powers.shape[1] > len(USER_COLOURS):
+        powers = powers.sum(axis=1).to_frame("all users")
+    edges, tops = np.arange(len(powers) + 1) - 0.5, powers.cumsum(axis=1)
+    areas = [
+        ax.stairs(tops[user], edges, baseline=tops[user] - powers[user], fill=True, color=colour, lw=0, label=user)
+        for user, colour in zip(powers, USER_COLOURS, strict=False)
+    ]
+    ax.axhline(powers.sum(axis=1).mean(), color="black", linestyle="--", linewidth=0.8, label="mean")
+    ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    ax.set(xlabel="Tone", ylabel="Transmit power", xlim=(edges[0], edges[-1]))
+    ax.set_ylim(0, 1.08 * tops.to_numpy().max() or 1)
+    legend(ax, areas=areas)
+
+
+_RADIOS = ("Primary rate", "Cognitive rate")
+
+
+def _boundary(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
+    sums = (rows["rate_p"] + rows["rate_c"]).to_numpy()
+    at_one = np.flatnonzero(rows["mu"] == 1) if "mu" in rows else np.empty(0)
+    marked = int(at_one[0] if len(at_one) else np.argmax(sums))
+    ax.plot(rows["rate_p"], rows["rate_c"], markevery=[marked], clip_on=False, **look)
+
+
+def _rate_axes(ax: Axes, data: pd.DataFrame, names: tuple[str, str]) -> None:
+    """From the origin: a boundary that is a single point would otherwise be magnified into rounding noise."""
+    widest, highest = data["rate_p"].max(), data["rate_c"].max()
+    ax.set(xlabel=f"{names[0]} {RATE_UNIT}", ylabel=f"{names[1]} {RATE_UNIT}")
+    ax.set_xlim(0, max(1.05 * widest, 0.05 * highest, 1e-12))
+    ax.set_ylim(0, max(1.1 * highest, 0.05 * widest, 1e-12))

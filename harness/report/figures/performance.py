@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mccbench.report.figures.style import figure, legend, log_axis, power_of_ten, solver_lines
+from mccbench.report.figures.axes import log_axis, power_of_ten, time_axis
+from mccbench.report.figures.style import figure, legend, solver_lines
 from mccbench.report.writing import numbers
 
 SMALLEST_ERROR = 1e-12
@@ -29,7 +30,7 @@ def error_against_time(data: pd.DataFrame, ax: Axes) -> None:
         rows = rows.sort_values("tol", ascending=False)
         rows = rows[(rows["error"] <= SMALLEST_ERROR).cumsum() <= 1]  # tighter still, only the time would move
         ax.plot(rows["seconds"], np.maximum(rows["error"], SMALLEST_ERROR), **look)
-    log_axis(ax, "x", lambda seconds: numbers.duration(seconds, 2).replace(".0 ", " "))
+    time_axis(ax, "x")
     log_axis(ax, "y", power_of_ten)
     ax.set(xlabel="Median time per channel", ylabel="Median relative error")
     legend(ax, data["setting"].iloc[0])

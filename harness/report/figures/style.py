@@ -13,14 +13,12 @@ from typing import Any, Concatenate, ParamSpec
 
 import matplotlib as mpl
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from PIL import Image
 
 from mccbench.scenarios.files import atomic_write
-from mccbench.solvers.registry import BUILT_IN
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 RATE_UNIT = "(bit/channel use)"
@@ -51,14 +49,27 @@ _LOOKS = {
     "textbook": ("#777777", "x", (0, (1, 2.5))),
     "alg1": ("#D55E00", "^", (0, (4, 1.5))),
     "alg2": ("#0072B2", "v", (0, (1, 1))),
+    "iwf": ("#E69F00", "1", (0, (3, 1, 1, 1))),
     "newton": ("#CC79A7", "+", (0, (4, 1.5, 1, 1.5))),
     "auto": ("#009E73", "s", (0, (8, 1.5))),
+    "zf_dpc": ("#CC79A7", "D", (0, (4, 1.5, 1, 1.5))),
+    "wmmse": ("#D55E00", "o", (0, (4, 1.5))),
+    "rzf": ("#0072B2", "^", (0, (1, 1))),
+    "zf": ("#56B4E9", "v", (0, (5, 1.5, 1, 1.5, 1, 1.5))),
+    "mrt": ("#777777", "x", (0, (1, 2.5))),
 }
 _SPARE_COLOURS = ("#E69F00", "#332288", "#882255", "#44AA99", "#999933")
 _SPARE_MARKERS = "Pp<>*hXd"
 _MODEL_LOOKS = {
     "cooperative": ("--", "sDp", ("#0072B2", "#009E73", "#332288")),
     "cognitive": ("-", "o^v", ("#D55E00", "#CC79A7", "#E69F00")),
+    "network": ("-", "os^", ("#0072B2", "#D55E00", "#009E73")),
+}
+SCHEME_LOOKS: dict[str, dict[str, Any]] = {
+    "cooperative": {"linestyle": "--", "marker": "s", "color": "#0072B2"},
+    "overlay": {"linestyle": "-", "marker": "o", "color": "#D55E00"},
+    "underlay": {"linestyle": (0, (4, 1.5, 1, 1.5)), "marker": "^", "color": "#009E73"},
+    "interweave": {"linestyle": (0, (1, 1)), "marker": "v", "color": "#000000"},
 }
 
 Arguments = ParamSpec("Arguments")
@@ -73,7 +84,7 @@ def solver_lines(data: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, A
             _SPARE_MARKERS[number % len(_SPARE_MARKERS)],
             (0, (2 + 2 * (number % 3), 1, 2, 1)),
         )
-        colour, marker, dash = _LOOKS[str(name)] if name in BUILT_IN else spare
+        colour, marker, dash = _LOOKS[str(name)] if name in _LOOKS else spare
         yield rows, {"color": colour, "marker": marker, "linestyle": dash, "label": str(name)}
 
 
@@ -103,16 +114,16 @@ def figure(
     return styled
 
 
-def legend(ax: Axes, title: str = "") -> None:
-    """Above the axes, where it can cover nothing."""
-    lines = [line for line in ax.get_lines() if not str(line.get_label()).startswith("_child")]
-    if not lines:
+def legend(ax: Axes, title: str = "", areas: Sequence[Artist] = ()) -> None:
+    """Above the axes, where it can cover nothing. With no labelled line or area, it is only the title."""
+    lines = [*areas, *(line for line in ax.get_lines() if not str(line.get_label()).startswith("_child"))]
+    if not (lines or title):
         return
     page = ax.get_figure(root=True)
     assert page is not None
     letters = int(page.get_figwidth() * 15) - 6
     labels = [textwrap.fill(str(line.get_label()), letters - 8) for line in lines]
-    longest = max(len(part) for label in labels for part in label.split("\n"))
+    longest = max((len(part) for label in labels for part in label.split("\n")), default=0)
     rows = math.ceil(len(lines) / max(1, letters // (longest + 5)))
     box = ax.legend(
         lines,
@@ -120,7 +131,7 @@ def legend(ax: Axes, title: str = "") -> None:
         title=_wrap_at_commas(title, letters + 6) or None,
         loc="lower center",
         bbox_to_anchor=(0.5, 1.0),
-        ncols=math.ceil(len(lines) / rows),
+        ncols=math.ceil(len(lines) / rows) if lines else 1,
         frameon=False,
         borderaxespad=0.2,
         borderpad=0.1,
@@ -136,15 +147,6 @@ def legend(ax: Axes, title: str = "") -> None:
         page.set_figheight(page.get_figheight() + extra)
 
 
-def plain_number(value: float) -> str:
-    return f"{value:,g}" if 1e-3 <= value < 1e6 else power_of_ten(value)
-
-
-def power_of_ten(value: float) -> str:
-    mantissa, exponent = f"{value:.1e}".split("e")
-    return f"{mantissa.removesuffix('.0')}e{int(exponent)}".removesuffix("e0").replace("-", "−")
-
-
 def _wrap_at_commas(title: str, letters: int) -> str:
     lines = [""]
     for part in re.split("(?<=,) ", title):
@@ -152,18 +154,6 @@ def _wrap_at_commas(title: str, letters: int) -> str:
             lines.append("")
         lines[-1] = f"{lines[-1]} {part}".strip()
     return "\n".join(textwrap.fill(line, letters) for line in lines)
-
-
-def log_axis(ax: Axes, which: str, show: Callable[[float], str] = plain_number) -> None:
-    """A logarithmic axis whose labels have no superscripts. Call it after plotting."""
-    axis: Axis = ax.xaxis if which == "x" else ax.yaxis
-    ax.set(**{f"{which}scale": "log"})
-    low, high = axis.get_view_interval()
-    decades = math.log10(high / low)
-    subs = (1.0,) if decades > 2.2 else (1.0, 2.0, 5.0) if decades > 0.8 else (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0)
-    axis.set_major_locator(LogLocator(subs=subs, numticks=8))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
-    axis.set_minor_formatter(NullFormatter())
 
 
 def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:

@@ -91,8 +91,16 @@ def _speedups(results: Results, rows: pd.DataFrame) -> Real:
 
 
 def summarise_rates(results: Results) -> pd.DataFrame:
-    """The best certified rate of each scenario, summarised per cell and model."""
-    problems = results.problems.assign(uncertain=~(results.problems["truth_gap"] <= SOLVED_WITHIN))
+    """The best certified rate of each scenario, summarised per cell and model.
+
+    Where only heuristics ran, it is the optimum that they were scored against.
+    """
+    problems = results.problems
+    exact = problems["problem"].isin(results.attempts["problem"]) if len(results.heuristics) else np.True_
+    problems = problems.assign(
+        best_rate=np.where(exact, problems["best_rate"], problems["truth"]),
+        uncertain=np.where(exact, ~(problems["truth_gap"] <= SOLVED_WITHIN), problems["truth"].isna()),
+    )
     groups = problems.groupby(["cell", "model"], observed=True)
     rates = groups["best_rate"]
     summary = pd.DataFrame(

@@ -5,47 +5,50 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mccbench.report.summaries.cognition import summarise_gains
+from mccbench.report.summaries.shares import summarise_shares
 from mccbench.report.summaries.statistics import summarise_rates, summarise_solvers
-from mccbench.report.writing.numbers import MISSING, PARAMETER_TITLES
+from mccbench.report.writing.parameters import describe
 from mccbench.running.results import Results
-from mccbench.scenarios.suites.cell import show
 
 
 @dataclass(frozen=True)
 class SweepView:
-    """`solvers` has a row per cell, model and solver, `rates` per cell and model; both with the parameters."""
+    """Each table has the cell's number and parameters, and may be empty."""
 
     name: str
     varied: list[str]
     fixed: dict[str, object]
-    solvers: pd.DataFrame
-    rates: pd.DataFrame
+    solvers: pd.DataFrame  # the exact ones, by cell, model and solver
+    rates: pd.DataFrame  # the optimum, by cell and model
+    shares: pd.DataFrame  # by cell, model and solver, where a heuristic ran
+    gains: pd.DataFrame  # of cognition, by cell and scheme
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, with {describe(self.fixed)}" if self.fixed else self.name
+
+    @property
+    def is_weighted(self) -> bool:
+        return any(key in self.rates for key in ("mu", "weights", "weight_ratio"))
 
 
-def sweep_views(results: Results) -> Iterator[SweepView]:
-    solvers, rates = summarise_solvers(results, results.attempts, ["cell", "model", "solver"]), summarise_rates(results)
+def sweep_views(results: Results, scored: pd.DataFrame) -> Iterator[SweepView]:
+    """`scored` comes from `scored_rows`."""
+    by = ["cell", "model", "solver"]
+    summaries = (
+        summarise_solvers(results, results.attempts, by),
+        summarise_rates(results),
+        summarise_shares(scored, by),
+        summarise_gains(results),
+    )
     for name, cells in results.cells.groupby("sweep", sort=False):
         keys = [key for key in cells.columns if any(key in results.plan.cells[k].parameters for k in cells.index)]
-        varied = [key for key in keys if cells[key].nunique(dropna=False) > 1]
-        fixed = {key: cells[key].iloc[0] for key in keys if key not in varied}
-        parameters = cells[keys].rename_axis("cell").reset_index()
-        own = parameters.merge(solvers, on="cell")
-        if len(own):
-            yield SweepView(str(name), varied, fixed, own, parameters.merge(rates, on="cell"))
-
-
-def shown(key: str, value: object) -> str:
-    """A parameter's value in a table or legend."""
-    if value is None or value != value:
-        return MISSING
-    return f"({str(value).replace('x', ',')})" if key == "antennas" else show(value).replace("-", "−")
-
-
-def describe(setting: dict[str, object]) -> str:
-    """Such as "antennas (2,2,2,2), SNR 10 dB"."""
-    parts = []
-    for key, value in setting.items():
-        title, _, unit = PARAMETER_TITLES[key].removesuffix(")").partition(" (")
-        title = title if title[:2] in ("SN", "K-") else title[0].lower() + title[1:]
-        parts.append(f"{title} {shown(key, value)} {unit}".strip())
-    return ", ".join(parts)
+        cells = cells[keys].infer_objects()
+        # A key with one value, which only some cells have a use for, is not swept.
+        varied = [key for key in keys if cells[key].nunique() > 1]
+        fixed = {key: cells[key].dropna().iloc[0] for key in keys if key not in varied}
+        parameters = cells.rename_axis("cell").reset_index()
+        view = SweepView(str(name), varied, fixed, *(parameters.merge(summary, on="cell") for summary in summaries))
+        if len(view.rates):
+            yield view

@@ -41,12 +41,11 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """The table with every text made safe for spreadsheets."""
     safe = {}
     for name, column in table.items():
-        if column.dtype in ("str", "category", "object"):
-            categories = column.astype("category")
-            names = [spreadsheet(value) if isinstance(value, str) else value for value in categories.cat.categories]
-            safe[str(name)] = pd.Series(
-                pd.array([*names, None], dtype="str").take(categories.cat.codes.to_numpy()), table.index
-            )
+        if column.dtype.kind not in "iufb":
+            categories = column.astype("category").cat
+            names = [spreadsheet(value) if isinstance(value, str) else str(value) for value in categories.categories]
+            texts = pd.array(names, dtype="string[pyarrow]").take(categories.codes.to_numpy(), allow_fill=True)
+            safe[str(name)] = pd.Series(texts, table.index)
     return table.assign(**safe)
 
 
@@ -57,13 +56,15 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def write_runs(results: Results) -> None:
     cells = results.cells
+    first = _FIRST + ["share", "feasible"] * any(solver.is_heuristic for solver in results.plan.solvers)
     with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
         for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
             rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]
             parameters = cells.take(rows["cell"].to_numpy()).set_axis(rows.index)
             scenarios = results.scenarios(rows).rename("scenario")
-            table = as_text(pd.concat([scenarios, rows[_FIRST], parameters, rows[["draw", *_THEN]]], axis=1))
-            table["solved"] = table["solved"].map({True: "True", False: "False"})
+            table = pd.concat([scenarios, rows[first], parameters, rows[["draw", *_THEN]]], axis=1)
+            # Arrow would write true and false.
+            table = as_text(table.astype(dict.fromkeys(table.select_dtypes(bool), "category")))
             table = table.astype(dict.fromkeys(_ROUGH, "float32"))
             if start == 0:
                 file.write((",".join(table.columns) + "\n").encode())

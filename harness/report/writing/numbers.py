@@ -1,26 +1,9 @@
 """Numbers as readers see them: with the digits that the data support."""
 
 import math
+from collections.abc import Callable
 
 MISSING = "–"
-PARAMETER_TITLES = {
-    "fading": "Fading",
-    "antennas": "Antennas",
-    "snr_db": "SNR (dB)",
-    "power_ratio_db": "Power ratio (dB)",
-    "gain_pp_db": "Primary gain (dB)",
-    "gain_cp_db": "Cross gain (dB)",
-    "gain_cc_db": "Cognitive gain (dB)",
-    "path_loss_db": "Path loss (dB)",
-    "same_links": "Same links",
-    "k_factor": "K-factor",
-    "spacing": "Spacing (wavelengths)",
-    "arrival_deg": "Arrival (degrees)",
-    "departure_deg": "Departure (degrees)",
-    "correlation": "Correlation",
-    "mu": "Weight μ",
-    "tol": "Tolerance",
-}
 
 
 def significant(value: float, digits: int = 2) -> str:
@@ -53,6 +36,10 @@ def count(value: float) -> str:
     return f"{value:,.0f}" if math.isfinite(value) else MISSING
 
 
+def fixed(decimals: int) -> Callable[[float], str]:
+    return lambda value: f"{value:z.{decimals}f}" if math.isfinite(value) else MISSING
+
+
 def percent(share: float) -> str:
     """Never rounds a share with failures up to 100, nor one with successes down to 0."""
     for decimals in range(8):
@@ -70,6 +57,11 @@ def with_interval(value: float, half_width: float) -> str:
         return significant(value, 7)
     decimals = _decimals(half_width)
     return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
+
+
+def share_with_interval(percent: float, half_width: float) -> str:
+    """An exact solver's share differs from 100 only by its tolerance, and gets no interval."""
+    return with_interval(percent, half_width) if half_width > 0.005 else fixed(1)(percent)
 
 
 def with_range(value: float, low: float, high: float) -> str:

@@ -24,7 +24,7 @@ def replay_command(folder: Path, scenario: str, solver: str, model: str) -> str:
 
 
 def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
-    unsolved = results.attempts[~results.attempts["solved"]]
+    unsolved = results.counted[~verdict.sound(results.counted)]
     # Evenly through the suite, so that one bad cell does not fill the list.
     rank = unsolved.groupby("solver", observed=True).cumcount()
     total = unsolved.groupby("solver", observed=True)["draw"].transform("size")
@@ -45,15 +45,16 @@ def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
     environment.filters["sortable"] = lambda value: f"{value:.6g}" if math.isfinite(value) else ""
     return environment.get_template("report.html").render(
         name=results.plan.name,
-        verdict=verdict.verdict(tables[0]),
+        verdict=verdict.verdict(tables),
         warnings=verdict.warnings(results),
-        tables=tables,
+        tables=[table for table in tables if len(table.data)],
         most_rows=ROWS_PER_TABLE,
         figures=[(plot, embedded(plot)) for plot in plots],
         failures=failures,
         failure_count=len(unsolved),
         method=verdict.method(results),
         iterations=verdict.iteration_meanings(results),
+        readings=verdict.readings(results),
         provenance=results.provenance,
         error=numbers.error,
     )

@@ -1,0 +1,87 @@
+"""Axes: of a swept quantity, and logarithmic ones."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from mccbench.report.writing import numbers
+from mccbench.report.writing.parameters import COUNTS, TITLES, shown
+
+Position = Callable[[pd.DataFrame], Any]  # gives rows their places on the axis
+LOGARITHMIC_FROM = 50  # the ratio of a count's largest value to its smallest
+
+
+def plain_number(value: float) -> str:
+    return f"{value:,g}" if 1e-3 <= value < 1e6 else power_of_ten(value)
+
+
+def power_of_ten(value: float) -> str:
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return f"{mantissa.removesuffix('.0')}e{int(exponent)}".removesuffix("e0").replace("-", "−")
+
+
+def log_axis(ax: Axes, which: str, show: Callable[[float], str] = plain_number) -> None:
+    """A logarithmic axis whose labels have no superscripts. Call it after plotting."""
+    axis: Axis = ax.xaxis if which == "x" else ax.yaxis
+    ax.set(**{f"{which}scale": "log"})
+    low, high = axis.get_view_interval()
+    decades = math.log10(high / low)
+    subs = (1.0,) if decades > 2.2 else (1.0, 2.0, 5.0) if decades > 0.8 else (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0)
+    axis.set_major_locator(LogLocator(subs=subs, numticks=8))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def time_axis(ax: Axes, which: str) -> None:
+    log_axis(ax, which, lambda seconds: numbers.duration(seconds, 2).replace(".0 ", " "))
+
+
+def swept_axis(data: pd.DataFrame, ax: Axes) -> Position:
+    """Label the x axis after the data's first column."""
+    key = str(data.columns[0])
+    ax.set_xlabel(TITLES.get(key, key))
+    values = list(dict.fromkeys(data[key]))
+    if data[key].dtype.kind in "if":
+        return _numbered(ax, key, sorted(values))
+    if key == "antennas" and all(len(set(value.split("x"))) == 1 for value in values):
+        ax.set_xlabel("Antennas per node")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        return lambda rows: np.array([int(value.split("x")[0]) for value in rows[key]])
+    labels = [shown(key, value) for value in values]
+    ax.set_xlim(-0.4, len(values) - 0.6)
+    crowded = len(labels) * max(map(len, labels)) > 48
+    ax.set_xticks(range(len(values)), labels, rotation=35 if crowded else 0, ha="right" if crowded else "center")
+    return lambda rows: np.array([values.index(value) for value in rows[key]])
+
+
+def _numbered(ax: Axes, key: str, values: list[float]) -> Position:
+    leftmost = values[0]
+    if leftmost == -math.inf:  # a null stands one step before the tightest limit
+        low, high = (values[1], values[-1]) if len(values) > 1 else (0.0, 0.0)
+        ticks = [tick for tick in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= tick <= high]
+        ticks = ticks if high > low else values[1:]
+        leftmost = low - ((high - low) / 5 or 10)
+        ax.set_xticks([leftmost, *ticks], [shown(key, float(tick)) for tick in (-math.inf, *ticks)])
+    elif key.endswith("_db"):
+        ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+    elif key in (*COUNTS, "weight_ratio") and values[-1] >= LOGARITHMIC_FROM * leftmost > 0:
+        ax.update_datalim([(leftmost, 0), (values[-1], 0)], updatey=False)
+        log_axis(ax, "x")
+    elif key in COUNTS:
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 4, 5, 10]))
+    return lambda rows: np.maximum(rows[key].to_numpy(), leftmost)
+
+
+def text_of(column: "pd.Series[Any]") -> "pd.Series[str]":
+    """An empty text comes back from a CSV file as NaN."""
+    return column.astype(object).where(column.notna(), "").astype(str)
+
+
+def setting_of(data: pd.DataFrame) -> str:
+    return text_of(data["setting"]).iloc[0] if "setting" in data else ""

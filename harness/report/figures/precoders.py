@@ -1,0 +1,54 @@
+"""Figures that set heuristics beside the optimum."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mccbench.report.figures.axes import setting_of, swept_axis, time_axis
+from mccbench.report.figures.style import RATE_UNIT, figure, legend, solver_lines
+from mccbench.report.figures.sweep import line_with_band
+
+
+@figure
+def precoder_rates(data: pd.DataFrame, ax: Axes) -> None:
+    """Each precoder's rate under the optimum, with 95% bands.
+
+    Columns: the swept quantity, solver, optimum (true for the top curve), rate, low, high, measure, setting.
+    """
+    position, best = swept_axis(data, ax), data[data["optimum"]]
+    look = {"color": "black", "linewidth": 1.5, "label": best["solver"].iloc[0], "zorder": 1.9}
+    line_with_band(ax, position, best, "rate", look)
+    for rows, look in solver_lines(data[~data["optimum"]]):
+        line_with_band(ax, position, rows, "rate", look)
+    ax.set_ylabel(f"{data['measure'].iloc[0]} {RATE_UNIT}")
+    ax.set_ylim(bottom=0)
+    legend(ax, setting_of(data))
+
+
+@figure
+def share_distribution(data: pd.DataFrame, ax: Axes) -> None:
+    """The share of the optimum, channel by channel. Columns: solver, share, below (from 0 to 1), setting."""
+    for number, (rows, look) in enumerate(solver_lines(data)):
+        across, up = [rows["share"].iloc[0], *rows["share"]], [0, *rows["below"]]
+        marks = (0.03 * number, 0.2)
+        ax.plot([100 * x for x in across], [100 * y for y in up], drawstyle="steps-post", markevery=marks, **look)
+    ax.set(xlabel="Share of the optimum (%)", ylabel="Channels at or below it (%)", ylim=(-3, 104))
+    ax.set_xlim(min(ax.get_xlim()[0], 90), 101)
+    legend(ax, setting_of(data))
+
+
+@figure
+def share_against_time(data: pd.DataFrame, ax: Axes) -> None:
+    """A point for each solver, or a line if it has no time. Columns: solver, seconds, share, low, high, setting."""
+    for rows, look in solver_lines(data):
+        if rows["seconds"].isna().all():
+            look.update(marker="", label=f"{look['label']} (not timed)")
+            ax.axhline(100 * rows["share"].iloc[0], **look)
+        else:
+            ax.vlines(rows["seconds"], 100 * rows["low"], 100 * rows["high"], color=look["color"], linewidth=0.8)
+            look.update(markersize=6, linestyle="none")
+            ax.plot(rows["seconds"], 100 * rows["share"], **look)
+    ax.margins(x=0.1)
+    time_axis(ax, "x")
+    ax.set(xlabel="Median time per channel", ylabel="Mean share of the optimum (%)")
+    ax.set_ylim(min(ax.get_ylim()[0] - 2, 90), 104)
+    legend(ax, setting_of(data))
