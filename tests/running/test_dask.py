@@ -33,19 +33,19 @@ def cluster(tmp_path):
     try:
         with distributed.Client(scheduler_file=str(file), timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
-        yield json.loads(file.read_text())["address"], processes[1:]
+        yield json.loads(file.read_text())["address"], processes
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
-def test_a_cluster_gives_the_same_rows_although_a_worker_is_killed(tmp_path, cluster):
+def test_a_cluster_gives_the_same_rows_although_a_worker_is_killed_and_its_loss_is_named(tmp_path, cluster):
     from mccbench.running.plan import plan_suite
     from mccbench.running.results import load_results
     from mccbench.running.runner import run_plan
 
-    address, workers = cluster
+    address, (scheduler, *workers) = cluster
     home, out = tmp_path / "home", tmp_path / "out"
     home.mkdir()
     out.mkdir()
@@ -70,6 +70,10 @@ def test_a_cluster_gives_the_same_rows_although_a_worker_is_killed(tmp_path, clu
     assert list(rows["status"]) == [*161 * ["optimal"], "timeout"]
     assert set(rows["cpu"]) == set(local["cpu"])
     assert run_plan(plan, out, 1, address, done.append) == 0
+
+    with pytest.raises(mcc.InputError, match="lost the Dask scheduler"):
+        run_plan(plan, out, 1, address, lambda rows: rows and scheduler.kill(), fresh=True)
+    assert set(load_results(out).rows["status"]) == {"optimal"}
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch):

@@ -86,8 +86,8 @@ class Sandbox:
         outcome, clock = Outcome(), AwakeClock(self._process.pid)
         while outcome.phase is not Phase.DONE:
             message = self._receive(clock, outcome.phase.seconds(task.timeout))
-            if outcome.phase is Phase.STARTING and not outcome.pieces and not outcome.suspended:
-                clock.was_suspended = False  # nothing was being timed
+            if message is Phase.WARMING:
+                clock.was_suspended = False  # nothing has been timed yet
             outcome.suspended = clock.was_suspended
             if isinstance(message, Phase):
                 outcome.phase = message
