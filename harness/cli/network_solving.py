@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mccbench import batch
+from mccbench.batch import solve_networks
 from mccbench.cli.network_tables import print_results
 from mccbench.cli.outcome import Solved, from_batch, hand_over, shares, solve_each, solving_for
 from mccbench.cli.waiting import showing_progress
@@ -15,7 +15,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
 from mccbench.scenarios.files.selecting.named_axes import padded
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import SolverFunction, Status
+from mccbench.solvers.interface import SolverFunction
 from mccbench.solvers.judging.policy import Policy
 from mccbench.solvers.judging.solution import Solution
 from mccbench.solvers.registry import BUILT_IN, load_solver, make_options
@@ -35,8 +35,10 @@ def solve_and_print(
     with solving_for(out):
         for solver in solvers:  # a misspelt last one wastes no solving
             load_solver(solver), make_options(solver, settings)
-        with_precoders = (as_json or bool(out)) and not brief
-        solved = {_name(solver): _solve(stack, solver, settings, with_precoders) for solver in dict.fromkeys(solvers)}
+        in_detail = as_json or bool(out) or len(stack) == 1
+        solved = {_name(solver): _solve(stack, solver, settings, in_detail) for solver in dict.fromkeys(solvers)}
+    for each in solved.values() if brief else ():
+        each.arrays.pop("precoders", None)
     return hand_over(solved, NETWORK_KEYS, as_json, out, partial(print_results, stack, solved))
 
 
@@ -44,15 +46,13 @@ def _name(solver: Solver) -> str:
     return solver if isinstance(solver, str) else "precoders"  # from a file, in a replay
 
 
-def _solve(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any], with_precoders: bool) -> Solved:
-    solved, policy, prices = _at_once(stack, solver, settings) or _one_by_one(stack, solver, settings)
+def _solve(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any], in_detail: bool) -> Solved:
+    solved, policy, prices = _at_once(stack, solver, settings, in_detail) or _one_by_one(stack, solver, settings)
     arrays = solved.arrays
     arrays["share"] = shares(arrays["sum_rate"], arrays["upper_bound"])
-    arrays |= policy_arrays(policy)
-    has_prices = prices is not None and np.shape(prices) == stack.limits.shape
-    arrays["prices"] = prices if has_prices else np.full(stack.limits.shape, np.nan)
-    if with_precoders:
-        arrays["precoders"] = policy.precoders
+    if policy:
+        prices = np.full(stack.limits.shape, np.nan) if prices is None else prices
+        arrays |= policy_arrays(policy) | {"prices": prices, "precoders": policy.precoders}
     return solved
 
 
@@ -64,16 +64,16 @@ def policy_arrays(policy: Policy) -> dict[str, Any]:
     return {"rates": policy.rates, "coding": coding, "order": order}
 
 
-def _at_once(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any]) -> tuple[Solved, Policy, Any] | None:
+def _at_once(
+    stack: NetworkStack, solver: Solver, settings: Mapping[str, Any], policies: bool
+) -> tuple[Solved, Policy | None, Any] | None:
     if len(stack) == 1 or not isinstance(solver, str) or solver not in BUILT_IN or BUILT_IN[solver].cvxpy:
         return None
     given = {name: value for name, value in settings.items() if value is not None}
     try:
         with showing_progress(solver, len(stack)) as progress:
-            many = batch.solve_networks(stack, solver, policies=True, progress=progress, **given)
+            many = solve_networks(stack, solver, policies=policies, progress=progress, **given)
     except InputError:  # then each network says why
-        return None
-    if many.policy is None or Status.UNSUPPORTED in many.status:
         return None
     return from_batch(stack, many, make_options(solver, settings).tol), many.policy, many.prices
 

@@ -46,9 +46,12 @@ def _print_users(stack: NetworkStack, solved: Mapping[str, Solved]) -> None:
         rates = [rate_text(each.arrays["rates"][0, user], each.arrays["sum_rate"][0]) for each in solved.values()]
         lines.append([str(user), f"{weight:g}", *rates])
     _print_some(lines, "users")
+    by_order: dict[str, list[str]] = {}
     for name, each in solved.items():
         if stack.users > 1 and np.isfinite(order := each.arrays["order"][0]).all():
-            print(f"{name} encodes the users in the order {', '.join(f'{user:.0f}' for user in order)}.")
+            by_order.setdefault(", ".join(f"{user:.0f}" for user in order), []).append(name)
+    for listed, names in by_order.items():
+        print(f"Encoding order ({', '.join(names)}): {listed}" if len(solved) > 1 else f"Encoding order: {listed}")
 
 
 def _print_prices(stack: NetworkStack, solved: Mapping[str, Solved]) -> None:

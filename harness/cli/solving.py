@@ -62,8 +62,7 @@ def _solve(stack: ChannelStack, solver: str | SolverFunction, settings: dict[str
 
 def _solve_batch(stack: ChannelStack, solver: CompiledSolver, options: Options, with_matrices: bool) -> Solved:
     with showing_progress(options.model, len(stack)) as progress:
-        many = solve_stack(stack, solver, options, None, covariances=True)
-        progress(len(stack))
+        many = solve_stack(stack, solver, options, None, True, progress)
     solved = from_batch(stack, many, options.tol)
     for name in ("alpha", "rate_p", "rate_c", *(("s1", "s2", "q_p", "q_c") if with_matrices else ())):
         solved.arrays[name] = getattr(many if name in ("alpha", "s1", "s2") else many.policy, name)

@@ -70,7 +70,7 @@ def load_networks(
             "power": settings.levels("power", power, len(whole_sizes) or 1, "transmitter", draws),
             "antenna_power": settings.levels("antenna_power", antenna_power, antennas, "antenna", draws),
             "transmitters": None if sizes is None else [int(n) if n.is_integer() else n for n in sizes.tolist()],
-            "senders": settings.senders(senders),
+            "senders": settings.senders(senders, whole_sizes),
             "weights": settings.constant("weights", weights),
             "protect": list(_protected(protect, protect_axes, reading, whole_sizes, settings)),
             "noise": settings.levels("noise", noise, len(links), "user", draws),
@@ -124,17 +124,20 @@ def _protected(
     given: Any, axes: str | None, h: Reading, transmitters: list[int], settings: Settings
 ) -> Iterator[tuple[Array, Any]]:
     draws = len(h.users[0])
-    for g, limit in _pairs_in_file(settings.beside) if given is None else _pairs(given):
+    g, limit = (settings.beside.named(name) for name in ("g", "interference"))
+    if given is None and g and limit and settings.beside.named("transmitters"):  # as we write networks
+        given, axes = [(g[0].selector, limit[0].selector)] * (0 not in g[0].shape), axes or ",".join(h.names)
+    for channel, level in _pairs_in_file(settings.beside) if given is None else _pairs(given):
         name = "protect: the limit"
-        amount = settings.amount(name, "" if limit is None else limit)
+        amount = settings.amount(name, "" if level is None else level)
         assert amount is not None
-        if not isinstance(g, str | os.PathLike):
-            yield _matrix(g), settings.laid_out(name, amount, 1, "receiver", draws)
+        if not isinstance(channel, str | os.PathLike):
+            yield _matrix(channel), settings.laid_out(name, amount, 1, "receiver", draws)
             continue
-        selection = settings.sources.select("protect", text_of("protect", g))
+        selection = settings.sources.select("protect", text_of("protect", channel))
         links, notes = read_protected(selection, axes, h, transmitters)
         settings.notes += notes
-        links = trimmed(links, settings.beside.counts("protect_rx_antennas"))
+        links = trimmed(links, settings.beside.counts("g_rx_antennas"))
         limits = settings.laid_out(name, amount, len(links), "protected receiver", draws)
         if len(links) > 1 and limits.shape[-1:] not in ((), (1,), (len(links),)):
             raise InputError(f"{name} must be one number, or one for each of the {len(links)} in {selection.label}")
@@ -158,12 +161,7 @@ def _pairs(given: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def _pairs_in_file(beside: Neighbours) -> list[tuple[str, str]]:
-    """Selectors for `protect_g` and `protect_limit`, or for the pairs or tables in `protect`."""
-    g, limit = beside.named("protect_g"), beside.named("protect_limit")
-    if g or limit:
-        if not (g and limit):
-            raise InputError(f"{beside.document.path} needs both protect_g and protect_limit, or give --protect")
-        return [(g[0].selector, limit[0].selector)]
+    """Selectors for the pairs or tables in the variable `protect`."""
     variable = next(iter(beside.named("protect")), None)
     if variable is None or 0 in getattr(variable.node, "shape", ()):
         return []

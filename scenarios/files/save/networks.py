@@ -26,8 +26,8 @@ def save_networks(path: str | os.PathLike[str], stack: NetworkStack | Network) -
     levels = {"power": stack.power, "antenna_power": stack.antenna_power, "noise": stack.noise}
     if stack.protect:
         links, limits = zip(*stack.protect, strict=True)
-        variables |= _links("protect_g", "protect_rx_antennas", links)
-        levels["protect_limit"] = np.stack(limits, axis=1)
+        variables |= _links("g", "g_rx_antennas", links)
+        levels["interference"] = np.stack(limits, axis=1)
     for name, level in levels.items():
         if level is not None:
             variables[name] = level[0] if (level == level[0]).all() else level

@@ -221,7 +221,9 @@ class Stored:
         for axis, name in enumerate(self.result[1:]):
             lengths = list(dict.fromkeys(str(array.shape[axis]) for array in arrays))
             if axis != free and len(lengths) > 1:
-                raise Misfit(f"its cells differ along {name} ({abridged(lengths, 4)}); pick some, as in H{{1:3}}")
+                raise Misfit(
+                    f"its cells differ along {name} ({abridged(lengths, 4)}); pick some of one shape, as in H{{1}}"
+                )
 
 
 def padded(array: Array, axis: int, length: int) -> Array:

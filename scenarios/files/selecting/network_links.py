@@ -19,11 +19,11 @@ def read_users(selection: Selection, axes: str | None, transmitters: Sequence[in
     stored = Stored.of("h", selection, LINK)
     axes = axes if selection.axes is None else selection.axes
     if axes is None and not stored.is_plain_matrix:
-        raise InputError(f"h: the axes of {stored} are not guessed. {_advice(stored, '--axes')}")
+        raise InputError(f"h: the axes of {stored} are not guessed. {_advice(stored)}")
     try:
         reading = stored.read(parse_names("user,tx" if axes is None else axes, LINK), transmitters)
     except Misfit as cause:
-        raise InputError(f"h: --axes {axes} does not fit {stored}: {cause}. {_advice(stored, '--axes')}") from None
+        raise InputError(f"h: {stored} does not fit as {axes or 'user,tx'}: {cause}. {_advice(stored)}") from None
     notes = [f"h is {stored} as {','.join(reading.names)}: {reading}", *reading.doubts]
     users, antennas = len(reading.users), reading.users[0].shape[-1]
     if axes is None and (users > max(antennas, 30) or unusual_array(antennas)):
@@ -96,11 +96,11 @@ def trimmed(links: list[Array], rx_antennas: Sequence[int]) -> list[Array]:
     return [link[:, :, :rows] for link, rows in pairs]
 
 
-def _advice(stored: Stored, flag: str) -> str:
+def _advice(stored: Stored) -> str:
     usual = parse_names(_usual_names(stored), LINK)
     swapped: Names = tuple({"rx": "tx", "tx": "rx"}.get(name, name) for name in usual)
     reading = stored.fits(usual) or stored.fits(swapped)
-    example = f"{flag} {','.join(reading.names if reading else usual)}" + (f" for {reading}" if reading else "")
+    example = f"--axes {','.join(reading.names if reading else usual)}" + (f" for {reading}" if reading else "")
     first = ", with the cell's index first" * bool(stored.cell_axes)
     return f"Name each one draw, user, tone, rx or tx{first}. Try {example}"
 

@@ -31,9 +31,13 @@ class Neighbours:
         self.document = document
         parents = dict.fromkeys([selection.parent if selection.document is document else "", ""])
         self._groups = [fields_of(select(document, parent).items, parent) for parent in parents]
+        # A suite's export to NumPy numbers its groups: h_3 goes with power_3.
+        number = re.search(r"_(\d+)$", selection.name)
+        is_export = number and any(one.key == f"transmitters{number[1]}" for one in self._groups[0])
+        self._number = number[1] if number and is_export else ""
 
     def named(self, name: str, suffix: str = "") -> list[Variable]:
-        key = re.compile(key_of(name) + suffix)
+        key = re.compile(key_of(name) + suffix + self._number)
         groups = ([variable for variable in group if key.fullmatch(variable.key)] for group in self._groups)
         return next(filter(None, groups), [])
 
@@ -58,7 +62,7 @@ class Settings:
         self.beside = beside
         self.notes: list[str] = []
         self.amounts: list[Amount] = []
-        self._settled = settled or beside.text("axes") is not None  # a vector then lists no draws
+        self._settled = settled or bool(beside.named("axes") or beside.named("knows"))  # our own vectors list no draws
 
     def amount(self, name: str, given: object) -> Amount | None:
         if given is not None:
@@ -127,15 +131,25 @@ class Settings:
         self.notes.append(found.note(name) + meaning)
         return values
 
-    def senders(self, given: Any) -> Any:
+    def senders(self, given: Any, transmitters: list[int]) -> Any:
         """From lists, a text such as "0,1;1", or a part of a file that holds either."""
         selection: Selection | None
         if isinstance(given, str) and not _LISTS_OF_NUMBERS.fullmatch(plain(given)):
             selection = self.sources.select("senders", given)
-        elif given is not None or (selection := self.beside.selection("senders")) is None:
+        elif given is not None:
             return _lists_in(given) if isinstance(given, str) else given
+        elif (selection := self.beside.selection("senders")) is None:
+            return self._senders_of_mask(transmitters)
         self.notes.append(f"senders is {selection.label}, counting transmitters from 0")
         return _lists_of(selection)
+
+    def _senders_of_mask(self, transmitters: list[int]) -> list[list[int]] | None:
+        """A suite's export has `knows`, which is users by antennas."""
+        selection = self.beside.selection("knows") if len(transmitters) > 1 else None
+        if not selection or not is_numeric(mask := selection.items[0]) or mask.shape[1:] != (sum(transmitters),):
+            return None
+        self.notes.append(f"senders is {selection.label}")
+        return [np.flatnonzero(row).tolist() for row in mask[:, np.cumsum(transmitters) - 1]]
 
 
 def _lists_of(selection: Selection) -> list[Any]:
