@@ -9,8 +9,8 @@ from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.convex.game import Game, identity_rows
 from mccbench.solvers.judging.normal_form import adjoint, squared, triangular_factor
 
-PRECISION = 1e-12
-NOISE = 1e-8  # rounding can keep the precision out of reach, beside a null
+PRECISION = 1e-10  # no finer: the smaller a slack limit's price, the more f suffers from rounding
+NOISE = 1e-8
 MAX_STEPS = 80
 
 
