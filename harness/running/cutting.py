@@ -1,11 +1,13 @@
-"""Cutting a plan's missing draws into tasks."""
+"""From a plan's missing draws to tasks that are ready to run."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mccbench.running.measure import prepare_for
 from mccbench.running.plan import Job, Plan
 from mccbench.running.task import Task
 from mccbench.scenarios.errors import InputError
@@ -21,14 +23,22 @@ ENTRIES_PER_TASK = 2**20
 
 def check_sizes(plan: Plan) -> None:
     for cell in plan.cells:
-        if cell.is_network:
-            continue
-        n_pt, n_ct, n_pr, n_cr = cell.antennas
-        if max(n_pt, n_ct) > limits.TRANSMIT or max(n_pr, n_cr) > limits.WATER_FILLING_RECEIVE:
-            raise InputError(
-                f"sweep {cell.sweep!r}: antennas {cell.antennas} are past the limit of {limits.TRANSMIT} per "
-                f"transmitter and {limits.WATER_FILLING_RECEIVE} per receiver"
-            )
+        try:
+            if 16 * cell.entries > limits.MEMORY / 10:  # not even to be drawn
+                raise InputError(f"one draw has {cell.entries:,} entries")
+            limits.check_problem(cell.channels(0, 1))
+        except InputError as error:
+            raise InputError(f"sweep {cell.sweep!r}: {cell.label} is past the limit: {error}") from None
+
+
+def prepare_jobs(plan: Plan, jobs: Iterable[Job]) -> None:
+    """Compile once here, and not in every worker."""
+    for index, own in groupby(jobs, lambda job: job.cell):
+        cell = plan.cells[index]
+        first = cell.channels(0, 1)
+        for job in own:
+            solver = plan.solvers[job.solver]
+            prepare_for(solver.spec, first, solver.options_for(cell, job.model))
 
 
 def tasks_for(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tuple[Job, Task]]:

@@ -10,14 +10,26 @@ import numpy as np
 
 from mccbench.running.task import Problem, Task, row_of
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
-from mccbench.solvers.judging.answers import judge, solver_inputs
+from mccbench.solvers.judging.answers import judge, optimum_options, solver_inputs
+from mccbench.solvers.judging.evaluation import Score, score
 from mccbench.solvers.judging.solution import Solution, describe_gap, failed
-from mccbench.solvers.optimal.compiled import CompiledSolver
-from mccbench.stacks import timed_stack
+from mccbench.solvers.lanes.program import CompilerFault
+from mccbench.solvers.optimal.compiled import CompiledSolver, auto, prepare
+from mccbench.solvers.registry import BUILT_IN, load_solver
+from mccbench.stacks import BatchSolution, Stack, timed_stack
 
 REPEAT_BELOW = 1e-3  # seconds
 REPEATS = 9
+
+
+def prepare_for(spec: str, stack: Stack, options: Options) -> None:
+    """Have the machine code ready, so that no clock runs while it is compiled or loaded."""
+    if spec not in BUILT_IN or not BUILT_IN[spec].cvxpy:
+        # A heuristic is scored against `auto`, and a user's solver may call it.
+        solver = load_solver(spec) if spec in BUILT_IN else auto
+        prepare(stack, solver if isinstance(solver, CompiledSolver) else auto, options)
 
 
 def call(solver: SolverFunction, problem: Problem, options: Options) -> tuple[object, float]:
@@ -29,6 +41,8 @@ def call(solver: SolverFunction, problem: Problem, options: Options) -> tuple[ob
     started = perf_counter()
     try:
         answer: object = solver(given, own_options)
+    except CompilerFault:
+        raise
     except BaseException as error:  # also sys.exit() in a solver, and a panic in its library
         answer = error
     return answer, perf_counter() - started
@@ -52,7 +66,7 @@ def certified_row(problem: Problem, answer: object, options: Options, seconds: f
         # The solver may have turned NumPy's or Python's warnings into errors.
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             solution = failed(answer) if isinstance(answer, BaseException) else judge(problem, answer, options)
-    except (MemoryError, OSError):
+    except (MemoryError, OSError, CompilerFault):
         raise  # the machine's fault
     except Exception as error:  # an answer that cannot even be read as numbers
         solution = failed(error)
@@ -61,26 +75,43 @@ def certified_row(problem: Problem, answer: object, options: Options, seconds: f
     return row_of(solution, seconds, timing)
 
 
-def measure_batch(solver: CompiledSolver, task: Task) -> dict[str, Any]:
-    """One compiled call for all of the task's channels, whose time is shared out evenly."""
-    options, count = task.options, len(task.draws)
+def measure_batch(solver: SolverFunction, task: Task) -> dict[str, Any] | None:
+    """One call for all of the task's channels, whose time is shared out evenly. None if they must go one by one."""
+    count = len(task.draws)
     try:
-        many, seconds = timed_stack(task.channels, solver, options, task.certificate)
+        columns, seconds = _solved(solver, task) if isinstance(solver, CompiledSolver) else _precoded(solver, task)
     except Unsupported as error:
         return {name: [value] * count for name, value in row_of(failed(error), math.nan, "").items()}
-    lower, upper, status, usable = many.sum_rate, many.upper_bound, many.status, many.status != Status.ERROR
-    messages = [""] * count
-    for k in np.flatnonzero(status != Status.OPTIMAL):
-        messages[k] = describe_gap(lower[k], upper[k], options.tol) if usable[k] else "the bounds overflow"
-    return {
-        "status": status.tolist(),
-        "feasible": usable,
-        "sum_rate": lower,
-        "upper_bound": upper,
-        "alpha": many.alpha,
-        "iterations": many.iterations,
-        "seconds": np.full(count, seconds / count),
-        "timing": ["amortised"] * count,
-        "certificate": [task.certificate] * count,
-        "message": messages,
-    }
+    except CompilerFault:
+        raise
+    except Exception:  # some channel is to blame, and should cost only its own row
+        return None
+    return columns | {"seconds": np.full(count, seconds / count), "timing": "amortised"}
+
+
+def _solved(solver: CompiledSolver, task: Task) -> tuple[dict[str, Any], float]:
+    many, seconds = timed_stack(task.channels, solver, task.options, task.certificate)
+    lower, upper, usable = many.sum_rate, many.upper_bound, many.status != Status.ERROR
+    messages = [""] * len(many)
+    for k in np.flatnonzero(many.status != Status.OPTIMAL):
+        messages[k] = describe_gap(lower[k], upper[k], task.options.tol) if usable[k] else "the bounds overflow"
+    more = {"feasible": usable, "alpha": many.alpha, "certificate": task.certificate, "message": messages}
+    return _columns(many) | more, seconds
+
+
+def _precoded(precoder: SolverFunction, task: Task) -> tuple[dict[str, Any], float]:
+    options, stack = task.options, task.channels
+    networks = stack if isinstance(stack, NetworkStack) else stack.network(options.model, options.mu)
+    given, own_options = networks[np.arange(len(stack))].whitened(), options.copy()  # such an index copies
+    started = perf_counter()
+    precoding = precoder(given, own_options)
+    seconds = perf_counter() - started
+    best, _ = timed_stack(stack, auto, optimum_options(options), task.certificate)
+    found = score(networks, precoding, best.upper_bound, options.tol)
+    more = {"feasible": found.feasible, "certificate": task.certificate, "message": found.message.tolist()}
+    return _columns(found) | more, seconds
+
+
+def _columns(many: BatchSolution | Score) -> dict[str, Any]:
+    numbers = {name: getattr(many, name) for name in ("sum_rate", "upper_bound", "iterations")}
+    return {"status": many.status.tolist(), **numbers}

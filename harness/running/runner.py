@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.running.cutting import check_sizes, tasks_for
+from mccbench.running.cutting import check_sizes, prepare_jobs, tasks_for
 from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import CURVES_FILE, PROVENANCE_FILE, read_document, write_document, write_plan
 from mccbench.running.plan import Job, Plan
@@ -22,7 +22,6 @@ from mccbench.running.workers.cluster import dask_backend
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.interface import Status
 from mccbench.solvers.judging.solution import Solution
-from mccbench.solvers.optimal.compiled import prepare
 
 Progress = Callable[[int], None]  # told how many rows there are so far
 
@@ -37,8 +36,8 @@ def run_plan(
     missing = {job: np.arange(job.draws) for job in plan.jobs} if fresh else _missing_draws(plan, store)
     wanted = sum(len(draws) for draws in missing.values())
     with contextlib.ExitStack() as stack:
-        if wanted and not scheduler:
-            prepare()  # once here, and not in every worker
+        if not scheduler:
+            prepare_jobs(plan, (job for job, draws in missing.items() if len(draws)))
         # Reach the cluster before anything in the folder changes.
         backend = stack.enter_context(dask_backend(scheduler) if scheduler else local_backend(jobs))
         if fresh:

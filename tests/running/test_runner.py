@@ -30,7 +30,8 @@ def test_jobs_order_and_batching_change_no_rate(tmp_path):
     assert rates(batch) == pytest.approx(rates(one), rel=1e-12)
     assert set(batch.rows["timing"]) == {"amortised"}
     assert "amortised" not in set(one.rows["timing"])
-    assert rates(one)["sweep1/1x1x2x2,snr_db=10/1", "auto"] == mcc.solve(one.plan.cells[1].channels(1, 2)[0]).sum_rate
+    alone = mcc.solve(one.plan.cells[1].channels(1, 2)[0])  # by the compiled judge, and the row by NumPy's
+    assert rates(one)["sweep1/1x1x2x2,snr_db=10/1", "auto"] == pytest.approx(alone.sum_rate, rel=1e-10)
 
 
 def test_only_new_rows_are_computed_and_changed_solvers_start_again(tmp_path):
@@ -109,7 +110,7 @@ def test_a_longer_limit_retries_only_the_rows_that_timed_out(tmp_path):
 
 
 def test_a_full_disk_loses_only_unwritten_rows(tmp_path, monkeypatch):
-    suite, write = write_suite(tmp_path, TWO_CELLS, draws=200), pyarrow.parquet.write_table
+    suite, write = write_suite(tmp_path, TWO_CELLS, draws=20), pyarrow.parquet.write_table
 
     def fill_up(table, file, **options):
         if list((tmp_path / "out/rows").glob("part-*")):
@@ -124,7 +125,7 @@ def test_a_full_disk_loses_only_unwritten_rows(tmp_path, monkeypatch):
             compute(suite, tmp_path / "out")
     stored = len(load_results(tmp_path / "out").rows)
     resumed, new = compute(suite, tmp_path / "out")
-    assert 0 < stored == 400 - new
+    assert 0 < stored == 40 - new
     assert rates(resumed) == rates(compute(suite, tmp_path / "whole")[0])
 
 

@@ -8,6 +8,7 @@ import threading
 import time
 
 from mccbench.running.workers.protocol import GREETING, Fault
+from mccbench.scenarios.errors import InputError
 
 
 def main() -> None:
@@ -34,7 +35,7 @@ def main() -> None:
         while requests.peek(1):
             server.serve(*pickle.load(requests))
     except Exception as error:
-        kind = "" if type(error).__name__ == "InputError" else f"{type(error).__name__}: "
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         send(Fault(kind + " ".join(str(error).split())[-500:]))
 
 

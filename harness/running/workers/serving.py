@@ -4,17 +4,15 @@ import math
 import signal
 import time
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import numba
-
-from mccbench.running.measure import call, certified_row, measure_batch, time_solver, timed_out
+from mccbench.running.measure import call, certified_row, measure_batch, prepare_for, time_solver, timed_out
 from mccbench.running.task import Problem, Task
 from mccbench.running.workers.protocol import Notice, Phase
 from mccbench.scenarios.channel import paper_example
-from mccbench.solvers.interface import SolverFunction
-from mccbench.solvers.optimal.compiled import CompiledSolver, prepare
+from mccbench.solvers.interface import SolverFunction, Unsupported
 from mccbench.solvers.registry import BUILT_IN, load_solver
 
 SLICE_SECONDS = 1.0  # then rows go back to be stored
@@ -25,37 +23,38 @@ class Server:
     def __init__(self, send: Callable[[object], None]) -> None:
         self._send = send
         self._warmed: set[tuple[str, str, type]] = set()
-        # Numba has one thread here, and would raise for a solver that asks for more.
-        numba.set_num_threads = lambda n: None
 
     def serve(self, task: Task, folder: str) -> None:
-        solver = None if task.entered is not None else self._ready_solver(task, Path(folder))
-        if task.batch and isinstance(solver, CompiledSolver):
+        prepare_for(task.solver, task.channels, task.options)
+        solver = None if task.entered else self._ready_solver(task, Path(folder))
+        if solver and task.batch:
             self._enter(Phase.SOLVING, task)
-            self._deliver(measure_batch(solver, task))
-        else:
-            started = time.monotonic()
-            for index in range(len(task.draws)):
-                problem = task.channels[index]
-                row = self._measure(solver, problem, task) if solver else self._score(index, problem, task)
-                self._deliver({name: [value] for name, value in row.items()})
-                if time.monotonic() - started > SLICE_SECONDS:
-                    break
+            if columns := measure_batch(solver, task):
+                self._deliver(columns)
+                self._send(Phase.DONE)
+                return
+        started = time.monotonic()
+        for index in range(len(task.draws)):
+            problem = task.channels[index]
+            row = self._measure(solver, problem, task) if solver else self._score(index, problem, task)
+            self._deliver({name: [value] for name, value in row.items()})
+            if time.monotonic() - started > SLICE_SECONDS:
+                break
         self._send(Phase.DONE)
 
     def _ready_solver(self, task: Task, folder: Path) -> SolverFunction:
+        if task.sources and any(b"set_num_threads" in code for code in task.sources.files.values()):
+            # Numba has one thread here, and would raise for a solver that asks for more.
+            import_module("numba").set_num_threads = lambda n: None  # type: ignore[attr-defined]
         solver = load_solver(task.sources.spec if task.sources else task.solver, folder)
         use = (task.solver, task.options.model, type(task.channels))
         if use not in self._warmed:
             if task.solver in BUILT_IN and BUILT_IN[task.solver].cvxpy:
                 call(solver, paper_example(), task.options)  # cvxpy finishes importing on its first call
-            elif isinstance(solver, CompiledSolver):
-                prepare(task.channels, solver, task.options)
-            else:
-                prepare(task.channels, options=task.options)  # a user's solver may call ours
             self._enter(Phase.WARMING, task)
-            call(solver, task.channels[0], task.options)
-            self._warmed.add(use)
+            answer, _ = call(solver, task.channels[0], task.options)
+            if not isinstance(answer, Unsupported):  # a refusal warms nothing
+                self._warmed.add(use)
         return solver
 
     def _measure(self, solver: SolverFunction, problem: Problem, task: Task) -> dict[str, Any]:
