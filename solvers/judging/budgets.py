@@ -39,6 +39,12 @@ class Budgets:
     def antennas(self) -> int:
         return int(self.g.shape[3])
 
+    @property
+    def members(self) -> NDArray[np.bool_]:
+        """(rows, limits): which rows each limit bounds."""
+        own, heard = self.spread(np.eye(self.limits.shape[1], dtype=bool))
+        return np.concatenate([own, heard], axis=1).T > 0
+
     def totals(self, rows: NDArray[Any]) -> NDArray[Any]:
         """Add up the rows of each limit: (draws, rows, ...) to (draws, limits, ...)."""
         own, heard = rows[:, : self.antennas], rows[:, self.antennas :]

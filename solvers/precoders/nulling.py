@@ -9,14 +9,16 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.budgets import outside, span
-from mccbench.solvers.judging.normal_form import adjoint
+from mccbench.solvers.judging.normal_form import adjoint, squared
 from mccbench.solvers.precoders.downlink import Downlink, check_size, side_by_side
 from mccbench.solvers.precoders.priced import Priced
-from mccbench.solvers.precoders.prices import Response, balance
+from mccbench.solvers.precoders.prices import TOL, Response, balance
 from mccbench.solvers.precoders.selection import select_modes
-from mccbench.solvers.precoders.water import water_fill
+from mccbench.solvers.precoders.water import soft_fill
 
 RANK = 1e-11  # a mode this much weaker than its user's channel is no mode
+LOW_SNR = 0.3  # of the best mode
+LOSSES = 10.0 ** -np.arange(8)  # the share of the rate that each softened water-filling gives up
 CROWDED = 1e-9  # a mode that the nulls leave this little of is lost
 
 
@@ -35,7 +37,7 @@ def null_and_fill(link: Downlink, spares: NDArray[np.bool_]) -> tuple[Complex, R
     if (crowded := (rank < served.sum(axis=3)).any(axis=2)).any():
         modes[crowded] *= select_modes(link, modes, spares, crowded)[..., None]
         forbidden, left = _freedom(link, modes, spares)
-    return balance(_water_filled, link, (forbidden, left))
+    return _best_powers(link, forbidden, left)
 
 
 def _freedom(link: Downlink, modes: Complex, spares: NDArray[np.bool_]) -> tuple[Complex, Complex]:
@@ -48,23 +50,42 @@ def _freedom(link: Downlink, modes: Complex, spares: NDArray[np.bool_]) -> tuple
     return forbidden, outside(forbidden, adjoint(modes * allowed))
 
 
-def _water_filled(link: Downlink, prices: Real, forbidden: Complex, channels: Complex) -> Response:
+def _best_powers(link: Downlink, forbidden: Complex, channels: Complex) -> tuple[Complex, Real]:
+    """At low SNR the power jumps from mode to mode as the prices move, so they follow a softened water-filling."""
+    prices, barrier = link.even_prices(), np.zeros(len(link))
+    if (several := (prices > 0).sum(axis=1) > 1).any():
+        roots = Priced(link, prices, link.allowed[:, link.group], forbidden).root(channels)
+        snr = (squared(roots).sum(axis=3) * link.weights[:, None]).max(axis=(1, 2, 3))
+        low = np.flatnonzero(several & (snr > 0) & (snr < LOW_SNR))
+        for loss in LOSSES if len(low) else ():
+            barrier[low] = loss * snr[low] / link.rows.shape[2]
+            arrays = (forbidden[low], channels[low], barrier[low])
+            _, prices[low] = balance(_water_filled, link.take(low), arrays, prices[low], max(loss, 1e-2), loss / 10)
+    tol, nearness = np.where(barrier > 0, LOSSES[-1], TOL), np.where(barrier > 0, LOSSES[-1] / 10, 1)
+    return balance(_water_filled, link, (forbidden, channels, barrier), prices, tol, nearness)
+
+
+def _water_filled(link: Downlink, prices: Real, forbidden: Complex, channels: Complex, barrier: Real) -> Response:
     priced = Priced(link, prices, link.allowed[:, link.group], forbidden)
     directions, sizes, _ = np.linalg.svd(priced.root(channels), full_matrices=False)
     gains, unit = np.where(sizes > RANK * sizes[..., :1], sizes**2, 0), priced.beams(directions)
     weights = np.broadcast_to(link.weights[:, None], gains.shape)
-    powers, level = water_fill(gains.reshape(len(link), -1), weights.reshape(len(link), -1), link.h.shape[1])
+    powers, level = soft_fill(gains.reshape(len(link), -1), weights.reshape(len(link), -1), link.h.shape[1], barrier)
     powers = powers.reshape(gains.shape)
     beams = unit * np.sqrt(powers)[..., None, :]
 
     def stiffness() -> Real:
         # Prices also move the gains, and with them the powers: divided differences of power/gain, times both gains.
-        wet, (p, a, b) = powers > 0, (powers[..., None], gains[..., None], gains[..., None, :])
-        shore = np.where(wet[..., None] & ~wet[..., None, :], p * b / (a - b), 0)
-        moves = np.where(wet[..., None] & wet[..., None, :], 1 / b - p, shore + shore.swapaxes(3, 4))
+        spread = abs(2 * powers + 1 / gains - weights * level[:, None, None, None])
+        moves = _pair_sums(powers) / _pair_sums(spread) / gains[..., None, :] - powers[..., None]
+        both = (gains[..., None] > 0) & (gains[..., None, :] > 0)
+        at_one_level = priced.stiffness(beams) + priced.overlaps(unit, unit, np.where(both, moves, 0))
         # The level then moves to keep the budget.
-        rise = link.loads(side_by_side(unit * np.sqrt(weights * wet)[..., None, :]))
-        refill = (level / (prices * rise).sum(axis=1))[:, None, None] * rise[:, :, None] * rise[:, None]
-        return np.asarray(priced.stiffness(beams) + priced.overlaps(unit, unit, moves) - refill)
+        rise = at_one_level @ prices[:, :, None]
+        return np.asarray(at_one_level - rise * (rise / (prices[:, None] @ rise)).swapaxes(1, 2))
 
     return side_by_side(beams), stiffness
+
+
+def _pair_sums(values: Real) -> Real:
+    return values[..., None] + values[..., None, :]

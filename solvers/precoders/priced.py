@@ -55,17 +55,18 @@ class Priced:
     def stiffness(self, beams: Complex) -> Real:
         """(draws, limits, limits): −∂load_l/∂λ_m of beams X·(anything fixed), which is 2 Re tr(V†·Φ_l·X·Φ_m·V)."""
         budgets, inverse = self.link.budgets, self.link.inverse_limits
-        g, squares = budgets.g[:, :, None], self.scale**2
-        # First the part of S², for the antennas' limits and then for the protected receivers'.
-        members = budgets.totals(np.eye(g.shape[4] + g.shape[3], dtype=bool)[None])
-        energy = (squares * squared(beams)).sum(axis=(2, 4)).mean(axis=1)
-        direct = budgets.totals(members.swapaxes(1, 2) * np.pad(energy, ((0, 0), (0, g.shape[3])))[:, :, None])
-        if count := len(budgets.protected):
-            left, right = (np.concatenate([x, g @ x], 3) for x in (squares * adjoint(g), beams @ adjoint(g @ beams)))
-            crossed = budgets.totals((left * right.conj()).real.sum(axis=2).mean(axis=1))
-            direct[:, :, -count:] = crossed @ members[:, -count:, g.shape[4] :].swapaxes(1, 2)
-            direct[:, -count:] = direct[:, :, -count:].swapaxes(1, 2).copy()
-        return np.asarray(2 * (inverse[:, :, None] * direct * inverse[:, None] - self.overlaps(self.thin, beams)))
+        g, (rows, tx) = budgets.g[:, :, None], budgets.g.shape[2:]
+        members = budgets.members
+        energy = np.pad((self.scale**2 * squared(beams)).sum(axis=(2, 4)).mean(axis=1), ((0, 0), (0, rows)))
+        half = inverse[:, :, None] * budgets.totals(members * energy[:, :, None]) * inverse[:, None]
+        half -= self.overlaps(self.thin, beams)
+        if count := len(budgets.protected):  # S² is not diagonal for these, and under a tight limit it would cancel
+            sides = (self.beams(self.root(adjoint(g))), beams @ adjoint(g @ beams))
+            left, right = (np.concatenate([side, g @ side], axis=3) for side in sides)
+            crossed = budgets.totals((left * right.conj()).real.sum(axis=2).mean(axis=1)) @ members[tx:, -count:]
+            crossed *= inverse[:, :, None] * inverse[:, None, -count:]
+            half[:, :, -count:], half[:, -count:] = crossed, crossed.swapaxes(1, 2)
+        return np.asarray(2 * half)
 
     def overlaps(self, left: Complex, right: Complex, weights: Real | None = None) -> Real:
         """(draws, limits, limits): Re Σ weights·T_l·conj(T_m) over the entries of T_l = left†·Φ_l·right."""

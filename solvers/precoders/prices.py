@@ -38,10 +38,12 @@ def balance(
     arrays: Sequence[NDArray[Any]],
     start: Real | None = None,
     tol: float | Real = TOL,
+    nearness: float | Real = 1.0,
 ) -> tuple[Complex, Real]:
     """The precoders of respond(link, prices, *arrays), scaled into the limits, and their prices.
 
-    Each array has the draws first. A draw is done when its gap is within `tol`.
+    Each array has the draws first. A draw is done when its gap is within `tol`. A `nearness` below 1 says
+    that the start is about that close, whatever its gap.
     """
 
     def attempt(prices: Real, draws: NDArray[np.intp] | None = None) -> _Trial:
@@ -60,15 +62,15 @@ def balance(
         prices, gap = np.maximum(trial.prices * np.sqrt(trial.loads), np.minimum(trial.prices, LEAST)), trial.gap
         trial = attempt(np.where(shrinking[:, None], prices / prices.sum(axis=1, keepdims=True), trial.prices))
         shrinking &= (trial.gap > tol) & (trial.gap < 0.9 * gap)
-    precoders, prices = _descend(attempt, trial, tol + np.zeros(len(link)))
+    precoders, prices = _descend(attempt, trial, tol + np.zeros(len(link)), nearness)
     return link.scaled(precoders), prices
 
 
-def _descend(attempt: Callable[..., _Trial], trial: _Trial, tol: Real) -> tuple[Complex, Real]:
+def _descend(attempt: Callable[..., _Trial], trial: _Trial, tol: Real, nearness: float | Real) -> tuple[Complex, Real]:
     """Each draw has its own steps and its own line search. Returns its trial with the least gap."""
     best, best_prices, least = trial.precoders, trial.prices.copy(), trial.gap.copy()
     base, direction, count = trial.prices.copy(), np.zeros_like(trial.prices), (trial.prices > 0).sum(axis=1)
-    barrier, descent, length = np.full_like(tol, np.inf), np.zeros_like(tol), np.zeros_like(tol)
+    barrier, descent, length = nearness / np.maximum(count, 1), np.zeros_like(tol), np.zeros_like(tol)
     draws, accepted = np.arange(len(tol)), np.ones(len(tol), bool)
     for _ in range(MAX_TRIALS):
         going = (least[draws] > tol[draws]) & np.isfinite(trial.gap)
@@ -78,7 +80,7 @@ def _descend(attempt: Callable[..., _Trial], trial: _Trial, tol: Real) -> tuple[
             barrier[at], base[at] = np.minimum(barrier[at], wanted), prices
             step = _newton(prices, loads, trial.stiffness()[fresh] / trial.mean[fresh, None, None], barrier[at])
             direction[at], descent[at] = step, _descent(prices, loads, barrier[at], step)
-            length[at] = 0.99 / np.where(prices > 0, -step / prices, 0).max(axis=1, initial=0.99)
+            length[at] = 0.99 / (-step / np.where(prices > 0, prices, 1)).max(axis=1, initial=0.99)
         if not len(draws := draws[going]):
             break
         trial = attempt(base[draws] + length[draws, None] * direction[draws], draws)
