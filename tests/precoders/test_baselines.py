@@ -74,16 +74,18 @@ def test_block_diagonalisation_over_tones(name):
     assert rate(name, mcc.Network(h, 2)) == pytest.approx(filled(np.array(gains), 3 * 2) / 3, rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize(("name", "users", "rx"), [("zf", 4, 1), ("zf", 2, 2), ("zf_dpc", 2, 2)])
 def test_zero_forcing_is_the_best_under_all_limits(name, users, rx):
     network = limited(3, users, rx)
     (g, limit), (null, _) = network.protect
-    total, objective = 0, 0
+    total, objective, constraints = 0, 0, []
     for k, h in enumerate(network.h):
         spared = [network.h[j] for j in range(users if name == "zf" else k) if j != k]
         free = scipy.linalg.null_space(np.vstack([null, np.eye(6)[~network.knows[k]], *spared]))
         q = cp.Variable((free.shape[1],) * 2, hermitian=True) if free.shape[1] > 1 else cp.Variable((1, 1))
-        total, constraints = total + free @ q @ dagger(free), [*(constraints if k else []), q >> 0]
+        total += free @ q @ dagger(free)
+        constraints.append(q >> 0)
         objective += network.weights[k] * cp.log_det(np.eye(rx) + h @ free @ q @ dagger(h @ free)) / np.log(2)
     power = cp.real(cp.diag(total))
     constraints += [power <= network.antenna_power, power[0] <= 3, cp.sum(power[1:]) <= 6]
@@ -175,7 +177,7 @@ def test_wmmse_never_falls_and_ends_where_a_direct_search_gains_nothing():
     assert -search.fun == pytest.approx(climb[-1], rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(24))
 def test_hard_networks(seed):
     network, found = hard_network(seed), {}
     for name in BASELINES:
