@@ -1,10 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e
+QUIET := --quiet --disable-pip-version-check
+INSTALL := $(BIN)/pip install $(QUIET) -c constraints.txt -e
 INSTALLED := .venv/installed
 INSTALLED_DEV := .venv/installed-dev
+OLDEST := build/oldest
 
-.PHONY: bench paper speed check test lint types setup
+# Pinned versions have wheels only for some Pythons. Elsewhere pip would try to build them from source.
+need_python = $(PYTHON) -c 'import sys; found = "%d.%d" % sys.version_info[:2]; sys.exit(found not in "$(1)".split() and \
+	"This needs one of Python $(1), but $(PYTHON) is " + found + ". Try make PYTHON=python3.11, or see docs/install.md.")'
+
+.PHONY: bench paper speed check test test-oldest lint types setup
 
 bench: $(INSTALLED)  ## Sweep the default suite afresh and write results/
 	$(BIN)/mccbench bench default --out results --fresh
@@ -25,6 +31,10 @@ test: $(INSTALLED_DEV)
 	$(BIN)/mccbench compile
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
+test-oldest: $(OLDEST)/installed  ## The tests on the lowest versions that pyproject.toml allows
+	$(OLDEST)/bin/mccbench compile
+	$(OLDEST)/bin/pytest -q -n 2 --dist worksteal
+
 lint: $(INSTALLED_DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -38,11 +48,19 @@ types: $(INSTALLED_DEV)
 setup: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mccbench needs Python 3.11 or later: try make PYTHON=python3.12")'
+	@$(call need_python,3.11 3.12 3.13 3.14)
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
 	touch $@
 
 $(INSTALLED_DEV): $(INSTALLED)
 	$(INSTALL) '.[dask,dev]'
+	touch $@
+
+# With no isolation, the package is built by the oldest setuptools too.
+$(OLDEST)/installed: pyproject.toml constraints-oldest.txt
+	@$(call need_python,3.11)
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/pip install $(QUIET) -c constraints-oldest.txt setuptools
+	$(OLDEST)/bin/pip install $(QUIET) -c constraints-oldest.txt --no-build-isolation -e '.[dask,test]'
 	touch $@
