@@ -20,7 +20,8 @@ from mccbench.solvers.judging.normal_form import U_END, NormalForm, adjoint, squ
 from mccbench.solvers.judging.whitening import Whitening
 
 NAT = float(np.log(2))
-ROUNDING = 1e-15
+ROUNDING = 1e-15  # of each link
+NULL_ROUNDING = 1e-11  # of f, for each row of a null: the square of a rounding times NULL_GAIN
 LOWER_PRECISION = 1e-11
 LONGEST_STEP = 6.0
 MAX_STEPS = 60
@@ -105,8 +106,9 @@ def evaluate(form: NormalForm, roots: Sequence[Complex], prices: Real) -> Point:
     demands = form.by_limit(powers)
     loads = demands * prices
     rounding = ROUNDING * np.sqrt(weights.max() * form.row_energies) * np.sqrt(powers[:, :n])
+    rounding = rounding.sum(axis=1) + NULL_ROUNDING * value * (1 - form.shares[:, 0, n:]).sum(axis=1)
     tangent_bound = value + loads.sum(axis=1) - demands.max(axis=1)
-    return Point(value, loads, tangent_bound, rounding.sum(axis=1), links, signals, filters, beams[:, :, :n], gains)
+    return Point(value, loads, tangent_bound, rounding, links, signals, filters, beams[:, :, :n], gains)
 
 
 def _under_identity(matrices: Complex, size: int) -> Complex:

@@ -13,6 +13,8 @@ from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.certificate import NAT, evaluate
 from mccbench.solvers.judging.normal_form import NormalForm, adjoint, squared
 
+NEGLIGIBLE = 1e-7  # of the dual power
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -72,6 +74,11 @@ def transmit(form: NormalForm, roots: Sequence[Complex], prices: Real) -> tuple[
         # is free of all others, so the powers follow backwards.
         gains, crosstalk = point.gains, squared(adjoint(point.signals) @ point.filters)
         noises = np.concatenate([squared(root).sum(axis=2) for root in roots], axis=2)
+        if not layout.has_separate_budgets:
+            # A stream that is all but off would spend its trace of power in a direction that costs next to nothing,
+            # and so overload a limit that is slack.
+            idle = 0.5 * point.loads.sum(axis=1)[:, None, None]
+            gains = np.where((noises < NEGLIGIBLE) & (layout.weights[0] * gains <= idle * noises), 0, gains)
         powers = np.zeros_like(gains)
         for j in reversed(range(gains.shape[2])):
             disturbance = noises[..., j] + (crosstalk[..., j, :] * powers).sum(axis=2)

@@ -39,7 +39,7 @@ def find_verdict(form: NormalForm, prices: Real, covariances: Complex, compiled:
         return verdict
     sent = verdict.transmit()
     achieved = (sent[0] * form.layout.weights).sum(axis=1)
-    verdict.results[:, LOWER] = np.minimum(np.maximum(verdict.results[:, LOWER], achieved), verdict.results[:, UPPER])
+    verdict.results[:, LOWER] = np.maximum(verdict.results[:, LOWER], achieved)
     return verdict._replace(transmit=partial(tuple, sent))  # type: ignore[arg-type]
 
 

@@ -19,6 +19,7 @@ from mccbench.solvers.lanes.language import (
 )
 
 ROUNDING = 1e-15
+NULL_ROUNDING = 1e-11
 
 
 @inlined
@@ -74,7 +75,10 @@ def _rounding(space: Workspace) -> Number:
     total = number(0.0)
     for row in range(space.antennas):
         total += sqrt(space.row_energies[row] * space.powers[row])
-    return ROUNDING * sqrt(number(space.weights[0])) * total
+    total *= ROUNDING * sqrt(number(space.weights[0]))
+    for mode in range(space.protected):
+        total += (1.0 - space.shares[0, space.antennas + mode]) * NULL_ROUNDING * space.value
+    return total
 
 
 @kernel

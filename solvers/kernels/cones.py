@@ -5,12 +5,11 @@ from mccbench.solvers.kernels.newton_system import System
 from mccbench.solvers.kernels.workspace import Workspace, receive
 from mccbench.solvers.lanes.language import Mask, Number, any_of, conj, fused, inlined, join, kernel, number, where
 
-SHORTER = 0.85
 SHORTEST = 1e-6
 
 
 @kernel
-def centre_duals(space: Workspace, system: System, barrier: Number, price_barrier: Number, live: Mask) -> None:
+def centre_duals(space: Workspace, system: System, barrier: Number, live: Mask) -> None:
     for tone in range(space.tones):
         for user in range(space.users):
             first, duals = space.first_modes[user], system.duals[tone]
@@ -18,7 +17,7 @@ def centre_duals(space: Workspace, system: System, barrier: Number, price_barrie
                 for b in range(receive(space, user)):
                     duals[first + a, b] = where(live, barrier if a == b else number(0.0), duals[first + a, b])
     for limit in range(system.priced):
-        system.price_duals[limit] = where(live, space.in_use[limit] * price_barrier, system.price_duals[limit])
+        system.price_duals[limit] = where(live, space.in_use[limit] * barrier, system.price_duals[limit])
 
 
 @kernel
@@ -35,13 +34,13 @@ def complementarity(space: Workspace, system: System) -> Number:
 
 
 @inlined
-def _within(length: Number, reach: float, value: Number, change: Number) -> Number:
+def _within(length: Number, reach: Number, value: Number, change: Number) -> Number:
     """The length, shortened so that a positive value goes at most this share of the way to 0."""
     return where(length * change < -reach * value, -reach * value / change, length)
 
 
 @kernel
-def longest_step(space: Workspace, system: System, reach: float, price_reach: float, live: Mask) -> Number:
+def longest_step(space: Workspace, system: System, reach: Number, price_reach: float, live: Mask) -> Number:
     """Up to 1, and 0 where the step is no number. The diagonals give a first length, which mostly holds."""
     length = number(1.0)
     for limit in range(system.priced):
@@ -59,10 +58,12 @@ def longest_step(space: Workspace, system: System, reach: float, price_reach: fl
             first, n = space.first_modes[user], receive(space, user)
             for is_dual in range(2 if n > 1 else 0):
                 outside = live & (length > SHORTEST)
+                shorter = 0.96
                 while any_of(outside):
                     inside = _factor_moved(space, system, tone, first, n, is_dual, length * (1.0 / reach))
                     outside &= ~inside & (length > SHORTEST)
-                    length = where(outside, SHORTER * length, length)
+                    length = where(outside, shorter * length, length)
+                    shorter = max(shorter * shorter, 0.7)
     return where(length > SHORTEST, length, 0.0)
 
 

@@ -10,8 +10,8 @@ level's own users, and the run before them has minus the first one's weight. For
 Here δ is by row, and Π is the identity less the protected modes' part of E.
 """
 
-from mccbench.solvers.kernels.linalg import add_multiple, clear
-from mccbench.solvers.kernels.newton_system import System
+from mccbench.solvers.kernels.linalg import add_multiple, clear, inner
+from mccbench.solvers.kernels.newton_system import System, place_of
 from mccbench.solvers.kernels.workspace import Workspace, receive
 from mccbench.solvers.lanes.language import RealMatrix, Row, Vector, conj, fused, inlined, kernel
 
@@ -75,13 +75,13 @@ def _add_term(space: Workspace, system: System, block: RealMatrix, user: int, we
             projector[top + b, top + a] = conj(projector[top + a, top + b])
     for a in range(n):
         for b in range(a + 1):
-            p_a, p_b, ab, ba = projector[top + a], projector[top + b], at + a * n + b, at + b * n + a
+            p_a, p_b, ab, ba = projector[top + a], projector[top + b], at + place_of(a, b), at + place_of(b, a)
             entry = weight * p_a[top + b]
             right[ab] += entry.real + entry.imag
             if b < a:
                 right[ba] += entry.real - entry.imag
             for other in range(user + 1):
-                left, m = space.first_modes[other], receive(space, other)
+                left, m = space.first_modes[other], receive(space, other) if other < user else a + 1
                 _add_congruence(block[ab], block[ba], b < a, system.first_unknowns[other], p_a, p_b, left, m, weight)
 
 
@@ -93,13 +93,13 @@ def _add_congruence(
     for i in range(m):
         of_a, of_b = weight * p_a[left + i], weight * conj(p_b[left + i])
         for j in range(i):
-            p, q, ij, ji = of_a * conj(p_b[left + j]), p_a[left + j] * of_b, at + i * m + j, at + j * m + i
+            p, q, ij, ji = of_a * conj(p_b[left + j]), p_a[left + j] * of_b, at + i * i + 2 * j, at + i * i + 2 * j + 1
             ab[ij] += p.real + q.imag
             ab[ji] += q.real + p.imag
             if both:
                 ba[ij] += q.real - p.imag
                 ba[ji] += p.real - q.imag
-        p, ii = p_a[left + i] * of_b, at + i * m + i
+        p, ii = p_a[left + i] * of_b, at + i * i + 2 * i
         ab[ii] += p.real + p.imag
         if both:
             ba[ii] += p.real - p.imag
@@ -108,17 +108,25 @@ def _add_congruence(
 @inlined
 def _add_coupling(space: Workspace, system: System, block: RealMatrix, user: int, weight: float, antennas: int) -> None:
     top, n, at = space.first_modes[user], receive(space, user), system.first_unknowns[user]
-    for kind in range(len(space.row_limits)):
-        for place in range(antennas + space.protected):
-            row = _row_of(space, antennas, place)
-            out, share = block[system.unknowns + space.row_limits[kind, row]], weight * system.row_shares[kind, row]
+    limits, places = space.row_limits, antennas + space.protected
+    for kind in range(len(limits)):
+        start = 0
+        while start < places:
+            # A run of rows under one limit is summed before it is stored.
+            limit, stop = limits[kind, _row_of(space, antennas, start)], start + 1
+            while stop < places and space.has_separate_budgets and limits[kind, stop] == limit:
+                stop += 1
+            out, share = (
+                block[system.unknowns + limit],
+                weight * system.row_shares[kind, _row_of(space, antennas, start)],
+            )
             for a in range(n):
-                own = share * system.filtered[top + a, place]
-                for b in range(a):
-                    entry = own * conj(system.filtered[top + b, place])
-                    out[at + a * n + b] -= entry.real + entry.imag
-                    out[at + b * n + a] -= entry.real - entry.imag
-                out[at + a * n + a] -= (own * conj(system.filtered[top + a, place])).real
+                for b in range(a + 1):
+                    entry = share * inner(system.filtered[top + a], system.filtered[top + b], start, stop)
+                    out[at + a * a + 2 * b] -= entry.real + entry.imag
+                    if b < a:
+                        out[at + a * a + 2 * b + 1] -= entry.real - entry.imag
+            start = stop
 
 
 @kernel

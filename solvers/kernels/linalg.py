@@ -87,10 +87,17 @@ def scale_each(x: Row, factors: Vector, out: Row, stop: int) -> None:
 @inlined
 def combine(coefficients: Row, rows: Matrix, first: int, count: int, out: Row, stop: int) -> None:
     """out = Σ coefficients[j]·rows[first + j]."""
+    if has_lapack():  # long rows, which fill the vector registers
+        for i in range(stop):
+            out[i] = 0j
+        for j in range(count):
+            add_multiple(out, coefficients[j], rows[first + j], 0, stop)
+        return
     for i in range(stop):
-        out[i] = coefficients[0] * rows[first, i]
-    for j in range(1, count):
-        add_multiple(out, coefficients[j], rows[first + j], 0, stop)
+        total = coefficients[0] * rows[first, i]
+        for j in range(1, count):
+            total = fused(total, coefficients[j], rows[first + j, i])
+        out[i] = total
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The linear system of one primal-dual Newton step on the saddle point.
 
 Everything is scaled by the current point: S moves to T†(I + Δ)T and λ to λ·(1 + δ), and the duals are scaled to
-match. A Hermitian Δ is stored as the real matrix Re Δ + Im Δ, which has the same inner products.
+match. A Hermitian Δ is stored as the real matrix Re Δ + Im Δ, which has the same inner products, in the order of `place_of`.
 
 With A the negated Hessian in Δ and H the Hessian in δ, each with its barrier, C the mixed derivative, and τ the
 gradient of tr S, the step solves
@@ -89,6 +89,12 @@ def new_system(memory: Memory, layout: Layout) -> System:
     )
 
 
+@inlined
+def place_of(a: int, b: int) -> int:
+    """(a, b) is next to (b, a), and every leading block comes first, so that loops over a lower triangle stop early."""
+    return a * a + 2 * b if b <= a else b * b + 2 * a + 1
+
+
 @kernel
 def start_block(space: Workspace, system: System, tone: int, barrier: Number) -> None:
     """The parts of a tone's rows that do not come from f. The barrier's is Δ → (ZΔ + ΔZ)/2, the HKM direction."""
@@ -100,7 +106,7 @@ def start_block(space: Workspace, system: System, tone: int, barrier: Number) ->
         first, n, at = space.first_modes[user], receive(space, user), system.first_unknowns[user]
         for a in range(n):
             for b in range(n):
-                i = at + a * n + b
+                i = at + place_of(a, b)
                 entry = inner(space.roots[tone, first + a], space.roots[tone, first + b], 0, n)
                 trace = entry.real + entry.imag
                 block[size + system.priced, i] = -trace
@@ -108,10 +114,10 @@ def start_block(space: Workspace, system: System, tone: int, barrier: Number) ->
                 row = block[i]
                 for k in range(n):
                     of_a, of_b = 0.5 * system.duals[tone, first + a, k], 0.5 * system.duals[tone, first + b, k]
-                    row[at + k * n + b] += of_a.real
-                    row[at + a * n + k] += of_b.real
-                    row[at + b * n + k] += of_a.imag
-                    row[at + k * n + a] -= of_b.imag
+                    row[at + place_of(k, b)] += of_a.real
+                    row[at + place_of(a, k)] += of_b.real
+                    row[at + place_of(b, k)] += of_a.imag
+                    row[at + place_of(k, a)] -= of_b.imag
 
 
 @kernel
@@ -162,7 +168,7 @@ def solve_block(space: Workspace, system: System, tone: int, barrier: Number) ->
         first, n, at = space.first_modes[user], receive(space, user), system.first_unknowns[user]
         for a in range(n):
             for b in range(n):
-                x, y = solution[at + a * n + b], solution[at + b * n + a]
+                x, y = solution[at + place_of(a, b)], solution[at + place_of(b, a)]
                 steps[first + a, b] = join(0.5 * (x + y), 0.5 * (x - y))
         for a in range(first, first + n):
             for b in range(first, a + 1):

@@ -30,6 +30,8 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.lanes.memory import Memory
 
+NEGLIGIBLE = 1e-7
+
 
 @record
 class Beams:
@@ -75,6 +77,7 @@ def transmit(space: Workspace, policy: Beams) -> Number:
 def _form_beams(space: Workspace, policy: Beams, tone: int) -> None:
     """Each stream leaves along its uplink filter, with the power that gives it its uplink SINR."""
     beams, n = policy.beams[tone], space.antennas
+    idle = space.level * (0.0 if space.has_separate_budgets else 0.5)
     form_signals(space, tone)
     clear(beams, 0, space.modes, n)
     for level in range(len(space.levels)):
@@ -85,10 +88,11 @@ def _form_beams(space: Workspace, policy: Beams, tone: int) -> None:
             for behind in range(receive(space, user)):
                 j = space.first_modes[user + 1] - 1 - behind
                 disturbance = energy(space.roots[tone, j], 0, receive(space, user))
+                is_off = (disturbance < NEGLIGIBLE) & (space.weights[0] * space.gains[j] <= idle * disturbance)
                 for later in range(j + 1, space.modes):
                     disturbance += abs2(inner(space.signals[j], beams[later], 0, reach))
                 gain = space.gains[j]
-                amplitude = where(gain == 0.0, 0.0, sqrt(disturbance + disturbance / gain))
+                amplitude = where(is_off | (gain == 0.0), 0.0, sqrt(disturbance + disturbance / gain))
                 for row in range(reach):
                     beams[j, row] = amplitude * space.streams[level, j, row]
     for j in range(space.protected, space.modes):

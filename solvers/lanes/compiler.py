@@ -4,7 +4,9 @@ Left to itself, Numba optimises a function and all of its callees again at every
 translates each kernel, once, and LLVM links and optimises a whole program in one go.
 """
 
-from collections.abc import Callable
+import contextlib
+import gc
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -68,9 +70,21 @@ def _translate(kernel: Kernel, width: int) -> _Translated:
     return _Translated(result.fndesc, code)
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Translating makes millions of objects that all stay, and collecting among them takes a quarter of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def object_code(entry: Kernel, width: int, machine: Any) -> bytes:
     """`entry`, under its own name and in Numba's calling convention, with all that it calls."""
-    with global_compiler_lock:
+    with global_compiler_lock, _without_collection():
         Building.width = width
         for kernel in KERNELS:
             _declare(kernel)
@@ -89,6 +103,11 @@ def object_code(entry: Kernel, width: int, machine: Any) -> bytes:
                 symbol.name = entry.__name__
             elif not symbol.is_declaration:
                 symbol.linkage = "internal"
+        for kernel in reached[1:]:
+            if not hasattr(kernel, "is_inlined"):  # or LLVM would compile it again in every caller
+                module.get_function(_translate(kernel, width).description.llvm_func_name).add_function_attribute(
+                    "noinline"
+                )
         module.verify()
 
         tuning = binding.create_pipeline_tuning_options(speed_level=2)

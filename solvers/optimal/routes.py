@@ -20,8 +20,7 @@ from mccbench.solvers.optimal.waterfilling import water_filling
 
 WATER_FILLING, NEWTON = Program(water_filling), Program(newtons_method)
 PUBLISHED = {"alg1": Program(algorithm_1), "alg2": Program(algorithm_2), "iwf": Program(iterative_water_filling)}
-NEWTON_STEPS = (40, 100)  # of each attempt, from bold to cautious
-EAGER = [5.0]
+NEWTON_ATTEMPTS = ((40, 0.0), (60, 0.2), (100, 0.5))  # the most steps and the caution of each
 
 
 class Answers(NamedTuple):
@@ -43,14 +42,14 @@ def water_station(program: Program, form: NormalForm, remembered: int = 0) -> St
     return station(program, new_water, form.layout, len(form.limits), False, remembered)
 
 
-def newton(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int, caution: int = 0) -> Answers:
-    layout, steps = form.layout, min(NEWTON_STEPS[caution], max_iterations)
+def newton(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int, attempt: int = 0) -> Answers:
+    layout, (steps, caution) = form.layout, NEWTON_ATTEMPTS[attempt]
     # With one limit a policy achieves f by construction, and a channel's rate is defined without one.
     policy_tol = 0.0 if layout.is_channel or layout.limits == 1 else 2 * tol
     at = station(NEWTON, new_newton, layout, len(form.limits), True)
-    answers = run(at, form, with_covariances, tol, steps, policy_tol, caution)
-    if steps < max_iterations and caution + 1 < len(NEWTON_STEPS):
-        _hand_over(answers, form, tol, max_iterations - steps, caution + 1)
+    answers = run(at, form, with_covariances, tol, min(steps, max_iterations), policy_tol, caution)
+    if steps < max_iterations and attempt + 1 < len(NEWTON_ATTEMPTS):
+        _hand_over(answers, form, tol, max_iterations - steps, attempt + 1)
     return answers
 
 
@@ -72,20 +71,20 @@ def auto(form: NormalForm, with_covariances: bool, tol: float, max_iterations: i
         return newton(form, with_covariances, tol, max_iterations)
     # Water-filling gets about the time that Newton's method would take, which grows much faster with size.
     patience = min(24 + max(layout.receive) ** 2, max_iterations)
-    answers = run(water_station(WATER_FILLING, form), form, with_covariances, tol, patience, EAGER[0])
+    answers = run(water_station(WATER_FILLING, form), form, with_covariances, tol, patience)
     if patience < max_iterations and not answers.results[:, SETTLED].all() and not limits.beyond_newton(layout):
         _hand_over(answers, form, tol, max_iterations - patience, 0)
     return answers
 
 
-def _hand_over(answers: Answers, form: NormalForm, tol: float, max_iterations: int, caution: int) -> None:
+def _hand_over(answers: Answers, form: NormalForm, tol: float, max_iterations: int, attempt: int) -> None:
     """Give the unsettled draws to Newton's method, and keep the better answer. The iterations add up."""
     if answers.results[:, SETTLED].all():
         return
     draws = np.flatnonzero(answers.results[:, SETTLED] == 0)
     old, new = (
         answers.results[draws],
-        newton(form.take(draws), answers.covariances is not None, tol, max_iterations, caution),
+        newton(form.take(draws), answers.covariances is not None, tol, max_iterations, attempt),
     )
     worse = ~(new.results[:, UPPER] - new.results[:, LOWER] <= old[:, UPPER] - old[:, LOWER])
     better = (new.results[:, SETTLED] == 1) | ~worse | np.isnan(old[:, UPPER])

@@ -31,17 +31,15 @@ STILL = 1e-14
 
 
 @kernel
-def water_filling(
-    water: Water, count: int, with_covariances: int, tol: float, max_iterations: int, eager: float
-) -> None:
+def water_filling(water: Water, count: int, with_covariances: int, tol: float, max_iterations: int) -> None:
     for first in range(0, count, lane_count()):
         draws = draws_from(first, count)
-        _solve(water, tol, max_iterations, load(water.space, draws), eager)
+        _solve(water, tol, max_iterations, load(water.space, draws))
         write_results(water.space, draws, with_covariances)
 
 
 @inlined
-def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask, eager: float) -> None:
+def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask) -> None:
     space = water.space
     start_dry(water)
     u = last_step = last_load = number(0.0)
@@ -50,7 +48,7 @@ def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask, eage
     else:
         even_prices(space)
     # The bounds cost as much as two rounds, so they wait until little moves, and then for the other lanes.
-    damping, worth_checking = number(1.0), number(eager * tol)
+    damping, worth_checking = number(1.0), number(3.0 * tol)
     movement, sweeps = number(0.0), 1 if space.users > 1 else ALL_SWEEPS
     while any_of(unfinished):
         moving = unfinished
@@ -61,7 +59,7 @@ def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask, eage
                 send(water, space.users - 1 - turn)
             step = clip(u + clip(_predict_step(water), LONGEST_STEP), U_LIMIT) - u
             # The secant rule: shorter after an overshoot, longer after falling short.
-            rescaled = smaller(larger(damping / (1.0 - smaller(step / last_step, 0.5)), 0.5 * damping), 1.5)
+            rescaled = smaller(larger(damping / (1.0 - smaller(step / last_step, 0.2)), 0.9 * damping), 1.5)
             damping = where(moving & ~(last_step == 0.0), rescaled, damping)
             change = magnitude(step) + magnitude(space.level - last_load) * reciprocal(space.level)
             movement = where(moving, change, movement)
