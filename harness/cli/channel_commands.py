@@ -97,7 +97,7 @@ def evaluate(
 @with_file_options(CHANNEL | NETWORK)
 def region(
     file: File = None,
-    out: Annotated[Path, typer.Option(help="The folder for region.csv, .pdf and .png.")] = Path("region"),
+    out: Annotated[Path, typer.Option(help="The folder for the plots and tables.")] = Path("region"),
     solver: Solver = "auto",
     model: Model = None,
     points: Annotated[int, typer.Option(help="Points on each boundary.")] = 25,
@@ -106,7 +106,7 @@ def region(
     svg: Svg = False,
     **file_options: Any,
 ) -> None:
-    """Trace the rate region of a channel or a two-user network, as a plot and a CSV."""
+    """Trace the rate region of a two-user network, or of a channel with what cognition gains."""
     from mccbench.cli import inputs, reporting
 
     stack = inputs.read_either(file, file_options, usually_networks=False)

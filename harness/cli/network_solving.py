@@ -9,15 +9,18 @@ import numpy as np
 
 from mccbench.batch import solve_networks
 from mccbench.cli.network_tables import print_results
-from mccbench.cli.outcome import Solved, from_batch, hand_over, shares, solve_each, solving_for
+from mccbench.cli.outcome import Solved, from_batch, from_singles, hand_over, shares, solve_each, solving_for
 from mccbench.cli.waiting import showing_progress
+from mccbench.scenarios.channel import Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
 from mccbench.scenarios.files.selecting.named_axes import padded
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import SolverFunction
+from mccbench.solvers.interface import SolverFunction, Status
 from mccbench.solvers.judging.policy import Policy
 from mccbench.solvers.judging.solution import Solution
+from mccbench.solvers.lanes.program import CompilerFault
+from mccbench.solvers.limits import check_problem
 from mccbench.solvers.registry import BUILT_IN, load_solver, make_options
 
 Solver = str | SolverFunction
@@ -32,6 +35,7 @@ def solve_and_print(
     brief: bool = False,
 ) -> int:
     """Returns the exit code."""
+    check_problem(stack)
     with solving_for(out):
         for solver in solvers:  # a misspelt last one wastes no solving
             load_solver(solver), make_options(solver, settings)
@@ -47,13 +51,19 @@ def _name(solver: Solver) -> str:
 
 
 def _solve(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any], in_detail: bool) -> Solved:
-    solved, policy, prices = _at_once(stack, solver, settings, in_detail) or _one_by_one(stack, solver, settings)
-    arrays = solved.arrays
-    arrays["share"] = shares(arrays["sum_rate"], arrays["upper_bound"])
-    if policy:
-        prices = np.full(stack.limits.shape, np.nan) if prices is None else prices
-        arrays |= policy_arrays(policy) | {"prices": prices, "precoders": policy.precoders}
+    if len(stack) > 1 and isinstance(solver, str) and solver in BUILT_IN and not BUILT_IN[solver].cvxpy:
+        solved = _at_once(stack, solver, settings, in_detail)
+    else:
+        solved = solve_each(stack, solver, settings, _name(solver))
+    solved.arrays["share"] = shares(solved.arrays["sum_rate"], solved.arrays["upper_bound"])
+    if solved.singles and in_detail:
+        solved.arrays.update(_details(stack, *_gathered(stack, solved.singles)))
     return solved
+
+
+def _details(stack: NetworkStack, policy: Policy, prices: Real | None) -> dict[str, Any]:
+    prices = np.full(stack.limits.shape, np.nan) if prices is None else prices
+    return policy_arrays(policy) | {"prices": prices, "precoders": policy.precoders}
 
 
 def policy_arrays(policy: Policy) -> dict[str, Any]:
@@ -64,23 +74,23 @@ def policy_arrays(policy: Policy) -> dict[str, Any]:
     return {"rates": policy.rates, "coding": coding, "order": order}
 
 
-def _at_once(
-    stack: NetworkStack, solver: Solver, settings: Mapping[str, Any], policies: bool
-) -> tuple[Solved, Policy | None, Any] | None:
-    if len(stack) == 1 or not isinstance(solver, str) or solver not in BUILT_IN or BUILT_IN[solver].cvxpy:
-        return None
+def _at_once(stack: NetworkStack, solver: str, settings: Mapping[str, Any], policies: bool) -> Solved:
     given = {name: value for name, value in settings.items() if value is not None}
     try:
         with showing_progress(solver, len(stack)) as progress:
             many = solve_networks(stack, solver, policies=policies, progress=progress, **given)
-    except InputError:  # then each network says why
-        return None
-    return from_batch(stack, many, make_options(solver, settings).tol), many.policy, many.prices
+    except CompilerFault:
+        raise
+    except InputError as refusal:
+        return from_singles([Solution(Status.UNSUPPORTED, message=str(refusal))] * len(stack))
+    solved = from_batch(stack, many, make_options(solver, settings).tol)
+    solved.arrays.update(_details(stack, many.policy, many.prices) if many.policy else {})
+    return solved
 
 
-def _one_by_one(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any]) -> tuple[Solved, Policy, Any]:
-    solved = solve_each(stack, solver, settings, _name(solver))
-    answered: dict[int, Solution] = {draw: one for draw, one in enumerate(solved.singles) if np.isfinite(one.sum_rate)}
+def _gathered(stack: NetworkStack, singles: list[Solution]) -> tuple[Policy, Real]:
+    """Each draw keeps its own coding."""
+    answered = {draw: one for draw, one in enumerate(singles) if np.isfinite(one.sum_rate)}
     rates, prices = np.full((len(stack), stack.users), np.nan), np.full(stack.limits.shape, np.nan)
     order: Any = np.full_like(rates, np.nan)
     precoders = []
@@ -93,4 +103,4 @@ def _one_by_one(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any]
         prices[draw] = one.prices if np.size(one.prices) == prices.shape[1] else np.nan
         for whole, own in zip(precoders, one.policy.precoders, strict=True):
             whole[draw] = padded(own, -1, whole.shape[-1])
-    return solved, Policy(rates, tuple(precoders), order), prices
+    return Policy(rates, tuple(precoders), order), prices

@@ -82,6 +82,10 @@ def solve_each(stack: Stack, solver: str | SolverFunction, settings: Mapping[str
                 solve(problem, solver, **settings) if finite else Solution(Status.ERROR, message=fault_of(stack, draw))
             )
             progress(draw + 1)
+    return from_singles(singles)
+
+
+def from_singles(singles: list[Solution]) -> Solved:
     names = ("sum_rate", "upper_bound", "status", "iterations")
     arrays = {name: np.array([getattr(one, name) for one in singles]) for name in names}
     return Solved(arrays, {draw: one.message for draw, one in enumerate(singles) if one.message}, singles)

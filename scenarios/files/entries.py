@@ -37,8 +37,7 @@ def _float(text: str) -> float:
 
 def format_number(value: complex) -> str:
     """The shortest text such as `1-2j` that reads back to the same bits."""
-    real, imag = (repr(part).removesuffix(".0") for part in (value.real, value.imag))
-    return f"{real}{'' if imag.startswith('-') else '+'}{imag}j"
+    return f"{repr(value.real).removesuffix('.0')}{format(value.imag, '+').removesuffix('.0')}j"
 
 
 class Ragged(ValueError):

@@ -76,6 +76,8 @@ def test_array_results(folder):
     mat = loadmat("r.mat")
     assert mat["q_p"][:, :, 0].tolist() == [[1, 1 - 2j], [1 + 2j, 5]]
     assert [status.item() for status in mat["status"].flat] == ["optimal", "error"]
+    save_results("r.mat", {"a": {"message": np.array(["", "α ≤ 1"])}})
+    assert ["".join(text) for text in loadmat("r.mat")["message"].flat] == ["", "α ≤ 1"]
     save_results("r.npz", BOTH)
     with np.load("r.npz", allow_pickle=False) as npz:
         assert npz["cognitive_status"].tolist() == ["optimal", "error"]

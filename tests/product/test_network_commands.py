@@ -150,6 +150,7 @@ def test_evaluate_takes_a_cognitive_radio_channel(command):
         ("network a.npz --h K --power 1 --solver auto --solver nope", "unknown solver"),
         ("network a.npz --h K --power 1 --out r.xlsx", "extension"),
         ("network", "name a file"),
+        ("network a.npz --h L --axes rx,tx --power 1", "at most"),
         ("evaluate a.npz --h K --power 1", "--precoders"),
         ("evaluate a.npz --h K --power 1 --precoders K", "Try --precoder-axes user,tx"),
         ("evaluate a.npz --h K --power 1 --precoders K.T --coding linear --order 0,1", "--order is for"),
@@ -159,7 +160,7 @@ def test_evaluate_takes_a_cognitive_radio_channel(command):
     ],
 )
 def test_bad_input_names_its_cause(command, line, cause):
-    np.savez("a.npz", H=np.ones((2, 2, 4)), K=np.ones((2, 4)))
+    np.savez("a.npz", H=np.ones((2, 2, 4)), K=np.ones((2, 4)), L=np.ones((5000, 2)))
     with pytest.raises(InputError, match=cause):
         command(line)
 

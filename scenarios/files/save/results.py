@@ -1,6 +1,5 @@
 """Writing the results of `solve`, `network` and `evaluate`."""
 
-import cmath
 import json
 import os
 import re
@@ -73,8 +72,8 @@ def result_records(tables: Tables, keys: Keys = CHANNEL_KEYS) -> list[dict[str, 
 
 def _column(key: str, values: Any) -> list[Any]:
     if key == "precoders":
-        return [list(users) for users in zip(*(_strict(user.tolist()) for user in values), strict=True)]
-    rows: list[Any] = _strict(_typed(values).tolist())
+        return [list(users) for users in zip(*(_strict(user) for user in values), strict=True)]
+    rows = _strict(_typed(values))
     return [None if None in row else list(map(int, row)) for row in rows] if key == "order" else rows
 
 
@@ -84,12 +83,13 @@ def _typed(array: Array) -> Array:
     return np.array([str(item) for item in array], dtype=str) if array.dtype.kind in "OT" else array
 
 
-def _strict(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
-    if isinstance(value, float | complex) and not cmath.isfinite(value):
-        return None
-    return format_number(value) if isinstance(value, complex) else value
+def _strict(array: Array) -> list[Any]:
+    if array.dtype.kind not in "fc":
+        return list(array.tolist())
+    entries = array.ravel().tolist()
+    values = np.array(list(map(format_number, entries)) if array.dtype.kind == "c" else entries, object)
+    values[~np.isfinite(array).ravel()] = None
+    return list(values.reshape(array.shape).tolist())
 
 
 def _variables(tables: Tables, target: Path) -> dict[str, Array]:

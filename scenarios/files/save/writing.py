@@ -13,6 +13,7 @@ import numpy as np
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import format_number
 from mccbench.scenarios.files.save.atomic import atomic_write
+from mccbench.scenarios.files.save.mat_cells import cell_of_texts
 from mccbench.scenarios.files.tree import Array
 
 T = TypeVar("T")
@@ -89,13 +90,16 @@ def write_mat(file: IO[bytes], arrays: Mapping[str, Array]) -> None:
     """Write stacks with their draws last, and lists of text as cell arrays."""
     from scipy.io import savemat
 
-    variables = {}
+    variables, texts = {}, {}
     for name, array in arrays.items():
         if array.nbytes >= 2**31:
             raise OSError(f"{name} is past the 2 GB that a .mat variable can hold: use .npz")
-        if array.dtype.kind == "U":
-            array = array.astype(object) if array.ndim else array
-        elif array.dtype.kind in "iu":
+        if array.dtype.kind == "U" and array.ndim:
+            texts[name] = array.tolist()
+            continue
+        if array.dtype.kind in "iu":
             array = array.astype(np.float64)  # MATLAB rounds all arithmetic on integers
         variables[name] = array.transpose(matlab_order(range(array.ndim)))
     savemat(file, variables, oned_as="row")  # type: ignore[arg-type]  # the stubs omit file objects
+    for name, own in texts.items():  # SciPy takes a millisecond for every few cells
+        file.write(cell_of_texts(name, own))
