@@ -4,10 +4,13 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import read_runs, run
+from support import compute, read_runs, run
 
 import mccbench as mcc
+from mccbench.gate.baseline import read_baseline
+from mccbench.running.plan import plan_suite
 from mccbench.running.replay import find_scenario
+from mccbench.running.results import load_results
 from mccbench.running.store import FORMAT_VERSION
 
 VERSIONS = [Path(__file__).parent / f"v{number}" for number in range(1, FORMAT_VERSION + 1)]
@@ -19,11 +22,32 @@ def test_stored_results_open_whole_and_their_channels_are_the_same(stored, tmp_p
     run("report", folder)
     before, now = read_runs(stored / "results"), read_runs(folder)
     assert now[before.columns].equals(before)
-    for row in now.query("solver == 'short'").itertuples():
-        channel = find_scenario(folder, row.scenario)[2]
-        assert mcc.solve(channel, model=row.model).sum_rate == pytest.approx(row.sum_rate, rel=1e-8)
+    for row in now.query("solver in ('short', 'limited') and status != 'error'").itertuples():
+        problem, model = find_scenario(folder, row.scenario)[2], {} if row.model == "network" else {"model": row.model}
+        assert mcc.solve(problem, **model).sum_rate == pytest.approx(row.sum_rate, rel=1e-8)
 
 
 @pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
 def test_a_stored_suite_passes_its_stored_baseline(stored):
     assert "known failure: scenario given" in run("check", stored / "suite.toml").stdout
+
+
+def test_a_run_resumes_in_a_folder_of_format_1_and_leaves_its_rows(tmp_path):
+    folder = shutil.copytree(VERSIONS[0] / "results", tmp_path / "results")
+    before = load_results(folder).rows
+    now = compute(VERSIONS[0] / "suite.toml", folder)[0].rows
+    assert list(now["status"]) == list(before["status"])
+    assert not before["bad_input"].any()
+    assert (folder / "rows/part-00000001.parquet").exists()
+
+
+@pytest.mark.parametrize(
+    ("stored", "auto", "is_counted"), [(VERSIONS[0], "short", False), (VERSIONS[1], "limited", True)]
+)
+def test_only_format_1_loses_the_counts_of_auto_and_no_other(stored, auto, is_counted):
+    solvers = plan_suite(stored / "suite.toml").solvers
+    whole, read = (read_baseline(stored / "suite.baseline.json", given) for given in ((), solvers))
+    assert {key for key in whole if read[key] != whole[key]} == {
+        k for k in whole if k.solver == auto and not is_counted
+    }
+    assert [each.sum_rate for each in read.values()] == [each.sum_rate for each in whole.values()]

@@ -80,7 +80,8 @@ def test_the_built_in_gate_has_no_borderline_row():
         for draw, channel in enumerate(cell.channels(0, job.draws) if solver.is_compiled else ()):
             expected = baseline.get((cell.scenario(draw), job.model, solver.label))
             for nudge in (0.99, 1.01) if expected else ():
-                found = mcc.solve(channel, solver.spec, job.model, cell.get("mu"), tol=nudge * 1e-8)
+                model = {} if cell.is_network else {"model": job.model, "mu": cell.get("mu")}
+                found = mcc.solve(channel, solver.spec, tol=nudge * 1e-8, **model)
                 assert (found.status == "optimal") == expected.solved
                 assert not expected.solved or found.iterations <= 1.25 * expected.iterations
                 checked += 1
