@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mccbench.api import solve
 from mccbench.batch import solve_networks
 from mccbench.region import trace_region
 from mccbench.scenarios.channel import Channel, ChannelStack, Complex, Real
@@ -19,8 +20,8 @@ ASSUMPTIONS = {
     "cooperative": "both transmitters know both messages, which no cognitive radio can beat",
     "overlay": "the cognitive transmitter knows the primary's message in advance, relays it, and cancels it for its "
     "own receiver by dirty-paper coding",
-    "underlay": "the primary water-fills as if alone and hears the cognitive radio as noise, which keeps under a "
-    "limit on the interference power, and hears the primary as noise where h_pc is given",
+    "underlay": "the primary water-fills as if alone, and hears the cognitive radio as noise; that radio keeps under "
+    "a limit on the interference power, and hears the primary as noise where h_pc is given",
     "interweave": "the two take turns, each alone and at its own power, with perfect sensing",
 }
 LIMITS_FOR_A_MEAN = 16
@@ -45,8 +46,10 @@ def rate_pairs(channel: Channel, points: int = 25) -> pd.DataFrame:
     regions = {"cooperative": "cooperative", "overlay": "cognitive"}
     tables = {scheme: trace_region(channel, model, points) for scheme, model in regions.items()}
     tables["underlay"] = _swept(stack, points)
+    # Overlay can do whatever underlay does, and be free of h_pc.
     clean = tables["underlay"] if channel.h_pc is None else _swept(replace(stack, h_pc=None), points)
-    tables["overlay"] = pd.concat([_reachable(clean, tables["overlay"].iloc[0]), tables["overlay"]])
+    reached = pd.concat([clean, _relaying(channel.whitened(), points)])
+    tables["overlay"] = pd.concat([_hull(reached, tables["overlay"].iloc[0]), tables["overlay"]])
     turns = _interweave(stack)
     status = Status.OPTIMAL if turns.certified[0] else Status.INACCURATE
     ends = {"rate_p": [0, turns.rate_p[0]], "rate_c": [turns.rate_c[0], 0], "status": str(status)}
@@ -99,8 +102,27 @@ def _underlay(stack: ChannelStack, count: int) -> Iterator[tuple[Real, Pairs]]:
     slack = np.maximum((np.abs(unlimited) ** 2).sum(axis=(1, 2)), 1e-12)
     for limit in (*np.geomspace(slack, TIGHTEST_LIMIT * np.minimum(slack, 1), count - 1), 0 * slack):
         rate_c, cognitive, good = _one_link(h_cc, stack.p_c, (stack.h_cp, limit))
-        modes = np.linalg.svd(_against(stack.h_cp @ cognitive, stack.h_pp @ primary), compute_uv=False)
-        yield limit, Pairs(np.log1p(modes**2).sum(axis=1) / np.log(2), rate_c, certified & good)
+        rate_p = _rate(_against(stack.h_cp @ cognitive, stack.h_pp @ primary))
+        yield limit, Pairs(rate_p, rate_c, certified & good)
+
+
+def _relaying(channel: Channel, count: int) -> pd.DataFrame:
+    """Overlay pairs on the way from the best sum rate's Q_c to the best for R_c alone. The power left over relays."""
+    n_pt, n_ct = channel.antennas[:2]
+    shared = solve(channel, model="cognitive").policy.precoder_c[n_pt:]
+    selfish = _one_link(channel.h_cc[None], np.array([channel.p_c]))[1][0]
+    part = np.linspace(0, 1, count)[:, None, None]
+    own = np.concatenate([np.sqrt(1 - part) * shared, np.sqrt(part) * selfish], axis=2)
+    left_over = np.maximum(channel.p_c - (np.abs(own) ** 2).sum(axis=(1, 2)), 0)
+    h = _against(channel.h_cp @ own, np.hstack([channel.h_pp, channel.h_cp]))
+    power = np.column_stack([np.full(count, channel.p_p), left_over])
+    best = solve_networks(NetworkStack.of_users([h], power=power, transmitters=(n_pt, n_ct)))
+    return pd.DataFrame({"rate_p": best.sum_rate, "rate_c": _rate(channel.h_cc @ own)})
+
+
+def _rate(signal: Complex) -> Real:
+    """log2 |I + signal·signal†|."""
+    return np.asarray(np.log1p(np.linalg.svd(signal, compute_uv=False) ** 2).sum(axis=1) / np.log(2))
 
 
 def _against(interference: Complex, signal: Complex) -> Complex:
@@ -119,10 +141,10 @@ def _swept(stack: ChannelStack, count: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["interference", "rate_p", "rate_c", "status"])
 
 
-def _reachable(underlay: pd.DataFrame, best: "pd.Series[float]") -> pd.DataFrame:
-    """The upper hull of what overlay reaches before its best sum rate: any underlay pair, free of h_pc."""
-    before = underlay[(underlay["rate_p"] < best["rate_p"]) & (underlay["rate_c"] > best["rate_c"])]
-    top = (0.0, max(underlay["rate_c"].max(), best["rate_c"]))
+def _hull(pairs: pd.DataFrame, best: "pd.Series[float]") -> pd.DataFrame:
+    """What time sharing makes of the pairs before the best sum rate."""
+    before = pairs[(pairs["rate_p"] < best["rate_p"]) & (pairs["rate_c"] > best["rate_c"])]
+    top = (0.0, max(pairs["rate_c"].max(), best["rate_c"]))
     hull: list[complex] = []
     for pair in [top, *sorted(before[["rate_p", "rate_c"]].to_numpy().tolist()), (best["rate_p"], best["rate_c"])]:
         point = complex(*pair)

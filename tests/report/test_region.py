@@ -54,6 +54,14 @@ def test_the_schemes_with_single_antennas(h_pc):
     np.testing.assert_allclose(means[table.index].astype(float), table["sum_rate"], rtol=2e-3)
 
 
+def test_overlay_before_its_best_sum_rate_follows_the_closed_form():
+    pairs = rate_pairs(mcc.Channel(1, 0.5, 1, p_p=10, p_c=10), 9).query("status == 'feasible' and rate_p > 0")
+    own = 2 ** pairs["rate_c"] - 1
+    expected = np.log2(1 + (np.sqrt(10) + 0.5 * np.sqrt(np.maximum(10 - own, 0))) ** 2 / (1 + 0.25 * own))
+    assert len(pairs) >= 7
+    np.testing.assert_allclose(pairs["rate_p"], expected, rtol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("seed", "antennas", "power"), [(0, (2, 2, 2, 2), 10), (1, (1, 3, 1, 2), 1000), (2, (3, 1, 2, 1), 0.1)]
 )

@@ -9,6 +9,7 @@ from mccbench.report import figures
 from mccbench.report.figure_data.plot import Plot
 from mccbench.running.results import Results
 from mccbench.scenarios.channel import Real
+from mccbench.scenarios.suites.cell import NETWORK
 
 PROFILE_POINTS = 120
 WORTH_A_PROFILE = 30  # channels
@@ -35,7 +36,7 @@ def profile_plots(results: Results) -> Iterator[Plot]:
 
 def _profiles(rows: pd.DataFrame, name: str, model: str) -> Iterator[Plot]:
     count = rows["problem"].nunique()
-    setting = f"{model}, {count:,} channel{'s' if count > 1 else ''}"
+    setting = (f"{count:,} network" if model == NETWORK else f"{model}, {count:,} channel") + "s" * (count > 1)
     seconds = rows["seconds"].where(rows["solved"])
     if rows["solver"].nunique() > 1:
         ratios = seconds / seconds.groupby(rows["problem"]).transform("min")

@@ -25,10 +25,12 @@ class Slice(NamedTuple):
 def x_axes(sweep: SweepView) -> Iterator[str]:
     """The swept quantities that are worth a figure of rates."""
     counts = {key: sweep.rates[key].nunique() for key in sweep.varied if key != "tol"}
+    of_networks = "users" in sweep.rates
     for key, count in counts.items():
-        # Two values already show as two curves in the other quantity's figure, and a switch is no axis.
-        crowded_out = len(sweep.varied) == 2 or ("users" in sweep.rates and len(counts) > 1)
-        if count > 2 or (count == 2 and not (crowded_out and max(counts.values()) > 2)):
+        # Two values already show as two curves in the other quantity's figure.
+        shown_elsewhere = (len(sweep.varied) == 2 or of_networks) and max(counts.values()) > 2
+        is_switch = of_networks and sweep.rates[key].dtype == bool and key != next(iter(counts))
+        if count > 2 or (count == 2 and not shown_elsewhere and not is_switch):
             yield key
 
 

@@ -48,7 +48,8 @@ def _rates(sweep: SweepView) -> Iterator[Plot]:
         common = rates[[key, "model", "series"]].assign(setting=describe(sweep.fixed | (cut[0][0] if lone else {})))
         name, about = f"{slug(sweep.name)}_{key}", f"in sweep {sweep.name}, with 95% confidence bands."
         data = common.assign(measure=measure_of(sweep), **band(rates, "rate", "mean_rate"))
-        yield Plot(f"sum_rate_{name}", f"{measure_of(sweep)} {about}", figures.sum_rate, data)
+        if sweep.shares.empty:  # or the precoders' figure has this curve on top
+            yield Plot(f"sum_rate_{name}", f"{measure_of(sweep)} {about}", figures.sum_rate, data)
         if rates["draws"].min() >= 10 * OUTAGE_FROM:
             bounds = {"rate": rates["outage_rate"], "low": rates["outage_rate_low"], "high": rates["outage_rate_high"]}
             data = common.assign(measure="5% outage rate", **bounds)

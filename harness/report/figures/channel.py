@@ -85,7 +85,7 @@ def cognition(data: pd.DataFrame, ax: Axes) -> None:
         ax.plot(start["rate_p"], start["rate_c"], color=look["color"], linewidth=0.5)
         _boundary(ax, rows[~unproved], look | {"label": scheme})
     _rate_axes(ax, data, _RADIOS)
-    legend(ax, "Markers show the best sum rate")
+    legend(ax, "Markers: best sum rate. Thin line: reached, perhaps not the best")
 
 
 @figure

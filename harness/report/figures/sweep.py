@@ -41,8 +41,8 @@ def cognition_gain(data: pd.DataFrame, ax: Axes) -> None:
     position = swept_axis(data, ax)
     for scheme, rows in data.groupby("scheme", sort=False):
         line_with_band(ax, position, rows, "gain", SCHEME_LOOKS[str(scheme)] | {"label": scheme})
-    ax.set_ylabel(f"Mean gain in sum rate {RATE_UNIT}")
-    legend(ax, setting_of(data))
+    ax.set_ylabel(f"Mean gain {RATE_UNIT}")
+    legend(ax, f"Best sum rate over the primary alone, {setting_of(data)}".removesuffix(", "))
 
 
 @figure

@@ -60,6 +60,7 @@ def write_runs(results: Results) -> None:
     with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
         for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
             rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]
+            rows = rows.assign(share=rows["share"].where(rows["heuristic"]))
             parameters = cells.take(rows["cell"].to_numpy()).set_axis(rows.index)
             scenarios = results.scenarios(rows).rename("scenario")
             table = pd.concat([scenarios, rows[first], parameters, rows[["draw", *_THEN]]], axis=1)

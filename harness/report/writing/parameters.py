@@ -60,7 +60,7 @@ def shown(key: str, value: object) -> str:
 
 def describe(setting: dict[str, object]) -> str:
     """Such as "4 users, SNR 10 dB"."""
-    return ", ".join(_phrase(key, value) for key, value in setting.items() if shown(key, value) != MISSING)
+    return ", ".join(_phrase(key, setting[key]) for key in TITLES if shown(key, setting.get(key)) != MISSING)
 
 
 def _phrase(key: str, value: object) -> str:
