@@ -31,7 +31,11 @@ def check(
     if not baseline and not update:
         print("No baseline, so every row must be solved, or feasible if it is a heuristic's.", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="mccbench-") as folder, progress_bar(plan.rows) as progress:
-        run_plan(plan, Path(folder), jobs or available_cores(), None, progress)
+        try:
+            run_plan(plan, Path(folder), jobs or available_cores(), None, progress)
+        except KeyboardInterrupt:
+            print("Interrupted, so the gate has no verdict.", file=sys.stderr)
+            raise
         results = load_results(folder)
 
     if update:

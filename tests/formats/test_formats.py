@@ -8,6 +8,7 @@ from support import compute, read_runs, run
 
 import mccbench as mcc
 from mccbench.gate.baseline import read_baseline
+from mccbench.report.writing.csv_files import write_runs
 from mccbench.running.plan import plan_suite
 from mccbench.running.replay import find_scenario
 from mccbench.running.results import load_results
@@ -19,7 +20,10 @@ VERSIONS = [Path(__file__).parent / f"v{number}" for number in range(1, FORMAT_V
 @pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
 def test_stored_results_open_whole_and_their_channels_are_the_same(stored, tmp_path):
     folder = shutil.copytree(stored / "results", tmp_path / "results")
-    run("report", folder)
+    if stored == VERSIONS[-1]:  # the report's own tests draw today's format
+        write_runs(load_results(folder))
+    else:
+        run("report", folder)
     before, now = read_runs(stored / "results"), read_runs(folder)
     assert now[before.columns].equals(before)
     for row in now.query("solver in ('short', 'limited') and status != 'error'").itertuples():

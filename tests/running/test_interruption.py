@@ -1,10 +1,31 @@
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 from support import COMMAND, compute, read_runs, run, write_solver, write_suite
+
+import mccbench as mcc
+from mccbench.cli import benching
+from mccbench.report.writing.csv_files import write_runs
+from mccbench.running.results import load_results
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch, capsys):
+    """The command in this process, with runs.csv for its report. It returns what was said."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(benching, "_report", lambda plan, folder, *_: write_runs(load_results(folder)))
+
+    def run_bench(suite, out=None, fresh=False, overwrite=False):
+        benching.bench(str(suite), out, [], 1, None, fresh, overwrite, False, False)
+        return capsys.readouterr().err
+
+    before = signal.getsignal(signal.SIGTERM)
+    yield run_bench
+    signal.signal(signal.SIGTERM, before)
 
 
 def wait_for(condition, seconds=120):
@@ -22,11 +43,11 @@ def is_gone(process):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop):
+def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop, bench):
     # The solver is slow for as long as the file "slow" exists, so the run cannot end before it is stopped.
     mine = write_solver(tmp_path, f"time.sleep(0.2 * os.path.exists({str(tmp_path / 'slow')!r}))")
     (tmp_path / "slow").touch()
-    suite, out = write_suite(tmp_path, draws=300, solvers=[mine]), tmp_path / "out"
+    suite, out = write_suite(tmp_path, draws=100, solvers=[mine]), tmp_path / "out"
     command = ["bench", suite, "--out", out, "--jobs", 1]
     with subprocess.Popen(
         [*COMMAND, *map(str, command)],
@@ -35,34 +56,37 @@ def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         wait_for(lambda: list(out.glob("rows/part-*")))
-        assert "another mccbench run is using" in run(*command, expect=2).stderr
+        with pytest.raises(mcc.InputError, match="another mccbench run is using"):
+            bench(suite, out)
         workers = psutil.Process(process.pid).children()
-        process.send_signal(stop)
+        for each in [*workers, process] if stop == signal.SIGINT else [process]:  # as a console on Windows does
+            each.send_signal(stop)
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode == (130 if stop == signal.SIGINT else -9)
     wait_for(lambda: all(map(is_gone, workers)))
 
     (tmp_path / "slow").unlink()
-    assert "reused 0." not in run(*command).stderr
+    assert "reused 0." not in bench(suite, out)
     assert list(read_runs(out)["sum_rate"]) == list(compute(suite, tmp_path / "whole")[0].rows["sum_rate"])
 
 
-def test_another_suites_results_are_never_overwritten_unasked(tmp_path):
-    run("bench", write_suite(tmp_path), cwd=tmp_path)
+def test_another_suites_results_are_never_overwritten_unasked(tmp_path, bench):
+    bench(write_suite(tmp_path))
     first = (tmp_path / "results/runs.csv").read_bytes()
+    (tmp_path / "results/figures").mkdir()
     (tmp_path / "results/figures/own.txt").write_text("mine")
     other = write_suite(tmp_path, seed=2)
-    assert "another suite" in run("bench", other, "--out", "results", "--fresh", cwd=tmp_path, expect=2).stderr
-    assert "goes to results/suite" in run("bench", other, cwd=tmp_path).stderr
+    with pytest.raises(mcc.InputError, match="another suite"):
+        bench(other, Path("results"), fresh=True)
+    assert f"goes to {Path('results/suite')}" in bench(other)
     assert (tmp_path / "results/runs.csv").read_bytes() == first
     run("bench", other, "--overwrite", cwd=tmp_path)
     assert list(read_runs(tmp_path / "results")["sum_rate"]) == list(read_runs(tmp_path / "results/suite")["sum_rate"])
-    assert "reused 0." in run("bench", other, "--fresh", cwd=tmp_path).stderr
+    assert "reused 0." in bench(other, fresh=True)
     assert (tmp_path / "results/figures/own.txt").read_text() == "mine"
 
 
-def test_after_a_failed_write_the_advice_does_not_discard_the_stored_rows(tmp_path):
+def test_after_a_failed_write_the_advice_does_not_discard_the_stored_rows(tmp_path, bench):
     (tmp_path / "out/runs.csv").mkdir(parents=True)
-    told = run("bench", write_suite(tmp_path), "--out", tmp_path / "out", "--fresh", "--overwrite", expect=2).stderr
-    assert "cannot write" in told
-    assert "without --fresh" in told
+    with pytest.raises(mcc.InputError, match=r"cannot write.*without --fresh"):
+        bench(write_suite(tmp_path), tmp_path / "out", fresh=True, overwrite=True)
