@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.budgets import outside, span
 from mccbench.solvers.judging.normal_form import adjoint, squared
+from mccbench.solvers.judging.policy import log2_det
 from mccbench.solvers.precoders.downlink import Downlink, check_size, side_by_side
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.prices import TOL, Response, balance
-from mccbench.solvers.precoders.selection import select_modes
+from mccbench.solvers.precoders.selection import RANK, select_modes
 from mccbench.solvers.precoders.water import soft_fill
 
-RANK = 1e-11  # a mode this much weaker than its user's channel is no mode
 LOW_SNR = 0.3  # of the best mode
 LOSSES = 10.0 ** -np.arange(8)  # the share of the rate that each softened water-filling gives up
 CROWDED = 1e-9  # a mode that the nulls leave this little of is lost
@@ -34,10 +34,27 @@ def null_and_fill(link: Downlink, spares: NDArray[np.bool_]) -> tuple[Complex, R
 
     forbidden, left = _freedom(link, modes, spares)
     rank = (np.linalg.svd(left / np.where(served, sizes, 1)[..., None, :], compute_uv=False) > CROWDED).sum(axis=3)
-    if (crowded := (rank < served.sum(axis=3)).any(axis=2)).any():
-        modes[crowded] *= select_modes(link, modes, spares, crowded)[..., None]
-        forbidden, left = _freedom(link, modes, spares)
-    return _best_powers(link, forbidden, left)
+    if not (crowded := (rank < served.sum(axis=3)).any(axis=2)).any():
+        return _best_powers(link, forbidden, left)
+
+    # Even prices can misjudge the users, so select once more near the prices that came out, and keep the better.
+    even = link.even_prices()
+    precoders, prices, rates = _with_selection(link, modes, spares, crowded, even)
+    if len(draws := np.flatnonzero(crowded.any(axis=1) & ((even > 0).sum(axis=1) > 1))):
+        again = _with_selection(link.take(draws), modes[draws], spares, crowded[draws], (prices + even)[draws] / 2)
+        better = again[2] > rates[draws] * (1 + 1e-6)
+        precoders[draws[better]], prices[draws[better]] = again[0][better], again[1][better]
+    return precoders, prices
+
+
+def _with_selection(
+    link: Downlink, modes: Complex, spares: NDArray[np.bool_], crowded: NDArray[np.bool_], prices: Real
+) -> tuple[Complex, Real, Real]:
+    """Precoders, their prices and their weighted rate, for the modes that are worth serving at the given prices."""
+    chosen = modes.copy()
+    chosen[crowded] = select_modes(link, modes, spares, crowded, prices)
+    precoders, prices = _best_powers(link, *_freedom(link, chosen, spares))
+    return precoders, prices, (log2_det(chosen @ link.by_user(precoders)) * link.weights).sum(axis=(1, 2))
 
 
 def _freedom(link: Downlink, modes: Complex, spares: NDArray[np.bool_]) -> tuple[Complex, Complex]:

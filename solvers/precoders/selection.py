@@ -1,32 +1,44 @@
 """Greedy selection of streams for zero-forcing (Dimić and Sidiropoulos, 2005), on each tone apart.
 
-Add the stream that gives the highest water-filled rate, until none raises it. The rate is that of even prices, with
+Add the stream that gives the highest water-filled rate, until none raises it. The rate is that of fixed prices, with
 every stream nulling the others of its own user too, so that each candidate costs only a rank-one update.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import Complex
+from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.normal_form import adjoint, squared, triangular_factor
 from mccbench.solvers.precoders.downlink import Downlink, side_by_side
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.water import water_fill
 
+RANK = 1e-11  # a mode this much weaker than its user's best is no mode
 DEPENDENT = 1e-16  # of a mode's power: with less than this left beside the chosen ones, it adds no direction
 
 
 def select_modes(
-    link: Downlink, modes: Complex, spares: NDArray[np.bool_], where: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
-    """(cases, users, rx): which of the modes (draws, tones, users, rx, tx) to serve, at the (draws, tones) `where`."""
+    link: Downlink, modes: Complex, spares: NDArray[np.bool_], where: NDArray[np.bool_], prices: Real
+) -> Complex:
+    """(cases, users, rx, tx): at the (draws, tones) `where`, the users' eigenmodes, with zeros for those not served."""
+    priced = Priced(link, prices, link.allowed, link.forbidden)
+    roots = triangular_factor(priced.root(side_by_side(adjoint(modes))[:, :, None])[where])
+    cases, groups, size, _ = roots.shape
     users, rx = modes.shape[2:4]
+    roots = roots.reshape(cases, groups, size, users, rx).swapaxes(2, 3)
+    _, sizes, combiners = np.linalg.svd(roots[:, link.group, np.arange(users)], full_matrices=False)
+    combiners *= (sizes > RANK * sizes[..., :1])[..., None]
+    roots = side_by_side(roots @ adjoint(combiners)[:, None])
+    return np.asarray(combiners @ modes[where] * _greedy(link, roots, spares)[..., None])
+
+
+def _greedy(link: Downlink, roots: Complex, spares: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """roots are (cases, groups, any, modes): the modes as columns, whitened by the prices on each group's antennas."""
+    users, rx = link.h.shape[2:4]
     owner, each = np.arange(users).repeat(rx), np.arange(users * rx)
     nulls = (spares | np.eye(users, dtype=bool))[:, owner]  # (users, modes)
-    priced = Priced(link, link.even_prices(), link.allowed, link.forbidden)
-    roots = priced.root(side_by_side(adjoint(modes))[:, :, None])[where]
     # (cases, users, modes, any): each mode as each user's beams see it, less the chosen modes that they must null.
-    rest = triangular_factor(roots).swapaxes(2, 3)[:, link.group] * nulls[:, :, None]
+    rest = roots.swapaxes(2, 3)[:, link.group] * nulls[:, :, None]
     floor = DEPENDENT * squared(rest).sum(axis=3) + np.finfo(float).tiny
     seen = rest.copy()
     beams = np.zeros_like(rest[:, 0])  # the least beam that gives each chosen mode a gain of 1

@@ -154,6 +154,11 @@ def test_identical_users_leave_the_stronger_one(name):
     assert rate(name, mcc.Network([h, 0 * h, 2 * h], 10)) == pytest.approx(expected, rel=1e-6)
 
 
+def test_selection_sees_that_one_antenna_has_only_its_own_power():
+    network = mcc.Network([[1, 1, 1, 1], [3, 0, 0, 0]], None, [1, 3], [[0, 1], [0]], antenna_power=1)
+    assert rate("zf", network) == pytest.approx(np.log2(1 + 4**2))
+
+
 def test_wmmse_never_falls_and_ends_where_a_direct_search_gains_nothing():
     network = limited(9, 3, 1)
     climb = [rate("rzf", network), *(rate("wmmse", network, max_iterations=count) for count in (1, 2, 3, 5, 8, 100))]
