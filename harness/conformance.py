@@ -48,16 +48,16 @@ def known_networks() -> Iterator[tuple[str, Network, float]]:
     rotation = np.array([[1, 1j], [1j, 1]]) / math.sqrt(2)
     filled = math.log2(4 * 17 / 8) + math.log2(17 / 8)
     yield "one MIMO link", Network([np.diag([2, 1]) @ rotation], 3), filled
-    yield "two tones", Network([[[[2]], [[1j]]]], 1.5), filled / 2
+    yield "two tones", Network(np.reshape([2, 1j], (1, 2, 1, 1)), 1.5), filled / 2
     yield "three users that interfere", Network([[1, -0.3, 0.2], [-0.4, 2, 0.5], [-0.1, 0.2, 3]], 5), 8.35371866
-    yield "more users than antennas, one of them silent", Network([[1], [0], [2j]], 10), math.log2(1 + 4 * 10)
+    yield "more users than antennas, one of them silent", Network(np.c_[[1, 0, 2j]], 10), math.log2(1 + 4 * 10)
 
     # The powers are 2·level − 1/4 and level − 1, with the level 17/12.
     weighted = 2 * math.log2(4 * 2 * 17 / 12) + math.log2(17 / 12)
     yield "weights", Network(np.diag([1, 2]) @ rotation, 3, weights=[1, 2]), weighted
 
     # The gains are 4, 1 and 1, and the level is 11/4.
-    unequal = Network([[[2, 0, 0], [0, 1j, 0]], [[0, 0, 2]]], 6, noise=[1, 4])
+    unequal = Network(np.split(np.diag([2, 1j, 2]), [2]), 6, noise=[1, 4])
     yield "users that differ in antennas and noise", unequal, math.log2(11) + 2 * math.log2(11 / 4)
 
     yield "a limit on each antenna", Network([[1, 2j]], antenna_power=[9, 4]), math.log2(1 + (3 + 2 * 2) ** 2)

@@ -40,9 +40,11 @@ def evaluate(
         raise InputError(
             f"network must be an mccbench.Network, NetworkStack or Channel, but is {type(network).__name__}"
         )
+    if problem is network and (model, mu) != ("cooperative", 1):
+        raise InputError("model and mu are for a Channel: a Network has its own senders and weights")
     if not isinstance(precoding, Precoding):
         raise InputError(f"precoding must be an mccbench.Precoding(precoders=...), but is {type(precoding).__name__}")
-    precoding.matrices(problem), precoding.orders(problem)  # refuse before the long part
+    precoding.matrices(problem)  # a wrong shape is refused before the long part
     stack = NetworkStack.of(problem) if isinstance(problem, Network) else problem
     upper_bound = solve_networks(stack, tol=min(options.tol / 2, DEFAULT_TOL), threads=threads).upper_bound
     found = score(problem, precoding, upper_bound, options.tol)

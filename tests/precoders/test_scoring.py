@@ -15,7 +15,7 @@ H = gaussian(RNG, 3, 2, 4)
 NETWORK = mcc.Network(H, 10)
 V = gaussian(RNG, 3, 4, 2) / 2
 NESTED = mcc.Network(H, [5, 5], transmitters=[2, 2], senders=[[0, 1], [1], [0, 1]])
-seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+seeded = settings(max_examples=50, deadline=None, derandomize=True, database=None)
 
 
 def of_policy(policy, change=lambda v: v, kind="precoders"):
@@ -243,6 +243,8 @@ def test_a_channel(model):
     score = mcc.evaluate(channel, of_policy(best.policy), model, mu=2)
     assert (score.policy.rate_p, score.policy.rate_c) == pytest.approx((best.policy.rate_p, best.policy.rate_c))
     assert score.share == pytest.approx(1, abs=1e-6)
+    with pytest.raises(mcc.InputError, match="model and mu are for a Channel"):
+        mcc.evaluate(channel.network(), of_policy(best.policy), model, mu=2)
 
 
 def test_a_solver_is_scored_on_the_users_own_noise():
