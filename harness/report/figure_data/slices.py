@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mccbench.report.summaries.sweeps import SweepView
-from mccbench.report.writing.parameters import describe
 from mccbench.report.writing.text import slug
 from mccbench.scenarios.suites.cell import NETWORK
 
@@ -55,7 +54,7 @@ def by_model(data: pd.DataFrame, sweep: SweepView, axes: list[str], most: int = 
         cut = slices(own, sweep, axes, most)
         for number, (held, rows) in enumerate(cut, 1):
             name = slug(sweep.name) + f"_{model}" * (model != NETWORK) + f"_{number}" * (len(cut) > 1)
-            setting = ", ".join(filter(None, [str(model) * (model != NETWORK), describe(sweep.fixed | held)]))
+            setting = ", ".join(filter(None, [str(model) * (model != NETWORK), sweep.setting(rows, held)]))
             yield Slice(name, str(model), setting, ordered(rows, axes[0]) if axes else rows)
 
 

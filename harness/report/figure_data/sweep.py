@@ -45,7 +45,7 @@ def _rates(sweep: SweepView) -> Iterator[Plot]:
         cut = slices(sweep.rates, sweep, [key])
         lone = len(cut) == 1
         rates = ordered(pd.concat(rows.assign(series="" if lone else describe(held)) for held, rows in cut), key)
-        common = rates[[key, "model", "series"]].assign(setting=describe(sweep.fixed | (cut[0][0] if lone else {})))
+        common = rates[[key, "model", "series"]].assign(setting=sweep.setting(rates, cut[0][0] if lone else {}))
         name, about = f"{slug(sweep.name)}_{key}", f"in sweep {sweep.name}, with 95% confidence bands."
         data = common.assign(measure=measure_of(sweep), **band(rates, "rate", "mean_rate"))
         if sweep.shares.empty:  # or the precoders' figure has this curve on top
@@ -60,7 +60,7 @@ def _gains(sweep: SweepView) -> Iterator[Plot]:
     for key in x_axes(sweep) if len(sweep.gains) else ():
         for held, rows in slices(sweep.gains, sweep, [key], most=1):
             rows = ordered(rows, key)
-            data = rows[[key, "scheme"]].assign(**band(rows, "gain", "gain"), setting=describe(sweep.fixed | held))
+            data = rows[[key, "scheme"]].assign(**band(rows, "gain", "gain"), setting=sweep.setting(rows, held))
             caption = (
                 f"The mean of each scheme's best sum rate, less the primary's rate alone, in sweep {sweep.name}, "
                 "with 95% bands. Its table states each scheme's assumptions."

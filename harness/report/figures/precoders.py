@@ -16,9 +16,9 @@ def precoder_rates(data: pd.DataFrame, ax: Axes) -> None:
     """
     position, best = swept_axis(data, ax), data[data["optimum"]]
     look = {"color": "black", "linewidth": 1.5, "label": best["solver"].iloc[0], "zorder": 1.9}
-    line_with_band(ax, position, best, "rate", look)
-    for rows, look in solver_lines(data[~data["optimum"]]):
-        line_with_band(ax, position, rows, "rate", look)
+    curves = [(best, look), *solver_lines(data[~data["optimum"]])]
+    for number, (rows, look) in enumerate(curves):
+        line_with_band(ax, position, rows, "rate", look, 0.6 * ((number + 0.5) / len(curves) - 0.5))
     ax.set_ylabel(f"{data['measure'].iloc[0]} {RATE_UNIT}")
     ax.set_ylim(bottom=0)
     legend(ax, setting_of(data))

@@ -13,14 +13,17 @@ from mccbench.scenarios.suites.cell import LIST_KEYS, NETWORK
 UNORDERED = ("fading", "same_links", "per_antenna", "chain", *LIST_KEYS)  # no line joins their values
 
 
-def line_with_band(ax: Axes, position: Position, rows: pd.DataFrame, name: str, look: dict[str, Any]) -> None:
-    """The column `name` between the columns low and high."""
+def line_with_band(
+    ax: Axes, position: Position, rows: pd.DataFrame, name: str, look: dict[str, Any], aside: float = 0
+) -> None:
+    """The column `name` between the columns low and high. Error bars stand `aside`, so as not to cover each other."""
+    places = position(rows)
     if rows.columns[0] in UNORDERED:
-        look = {"marker": "_", **look, "linestyle": "none"}
-        ax.vlines(position(rows), rows["low"], rows["high"], color=look["color"])
+        places, look = places + aside, {"marker": "_", **look, "linestyle": "none"}
+        ax.vlines(places, rows["low"], rows["high"], color=look["color"])
     else:
-        ax.fill_between(position(rows), rows["low"], rows["high"], color=look["color"], alpha=0.18, linewidth=0)
-    ax.plot(position(rows), rows[name], **look)
+        ax.fill_between(places, rows["low"], rows["high"], color=look["color"], alpha=0.18, linewidth=0)
+    ax.plot(places, rows[name], **look)
 
 
 @figure

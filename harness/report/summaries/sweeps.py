@@ -28,6 +28,10 @@ class SweepView:
     def title(self) -> str:
         return f"{self.name}, with {describe(self.fixed)}" if self.fixed else self.name
 
+    def setting(self, rows: pd.DataFrame, held: dict[str, object]) -> str:
+        """What is the same for these rows, leaving out the keys that none of them has a use for."""
+        return describe({key: value for key, value in self.fixed.items() if rows[key].notna().any()} | held)
+
     @property
     def is_weighted(self) -> bool:
         return any(key in self.rates for key in ("mu", "weights", "weight_ratio"))

@@ -62,6 +62,7 @@ def _caption(results: Results, data: pd.DataFrame) -> str:
     from_files = [solver.label for solver in results.plan.solvers if solver.is_file]
     remarks = {
         " Precoders from a file have no time.": data["solver"].isin(from_files),
+        " A loss is missing where a rate is 0, or the run is unfinished.": data["loss_db"].isna(),
         " Failed: gave no answer, which counts as rate 0.": data["failed"],
         " Infeasible: broke a limit, and was scored after scaling into it.": data["infeasible"],
         AMORTISED: data["amortised"],
