@@ -100,7 +100,7 @@ def _gathered(stack: NetworkStack, singles: list[Solution]) -> tuple[Policy, Rea
     for draw, one in answered.items():
         rates[draw] = one.policy.rates
         order[draw] = np.nan if one.policy.order is None else one.policy.order
-        prices[draw] = one.prices if np.size(one.prices) == prices.shape[1] else np.nan
+        prices[draw] = one.prices if len(one.prices) else np.nan
         for whole, own in zip(precoders, one.policy.precoders, strict=True):
             whole[draw] = padded(own, -1, whole.shape[-1])
     return Policy(rates, tuple(precoders), order), prices

@@ -1,4 +1,5 @@
 import json
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import scipy.io
 from support import MODELS, achieved, links, run
 
 import mccbench as mcc
+from mccbench.cli import main as cli
 from mccbench.region import trace_region
 
 SCALAR = {"h_pp": [[1]], "h_cp": [[0.5]], "h_cc": [[1]], "p_p": 0.1, "p_c": 0.1}
@@ -65,11 +67,16 @@ def test_solve_exits_1_when_it_cannot_certify(tmp_path):
         ({}, ["report", "absent"], "not a folder"),
     ],
 )
-def test_bad_input_gets_one_message_and_exit_2(tmp_path, change, arguments, cause):
+def test_bad_input_gets_one_message_and_exit_2(tmp_path, monkeypatch, capsys, change, arguments, cause):
     (tmp_path / "c.json").write_text(json.dumps(SCALAR | change))
-    done = run(*arguments, cwd=tmp_path, expect=2)
-    assert (done.stdout, done.stderr.count("error: ")) == ("", 1)
-    assert cause in done.stderr
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["mccbench", *arguments])
+    monkeypatch.setattr(cli, "gc", Mock())  # its tuning is for a process of its own
+    with pytest.raises(SystemExit, match="2"):
+        cli.main()
+    out, err = capsys.readouterr()
+    assert (out, err.count("error: ")) == ("", 1)
+    assert cause in err
     assert [path.name for path in tmp_path.iterdir()] == ["c.json"]
 
 

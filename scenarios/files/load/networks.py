@@ -1,24 +1,24 @@
 """From files and options to a stack of networks."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.entries import parse_array
 from mccbench.scenarios.files.load.common import note_bad_draws, text_of
 from mccbench.scenarios.files.selecting.doubts import warn_of_doubts
 from mccbench.scenarios.files.selecting.levels import like_powers, power_forms, refuse_ignored_noise
 from mccbench.scenarios.files.selecting.named_axes import Reading
 from mccbench.scenarios.files.selecting.names import find_array, variables_of
-from mccbench.scenarios.files.selecting.network_links import read_protected, read_users, trimmed
+from mccbench.scenarios.files.selecting.network_links import as_link, read_users, trimmed
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
-from mccbench.scenarios.files.selecting.selector import Selection, select
+from mccbench.scenarios.files.selecting.protected import protected_pairs
+from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
-from mccbench.scenarios.files.tree import Array, is_numeric
+from mccbench.scenarios.files.tree import is_numeric
 from mccbench.scenarios.network import NetworkStack
 
 _NAMES_OF_H = ("h", "channel", "channels")
@@ -72,12 +72,12 @@ def load_networks(
             "transmitters": None if sizes is None else [int(n) if n.is_integer() else n for n in sizes.tolist()],
             "senders": settings.senders(senders, whole_sizes),
             "weights": settings.constant("weights", weights),
-            "protect": list(_protected(protect, protect_axes, reading, whole_sizes, settings)),
+            "protect": list(protected_pairs(protect, protect_axes, reading, whole_sizes, settings)),
             "noise": settings.levels("noise", noise, len(links), "user", draws),
         }
         _check_levels(keywords, settings)
         notes = [*sources.notes, *notes, *settings.notes]
-    arrays = [_complex(link, reading) for link in links]
+    arrays = [as_link(link, reading.has_tones) for link in links]
     notes += note_bad_draws(NetworkStack.of_users(arrays, **keywords), "network")
     warn_of_doubts(notes)
     return NetworkStack.of_users(arrays, **keywords, notes=notes)
@@ -88,10 +88,6 @@ def holds_networks(path: str) -> bool | None:
     with Sources(path, None, ()) as sources:
         keys = {variable.key for variable in variables_of(sources.main)} if sources.main else set()
     return False if "hpp" in keys else True if "h" in keys and keys & {"power", "antennapower", "axes"} else None
-
-
-def _complex(link: Array, reading: Reading) -> Array:
-    return np.ascontiguousarray(link if reading.has_tones else link[:, 0], np.complex128)
 
 
 def _users(selections: list[Selection], axes: str | None, transmitters: list[int]) -> tuple[Reading, list[str]]:
@@ -118,65 +114,3 @@ def _check_levels(keywords: dict[str, Any], settings: Settings) -> None:
         refuse_ignored_noise(["noise"], settings.amounts, document, variables_of(document))
         keywords["noise"] = 1.0
         settings.notes.append("noise: 1 by default")
-
-
-def _protected(
-    given: Any, axes: str | None, h: Reading, transmitters: list[int], settings: Settings
-) -> Iterator[tuple[Array, Any]]:
-    draws = len(h.users[0])
-    g, limit = (settings.beside.named(name) for name in ("g", "interference"))
-    if given is None and g and limit and settings.beside.named("transmitters"):  # as we write networks
-        given, axes = [(g[0].selector, limit[0].selector)] * (0 not in g[0].shape), axes or ",".join(h.names)
-    for channel, level in _pairs_in_file(settings.beside) if given is None else _pairs(given):
-        name = "protect: the limit"
-        amount = settings.amount(name, "" if level is None else level)
-        assert amount is not None
-        if not isinstance(channel, str | os.PathLike):
-            yield _matrix(channel), settings.laid_out(name, amount, 1, "receiver", draws)
-            continue
-        selection = settings.sources.select("protect", text_of("protect", channel))
-        links, notes = read_protected(selection, axes, h, transmitters)
-        settings.notes += notes
-        links = trimmed(links, settings.beside.counts("g_rx_antennas"))
-        limits = settings.laid_out(name, amount, len(links), "protected receiver", draws)
-        if len(links) > 1 and limits.shape[-1:] not in ((), (1,), (len(links),)):
-            raise InputError(f"{name} must be one number, or one for each of the {len(links)} in {selection.label}")
-        for index, link in enumerate(links):
-            own = limits[..., index] if len(links) > 1 and limits.shape[-1:] == (len(links),) else limits
-            yield _complex(link, h), own
-
-
-def _pairs(given: Any) -> Iterator[tuple[Any, Any]]:
-    for entry in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
-        if isinstance(entry, str) and "=" in entry:
-            entry = [half.strip() for half in entry.rsplit("=", 1)]
-        if isinstance(entry, dict) and entry.keys() == {"g", "limit"}:
-            entry = (entry["g"], entry["limit"])
-        if not isinstance(entry, list | tuple) or len(entry) != 2:
-            raise InputError(
-                f"protect needs a channel and a limit, as in --protect G=0.1 or protect=[('G', 0.1)], "
-                f"but has {entry!r:.60}"
-            )
-        yield entry[0], entry[1]
-
-
-def _pairs_in_file(beside: Neighbours) -> list[tuple[str, str]]:
-    """Selectors for the pairs or tables in the variable `protect`."""
-    variable = next(iter(beside.named("protect")), None)
-    if variable is None or 0 in getattr(variable.node, "shape", ()):
-        return []
-    name, entries = variable.selector, select(beside.document, variable.selector)
-    if all(isinstance(entry, dict) for entry in entries.items):
-        return [(f"{name}({row + 1}).g", f"{name}({row + 1}).limit") for row in range(len(entries.items))]
-    if not entries.places.ndim:
-        raise InputError(f"{entries.label} must be a list of pairs [g, limit]; or give --protect")
-    if beside.document.matlab:
-        return [(f"{name}{{{row + 1},1}}", f"{name}{{{row + 1},2}}") for row in range(variable.shape[0])]
-    return [(f"{name}[{row}][0]", f"{name}[{row}][1]") for row in range(len(entries.items))]
-
-
-def _matrix(g: Any) -> Array:
-    try:
-        return g if isinstance(g, np.ndarray) and is_numeric(g) else parse_array(g)
-    except (ValueError, RuntimeError) as error:
-        raise InputError(f"protect: g must be a selector or a matrix, but {error}") from None

@@ -1,4 +1,4 @@
-"""A network's channels in a file: the users', and those of protected receivers."""
+"""The users' channels in a file, and which axes to suggest for them."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,8 @@ from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.tree import Array
 
 _SIONNA = "draw,user,rx,tx,tx,draw,tone"
-_MANY_USERS = 64
+_USUAL_USERS = 30  # more than this, and than the antennas, suggests a transposed matrix
+_MANY_USERS = 64  # more cells than this are more likely draws
 
 
 def read_users(selection: Selection, axes: str | None, transmitters: Sequence[int]) -> tuple[Reading, list[str]]:
@@ -26,10 +27,8 @@ def read_users(selection: Selection, axes: str | None, transmitters: Sequence[in
         raise InputError(f"h: {stored} does not fit as {axes or 'user,tx'}: {cause}. {_advice(stored)}") from None
     notes = [f"h is {stored} as {','.join(reading.names)}: {reading}", *reading.doubts]
     users, antennas = len(reading.users), reading.users[0].shape[-1]
-    if axes is None and (users > max(antennas, 30) or unusual_array(antennas)):
-        other = (
-            "tx,user" if users > antennas and not unusual_array(users) else "draw,tx" if users > antennas else "tx,draw"
-        )
+    if axes is None and (users > max(antennas, _USUAL_USERS) or unusual_array(antennas)):
+        other = "tx,draw" if users < antennas else "draw,tx" if unusual_array(users) else "tx,user"
         notes.append(
             doubt(
                 f"{stored} is read as {counted(users, 'user')} and {counted(antennas, 'transmit antenna')}. "
@@ -40,50 +39,9 @@ def read_users(selection: Selection, axes: str | None, transmitters: Sequence[in
     return reading, notes
 
 
-def read_protected(
-    selection: Selection, axes: str | None, h: Reading, transmitters: Sequence[int]
-) -> tuple[list[Array], list[str]]:
-    """A channel for each protected receiver, with the draws and tones of h or with 1 of them, and notes.
-
-    Without `axes`, it is a matrix or is laid out like h, where `user` counts protected receivers.
-    """
-    stored = Stored.of("protect", selection, LINK)
-    axes = axes if selection.axes is None else selection.axes
-    one = tuple(name for name in h.names if not name.startswith("user"))
-    count = stored.cell_axes + stored.array_axes
-    if axes is not None:
-        tiers = [[parse_names(axes, LINK)]]
-    else:
-        exact: list[Names] = [("rx", "tx")] * stored.is_plain_matrix
-        exact += [("tx",)] * (count == 1)
-        exact += [names for names in (one, h.names) if len(names) == count and (count > 2 or names == one)]
-        tiers = [exact, [one], [h.names]]
-    causes = []
-    for tier in tiers:
-        readings: dict[object, Reading] = {}
-        for names in tier:
-            try:
-                reading = _like_h(stored.read(names, transmitters), h)
-                readings.setdefault((len(reading.users), reading.users[0].shape), reading)
-            except Misfit as cause:
-                causes.append(f"as {','.join(names)}, {cause}")
-        if len(readings) > 1:
-            choices = " or ".join(f"--protect-axes {','.join(one.names)}" for one in readings.values())
-            raise InputError(f"protect: the axes of {stored} are not guessed. Give {choices}")
-        for reading in readings.values():
-            described = str(reading).replace("user", "protected receiver")
-            return reading.users, [f"protect has {stored} as {','.join(reading.names)}: {described}", *reading.doubts]
-    raise InputError(
-        f"protect: {stored} does not fit h, which is {h}: {causes[0]}. "
-        f"Name its axes with --protect-axes, as in {_usual_names(stored).replace('user', 'draw')}"
-    )
-
-
-def _like_h(reading: Reading, h: Reading) -> Reading:
-    own, wanted = reading.users[0].shape, h.users[0].shape
-    if own[-1] != wanted[-1] or own[0] not in (1, wanted[0]) or own[1] not in (1, wanted[1]):
-        raise Misfit(f"it is {reading}".replace("user", "protected receiver"))
-    return reading
+def as_link(array: Array, has_tones: bool) -> Array:
+    """As a `NetworkStack` takes it."""
+    return np.ascontiguousarray(array if has_tones else array[:, 0], np.complex128)
 
 
 def trimmed(links: list[Array], rx_antennas: Sequence[int]) -> list[Array]:
@@ -97,7 +55,7 @@ def trimmed(links: list[Array], rx_antennas: Sequence[int]) -> list[Array]:
 
 
 def _advice(stored: Stored) -> str:
-    usual = parse_names(_usual_names(stored), LINK)
+    usual = parse_names(usual_names(stored), LINK)
     swapped: Names = tuple({"rx": "tx", "tx": "rx"}.get(name, name) for name in usual)
     reading = stored.fits(usual) or stored.fits(swapped)
     example = f"--axes {','.join(reading.names if reading else usual)}" + (f" for {reading}" if reading else "")
@@ -105,7 +63,7 @@ def _advice(stored: Stored) -> str:
     return f"Name each one draw, user, tone, rx or tx{first}. Try {example}"
 
 
-def _usual_names(stored: Stored) -> str:
+def usual_names(stored: Stored) -> str:
     """The most common layout with so many axes."""
     cells, count = stored.cell_axes, stored.array_axes
     if (cells, count) == (0, 7):

@@ -64,15 +64,17 @@ class Settings:
         self.amounts: list[Amount] = []
         self._settled = settled or bool(beside.named("axes") or beside.named("knows"))  # our own vectors list no draws
 
-    def amount(self, name: str, given: object) -> Amount | None:
+    def stated(self, name: str, given: object) -> Amount:
+        self.amounts.append(listed_amount(name, given, self.sources))
+        return self.amounts[-1]
+
+    def _amount(self, name: str, given: object) -> Amount | None:
         if given is not None:
-            found = listed_amount(name, given, self.sources)
-        elif matches := [one for one in self.beside.named(name, "(?:db[mw]?)?") if self._is_meant(one)]:
-            found = named_amount(name, self.beside.document, matches)
-        else:
+            return self.stated(name, given)
+        if not (matches := [one for one in self.beside.named(name, "(?:db[mw]?)?") if self._is_meant(one)]):
             return None
-        self.amounts.append(found)
-        return found
+        self.amounts.append(named_amount(name, self.beside.document, matches))
+        return self.amounts[-1]
 
     def _is_meant(self, variable: Variable) -> bool:
         """Complex `weights` are a beamformer, and `noise` may be samples, settings or the name of a model."""
@@ -85,7 +87,7 @@ class Settings:
 
     def constant(self, name: str, given: object) -> Real | None:
         """A vector that is the same in every draw."""
-        if (found := self.amount(name, given)) is None:
+        if (found := self._amount(name, given)) is None:
             return None
         values = found.values
         if found.selection and found.selection.many and values.ndim == 2 and (values == values[0]).all():
@@ -99,7 +101,7 @@ class Settings:
         return values.ravel()
 
     def levels(self, name: str, given: object, count: int, each: str, draws: int) -> Real | None:
-        found = self.amount(name, given)
+        found = self._amount(name, given)
         return None if found is None else self.laid_out(name, found, count, each, draws, _override(name, given))
 
     def laid_out(self, name: str, found: Amount, count: int, each: str, draws: int, advice: str = "") -> Real:
