@@ -38,22 +38,19 @@ def expand(game: Game, roots: Sequence[Complex], prices: Real) -> Expansion:
     layout, (links, noise) = game.layout, game.priced(prices)
     tones, rows, _ = links.shape
     priced = game.loading.shape[1]
-    signals = np.concatenate(
-        [noise, *(links[..., own] @ root for own, root in zip(layout.modes, roots, strict=True))], 2
-    )
+    streams = [links[..., own] @ root for own, root in zip(layout.modes, roots, strict=True)]
+    signals = np.concatenate([noise, *streams], axis=2)
     antennas = np.broadcast_to(np.diag(game.row_prices(prices)[:rows] ** -0.5), (tones, rows, rows))
     directions = np.concatenate([antennas, links], axis=2)
 
     value, demands, curvature = 0.0, np.zeros(priced), np.zeros((priced, priced))
     response = [np.zeros((priced, tones, size, size), np.complex128) for size in layout.receive]
     for user, (own, reach, weight) in enumerate(zip(layout.modes, game.reach, layout.weights, strict=True)):
-        columns = np.concatenate([signals[..., : own.stop], directions], axis=2)[:, :reach]
+        columns: Complex = np.concatenate([signals[..., : own.stop], directions], axis=2)[:, :reach]
         factor = triangular_factor(np.concatenate([identity_rows(columns, own.stop), columns], axis=1))
         # P with this user's signal in M, and what that signal took from it: so no difference of P is ever formed.
-        left, taken = (
-            adjoint(part) @ part[..., :priced]
-            for part in np.split(factor[:, own.start :, own.stop :], [own.stop - own.start], axis=1)[::-1]
-        )
+        parts = factor[:, own.stop :, own.stop :], factor[:, own, own.stop :]
+        left, taken = (adjoint(part) @ part[..., :priced] for part in parts)
         value += weight * np.log(squared(factor.diagonal(0, 1, 2)[:, own])).sum()
         demands += weight * taken.diagonal(0, 1, 2).real.sum(axis=0)
         curvature += weight * (taken.conj() * (2 * left + taken))[:, :priced].real.sum(axis=0)
@@ -80,7 +77,7 @@ def cheapest(game: Game, roots: Sequence[Complex], start: Real) -> Expansion:
         if best.gap <= PRECISION * best.level or idle == 3:
             break
         prices = point.prices
-        barrier = min(barrier, 0.1 * max(prices @ slack, 0.1 * point.gap) / count)
+        barrier = min(barrier, 0.1 * max(float(prices @ slack), 0.1 * point.gap) / count)
         # The step is in units of each price, as these can be many orders of magnitude apart.
         matrix = prices[:, None] * point.curvature * prices
         matrix += np.diag(prices * slack + 1e-14 * matrix.diagonal())
@@ -88,7 +85,7 @@ def cheapest(game: Game, roots: Sequence[Complex], start: Real) -> Expansion:
         free, per_level = np.linalg.solve(matrix, np.stack([pull, prices], axis=1)).T
         step = free - per_level * (prices @ free) / (prices @ per_level)
         slack = np.maximum(barrier / prices - slack * step, 0.01 * slack)
-        length = 0.95 / max(-step.min(), 0.95)
+        length = 0.95 / max(float(-step.min()), 0.95)
         for _ in range(20):
             moved = expand(game, roots, prices * (1 + length * step))
             rise = moved.value - point.value - barrier * np.log1p(length * step).sum()

@@ -1,5 +1,7 @@
 """What `clarabel` and `scs` share: the same conditioned program, for a channel or a small network."""
 
+from itertools import pairwise
+
 from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.network import Network
 from mccbench.solvers.convex.ascent import certified_ascent
@@ -35,12 +37,9 @@ def solve_reference(
 def _check_network_size(name: str, layout: Layout, receive_limit: int) -> None:
     """About as much work as the largest channel that the solver takes."""
     modes = sum(layout.receive)
-    bands = [level.antennas for level in layout.levels]
-    rows = {
-        n: sum(min(stop - start, modes) for start, stop in zip([0, *bands], bands, strict=False) if stop <= n)
-        for n in layout.reach
-    }
-    entries = layout.tones * sum(term.stop_row**2 for term in terms(layout, tuple(rows[n] for n in layout.reach)))
+    bands = list(pairwise(sorted({0, *layout.reach})))
+    rows = tuple(sum(min(stop - start, modes) for start, stop in bands if stop <= n) for n in layout.reach)
+    entries = layout.tones * sum(term.stop_row**2 for term in terms(layout, rows))
     for what, count, most in (
         ("antennas per receiver", max(layout.receive), receive_limit),
         ("receive antennas in all", modes, 2 * receive_limit),

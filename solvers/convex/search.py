@@ -25,7 +25,7 @@ class SplitProgram:
     """A channel's program at any u = log(t/(1−t)). Where a transmitter is silent, u plays no part."""
 
     def __init__(self, form: NormalForm, backend: Backend, conditioned: bool) -> None:
-        self._form, self._backend, self._effort = form, backend, Effort()
+        self._form, self._backend, self.effort = form, backend, Effort()
         game = Game.of(form)
         self._terms, self._noise = terms(game.layout, game.reach), None
         if len(game.loading) == 2:
@@ -34,7 +34,7 @@ class SplitProgram:
             amplitudes = np.sqrt(game.loading @ np.linalg.norm(game.links[0], axis=1) ** 2)
             self._noise = Noise(primary, cognitive - primary, cp.Parameter(), amplitudes[1] / amplitudes.sum())
         self.has_choice = self._noise is not None
-        self._program = Program(game, self._effort, self._noise, conditioned)
+        self._program = Program(game, self.effort, self._noise, conditioned)
 
     def solve(self, u: float) -> Inner | None:
         """The value is f, up to a constant."""
@@ -47,16 +47,13 @@ class SplitProgram:
         return inner and inner._replace(value=inner.value - log_det_of_d)
 
     def answer(self, prices: Real, covariances: Sequence[Complex]) -> Answer:
-        powers, effort = self._form.limits[0].tolist(), self._effort
+        powers, effort = self._form.limits[0].tolist(), self.effort
         price_p, price_c = (prices * self._form.in_use[0]).tolist()
         alpha = alpha_of(price_p, price_c, *powers)
         # These solvers meet constraints only to their tolerance, so bring the answer inside the budget.
         spent = sum(np.maximum(np.linalg.eigvalsh(s), 0).sum() for s in covariances)
         s1, s2 = (budget_of(alpha, *powers) / max(spent, 1.0) * s[0] for s in covariances)
         return Answer(alpha, s1, s2, effort.solves, True, effort.inner_iterations, effort.setup_seconds)
-
-    def failure(self) -> RuntimeError:
-        return self._effort.failure()
 
 
 def certified_search(form: NormalForm, backend: Backend, options: Options) -> Answer:
@@ -78,7 +75,7 @@ def certified_search(form: NormalForm, backend: Backend, options: Options) -> An
     else:
         _bisect(attempt, options)
     if not trials:
-        raise program.failure()
+        raise program.effort.failure()
     best = best_of(trials, options.tol)
     return program.answer(best.prices, best.covariances)
 
@@ -100,7 +97,7 @@ def trusting_search(form: NormalForm, backend: Backend, options: Options) -> Ans
     else:
         value(0.0)
     if not found:
-        raise program.failure()
+        raise program.effort.failure()
     u, best = min(found, key=lambda pair: pair[1].value)
     return program.answer(_prices(u), best.covariances)
 
