@@ -159,11 +159,16 @@ def _wrap_at_commas(title: str, letters: int) -> str:
 def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
     page = ax.get_figure(root=True)
     assert page is not None
-    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+    settings: dict[str, Any] = {
+        "pdf": {"metadata": {"CreationDate": None}},
+        "svg": {"metadata": {"Date": None}},
+        "png": {"pil_kwargs": {"compress_level": 0}},  # it is compressed below
+    }
     for kind in formats:
         content = io.BytesIO()
         with mpl.rc_context(_RC), _quiet_about_glyphs():
-            page.savefig(content, format=kind, dpi=300, metadata=undated.get(kind))
+            page.savefig(content, format=kind, dpi=300, **settings[kind])
+        page.set_layout_engine(None)  # laying out takes as long as drawing, and once is enough
         with atomic_write(stem.with_name(f"{stem.name}.{kind}")) as temporary:
             if kind == "png":  # a palette makes it a third of the size; a colour bar needs a larger one
                 Image.open(content).convert("RGB").quantize(48 if len(page.axes) == 1 else 128).save(
