@@ -23,6 +23,7 @@ class Server:
     def __init__(self, send: Callable[[object], None]) -> None:
         self._send = send
         self._warmed: set[tuple[str, str, type]] = set()
+        self._imported: set[str] = set()
 
     def serve(self, task: Task, folder: str) -> None:
         prepare_for(task.solver, task.channels, task.options)
@@ -48,9 +49,10 @@ class Server:
             import_module("numba").set_num_threads = lambda n: None  # type: ignore[attr-defined]
         solver = load_solver(task.sources.spec if task.sources else task.solver, folder)
         use = (task.solver, task.options.model, type(task.channels))
+        if task.solver in BUILT_IN and BUILT_IN[task.solver].cvxpy and task.solver not in self._imported:
+            call(solver, paper_example(), task.options)  # cvxpy finishes importing on its first call
+            self._imported.add(task.solver)
         if use not in self._warmed:
-            if task.solver in BUILT_IN and BUILT_IN[task.solver].cvxpy:
-                call(solver, paper_example(), task.options)  # cvxpy finishes importing on its first call
             self._enter(Phase.WARMING, task)
             answer, _ = call(solver, task.channels[0], task.options)
             if not isinstance(answer, Unsupported):  # a refusal warms nothing
