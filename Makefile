@@ -8,7 +8,7 @@ OLDEST := build/oldest
 
 # Pinned versions have wheels only for some Pythons. Elsewhere pip would try to build them from source.
 need_python = $(PYTHON) -c 'import sys; found = "%d.%d" % sys.version_info[:2]; sys.exit(found not in "$(1)".split() and \
-	"This needs one of Python $(1), but $(PYTHON) is " + found + ". Try make PYTHON=python3.11, or see docs/install.md.")'
+	"This target needs Python " + " or ".join("$(1)".split()) + ", but $(PYTHON) is " + found + ". Try make PYTHON=python3.11, or see docs/install.md.")'
 
 .PHONY: bench paper speed check test test-oldest lint types setup
 
