@@ -39,7 +39,7 @@ class _Downlink:
     def tx_antennas(self) -> int:
         return int(self.h[0].shape[-1])
 
-    @property
+    @cached_property
     def rx_antennas(self) -> tuple[int, ...]:
         return tuple(int(link.shape[-2]) for link in self.h)
 
@@ -88,7 +88,8 @@ class _Downlink:
             return self
         scale = np.sqrt(self.noise).T[(..., *[None] * (2 + self.has_tones))]
         links = ByUser(link / root for link, root in zip(self.h, scale, strict=True))
-        return self._like(type(self), h=links, noise=np.ones_like(self.noise))
+        white: Self = self._like(type(self), h=links, noise=np.ones_like(self.noise))
+        return white
 
     def _like(self, kind: Any, **changes: object) -> Any:
         """A network or stack with these fields changed, which are trusted to be in order."""
@@ -136,7 +137,7 @@ class Network(_Downlink):
 
     def __init__(
         self,
-        h: ArrayLike | Sequence[ArrayLike],
+        h: ArrayLike | Sequence[Any],
         power: ArrayLike | None = None,
         transmitters: Sequence[int] | None = None,
         senders: Sequence[Iterable[int]] | None = None,
@@ -175,7 +176,7 @@ class NetworkStack(_Downlink, Sequence[Network]):
 
     def __init__(
         self,
-        h: ArrayLike | Sequence[ArrayLike],
+        h: ArrayLike | Sequence[Any],
         power: ArrayLike | None = None,
         transmitters: Sequence[int] | None = None,
         senders: Sequence[Iterable[int]] | None = None,

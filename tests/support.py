@@ -41,6 +41,58 @@ def channels(lowest_db=-30, highest_db=60):
     )
 
 
+def hard_networks(seed, count):
+    """Every keyword in a random combination, from −30 to 50 dB, with degenerate links and tight or slack limits."""
+    rng = np.random.default_rng(seed)
+    users, antennas, tones = rng.integers(1, 9), rng.choice([1, 2, 3, 4, 6]), rng.choice([1, 1, 3])
+    kind, snr = rng.choice(["full", "rank one", "same", "real"]), 10 ** rng.uniform(-3, 5, (count, 1))
+
+    def link(receive):
+        h = gaussian(rng, count, tones, receive, antennas) * 10 ** rng.uniform(-1, 0, (count, 1, 1, 1))
+        return {"rank one": gaussian(rng, count, tones, receive, 1) @ h[:, :, :1], "real": h.real}.get(kind, h)
+
+    h = [link(size) for size in rng.integers(1, 4 if users < 5 else 3, users)]
+    cuts = np.sort(rng.permutation(np.arange(1, antennas))[: rng.integers(0, 3)])
+    chain, shuffled = rng.permutation(len(cuts) + 1), rng.permutation(users)
+    choices = {
+        "antenna_power": snr / antennas * 10 ** rng.uniform(-3, 1, (count, antennas)),
+        "senders": [chain[start:] for start in np.sort(rng.integers(0, len(chain), users))[shuffled]],
+        "weights": np.sort(10 ** rng.uniform(0, 2, users))[::-1][shuffled],
+        "noise": 10 ** rng.uniform(-1, 1, users),
+        "protect": [
+            (link(rng.integers(1, 3)), (rng.random() > 0.2) * 10 ** rng.uniform(-6, 3, count))
+            for _ in range(rng.integers(1, 3))
+        ],
+    }
+    keywords = {name: value for name, value in choices.items() if rng.random() < 0.5}
+    if "antenna_power" not in keywords or rng.random() < 0.5:
+        keywords["power"] = snr * 10 ** rng.uniform(-1, 0, (count, len(chain)))
+    return mcc.NetworkStack.of_users(
+        [h[0]] * users if kind == "same" else h, transmitters=np.diff([0, *cuts, antennas]), **keywords
+    )
+
+
+def dirty_paper_rates(network, precoders, order):
+    """Each user's rate, by the textbook's formula."""
+    rates = np.zeros(network.users)
+    for place, user in enumerate(order):
+        h = network.h[user] / np.sqrt(network.noise[user])
+        heard = [h @ precoders[later] for later in order[place:]]
+        for sign, streams in ((1, heard), (-1, heard[1:])):
+            sizes = np.linalg.svd(np.concatenate(streams, axis=-1), compute_uv=False) if streams else np.zeros(1)
+            rates[user] += sign * np.log1p(sizes**2).sum(axis=-1).mean() / np.log(2)
+    return rates
+
+
+def spent(network, precoders):
+    """What the precoders put on each limit, in the order of the prices."""
+    streams = np.concatenate(precoders, axis=-1)
+    at_antennas = (np.abs(streams) ** 2).sum(axis=-1).reshape(-1, network.tx_antennas).mean(axis=0)
+    loads = [] if network.power is None else [np.bincount(network.owner, at_antennas)]
+    loads += [] if network.antenna_power is None else [at_antennas]
+    return np.concatenate([*loads, [(np.abs(g @ streams) ** 2).sum() / network.tones for g, _ in network.protect]])
+
+
 def log2det(matrix):
     return np.linalg.slogdet(matrix)[1] / np.log(2)
 

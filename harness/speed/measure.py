@@ -5,19 +5,24 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mccbench.api import solve
-from mccbench.batch import solve_batch
+from mccbench.batch import solve_batch, solve_networks
 from mccbench.running.measure import call
-from mccbench.scenarios.channel import Antennas, ChannelStack
+from mccbench.scenarios.channel import Antennas, Channel, ChannelStack, Complex
+from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.cell import Cell
+from mccbench.scenarios.suites.drawing.channel_draws import channels
 from mccbench.solvers.interface import Status
 from mccbench.solvers.registry import load_solver, make_options
+from mccbench.stacks import BatchSolution
 
 TOL = 1e-8
 
@@ -25,14 +30,25 @@ TOL = 1e-8
 def rayleigh(antennas: tuple[int, int, int, int], snr_db: float, count: int) -> ChannelStack:
     """Filled in pieces, so that making the channels needs little more memory than holding them."""
     cell = Cell("speed", 1, count, {"antennas": str(Antennas(*antennas)), "snr_db": float(snr_db)})
-    first = cell.channels(0, 1)
+    first = channels(cell, 0, 1)
     links = [np.empty((count, *link.shape[1:]), np.complex128) for link in (first.h_pp, first.h_cp, first.h_cc)]
     step = max(1, 100_000 // first.h_pp.size)
     for start in range(0, count, step):
-        piece = cell.channels(start, min(start + step, count))
+        piece = channels(cell, start, min(start + step, count))
         for link, part in zip(links, (piece.h_pp, piece.h_cp, piece.h_cc), strict=True):
             link[start : start + step] = part
     return ChannelStack(links[0], links[1], links[2], first.p_p, first.p_c)
+
+
+def gaussian(*shape: int) -> Complex:
+    return np.random.default_rng(1).normal(scale=0.5**0.5, size=(*shape, 2)).view(np.complex128)[..., 0]
+
+
+def rayleigh_networks(
+    count: int, antennas: int, users: int, receive: int, tones: int = 1, **limits: Any
+) -> NetworkStack:
+    h = gaussian(count, users, tones, receive, antennas)
+    return NetworkStack(h if tones > 1 else h[:, :, 0], **limits)
 
 
 @contextlib.contextmanager
@@ -54,12 +70,24 @@ def seconds_of(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def batch_seconds(stack: ChannelStack, model: str = "cooperative", threads: int = 1) -> float:
-    """Per channel. A time is worth nothing unless every channel was certified."""
+def certified_seconds(work: Callable[[], BatchSolution]) -> float:
+    """Per draw. A time is worth nothing unless every draw was certified."""
     started = time.perf_counter()
-    many = solve_batch(stack.h_pp, stack.h_cp, stack.h_cc, stack.p_p, stack.p_c, model, threads, tol=TOL)
+    many = work()
     seconds = time.perf_counter() - started
-    return seconds / len(stack) if (many.status == Status.OPTIMAL).all() else np.inf
+    return seconds / len(many) if (many.status == Status.OPTIMAL).all() else np.inf
+
+
+def batch_seconds(
+    stack: ChannelStack, model: str = "cooperative", threads: int = 1, covariances: bool = False
+) -> float:
+    parts = (stack.h_pp, stack.h_cp, stack.h_cc, stack.p_p, stack.p_c)
+    return certified_seconds(lambda: solve_batch(*parts, model, threads, tol=TOL, covariances=covariances))
+
+
+def network_seconds(stack: NetworkStack) -> float:
+    """With the judge and the policies."""
+    return certified_seconds(lambda: solve_networks(stack, tol=TOL, threads=1, policies=True))
 
 
 def solver_seconds(stack: ChannelStack, index: int, solver: str, model: str) -> float:
@@ -70,17 +98,22 @@ def solver_seconds(stack: ChannelStack, index: int, solver: str, model: str) -> 
 def full_solve_seconds(stack: ChannelStack, model: str) -> float:
     """One `mcc.solve` call with its certificate and both transmit covariances."""
 
-    def once(index: int) -> float:
-        channel, started = stack[index], time.perf_counter()
-        policy = solve(channel, model=model, tol=TOL).policy
-        _ = policy.q_p, policy.q_c
-        return time.perf_counter() - started
+    def once(channel: Channel) -> float:
+        started = time.perf_counter()
+        best = solve(channel, model=model, tol=TOL)
+        _ = best.policy.q_p, best.policy.q_c
+        return time.perf_counter() - started if best.status == Status.OPTIMAL else np.inf
 
-    return statistics.mean(map(once, range(len(stack))))
+    return statistics.mean(map(once, list(stack)))
 
 
-def command_seconds(*arguments: str) -> float:
-    return seconds_of(lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True))
+def command_seconds(*arguments: str, cold: bool = False) -> float:
+    """With `cold`, on an empty cache of machine code."""
+    with tempfile.TemporaryDirectory() as empty:
+        variables = os.environ | ({"MCCBENCH_CACHE_DIR": empty} if cold else {})
+        return seconds_of(
+            lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True, env=variables)
+        )
 
 
 def extra_megabytes(count: int) -> float:

@@ -16,8 +16,8 @@ from mccbench.report.tables import Column, Table
 from mccbench.report.writing import numbers
 from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import PROVENANCE_FILE, write_document
-from mccbench.solvers.optimal.compiled import prepare
-from mccbench.speed import targets
+from mccbench.solvers.optimal.compiled import compile_all, prepare
+from mccbench.speed import against_numpy, targets
 from mccbench.speed.measure import one_core
 
 _TITLES = {"textbook": "textbook", "clarabel": "clarabel", "scs": "scs", "single": "mcc.solve", "batch": "solve_batch"}
@@ -28,16 +28,20 @@ def measure_and_report(folder: Path) -> None:
         print(f"Measuring {step}", file=sys.stderr, flush=True)
 
     folder.mkdir(parents=True, exist_ok=True)
-    prepare()  # loads SciPy's LAPACK, which must be there to be limited
+    compile_all()  # also loads SciPy's LAPACK, which must be there to be limited
+    prepare()
     with threadpool_limits(1):
         with one_core():
             times = targets.solver_times(announce)
-            announce("large channels")
-            found = [*targets.solver_targets(times), *targets.size_targets(times)]
+            announce("against NumPy")
+            peers = against_numpy.comparisons()
+            announce("policies and large problems")
+            found = [*targets.numpy_targets(peers), *targets.solver_targets(times), *targets.policy_targets()]
+            found += [*targets.network_targets(), *targets.size_targets(times)]
         announce("threads, memory and start-up")
         found += [*targets.scaling_targets(), *targets.start_targets()]
 
-    for table in (_times_table(times), _targets_table(found)):
+    for table in (_times_table(times), _numpy_table(peers), _targets_table(found)):
         write_table(table, folder)
         print_table(table)
     write_plot(Plot("speed", "", figures.speed, times), folder, COLUMN_INCHES, ("pdf", "png"))
@@ -53,10 +57,27 @@ def _times_table(times: pd.DataFrame) -> Table:
         *(Column(title, list(map(numbers.duration, times[key])), list(times[key])) for key, title in _TITLES.items()),
     ]
     caption = (
-        "Means over Rayleigh channels, on one core. mcc.solve includes the NumPy certificate and the policy, and "
+        "Means over Rayleigh channels, on one core. mcc.solve includes the judge and the policy, and "
         "solve_batch is amortised; both run auto to a gap of 1e−8. The cvxpy solvers keep their own tolerances."
     )
     return Table("times", "Time per channel", caption, times, columns, list(~times.duplicated(["model", "antennas"])))
+
+
+def _numpy_table(peers: pd.DataFrame) -> Table:
+    errors = {
+        "Our worst gap": "our_worst_gap",
+        "NumPy's median error": "numpy_median_error",
+        "NumPy's worst error": "numpy_worst_error",
+    }
+    columns = [
+        Column("Work", list(peers["work"])),
+        Column.of("Ours", peers["ours"], numbers.duration),
+        Column.of("NumPy", peers["numpy"], numbers.duration),
+        Column.of("Ratio", peers["ratio"], lambda ratio: numbers.significant(ratio, 3)),
+        *(Column.of(title, peers[key], lambda error: f"{error:.0e}") for title, key in errors.items()),
+    ]
+    caption = "Per Rayleigh draw at 10 dB, on one core. NumPy water-fills all draws at once, and proves nothing."
+    return Table("numpy", "Against vectorised NumPy", caption, peers, columns, [True] * len(peers))
 
 
 def _targets_table(found: list[targets.Target]) -> Table:

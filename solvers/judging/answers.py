@@ -67,7 +67,9 @@ def solve_and_judge(problem: Channel | Network, solver: CompiledSolver, options:
     assert covariances is not None
     numbers = results[0].tolist()
     verdict = find_verdict(form, results[:, PRICES:], covariances, True)
-    alpha = alpha_of(*numbers[PRICES:], problem.p_p, problem.p_c) if isinstance(problem, Channel) else math.nan
+    alpha = math.nan
+    if isinstance(problem, Channel):
+        alpha = alpha_of(numbers[PRICES], numbers[PRICES + 1], problem.p_p, problem.p_c)
     converged = numbers[UPPER] - numbers[LOWER] <= options.tol * numbers[LOWER]
     return _solution(problem, form, verdict, options.tol, int(numbers[ITERATIONS]), converged, alpha)
 
@@ -126,7 +128,7 @@ def _judge_channel(channel: Channel, form: NormalForm, answer: Answer, options: 
     budget = budget_of(alpha, *powers)
     spent = float(verdict.results[0, TRACE]) / budget if budget > 0 else 0.0
     alpha = alpha if all(used) else alpha_of(1.0 * used[0], 1.0 * used[1], *powers)
-    more = _bookkeeping(answer) | {"trace": _certify_trace(channel, form, answer)}
+    more: dict[str, Any] = _bookkeeping(answer) | {"trace": _certify_trace(channel, form, answer)}
     return _solution(channel, form, verdict, options.tol, alpha=alpha, spent=spent, **more)
 
 

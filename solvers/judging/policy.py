@@ -105,6 +105,6 @@ def _into_limits(form: NormalForm, streams: Complex) -> Complex:
 
 def log2_det(signal: Complex) -> Real:
     """log2 |I + signal·signal†|, to full precision at any SNR. NaN where the signal is not finite."""
-    finite = np.isfinite(signal).all(axis=(-2, -1))
-    sizes = np.linalg.svd(np.where(finite[..., None, None], signal, 0), compute_uv=False)
+    finite: Any = np.isfinite(signal).all(axis=(-2, -1))
+    sizes = np.linalg.svdvals(np.where(finite[..., None, None], signal, 0))
     return np.where(finite, np.log1p(sizes**2).sum(axis=-1) / NAT, np.nan)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from mccbench.solvers.kernels.stations import station, width_for
 from mccbench.solvers.kernels.workspace import ITERATIONS, LEVEL, LOWER, PRICES, UPPER
 from mccbench.solvers.lanes.program import Program
 
-JUDGE = Program(the_judge)
+JUDGE = Program(the_judge, "the judge")
 TRACE = ITERATIONS  # the column in which a judge gives the trace that the covariances had
 
 
@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
 
     results: Real
     covariances: Complex  # packed, and made feasible
-    transmit: Callable[[], tuple[Real, Complex]]  # as in `policy.py`
+    transmit: Callable[[], Any]  # gives what `policy.transmit` does
 
 
 def find_verdict(form: NormalForm, prices: Real, covariances: Complex, compiled: bool) -> Verdict:
@@ -40,7 +40,7 @@ def find_verdict(form: NormalForm, prices: Real, covariances: Complex, compiled:
     sent = verdict.transmit()
     achieved = (sent[0] * form.layout.weights).sum(axis=1)
     verdict.results[:, LOWER] = np.maximum(verdict.results[:, LOWER], achieved)
-    return verdict._replace(transmit=partial(tuple, sent))  # type: ignore[arg-type]
+    return verdict._replace(transmit=partial(tuple, sent))
 
 
 def _in_kernels(form: NormalForm, prices: Real, covariances: Complex) -> Verdict:
@@ -55,7 +55,7 @@ def _in_kernels(form: NormalForm, prices: Real, covariances: Complex) -> Verdict
     )
     at.run(count)
     sent = (court.rates[:count].copy(), court.precoders[:count].copy())
-    return Verdict(space.results[:count].copy(), space.covariances[:count].copy(), partial(tuple, sent))  # type: ignore[arg-type]
+    return Verdict(space.results[:count].copy(), space.covariances[:count].copy(), partial(tuple, sent))
 
 
 def _in_numpy(form: NormalForm, prices: Real, covariances: Complex) -> Verdict:

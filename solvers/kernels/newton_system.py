@@ -1,7 +1,7 @@
 """The linear system of one primal-dual Newton step on the saddle point.
 
 Everything is scaled by the current point: S moves to T†(I + Δ)T and λ to λ·(1 + δ), and the duals are scaled to
-match. A Hermitian Δ is stored as the real matrix Re Δ + Im Δ, which has the same inner products, in the order of `place_of`.
+match. A Hermitian Δ is stored as the real matrix Re Δ + Im Δ, which has the same inner products.
 
 With A the negated Hessian in Δ and H the Hessian in δ, each with its barrier, C the mixed derivative, and τ the
 gradient of tr S, the step solves

@@ -149,7 +149,8 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
 
 @inlined
 def receive(space: Workspace, user: int) -> int:
-    return space.first_modes[user + 1] - space.first_modes[user]
+    size: int = space.first_modes[user + 1] - space.first_modes[user]
+    return size
 
 
 @kernel

@@ -18,7 +18,9 @@ def source_digest(folder: Path = SOLVERS_FOLDER) -> str:
     """Of every file that compiled code can come from."""
     digest = hashlib.sha256()
     for path in sorted(path for name in SOURCE_FOLDERS for path in (folder / name).glob("*.py")):
-        digest.update(path.name.encode() + b"\0" + path.read_bytes())
+        source = path.read_bytes()
+        if path.parent.name == "lanes" or b"@kernel" in source or b"@inlined" in source:
+            digest.update(path.name.encode() + b"\0" + source)
     return digest.hexdigest()[:20]
 
 

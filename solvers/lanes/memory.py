@@ -37,7 +37,7 @@ class Table:
     def __init__(self, record: Any) -> None:
         self._kept: list[Any] = [record]
         slots: list[int] = []
-        for name, kind in kinds_of(type(record)).items():
+        for name, kind in kinds_of(record.__class__).items():
             value = getattr(record, name)
             if isinstance(kind, Kind):
                 assert value.flags.c_contiguous and value.dtype.itemsize >= 8, name
@@ -50,4 +50,4 @@ class Table:
             else:
                 self._kept.append(inner := Table(value))
                 slots.append(ctypes.addressof(inner.slots))
-        self.slots = (ctypes.c_int64 * len(slots))(*slots)
+        self.slots: Any = (ctypes.c_int64 * len(slots))(*slots)

@@ -15,7 +15,7 @@ from mccbench.solvers.lanes import cache as disk
 from mccbench.solvers.lanes.language import LANES, kinds_of
 
 NUMBA_VERSIONS = "0.61 to 0.68"
-_C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double}
+_C_TYPES: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 _LOADING = threading.RLock()
 
 
@@ -26,8 +26,8 @@ class CompilerFault(InputError):
 class Program:
     """A kernel whose first argument is a record, and whose others are ints and floats."""
 
-    def __init__(self, entry: Callable[..., None]) -> None:
-        self.entry = entry
+    def __init__(self, entry: Callable[..., None], title: str) -> None:
+        self.entry, self._title = entry, title
         self._loaded: dict[int, Callable[..., None]] = {}
 
     def is_ready(self, width: int) -> bool:
@@ -43,16 +43,16 @@ class Program:
         if not self.is_ready(width):
             with _LOADING:
                 if width not in self._loaded:
-                    code = disk.stored_or_made(self._file(width), lambda: self._compile(width, step))
+                    what = self._title + ("" if width == LANES else ", for large problems")
+                    print(f"mccbench: compiling {step}{what} (once, some seconds)", file=sys.stderr, flush=True)
+                    code = disk.stored_or_made(self._file(width), lambda: self._compile(width))
                     self._loaded[width] = self._load(code, width)
         return self._loaded[width]
 
     def _file(self, width: int) -> str:
         return f"{self.entry.__name__}-{width}-{_target()[2]}.o"
 
-    def _compile(self, width: int, step: str) -> bytes:
-        what = self.entry.__name__.replace("_", " ") + ("" if width == LANES else ", for large problems")
-        print(f"mccbench: compiling {step}{what} (once, some seconds)", file=sys.stderr, flush=True)
+    def _compile(self, width: int) -> bytes:
         try:
             from mccbench.solvers.lanes.compiler import object_code
 

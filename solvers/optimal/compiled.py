@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import os
+import subprocess
+import sys
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -19,6 +23,7 @@ from mccbench.solvers.judging.paper_scaling import alpha_of, budget_of
 from mccbench.solvers.judging.verdict import JUDGE
 from mccbench.solvers.kernels.stations import forbid_uncompiled, width_for
 from mccbench.solvers.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
+from mccbench.solvers.lanes.cache import writable_folder
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.optimal import routes
@@ -106,8 +111,10 @@ def _steps(form: NormalForm, alpha0: float, count: int, water: Any) -> list[Step
     p_p, p_c = form.limits[0].tolist()
     used = form.in_use[0]
     alphas = [alpha0, *alpha_of(1.0 * used[0], np.exp(water.past_splits[0, :count]) * used[1], p_p, p_c).tolist()]
-    scaled = (budget_of(alphas[k], p_p, p_c) * water.past_covariances[0, k] for k in range(count))
-    return [Step(alphas[k], *form.layout.unpack(packed), alphas[k + 1]) for k, packed in enumerate(scaled)]  # type: ignore[call-arg]
+    s1, s2 = form.layout.unpack(
+        budget_of(np.array(alphas[:-1]), p_p, p_c)[:, None, None] * water.past_covariances[0, :count]
+    )
+    return list(map(Step, alphas, s1, s2, alphas[1:]))
 
 
 alg1 = CompiledSolver("alg1", 500, aim=0.98)
@@ -131,8 +138,15 @@ def prepare(problem: Problem | None = None, solver: CompiledSolver = auto, optio
     forbid_uncompiled()
 
 
-def compile_all() -> None:
-    programs = [routes.WATER_FILLING, routes.NEWTON, *routes.PUBLISHED.values()]
+def compile_all(widths: tuple[int, ...] = (LANES, 1)) -> None:
+    """With a second core, another process takes the code for large problems meanwhile."""
+    programs = [routes.NEWTON, routes.WATER_FILLING, *routes.PUBLISHED.values()]
     needed = [(JUDGE, LANES), *((program, width) for width in (LANES, 1) for program in programs)]
-    for number, (program, width) in enumerate(needed, 1):
-        program.machine_code(width, f"{number} of {len(needed)}: ")
+    with contextlib.ExitStack() as held:
+        if len(widths) > 1 and (os.cpu_count() or 1) > 1 and not routes.NEWTON.is_ready(1) and writable_folder():
+            command = [sys.executable, "-P", "-c", f"from {__name__} import compile_all; compile_all((1,))"]
+            with contextlib.suppress(OSError):
+                held.callback(held.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL)).kill)
+        for number, (program, width) in enumerate(needed, 1):
+            if width in widths:
+                program.machine_code(width, f"{number} of {len(needed)}: ")

@@ -1,7 +1,7 @@
 """A primal-dual interior-point Newton method on the saddle point, for any network.
 
 There is no line search, as lanes would wait for each other's. The few draws on which bold steps fail are solved again
-at a cautious pace. Lanes that are near the end do wait, so that the bounds, which cost a step, are found for all at once.
+at a cautious pace. Lanes that are near the end do wait, so that all find their bounds at once.
 """
 
 from mccbench.solvers.judging.layout import Layout

@@ -18,8 +18,12 @@ from mccbench.solvers.optimal.iwf import iterative_water_filling
 from mccbench.solvers.optimal.newton import new_newton, newtons_method
 from mccbench.solvers.optimal.waterfilling import water_filling
 
-WATER_FILLING, NEWTON = Program(water_filling), Program(newtons_method)
-PUBLISHED = {"alg1": Program(algorithm_1), "alg2": Program(algorithm_2), "iwf": Program(iterative_water_filling)}
+WATER_FILLING, NEWTON = Program(water_filling, "water-filling"), Program(newtons_method, "Newton's method")
+PUBLISHED = {
+    "alg1": Program(algorithm_1, "alg1"),
+    "alg2": Program(algorithm_2, "alg2"),
+    "iwf": Program(iterative_water_filling, "iwf"),
+}
 NEWTON_ATTEMPTS = ((40, 0.0), (60, 0.2), (100, 0.5))  # the most steps and the caution of each
 
 
@@ -72,14 +76,16 @@ def auto(form: NormalForm, with_covariances: bool, tol: float, max_iterations: i
     # Water-filling gets about the time that Newton's method would take, which grows much faster with size.
     patience = min(24 + max(layout.receive) ** 2, max_iterations)
     answers = run(water_station(WATER_FILLING, form), form, with_covariances, tol, patience)
-    if patience < max_iterations and not answers.results[:, SETTLED].all() and not limits.beyond_newton(layout):
+    if patience < max_iterations:
         _hand_over(answers, form, tol, max_iterations - patience, 0)
     return answers
 
 
 def _hand_over(answers: Answers, form: NormalForm, tol: float, max_iterations: int, attempt: int) -> None:
     """Give the unsettled draws to Newton's method, and keep the better answer. The iterations add up."""
-    if answers.results[:, SETTLED].all():
+    if np.count_nonzero(answers.results[:, SETTLED]) == len(answers.results):
+        return
+    if limits.beyond_newton(form.layout):
         return
     draws = np.flatnonzero(answers.results[:, SETTLED] == 0)
     old, new = (

@@ -1,67 +1,74 @@
+import errno
 import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-from support import ROOT
+import pytest
+from support import ROOT, run
 
-from mccbench.solvers.kernels import cache
-
-# A copy of the cache's machinery, with an entry point whose callee is in another file.
-PROGRAM = """
-import numba
-from solvers.entry import entry
-from solvers.kernels.cache import load_or_compile
-print(load_or_compile(entry, (numba.float64,))(1.0))
-"""
+from mccbench.solvers.lanes import cache
 
 
-def make_copy(folder):
-    (folder / "solvers/kernels").mkdir(parents=True)
-    shutil.copy(ROOT / "solvers/kernels/cache.py", folder / "solvers/kernels")
-    (folder / "solvers/entry.py").write_text(
-        "from solvers.kernels.callee import callee\ndef entry(x): return callee(x)\n"
-    )
-    write_callee(folder, 1)
-
-
-def write_callee(folder, addend):
-    (folder / "solvers/kernels/callee.py").write_text(
-        f"import numba\n@numba.njit\ndef callee(x): return x + {addend}\n"
-    )
-
-
-def start(folder):
-    environment = os.environ | {"MCCBENCH_CACHE_DIR": str(folder / "cache")}
-    command = [sys.executable, "-B", "-c", PROGRAM]
-    return subprocess.Popen(
-        command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
-
-
-def outcome(process):
-    printed, told = process.communicate()
-    return printed.strip(), "compiling" in told
-
-
-def test_one_of_several_processes_compiles_and_a_changed_callee_never_runs_stale(tmp_path):
-    make_copy(tmp_path)
-    assert sorted(map(outcome, [start(tmp_path), start(tmp_path)])) == [("2.0", False), ("2.0", True)]
-    assert not list((tmp_path / "solvers").rglob("*.nb*"))  # so a read-only installation works
-    write_callee(tmp_path, 5)
-    assert outcome(start(tmp_path)) == ("6.0", True)
-    for path in (tmp_path / "cache").rglob("*.nbc"):
-        path.write_bytes(b"damaged")
-    assert outcome(start(tmp_path)) == ("6.0", True)
-
-
-def test_an_unwritable_cache_folder_gives_way_to_the_next(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("MCCBENCH_CACHE_DIR", str(tmp_path / "file/below"))
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    monkeypatch.setenv("MCCBENCH_CACHE_DIR", str(tmp_path / "first"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "next"))
-    assert cache.cache_folder().is_relative_to(tmp_path / "next")
+    return tmp_path / "first", tmp_path / "next"
 
 
-def test_the_digest_covers_every_file_with_compiled_code():
-    declaring = [path for path in (ROOT / "solvers").rglob("*.py") if "kernels.compiler" in path.read_text("utf-8")]
-    assert {path.parent for path in declaring} == {ROOT / "solvers", ROOT / "solvers/kernels"}
+def test_one_of_several_makes_it_and_damage_is_made_good(folders):
+    made = []
+
+    def get(_):
+        return cache.stored_or_made("code.o", lambda: made.append(1) or b"code")
+
+    with ThreadPoolExecutor(4) as pool:
+        assert (set(pool.map(get, range(4))), len(made)) == ({b"code"}, 1)
+    (path,) = folders[0].rglob("code.o")
+    path.write_bytes(path.read_bytes()[:-1])
+    assert (get(0), len(made)) == (b"code", 2)
+
+
+def test_a_read_only_cache_is_used_and_what_it_lacks_goes_to_the_next(folders, monkeypatch):
+    cache.stored_or_made("old.o", lambda: b"old")
+    can_write = cache._can_write
+    monkeypatch.setattr(cache, "_can_write", lambda root: not root.is_relative_to(folders[0]) and can_write(root))
+    assert cache.stored_or_made("old.o", lambda: b"again") == b"old"
+    assert cache.stored_or_made("new.o", lambda: b"new") == cache.stored("new.o") == b"new"
+    assert [path.name for path in folders[1].rglob("*.o")] == ["new.o"]
+
+
+def test_a_full_disk_stops_nothing(folders, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    assert cache.stored_or_made("code.o", lambda: b"code") == b"code"
+
+
+def test_an_edit_of_any_file_with_compiled_code_changes_the_digest(tmp_path):
+    shutil.copytree(ROOT / "solvers", tmp_path / "solvers", ignore=shutil.ignore_patterns("__pycache__"))
+    declaring = [path for path in (tmp_path / "solvers").rglob("*.py") if "\n@kernel" in path.read_text("utf-8")]
+    digests = {cache.source_digest(tmp_path / "solvers")}
+    for path in declaring:
+        path.write_bytes(path.read_bytes() + b"\n")
+        digests.add(cache.source_digest(tmp_path / "solvers"))
+    assert len(digests) == len(declaring) + 1 > 10
+
+
+def test_a_small_job_on_an_empty_cache_compiles_nothing(folders):
+    done = run("solve")
+    assert "5.286719" in done.stdout
+    assert "4.576828" in done.stdout
+    assert "compiling" not in done.stderr
+
+
+def test_a_numba_whose_insides_have_moved_gets_one_line(folders):
+    code = "import numba.core.codegen as c; del c.JITCodeLibrary; from mccbench.cli.main import main; main()"
+    variables = os.environ | {"PYTHONSAFEPATH": "1"}
+    done = subprocess.run([sys.executable, "-c", code, "compile"], capture_output=True, text=True, env=variables)
+    assert (done.returncode, "Traceback" in done.stderr) == (2, False)
+    assert "0.61 to 0.68 are known to work" in done.stderr.splitlines()[-1]

@@ -1,13 +1,16 @@
 import ast
+from functools import partial
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
-from support import MODELS, ROOT, channels, gaussian, paper_objective, rayleigh
+from support import MODELS, ROOT, channels, gaussian, hard_networks, paper_objective, rayleigh
 
 import mccbench as mcc
+from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.verdict import find_verdict
 
 
 def answering(alpha, s1, s2):
@@ -85,8 +88,45 @@ def test_no_power_certifies_no_rate():
     assert (found.status, found.sum_rate) == ("inaccurate", 0)
 
 
-def test_the_certificate_shares_no_code_with_the_kernels():
-    for name in ("certificate", "normal_form", "models", "solution", "policy"):
-        tree = ast.parse((ROOT / f"solvers/{name}.py").read_text(encoding="utf-8"))
+def test_the_numpy_certificate_shares_no_code_with_the_kernels():
+    for name in ("certificate", "whitening", "normal_form", "layout", "policy"):
+        tree = ast.parse((ROOT / f"solvers/judging/{name}.py").read_text(encoding="utf-8"))
         imports = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
-        assert not [line for line in imports if any(word in line for word in ("kernels", "numba", "compiled"))]
+        assert not [line for line in imports if any(word in line for word in ("kernels", "lanes", "optimal"))]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_two_judges_agree_on_any_answer(seed):
+    stack, rng = hard_networks(seed, 5), np.random.default_rng(seed)
+    form = NormalForm.of(stack)
+    roots = [gaussian(rng, 5, stack.tones, size, size) for size in form.layout.receive]
+    covariances = form.layout.pack([root @ root.conj().swapaxes(2, 3) - 0.05 * np.eye(root.shape[3]) for root in roots])
+    prices = rng.uniform(0.01, 1, form.limits.shape)
+    ours, plain = (find_verdict(form, prices, covariances, compiled) for compiled in (True, False))
+    np.testing.assert_allclose(ours.results[:, :2], plain.results[:, :2], rtol=1e-8)
+    np.testing.assert_allclose(ours.covariances, plain.covariances, atol=1e-13)
+    best = mcc.solve_networks(stack)
+    assert (plain.results[:, 0] <= best.upper_bound).all()
+    assert (plain.results[:, 1] >= best.sum_rate).all()
+
+
+def test_a_solver_cannot_touch_its_judge():
+    def vandal(problem, options):
+        links = problem.h if isinstance(problem, mcc.Network) else (problem.h_pp, problem.h_cp, problem.h_cc)
+        for link in links:
+            link.setflags(write=True)
+            link *= 3
+        options.extra["nested"]["list"].clear()
+        vars(options)["tol"] = 0.9
+        best = mcc.solve(problem)
+        if isinstance(problem, mcc.Network):
+            return mcc.Precoding(best.policy.precoders, coding="dpc", order=best.policy.order)
+        return mcc.Answer(best.alpha, best.s1, best.s2)
+
+    channel, nested = rayleigh(0, snr_db=0), {"list": [1]}
+    truth = mcc.solve(channel)
+    for problem, solver in ((channel, vandal), (channel.network(), mcc.network_solver(partial(vandal)))):
+        found = mcc.solve(problem, solver, nested=nested)
+        assert found.status in ("inaccurate", "feasible")
+        assert found.sum_rate < truth.sum_rate == mcc.solve(channel).sum_rate
+        assert nested == {"list": [1]}
