@@ -111,10 +111,21 @@ def _rotate(eigen: Eigen, size: int, row_p: Row, row_q: Row, columns: int, p: in
 
 @kernel
 def take_root(eigen: Eigen, size: int, roots: Matrix, first: int, live: Mask) -> None:
-    """Set the rows from `first` on to T, with T†T the matrix less its negative eigenvalues."""
+    """Set the rows from `first` on to T, with T†T the matrix less its negative eigenvalues.
+
+    They are its eigenmodes, the weakest first as in NumPy, because a policy depends a little on their order.
+    """
     set_identity(eigen.basis, 0, size, 1.0)
     decompose(eigen, size, eigen.basis, 0, size, ALL_SWEEPS, live)
+    values, basis = eigen.values, eigen.basis
     for i in range(size):
-        amplitude = sqrt(larger(0.0, eigen.values[i]))
+        for later in range(i + 1, size):
+            swap, own, other = values[later] < values[i], values[i], values[later]
+            if any_of(swap):
+                values[i], values[later] = where(swap, other, own), where(swap, own, other)
+                for j in range(size):
+                    x, y = basis[i, j], basis[later, j]
+                    basis[i, j], basis[later, j] = where(swap, y, x), where(swap, x, y)
+        amplitude = sqrt(larger(0.0, values[i]))
         for j in range(size):
-            roots[first + i, j] = where(live, amplitude * eigen.basis[i, j], roots[first + i, j])
+            roots[first + i, j] = where(live, amplitude * basis[i, j], roots[first + i, j])

@@ -31,6 +31,9 @@ class _Collector(JITCodeLibrary):  # type: ignore[misc]
         self.callees: list[Kernel] = []
 
     def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")  # or LLVM would compile it again in every caller
         self.sources.append(str(module))
 
     def add_linking_library(self, library: Any) -> None:
@@ -103,11 +106,6 @@ def object_code(entry: Kernel, width: int, machine: Any) -> bytes:
                 symbol.name = entry.__name__
             elif not symbol.is_declaration:
                 symbol.linkage = "internal"
-        for kernel in reached[1:]:
-            if not hasattr(kernel, "is_inlined"):  # or LLVM would compile it again in every caller
-                module.get_function(_translate(kernel, width).description.llvm_func_name).add_function_attribute(
-                    "noinline"
-                )
         module.verify()
 
         tuning = binding.create_pipeline_tuning_options(speed_level=2)

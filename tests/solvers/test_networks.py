@@ -127,9 +127,9 @@ def test_prices_are_the_derivatives_in_the_limits(seed):
 
     limits = np.array([2, 3, 5, 1.2, 9, 0.8])
     slopes = [
-        (rate(network(limits + d), tol=1e-11) - rate(network(limits - d), tol=1e-11)) / 2e-4 for d in 1e-4 * np.eye(6)
+        (rate(network(limits + d), tol=1e-11) - rate(network(limits - d), tol=1e-11)) / 2e-3 for d in 1e-3 * np.eye(6)
     ]
-    np.testing.assert_allclose(mcc.solve(network(limits)).prices, slopes, atol=2e-6)
+    np.testing.assert_allclose(mcc.solve(network(limits), tol=1e-11).prices, slopes, atol=2e-6)
 
 
 @given(channels(), st.sampled_from(MODELS), st.sampled_from([1, 3]))
