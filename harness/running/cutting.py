@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +18,15 @@ SINGLE_DRAWS = 16
 COMPILED_DRAWS, NUMPY_DRAWS = 8192, 128  # in a batch
 BATCH_WORK = 2**19
 ENTRIES_PER_TASK = 2**20
+# The keys that decide a draw's size, and which kernels solve it.
+SHAPE_KEYS = (
+    *("antennas", "users", "tx_antennas", "rx_antennas", "tones", "transmitters", "per_antenna", "chain"),
+    *("protected", "protected_antennas", "mu", "weights", "weight_ratio"),
+)
 
 
 def check_sizes(plan: Plan) -> None:
-    for cell in plan.cells:
+    for cell in {_shape(cell): cell for cell in plan.cells}.values():
         try:
             if 16 * cell.entries > limits.MEMORY / 10:  # not even to be drawn
                 raise InputError(f"one draw has {cell.entries:,} entries")
@@ -33,17 +37,23 @@ def check_sizes(plan: Plan) -> None:
 
 def prepare_jobs(plan: Plan, jobs: Iterable[Job]) -> None:
     """Compile once here, and not in every worker."""
-    for index, own in groupby(jobs, lambda job: job.cell):
-        cell = plan.cells[index]
-        first = cell.channels(0, 1)
-        for job in own:
-            solver = plan.solvers[job.solver]
-            prepare_for(solver.spec, first, solver.options_for(cell, job.model))
+    for job in {(_shape(plan.cells[job.cell]), job.model, job.solver): job for job in jobs}.values():
+        cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
+        prepare_for(solver.spec, cell.channels(0, 1), solver.options_for(cell, job.model))
+
+
+def _shape(cell: Cell) -> tuple[object, ...]:
+    return (cell.given_digest, *map(cell.parameters.get, SHAPE_KEYS))
 
 
 def tasks_for(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tuple[Job, Task]]:
     """Jobs take turns, so that a machine whose speed drifts favours no solver and no cell."""
-    turns = deque((job, _pieces(plan, job, draws)) for job, draws in missing.items() if len(draws))
+    work = {shape: _work(cell) for shape, cell in {_shape(cell): cell for cell in plan.cells}.items()}
+    turns = deque(
+        (job, _pieces(plan, job, draws, work[_shape(plan.cells[job.cell])]))
+        for job, draws in missing.items()
+        if len(draws)
+    )
     while turns:
         job, pieces = turns.popleft()
         if (draws := next(pieces, None)) is None:
@@ -57,9 +67,9 @@ def tasks_for(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tupl
         yield job, Task(solver.spec, solver.sources, options, draws, channels, *how, entered and entered.part(draws))
 
 
-def _pieces(plan: Plan, job: Job, draws: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+def _pieces(plan: Plan, job: Job, draws: NDArray[np.intp], work: int) -> Iterator[NDArray[np.intp]]:
     cell, most = plan.cells[job.cell], COMPILED_DRAWS if plan.solvers[job.solver].is_compiled else NUMPY_DRAWS
-    size = min(BATCH_WORK // _work(cell), most) if job.batch else SINGLE_DRAWS
+    size = min(BATCH_WORK // work, most) if job.batch else SINGLE_DRAWS
     size = max(1, min(size, ENTRIES_PER_TASK // cell.entries))
     yield from np.split(draws, np.flatnonzero(np.diff(draws // size)) + 1)
 

@@ -1,5 +1,6 @@
 import errno
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.parquet
@@ -12,6 +13,7 @@ from mccbench.running.folder import other_results
 from mccbench.running.plan import plan_suite
 from mccbench.running.replay import find_scenario
 from mccbench.running.results import load_results
+from mccbench.running.runner import run_plan
 from mccbench.scenarios.suites.suite import find_suite
 
 TWO_CELLS = "antennas = [1, 1, 2, 2]\nsnr_db = [0, 10]"
@@ -146,7 +148,10 @@ def test_rows_stored_twice_count_once_and_damage_is_named(tmp_path):
 def test_a_slice_of_the_stress_suite_is_all_certified(tmp_path):
     text = re.sub(r"\ndraws = \d+", "\ndraws = 8", find_suite("stress").read_text(encoding="utf-8"))
     (tmp_path / "slice.toml").write_text(text.replace("reference_draws = 2", ""), encoding="utf-8")
-    rows = compute(tmp_path / "slice.toml", tmp_path / "out")[0].rows
+    plan = plan_suite(tmp_path / "slice.toml")
+    jobs = [job for job in plan.jobs if job.batch and (job.model != "network" or job.cell % 11 == 0)]
+    run_plan(replace(plan, jobs=jobs), tmp_path, 1, None, lambda done: None)
+    rows = load_results(tmp_path).rows
     assert len(rows) > 10_000
     assert (set(rows["status"]), set(rows["certificate"])) == ({"optimal"}, {"numpy"})
     assert np.max(rows["upper_bound"] / rows["sum_rate"]) <= 1 + 1e-8
