@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import write_suite
 
 import mccbench as mcc
 from mccbench.scenarios.fading import FADINGS, exponential_correlation
-from mccbench.scenarios.suites.suite import load_suite
+from mccbench.scenarios.suites.suite import Suite, load_suite
 from mccbench.scenarios.suites.sweeps import expand
 
 BASE = "users = 3\ntx_antennas = 4\nsnr_db = 10\n"
@@ -71,6 +73,18 @@ def test_a_chain_with_weights_and_losses(cells):
         np.testing.assert_allclose(network.power, [5e6, 2.5e6, 2.5e6])
         np.testing.assert_allclose(network.weights, [100, 10, 1])
         np.testing.assert_allclose(network.h, np.array(plain.h) * np.array([1e-3, 1e-4, 1e-5])[:, None, None])
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(st.integers(1, 5), st.integers(0, 4), st.floats(-40, 60), st.booleans(), st.booleans(), st.integers(1, 3))
+def test_the_limits_add_up_to_the_snr(users, spare, snr_db, per_antenna, chain, tones):
+    keys = {"users": users, "tx_antennas": users + spare, "snr_db": snr_db, "tones": tones}
+    suite = Suite(name="s", sweep=[keys | {"per_antenna": per_antenna, "chain": chain}])
+    (cell,) = expand(suite, suite.sweep[0], "s", None)
+    network = cell.channels(1, 3)[1]
+    assert network.limits.sum() == pytest.approx(10 ** (snr_db / 10))
+    assert len(network.limits) == (users + spare if per_antenna else users if chain else 1)
+    assert cell.entries == np.size(network.h)
 
 
 def test_protected_receivers_and_identical_links(cells):
