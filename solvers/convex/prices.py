@@ -46,7 +46,7 @@ def expand(game: Game, roots: Sequence[Complex], prices: Real) -> Expansion:
     value, demands, curvature = 0.0, np.zeros(priced), np.zeros((priced, priced))
     response = [np.zeros((priced, tones, size, size), np.complex128) for size in layout.receive]
     for user, (own, reach, weight) in enumerate(zip(layout.modes, game.reach, layout.weights, strict=True)):
-        columns: Complex = np.concatenate([signals[..., : own.stop], directions], axis=2)[:, :reach]
+        columns = np.concatenate([signals[..., : own.stop], directions], axis=2, dtype=np.complex128)[:, :reach]
         factor = triangular_factor(np.concatenate([identity_rows(columns, own.stop), columns], axis=1))
         # P with this user's signal in M, and what that signal took from it: so no difference of P is ever formed.
         parts = factor[:, own.stop :, own.stop :], factor[:, own, own.stop :]
