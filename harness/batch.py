@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.api import solve
-from mccbench.scenarios.channel import ChannelStack
+from mccbench.scenarios.channel import ChannelStack, Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
@@ -112,46 +112,52 @@ def _precode(
             progress(int(piece[-1]) + 1)
     names = ("sum_rate", "upper_bound", "status", "iterations")
     lower, upper, status, iterations = (np.concatenate([getattr(each, name) for each in scores]) for name in names)
-    policy = _joined(stack, [each.policy for each in scores]) if policies else None
+    policy = (
+        _joined(stack, [(slice(k * size, (k + 1) * size), each.policy) for k, each in enumerate(scores)])
+        if policies
+        else None
+    )
     return BatchSolution(lower, upper, status, iterations, np.full(len(stack), math.nan), policy=policy)
 
 
 def _gathered(stack: NetworkStack, singles: Sequence[Solution], policies: bool) -> BatchSolution:
-    prices, policy = np.full(stack.limits.shape, math.nan), None
-    for draw, one in enumerate(singles):
-        prices[draw, : len(one.prices)] = one.prices
-    if policies:
-        unanswered = [np.full((1, *link.shape[1:-2], stack.tx_antennas, 1), math.nan + 0j) for link in stack.h]
-        each = [
-            Policy(np.full((1, stack.users), math.nan), tuple(unanswered), None)
-            if math.isnan(one.sum_rate)
-            else Policy(one.policy.rates[None], tuple(part[None] for part in one.policy.precoders), one.policy.order)
-            for one in singles
-        ]
-        policy = _joined(stack, each) if each else None
+    policy, prices = gathered_policy(stack, singles)
     return BatchSolution(
         np.array([one.sum_rate for one in singles]),
         np.array([one.upper_bound for one in singles]),
         np.array([one.status for one in singles], STATUS_TYPE),
         np.array([one.iterations for one in singles], np.int64),
         np.full(len(stack), math.nan),
-        policy=policy,
+        policy=policy if policies else None,
         prices=prices,
     )
 
 
-def _joined(stack: NetworkStack, policies: Sequence[Policy]) -> Policy:
-    """Fewer streams are padded with zeros. An order that differs between draws becomes a (draws, users) array."""
-    precoders = []
-    for parts in zip(*(policy.precoders for policy in policies), strict=True):
-        most = max(part.shape[-1] for part in parts)
-        precoders.append(
-            np.concatenate([np.pad(part, [(0, 0)] * (part.ndim - 1) + [(0, most - part.shape[-1])]) for part in parts])
-        )
-    orders = [np.broadcast_to(stack.order if p.order is None else p.order, p.rates.shape) for p in policies]
-    order: Any = np.concatenate(orders)
-    if all(policy.order is None for policy in policies):
+def gathered_policy(stack: NetworkStack, singles: Sequence[Solution]) -> tuple[Policy, Real]:
+    """The policies and prices of the stack's draws, with NaN where there are none."""
+    prices = np.full(stack.limits.shape, math.nan)
+    for draw, one in enumerate(singles):
+        prices[draw, : len(one.prices)] = one.prices
+    return _joined(
+        stack, [(draw, one.policy) for draw, one in enumerate(singles) if not math.isnan(one.sum_rate)]
+    ), prices
+
+
+def _joined(stack: NetworkStack, parts: Sequence[tuple[int | slice, Policy]]) -> Policy:
+    """Fewer streams are padded with zeros. Orders that differ become (draws, users), with NaN for linear coding."""
+    rates, orders = np.full((2, len(stack), stack.users), math.nan)
+    most = [max((policy.precoders[user].shape[-1] for _, policy in parts), default=0) for user in range(stack.users)]
+    precoders = [
+        np.full((*link.shape[:-2], stack.tx_antennas, n), math.nan + 0j) for link, n in zip(stack.h, most, strict=True)
+    ]
+    for draws, policy in parts:
+        rates[draws], orders[draws] = policy.rates, math.nan if policy.order is None else policy.order
+        for whole, own in zip(precoders, policy.precoders, strict=True):
+            whole[draws] = 0
+            whole[draws, ..., : own.shape[-1]] = own
+    answered, order = orders[np.isfinite(rates[:, 0])], cast(Any, orders)
+    if np.isnan(answered).all():
         order = None
-    elif (order == order[0]).all():
-        order = tuple(order[0].tolist())
-    return Policy(np.concatenate([policy.rates for policy in policies]), tuple(precoders), order)
+    elif (answered == answered[0]).all():
+        order = tuple(answered[0].astype(int).tolist())
+    return Policy(rates, tuple(precoders), order)

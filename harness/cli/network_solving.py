@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.batch import solve_networks
+from mccbench.batch import gathered_policy, solve_networks
 from mccbench.cli.network_tables import print_results
 from mccbench.cli.outcome import Solved, from_batch, from_singles, hand_over, shares, solve_each, solving_for
 from mccbench.cli.waiting import showing_progress
 from mccbench.scenarios.channel import Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
-from mccbench.scenarios.files.selecting.named_axes import padded
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.interface import SolverFunction, Status
 from mccbench.solvers.judging.policy import Policy
@@ -57,7 +56,7 @@ def _solve(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any], in_
         solved = solve_each(stack, solver, settings, _name(solver))
     solved.arrays["share"] = shares(solved.arrays["sum_rate"], solved.arrays["upper_bound"])
     if solved.singles and in_detail:
-        solved.arrays.update(_details(stack, *_gathered(stack, solved.singles)))
+        solved.arrays.update(_details(stack, *gathered_policy(stack, solved.singles)))
     return solved
 
 
@@ -86,21 +85,3 @@ def _at_once(stack: NetworkStack, solver: str, settings: Mapping[str, Any], poli
     solved = from_batch(stack, many, make_options(solver, settings).tol)
     solved.arrays.update(_details(stack, many.policy, many.prices) if many.policy else {})
     return solved
-
-
-def _gathered(stack: NetworkStack, singles: list[Solution]) -> tuple[Policy, Real]:
-    """Each draw keeps its own coding."""
-    answered = {draw: one for draw, one in enumerate(singles) if np.isfinite(one.sum_rate)}
-    rates, prices = np.full((len(stack), stack.users), np.nan), np.full(stack.limits.shape, np.nan)
-    order: Any = np.full_like(rates, np.nan)
-    precoders = []
-    for user, link in enumerate(stack.h):
-        streams = max((one.policy.precoders[user].shape[-1] for one in answered.values()), default=0)
-        precoders.append(np.full((*link.shape[:-2], stack.tx_antennas, streams), np.nan, complex))
-    for draw, one in answered.items():
-        rates[draw] = one.policy.rates
-        order[draw] = np.nan if one.policy.order is None else one.policy.order
-        prices[draw] = one.prices if len(one.prices) else np.nan
-        for whole, own in zip(precoders, one.policy.precoders, strict=True):
-            whole[draw] = padded(own, -1, whole.shape[-1])
-    return Policy(rates, tuple(precoders), order), prices

@@ -71,7 +71,7 @@ def new_system(memory: Memory, layout: Layout) -> System:
         unknowns=unknowns,
         priced=priced,
         first_unknowns=first_unknowns,
-        blocks=real(layout.tones, unknowns + priced + 2 + SPARE_ROWS, unknowns),
+        blocks=real(layout.tones, unknowns + priced + 2 + SPARE_ROWS, unknowns | 1),  # odd, or rows collide in the cache
         outer=real(priced + 3 + SPARE_ROWS, priced + 1),
         duals=complex_(*like_roots),
         steps=complex_(*like_roots),
@@ -80,7 +80,7 @@ def new_system(memory: Memory, layout: Layout) -> System:
         price_steps=real(priced + 1),
         price_dual_steps=real(priced),
         water_level=real(),
-        projector=complex_(modes, modes),
+        projector=complex_(modes, modes | 1),
         filtered=complex_(modes, rows),
         row_shares=real(kinds, rows),
         row_sums=real(rows),
