@@ -112,11 +112,8 @@ def _precode(
             progress(int(piece[-1]) + 1)
     names = ("sum_rate", "upper_bound", "status", "iterations")
     lower, upper, status, iterations = (np.concatenate([getattr(each, name) for each in scores]) for name in names)
-    policy = (
-        _joined(stack, [(slice(k * size, (k + 1) * size), each.policy) for k, each in enumerate(scores)])
-        if policies
-        else None
-    )
+    parts = [(slice(k * size, (k + 1) * size), each.policy) for k, each in enumerate(scores)]
+    policy = _joined(stack, parts) if policies else None
     return BatchSolution(lower, upper, status, iterations, np.full(len(stack), math.nan), policy=policy)
 
 
@@ -138,9 +135,8 @@ def gathered_policy(stack: NetworkStack, singles: Sequence[Solution]) -> tuple[P
     prices = np.full(stack.limits.shape, math.nan)
     for draw, one in enumerate(singles):
         prices[draw, : len(one.prices)] = one.prices
-    return _joined(
-        stack, [(draw, one.policy) for draw, one in enumerate(singles) if not math.isnan(one.sum_rate)]
-    ), prices
+    answered = [(draw, one.policy) for draw, one in enumerate(singles) if not math.isnan(one.sum_rate)]
+    return _joined(stack, answered), prices
 
 
 def _joined(stack: NetworkStack, parts: Sequence[tuple[int | slice, Policy]]) -> Policy:

@@ -100,7 +100,9 @@ class _Batch:
                 upper,
                 marginal_rates(results, form.limits),
             )
-            self.status[piece] = _STATUSES[np.where(usable, np.abs(upper - lower) <= self.options.tol * lower, 2)]
+            _STATUSES.take(
+                np.where(usable, np.abs(upper - lower) <= self.options.tol * lower, 2), 0, self.status[piece], "clip"
+            )
         if not usable.all():
             for array in (self.lower, self.upper, self.alpha, self.prices, self.rates, self.streams, self.covariances):
                 if len(array):

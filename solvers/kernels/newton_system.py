@@ -71,7 +71,9 @@ def new_system(memory: Memory, layout: Layout) -> System:
         unknowns=unknowns,
         priced=priced,
         first_unknowns=first_unknowns,
-        blocks=real(layout.tones, unknowns + priced + 2 + SPARE_ROWS, unknowns | 1),  # odd, or rows collide in the cache
+        blocks=real(
+            layout.tones, unknowns + priced + 2 + SPARE_ROWS, unknowns | 1
+        ),  # odd, or rows collide in the cache
         outer=real(priced + 3 + SPARE_ROWS, priced + 1),
         duals=complex_(*like_roots),
         steps=complex_(*like_roots),

@@ -30,6 +30,19 @@ def set_split(space: Workspace, u: Number, live: Mask) -> None:
     apply_prices(space)
 
 
+@inlined
+def nudge_split(space: Workspace, step: Number, live: Mask) -> None:
+    """Move u by about this step, of at most 3, with a ratio of quadratics for its exponential."""
+    even, odd = 12.0 + step * step, 6.0 * step
+    rest, t = space.prices[0] * (even - odd), space.prices[1] * (even + odd)
+    over_sum = 1.0 / (rest + t)
+    space.prices[0], space.prices[1] = (
+        where(live, rest * over_sum, space.prices[0]),
+        where(live, t * over_sum, space.prices[1]),
+    )
+    apply_prices(space)
+
+
 @kernel
 def first_split(space: Workspace, odds: Number, limit: float) -> Number:
     """Start at λ_1/λ_0 = odds. A silent transmitter's best share of the budget is none."""

@@ -8,7 +8,7 @@ step is scaled by how the last one turned out.
 from mccbench.solvers.kernels.bounds import check
 from mccbench.solvers.kernels.eigen import ALL_SWEEPS
 from mccbench.solvers.kernels.linalg import clip, energy, reciprocal
-from mccbench.solvers.kernels.split import first_split, set_split
+from mccbench.solvers.kernels.split import first_split, nudge_split
 from mccbench.solvers.kernels.water import Water, adopt_water, refine_modes, send, share_water, start_dry
 from mccbench.solvers.kernels.workspace import U_LIMIT, even_prices, load, write_results
 from mccbench.solvers.lanes.language import (
@@ -66,7 +66,7 @@ def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask) -> N
             last_step, last_load = where(moving, step, last_step), where(moving, space.level, last_load)
             if space.has_split:
                 u = where(moving, u + damping * step, u)
-                set_split(space, u, moving)
+                nudge_split(space, damping * step, moving)
             space.iterations += where(moving, 1.0, 0.0)
             moving &= (movement > larger(worth_checking, STILL)) & (space.iterations < max_iterations)
         adopt_water(water)
