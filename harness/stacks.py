@@ -33,7 +33,7 @@ Progress = Callable[[int], object]  # told how many draws are done
 
 STATUS_TYPE = f"U{max(map(len, Status))}"
 _STATUSES = np.array([Status.NOT_CONVERGED, Status.OPTIMAL, Status.ERROR], STATUS_TYPE)
-_WORK_PER_PIECE = 2**18  # in about 0.05 µs: small enough to balance the threads and to answer Ctrl-C
+_WORK_PER_PIECE = 2**19  # about 30 ms: small enough to balance the threads and to answer Ctrl-C
 
 
 @dataclass(frozen=True)

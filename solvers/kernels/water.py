@@ -43,7 +43,6 @@ class Water:
     over_gains: RealMatrix
     floors: RealMatrix
     powers: RealMatrix
-    depth: Number  # of the water over the best mode's floor
 
     # One draw's iterates, if they are wanted.
     past_splits: FloatTable
@@ -62,7 +61,6 @@ def new_water(memory: Memory, layout: Layout, capacity: int, remembered: int = 0
         memory.real(tones, modes),
         memory.real(tones, modes),
         memory.real(tones, modes),
-        memory.real(),
         np.zeros((1, remembered)),
         np.zeros((1, remembered, modes, largest), np.complex128),
     )
@@ -83,8 +81,11 @@ def start_dry(water: Water) -> None:
 
 
 @kernel
-def refine_modes(water: Water, user: int, sweeps: int, live: Mask) -> None:
-    """Turn the user's basis towards the eigenmodes of its channel, with the others' signals as noise."""
+def refine_modes(water: Water, user: int, sweeps: int, overshoot: Number, live: Mask) -> None:
+    """Turn the user's basis towards the eigenmodes of its channel, with the others' signals as noise.
+
+    With an overshoot, the channel's change since the last time is carried on by that share.
+    """
     space, rows, n = water.space, water.space.work, water.space.antennas
     first, size, others = space.first_modes[user], receive(space, user), space.modes - receive(space, user)
     noisy = water.extents[1 - user] if space.users == 2 else n
@@ -97,7 +98,8 @@ def refine_modes(water: Water, user: int, sweeps: int, live: Mask) -> None:
         whiten(rows, others, space.modes, noisy)
         for i in range(size):
             for j in range(i + 1):
-                space.eigen.matrix[i, j] = inner(rows[others + i], rows[others + j], 0, heard)
+                space.eigen.matrix[i, j] = (1.0 + overshoot) * inner(rows[others + i], rows[others + j], 0, heard)
+            space.eigen.matrix[i, i] -= overshoot * water.gains[tone, first + i]
         decompose(space.eigen, size, water.basis[tone], first, size, sweeps, live)
         for mode in range(first, first + size):
             gain = where(live, space.eigen.values[mode - first], water.gains[tone, mode])
@@ -109,7 +111,7 @@ def refine_modes(water: Water, user: int, sweeps: int, live: Mask) -> None:
 
 @inlined
 def find_effective_channel(water: Water, user: int, live: Mask) -> None:
-    refine_modes(water, user, ALL_SWEEPS, live)
+    refine_modes(water, user, ALL_SWEEPS, number(0.0), live)
 
 
 @kernel
@@ -137,7 +139,6 @@ def share_water(water: Water) -> None:
         if not any_of(~(wet == were_wet)):
             break
         depth, were_wet = smaller(volume / wet, depth), wet
-    water.depth = depth
     for tone in range(tones):
         for mode in range(modes):
             water.powers[tone, mode] = larger(depth - water.floors[tone, mode], 0.0)

@@ -1,8 +1,8 @@
 """Safeguarded water-filling: the shortcut for the cooperative sum rate, and for one or two users under one budget.
 
-It differs from Algorithm 1 in four ways. The users take turns, so that they do not both rush into the same gap. Their
-eigenmodes are refined a little in each round, not found anew. The step in α foresees how the water will move. And that
-step is scaled by how the last one turned out.
+It differs from Algorithm 1 in five ways. The users take turns, so that they do not both rush into the same gap. Their
+eigenmodes are refined a little in each round, not found anew. The step in α foresees how the water will move. That step
+is scaled by how the last one turned out. And a draw that only creeps, and would hold up its whole pack, leaps ahead.
 """
 
 from mccbench.solvers.kernels.bounds import check
@@ -42,36 +42,55 @@ def water_filling(water: Water, count: int, with_covariances: int, tol: float, m
 def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask) -> None:
     space = water.space
     start_dry(water)
-    u = last_step = last_load = number(0.0)
+    u = last_step = last_level = last_rise = last_ratio = overshoot = movement = number(0.0)
     if space.has_split:
         u = first_split(space, number(1.0), U_LIMIT)
     else:
         even_prices(space)
-    # The bounds cost as much as two rounds, so they wait until little moves, and then for the other lanes.
+    # The bounds cost as much as three rounds, so they wait until little moves, and then for the other lanes.
     damping, worth_checking = number(1.0), number(3.0 * tol)
-    movement, sweeps = number(0.0), 1 if space.users > 1 else ALL_SWEEPS
     while any_of(unfinished):
         moving = unfinished
         while any_of(moving):
-            for turn in range(space.users):
-                refine_modes(water, space.users - 1 - turn, sweeps, moving)
-                share_water(water)
-                send(water, space.users - 1 - turn)
+            _take_turns(water, overshoot, moving)
             step = clip(u + clip(_predict_step(water), LONGEST_STEP), U_LIMIT) - u
-            # The secant rule: shorter after an overshoot, longer after falling short.
-            rescaled = smaller(larger(damping / (1.0 - smaller(step / last_step, 0.2)), 0.9 * damping), 1.5)
-            damping = where(moving & ~(last_step == 0.0), rescaled, damping)
-            change = magnitude(step) + magnitude(space.level - last_load) * reciprocal(space.level)
-            movement = where(moving, change, movement)
-            last_step, last_load = where(moving, step, last_step), where(moving, space.level, last_load)
+            damping = where(moving & ~(last_step == 0.0), _by_secant(damping, step / last_step), damping)
             if space.has_split:
                 u = where(moving, u + damping * step, u)
                 nudge_split(space, damping * step, moving)
+            rise = space.level - last_level
+            ratio = rise / last_rise
+            overshoot = where(moving, _rest_of_series(ratio, last_ratio), overshoot)
+            movement = where(moving, magnitude(step) + magnitude(rise) * reciprocal(space.level), movement)
+            last_step, last_level = where(moving, step, last_step), where(moving, space.level, last_level)
+            last_rise, last_ratio = where(moving, rise, last_rise), where(moving, ratio, last_ratio)
             space.iterations += where(moving, 1.0, 0.0)
             moving &= (movement > larger(worth_checking, STILL)) & (space.iterations < max_iterations)
         adopt_water(water)
         unfinished = check(space, tol, unfinished) & (space.iterations < max_iterations)
         worth_checking = movement * tol * space.lower / (space.upper - space.lower)
+
+
+@inlined
+def _take_turns(water: Water, overshoot: Number, live: Mask) -> None:
+    users = water.space.users
+    for turn in range(users):
+        refine_modes(water, users - 1 - turn, 1 if users > 1 else ALL_SWEEPS, number(0.0) if turn else overshoot, live)
+        share_water(water)
+        send(water, users - 1 - turn)
+
+
+@inlined
+def _by_secant(damping: Number, step_ratio: Number) -> Number:
+    """Shorter after an overshoot, longer after falling short."""
+    return smaller(larger(damping / (1.0 - smaller(step_ratio, 0.2)), 0.9 * damping), 1.5)
+
+
+@inlined
+def _rest_of_series(ratio: Number, last_ratio: Number) -> Number:
+    """Where the changes shrink slowly and by a steady ratio, what all later ones add up to, in units of the next."""
+    creeps = (ratio > 0.15) & (ratio < 0.9) & (magnitude(ratio - last_ratio) < 0.4 * ratio)
+    return where(creeps, ratio / (1.0 - ratio), 0.0)
 
 
 @inlined
