@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from mccbench.scenarios.network import Network, NetworkStack
     from mccbench.scoring import evaluate
     from mccbench.solvers.interface import Answer, Options, Status, Unsupported, network_solver
-    from mccbench.solvers.judging.evaluation import Score
-    from mccbench.solvers.judging.precoding import Precoding
+    from mccbench.solvers.judging.scoring.evaluation import Score
+    from mccbench.solvers.judging.scoring.precoding import Precoding
     from mccbench.solvers.judging.solution import Solution
     from mccbench.stacks import BatchSolution
 
@@ -55,14 +55,14 @@ _HOMES = {
     "api": ("solve",),
     "batch": ("solve_batch", "solve_networks"),
     "stacks": ("BatchSolution",),
-    "solvers.judging.evaluation": ("Score",),
+    "solvers.judging.scoring.evaluation": ("Score",),
     "conformance": ("check_solver",),
     "scenarios.channel": ("Channel", "paper_example"),
     "scenarios.errors": ("InputError",),
     "scenarios.files": ("DoubtfulReading", "load_channels", "load_networks", "save_networks"),
     "scenarios.network": ("Network", "NetworkStack"),
     "solvers.interface": ("Answer", "Options", "Status", "Unsupported", "network_solver"),
-    "solvers.judging.precoding": ("Precoding",),
+    "solvers.judging.scoring.precoding": ("Precoding",),
     "scoring": ("evaluate",),
     "solvers.judging.solution": ("Solution",),
 }

@@ -13,8 +13,8 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
 from mccbench.solvers.judging.answers import optimum_options
-from mccbench.solvers.judging.evaluation import score
 from mccbench.solvers.judging.policy import Policy
+from mccbench.solvers.judging.scoring.evaluation import score
 from mccbench.solvers.judging.solution import Solution
 from mccbench.solvers.optimal.compiled import CompiledSolver, auto
 from mccbench.solvers.registry import load_solver, make_options

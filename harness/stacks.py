@@ -17,9 +17,9 @@ from mccbench.scenarios.channel import ChannelStack, Complex, Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.interface import Options, Status
-from mccbench.solvers.judging.layout import Layout
-from mccbench.solvers.judging.normal_form import NormalForm
-from mccbench.solvers.judging.paper_scaling import alpha_of, budget_of
+from mccbench.solvers.judging.form.layout import Layout
+from mccbench.solvers.judging.form.normal_form import NormalForm
+from mccbench.solvers.judging.form.paper_scaling import alpha_of, budget_of
 from mccbench.solvers.judging.policy import Policy
 from mccbench.solvers.judging.verdict import JUDGE, find_verdict, marginal_rates, policy_of
 from mccbench.solvers.kernels.stations import compile_unless_small, width_for

@@ -137,7 +137,7 @@ class Answer:
 
 @dataclass
 class NetworkAnswer:
-    """An exact solver's answer to a network, in the normal form of `judging/normal_form.py`.
+    """An exact solver's answer to a network, in the normal form of `judging/form/normal_form.py`.
 
     prices is λ, in the order of `Network.limits`, and covariances[k] is user k's S_k, (tones, rx, rx).
     The certificate scales each of the two to add up to 1.

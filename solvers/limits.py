@@ -3,8 +3,8 @@
 from mccbench.scenarios.channel import Antennas
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.interface import Unsupported
-from mccbench.solvers.judging.layout import Layout
-from mccbench.solvers.judging.normal_form import Problem
+from mccbench.solvers.judging.form.layout import Layout
+from mccbench.solvers.judging.form.normal_form import Problem
 
 TRANSMIT = 8192  # antennas of one transmitter
 WATER_FILLING_RECEIVE = 512  # antennas of one receiver

@@ -10,7 +10,8 @@ from typing import Annotated
 import typer
 
 from mccbench import __version__
-from mccbench.cli import channel_commands, suite_commands
+from mccbench.cli.files import channel_commands
+from mccbench.cli.suites import suite_commands
 from mccbench.scenarios.errors import DoubtfulReading, InputError
 from mccbench.solvers.plugins.output import results_only_on_stdout
 

@@ -13,7 +13,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
 from mccbench.solvers.judging.answers import judge, optimum_options, solver_inputs
-from mccbench.solvers.judging.evaluation import Score, score
+from mccbench.solvers.judging.scoring.evaluation import Score, score
 from mccbench.solvers.judging.solution import Solution, describe_gap, failed
 from mccbench.solvers.lanes.program import CompilerFault
 from mccbench.solvers.optimal.compiled import CompiledSolver, auto, prepare

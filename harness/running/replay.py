@@ -12,7 +12,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.scenarios.suites.cell import NETWORK, Cell
 from mccbench.solvers.interface import Options, SolverFunction, Unsupported, network_solver
-from mccbench.solvers.judging.precoding import Precoding
+from mccbench.solvers.judging.scoring.precoding import Precoding
 from mccbench.solvers.plugins.search_path import use_folders
 from mccbench.solvers.registry import BUILT_IN
 

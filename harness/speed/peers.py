@@ -7,7 +7,7 @@ import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.certificate import NAT
-from mccbench.solvers.judging.normal_form import adjoint
+from mccbench.solvers.judging.form.normal_form import adjoint
 
 SETTLED = 1e-8
 FULL_STEPS = 5  # before averaging starts, which is slower but cannot cycle

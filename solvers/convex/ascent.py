@@ -20,7 +20,7 @@ from mccbench.solvers.convex.program import Effort, Program
 from mccbench.solvers.convex.trials import AIM, Trial, best_of, certified
 from mccbench.solvers.interface import NetworkAnswer, Options
 from mccbench.solvers.judging.certificate import feasible_roots
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint, squared
+from mccbench.solvers.judging.form.normal_form import NormalForm, adjoint, squared
 
 MAX_SOLVES = 30
 FAINTEST = 0.03

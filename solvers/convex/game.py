@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.layout import Layout
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint, triangular_factor
+from mccbench.solvers.judging.form.layout import Layout
+from mccbench.solvers.judging.form.normal_form import NormalForm, adjoint, triangular_factor
 
 
 class Term(NamedTuple):

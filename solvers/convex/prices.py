@@ -7,7 +7,7 @@ import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.convex.game import Game, identity_rows
-from mccbench.solvers.judging.normal_form import adjoint, squared, triangular_factor
+from mccbench.solvers.judging.form.normal_form import adjoint, squared, triangular_factor
 
 PRECISION = 1e-10  # no finer: the smaller a slack limit's price, the more f suffers from rounding
 NOISE = 1e-8

@@ -9,8 +9,8 @@ from mccbench.solvers.convex.calling import Backend
 from mccbench.solvers.convex.game import terms
 from mccbench.solvers.convex.search import certified_search
 from mccbench.solvers.interface import Answer, Marked, NetworkAnswer, Options, Unsupported, network_solver
-from mccbench.solvers.judging.layout import Layout
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.form.layout import Layout
+from mccbench.solvers.judging.form.normal_form import NormalForm
 from mccbench.solvers.limits import check_size
 
 MOST_LIMITS = 40

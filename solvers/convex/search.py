@@ -12,8 +12,8 @@ from mccbench.solvers.convex.game import Game, terms
 from mccbench.solvers.convex.program import Effort, Inner, Noise, Program
 from mccbench.solvers.convex.trials import AIM, Trial, best_of, certified
 from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.judging.normal_form import NormalForm
-from mccbench.solvers.judging.paper_scaling import alpha_of, budget_of
+from mccbench.solvers.judging.form.normal_form import NormalForm
+from mccbench.solvers.judging.form.paper_scaling import alpha_of, budget_of
 
 GOLDEN_SOLVES = 31
 BISECTION_SOLVES = 45

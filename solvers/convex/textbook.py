@@ -4,7 +4,7 @@ from mccbench.scenarios.channel import Channel
 from mccbench.solvers.convex.calling import Backend
 from mccbench.solvers.convex.search import trusting_search
 from mccbench.solvers.interface import Answer, Options
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.form.normal_form import NormalForm
 from mccbench.solvers.limits import CLARABEL_RECEIVE, check_size
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.certificate import certify
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.form.normal_form import NormalForm
 
 SAME_RATE = 3e-9
 # A search goes on until its best bounds are within this share of `tol`, which makes the rate a ground truth.

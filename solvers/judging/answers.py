@@ -19,11 +19,11 @@ from mccbench.solvers.interface import (
     takes_networks,
 )
 from mccbench.solvers.judging.certificate import certify
-from mccbench.solvers.judging.evaluation import score_solution
-from mccbench.solvers.judging.normal_form import NormalForm
-from mccbench.solvers.judging.paper_scaling import alpha_of, budget_of, prices_of
+from mccbench.solvers.judging.form.normal_form import NormalForm
+from mccbench.solvers.judging.form.paper_scaling import alpha_of, budget_of, prices_of
 from mccbench.solvers.judging.policy import Policy
-from mccbench.solvers.judging.precoding import Precoding
+from mccbench.solvers.judging.scoring.evaluation import score_solution
+from mccbench.solvers.judging.scoring.precoding import Precoding
 from mccbench.solvers.judging.solution import Iterate, NoAnswer, Solution, describe_gap, failed
 from mccbench.solvers.judging.verdict import TRACE, Verdict, find_verdict, marginal_rates, policy_of
 from mccbench.solvers.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.normal_form import U_END, NormalForm, adjoint, squared, triangular_factor
+from mccbench.solvers.judging.form.normal_form import U_END, NormalForm, adjoint, squared, triangular_factor
 from mccbench.solvers.judging.whitening import Whitening
 
 NAT = float(np.log(2))

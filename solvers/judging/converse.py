@@ -14,7 +14,7 @@ import numpy as np
 
 from mccbench.scenarios.channel import Channel, Complex
 from mccbench.solvers.judging.certificate import NAT
-from mccbench.solvers.judging.normal_form import adjoint, squared, triangular_factor
+from mccbench.solvers.judging.form.normal_form import adjoint, squared, triangular_factor
 from mccbench.solvers.judging.policy import Policy
 
 ROUNDING = 1e-14

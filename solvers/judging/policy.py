@@ -11,7 +11,7 @@ import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.certificate import NAT, evaluate
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint, squared
+from mccbench.solvers.judging.form.normal_form import NormalForm, adjoint, squared
 
 NEGLIGIBLE = 1e-7  # of the dual power
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.judging.certificate import certify
-from mccbench.solvers.judging.layout import Layout
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint
+from mccbench.solvers.judging.form.layout import Layout
+from mccbench.solvers.judging.form.normal_form import NormalForm, adjoint
 from mccbench.solvers.judging.policy import Policy, transmit
 from mccbench.solvers.kernels.judge import new_court, the_judge
 from mccbench.solvers.kernels.stations import station, width_for

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.judging.form.layout import Layout
 from mccbench.solvers.kernels.bounds import find_bounds
 from mccbench.solvers.kernels.eigen import take_root
 from mccbench.solvers.kernels.policy import Beams, new_beams, transmit

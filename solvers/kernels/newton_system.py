@@ -15,7 +15,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.judging.form.layout import Layout
 from mccbench.solvers.kernels.linalg import SPARE_ROWS, dot, factor_bordered, fill, inner, solve_transposed
 from mccbench.solvers.kernels.workspace import Workspace, receive
 from mccbench.solvers.lanes.language import (

@@ -1,6 +1,6 @@
 """The precoders of `judging/policy.py`, and the rates that they achieve."""
 
-from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.judging.form.layout import Layout
 from mccbench.solvers.kernels.linalg import (
     absorb,
     clear,

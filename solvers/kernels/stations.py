@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
-from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.judging.form.layout import Layout
 from mccbench.solvers.lanes.language import LANES, as_plain_python
 from mccbench.solvers.lanes.memory import Memory, Table
 from mccbench.solvers.lanes.program import Program

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.judging.form.layout import Layout
 from mccbench.solvers.kernels.eigen import ALL_SWEEPS, decompose, take_root
 from mccbench.solvers.kernels.linalg import clear, combine, inner, reciprocal, scale, scale_each, set_identity, whiten
 from mccbench.solvers.kernels.workspace import Workspace, covariance, new_workspace, receive, write_covariances

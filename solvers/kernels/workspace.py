@@ -1,11 +1,11 @@
 """A problem in the normal form, its current prices and covariances, and the room to work on them.
 
-`judging/layout.py` explains modes, rows and levels. User k's covariance is T†T, where T is its rows of `roots`.
+`judging/form/layout.py` explains modes, rows and levels. User k's covariance is T†T, where T is its rows of `roots`.
 """
 
 import numpy as np
 
-from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.judging.form.layout import Layout
 from mccbench.solvers.kernels.eigen import Eigen, new_eigen
 from mccbench.solvers.kernels.linalg import energy, fill, reciprocal, scale, set_identity
 from mccbench.solvers.lanes.language import (

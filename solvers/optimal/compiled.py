@@ -17,9 +17,9 @@ from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.network import Network
 from mccbench.solvers import limits
 from mccbench.solvers.interface import Answer, NetworkAnswer, Options, Step, Unsupported
-from mccbench.solvers.judging.layout import Layout
-from mccbench.solvers.judging.normal_form import NormalForm, Problem
-from mccbench.solvers.judging.paper_scaling import alpha_of, budget_of
+from mccbench.solvers.judging.form.layout import Layout
+from mccbench.solvers.judging.form.normal_form import NormalForm, Problem
+from mccbench.solvers.judging.form.paper_scaling import alpha_of, budget_of
 from mccbench.solvers.judging.verdict import JUDGE
 from mccbench.solvers.kernels.stations import forbid_uncompiled, width_for
 from mccbench.solvers.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER

@@ -4,7 +4,7 @@ There is no line search, as lanes would wait for each other's. The few draws on 
 at a cautious pace. Lanes that are near the end do wait, so that all find their bounds at once.
 """
 
-from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.judging.form.layout import Layout
 from mccbench.solvers.kernels.bounds import check
 from mccbench.solvers.kernels.cones import centre_duals, complementarity, longest_step, move
 from mccbench.solvers.kernels.derivatives import add_derivatives, add_price_hessian, find_row_shares

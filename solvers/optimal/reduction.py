@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.channel import Complex
-from mccbench.solvers.judging.layout import Layout, shared
-from mccbench.solvers.judging.normal_form import Block, NormalForm, adjoint, triangular_factor
+from mccbench.solvers.judging.form.layout import Layout, shared
+from mccbench.solvers.judging.form.normal_form import Block, NormalForm, adjoint, triangular_factor
 
 # Smaller savings do not repay a call of LAPACK for each draw.
 SPARE_TRANSMIT, RECEIVE_FROM = 12, 5

@@ -6,8 +6,8 @@ import numpy as np
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers import limits
-from mccbench.solvers.judging.layout import Layout
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.form.layout import Layout
+from mccbench.solvers.judging.form.normal_form import NormalForm
 from mccbench.solvers.kernels.stations import Station, station
 from mccbench.solvers.kernels.water import Water, new_water
 from mccbench.solvers.kernels.workspace import ITERATIONS, LOWER, SETTLED, UPPER

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.interface import Options, Unsupported
-from mccbench.solvers.judging.budgets import Budgets, outside, span, with_tones
-from mccbench.solvers.judging.normal_form import adjoint, triangular_factor
-from mccbench.solvers.judging.precoding import Precoding
+from mccbench.solvers.judging.form.normal_form import adjoint, triangular_factor
+from mccbench.solvers.judging.scoring.budgets import Budgets, outside, span, with_tones
+from mccbench.solvers.judging.scoring.precoding import Precoding
 
 PIECE = 2**20  # entries of the largest working array, where draws or tones can be taken in turns
 LARGEST = 2**24  # the same for one network, which keeps a solve within about 3 GB

@@ -6,7 +6,7 @@ all of them: under antenna limits alone, one beam gets equal gains.
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.solvers.interface import Options, network_solver
-from mccbench.solvers.judging.normal_form import adjoint
+from mccbench.solvers.judging.form.normal_form import adjoint
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks, side_by_side
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.prices import Response, balance

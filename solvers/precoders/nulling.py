@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.budgets import outside, span
-from mccbench.solvers.judging.normal_form import adjoint, squared
+from mccbench.solvers.judging.form.normal_form import adjoint, squared
 from mccbench.solvers.judging.policy import log2_det
+from mccbench.solvers.judging.scoring.budgets import outside, span
 from mccbench.solvers.precoders.downlink import Downlink, check_size, side_by_side
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.prices import TOL, Response, balance

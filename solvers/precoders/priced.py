@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.normal_form import adjoint, squared
+from mccbench.solvers.judging.form.normal_form import adjoint, squared
 from mccbench.solvers.precoders.downlink import PIECE, Downlink
 
 

@@ -10,7 +10,7 @@ import mccbench as mcc
 from mccbench.solvers.convex.game import Game
 from mccbench.solvers.convex.prices import expand
 from mccbench.solvers.judging.certificate import evaluate
-from mccbench.solvers.judging.normal_form import NormalForm, adjoint
+from mccbench.solvers.judging.form.normal_form import NormalForm, adjoint
 
 both = pytest.mark.parametrize("solver", ["clarabel", "scs"])
 

@@ -14,7 +14,7 @@ import pytest
 from scipy.io import loadmat, savemat
 from support import ROOT, gaussian, log2det, read_runs, run, write_solver
 
-from mccbench.cli import waiting
+from mccbench.cli.files import waiting
 from mccbench.cli.main import app
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import save_networks

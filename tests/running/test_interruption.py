@@ -8,7 +8,7 @@ import pytest
 from support import COMMAND, compute, read_runs, run, write_solver, write_suite
 
 import mccbench as mcc
-from mccbench.cli import benching
+from mccbench.cli.suites import benching
 from mccbench.report.writing.csv_files import write_runs
 from mccbench.running.results import load_results
 

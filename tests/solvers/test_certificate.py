@@ -9,7 +9,7 @@ from scipy import optimize
 from support import MODELS, ROOT, channels, gaussian, hard_networks, paper_objective, rayleigh
 
 import mccbench as mcc
-from mccbench.solvers.judging.normal_form import NormalForm
+from mccbench.solvers.judging.form.normal_form import NormalForm
 from mccbench.solvers.judging.verdict import find_verdict
 
 
@@ -89,7 +89,7 @@ def test_no_power_certifies_no_rate():
 
 
 def test_the_numpy_certificate_shares_no_code_with_the_kernels():
-    for name in ("certificate", "whitening", "normal_form", "layout", "policy"):
+    for name in ("certificate", "whitening", "form/normal_form", "form/layout", "policy"):
         tree = ast.parse((ROOT / f"solvers/judging/{name}.py").read_text(encoding="utf-8"))
         imports = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
         assert not [line for line in imports if any(word in line for word in ("kernels", "lanes", "optimal"))]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mccbench.cli.file_options import CHANNEL, NETWORK
+from mccbench.cli.files.file_options import CHANNEL, NETWORK
 from mccbench.scenarios.channel import LEVELS, Channel, ChannelStack, paper_example
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files import holds_networks, load_channels, load_networks, save_channels

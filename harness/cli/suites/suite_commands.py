@@ -33,7 +33,7 @@ def bench(
     svg: Svg = False,
 ) -> None:
     """Run a suite, or resume it, and write the report."""
-    from mccbench.cli import benching
+    from mccbench.cli.suites import benching
 
     benching.bench(suite, out, solvers or [], jobs, scheduler, fresh, overwrite, wide, svg)
 
@@ -48,7 +48,7 @@ def check(
     jobs: Jobs = None,
 ) -> None:
     """The regression gate: exit 1 if anything got worse."""
-    from mccbench.cli import checking
+    from mccbench.cli.suites import checking
 
     raise typer.Exit(checking.check(suite, solvers or [], baseline, update, junit, jobs))
 
@@ -79,7 +79,7 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Solve a stored row's channel again."""
-    from mccbench.cli import replaying
+    from mccbench.cli.suites import replaying
 
     raise typer.Exit(replaying.replay(folder, scenario, solver, model, trace, as_json))
 
@@ -96,7 +96,7 @@ def export(
     ],
 ) -> None:
     """Write all of a suite's channels to a file, or one stored row's."""
-    from mccbench.cli import replaying
+    from mccbench.cli.suites import replaying
 
     if len(rest) > 2:
         raise typer.BadParameter(f"give at most a scenario and a file, not {' '.join(rest)}")

@@ -5,7 +5,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from mccbench.cli.progress import print_readings, progress_bar
+from mccbench.cli.suites.progress import print_readings, progress_bar
 from mccbench.cores import available_cores
 from mccbench.gate.baseline import baseline_of, default_path, read_baseline, write_baseline
 from mccbench.gate.junit import write_junit

@@ -4,7 +4,7 @@ import signal
 import sys
 from pathlib import Path
 
-from mccbench.cli.progress import print_readings, progress_bar
+from mccbench.cli.suites.progress import print_readings, progress_bar
 from mccbench.cores import available_cores
 from mccbench.running.folder import locked, other_results
 from mccbench.running.manifest import PLAN_FILE

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mccbench.batch import gathered_policy, solve_networks
-from mccbench.cli.network_tables import print_results
-from mccbench.cli.outcome import Solved, from_batch, from_singles, hand_over, shares, solve_each, solving_for
-from mccbench.cli.waiting import showing_progress
+from mccbench.cli.files.network_tables import print_results
+from mccbench.cli.files.outcome import Solved, from_batch, from_singles, hand_over, shares, solve_each, solving_for
+from mccbench.cli.files.waiting import showing_progress
 from mccbench.scenarios.channel import Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.save.results import NETWORK_KEYS

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.judging.budgets import NEGLIGIBLE, Budgets, outside, span
-from mccbench.solvers.judging.normal_form import adjoint, squared
+from mccbench.solvers.judging.form.normal_form import adjoint, squared
+from mccbench.solvers.judging.scoring.budgets import NEGLIGIBLE, Budgets, outside, span
 
 ROUNDING = 32 * float(np.finfo(np.float32).eps)  # of a limit; and of a precoder's amplitude, where it should be 0
 COVARIANCE_ROUNDING = ROUNDING / 8  # of a covariance's power, where it should be 0

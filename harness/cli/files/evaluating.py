@@ -3,17 +3,17 @@
 from functools import partial
 from pathlib import Path
 
-from mccbench.cli.inputs import print_notes
-from mccbench.cli.network_solving import policy_arrays
-from mccbench.cli.network_tables import print_results
-from mccbench.cli.outcome import Solved, hand_over, solving_for
-from mccbench.cli.waiting import showing_progress
+from mccbench.cli.files.inputs import print_notes
+from mccbench.cli.files.network_solving import policy_arrays
+from mccbench.cli.files.network_tables import print_results
+from mccbench.cli.files.outcome import Solved, hand_over, solving_for
+from mccbench.cli.files.waiting import showing_progress
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import load_precoders
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scoring import evaluate
-from mccbench.solvers.judging.precoding import Precoding
+from mccbench.solvers.judging.scoring.precoding import Precoding
 
 
 def read_precoding(

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Channel, ChannelStack, Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.judging.layout import Layout
+from mccbench.solvers.judging.form.layout import Layout
 
 Problem = Channel | ChannelStack | Network | NetworkStack
 

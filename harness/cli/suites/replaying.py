@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from mccbench.cli.solving import solve_and_print
+from mccbench.cli.files.solving import solve_and_print
 from mccbench.running.entrants import Solver
 from mccbench.running.exchange.writing import write_groups
 from mccbench.running.manifest import PLAN_FILE, save_stack

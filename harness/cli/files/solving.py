@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.cli import network_solving
-from mccbench.cli.inputs import models
-from mccbench.cli.outcome import DRAWS_LISTED, Solved, from_batch, hand_over, rate_text, solve_each, solving_for
+from mccbench.cli.files import network_solving
+from mccbench.cli.files.inputs import models
+from mccbench.cli.files.outcome import DRAWS_LISTED, Solved, from_batch, hand_over, rate_text, solve_each, solving_for
+from mccbench.cli.files.waiting import showing_progress
 from mccbench.cli.terminal import print_columns
-from mccbench.cli.waiting import showing_progress
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files.save.results import CHANNEL_KEYS
 from mccbench.scenarios.network import NetworkStack

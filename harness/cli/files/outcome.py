@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.api import solve
+from mccbench.cli.files.waiting import showing_progress
 from mccbench.cli.terminal import print_json
-from mccbench.cli.waiting import showing_progress
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files import check_result_path, fault_of, result_records, save_results
 from mccbench.scenarios.files.save.results import Keys

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mccbench.cli.outcome import DRAWS_LISTED, Solved, rate_text
+from mccbench.cli.files.outcome import DRAWS_LISTED, Solved, rate_text
 from mccbench.cli.terminal import print_columns
 from mccbench.scenarios.network import NetworkStack
 

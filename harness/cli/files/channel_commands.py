@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mccbench.cli.file_options import CHANNEL, NETWORK, with_file_options
+from mccbench.cli.files.file_options import CHANNEL, NETWORK, with_file_options
 from mccbench.cli.options import Json, Model, Svg, Wide, option
 
 commands = typer.Typer()
@@ -36,7 +36,7 @@ def solve(
     **file_options: Any,
 ) -> None:
     """Solve each cognitive radio channel in FILE and certify the result."""
-    from mccbench.cli import inputs, solving
+    from mccbench.cli.files import inputs, solving
 
     settings = {"mu": mu, "tol": tol, "max_iterations": max_iterations, "alpha0": alpha0, "search": search}
     stack = inputs.read_channels(file, file_options)
@@ -59,7 +59,7 @@ def network(
     **file_options: Any,
 ) -> None:
     """Solve each network in FILE: many users, limits and tones."""
-    from mccbench.cli import inputs, network_solving
+    from mccbench.cli.files import inputs, network_solving
 
     stack, settings = inputs.read_networks(file, file_options), {"tol": tol, "max_iterations": max_iterations}
     raise typer.Exit(network_solving.solve_and_print(stack, solvers or ["auto"], settings, as_json, out, brief))
@@ -86,7 +86,7 @@ def evaluate(
     **file_options: Any,
 ) -> None:
     """Score stored precoders against the certified optimum."""
-    from mccbench.cli import evaluating, inputs
+    from mccbench.cli.files import evaluating, inputs
 
     stack = inputs.as_networks(inputs.read_either(file, file_options, usually_networks=True), model, mu)
     precoding = evaluating.read_precoding(stack, file, precoders, precoder_axes, coding, order, covariances)
@@ -107,7 +107,8 @@ def region(
     **file_options: Any,
 ) -> None:
     """Trace the rate region of a two-user network, or of a channel with what cognition gains."""
-    from mccbench.cli import inputs, reporting
+    from mccbench.cli import reporting
+    from mccbench.cli.files import inputs
 
     stack = inputs.read_either(file, file_options, usually_networks=False)
     inputs.refuse_channel_settings(stack, model)

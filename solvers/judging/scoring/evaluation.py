@@ -13,11 +13,11 @@ from mccbench.scenarios.channel import Complex, Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.interface import DEFAULT_TOL, Status
-from mccbench.solvers.judging.admission import Faults, admit
-from mccbench.solvers.judging.budgets import with_tones
-from mccbench.solvers.judging.normal_form import adjoint, squared, triangular_factor
+from mccbench.solvers.judging.form.normal_form import adjoint, squared, triangular_factor
 from mccbench.solvers.judging.policy import Policy, log2_det
-from mccbench.solvers.judging.precoding import Precoding, order_fault
+from mccbench.solvers.judging.scoring.admission import Faults, admit
+from mccbench.solvers.judging.scoring.budgets import with_tones
+from mccbench.solvers.judging.scoring.precoding import Precoding, order_fault
 from mccbench.solvers.judging.solution import Solution
 
 _BOUND_ROUNDING = 1e-10  # relative: the rate and the bound come from different sums

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.channel import Complex, Real
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.judging.normal_form import adjoint, squared
+from mccbench.solvers.judging.form.normal_form import adjoint, squared
 
 NEGLIGIBLE = 1e-13  # of a vector's length: what double precision leaves where there should be nothing
 

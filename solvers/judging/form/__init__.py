@@ -1,0 +1,1 @@
+"""The normal form that channels and networks share."""

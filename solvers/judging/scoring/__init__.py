@@ -1,0 +1,1 @@
+"""Precodings: their shapes, their limits, and the rates that they achieve."""
