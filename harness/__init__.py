@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mccbench.scenarios.network import Network, NetworkStack
     from mccbench.scoring import evaluate
     from mccbench.solvers.interface import Answer, Options, Status, Unsupported, network_solver
+    from mccbench.solvers.judging.converse import converse_bound
     from mccbench.solvers.judging.scoring.evaluation import Score
     from mccbench.solvers.judging.scoring.precoding import Precoding
     from mccbench.solvers.judging.solution import Solution
@@ -39,6 +40,7 @@ __all__ = [
     "Status",
     "Unsupported",
     "check_solver",
+    "converse_bound",
     "evaluate",
     "load_channels",
     "load_networks",
@@ -63,6 +65,7 @@ _HOMES = {
     "scenarios.network": ("Network", "NetworkStack"),
     "solvers.interface": ("Answer", "Options", "Status", "Unsupported", "network_solver"),
     "solvers.judging.scoring.precoding": ("Precoding",),
+    "solvers.judging.converse": ("converse_bound",),
     "scoring": ("evaluate",),
     "solvers.judging.solution": ("Solution",),
 }

@@ -1,8 +1,6 @@
 """What several test files share. The formulas here are the paper's, written plainly and apart from the product."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +13,6 @@ import mccbench as mcc
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 MODELS = ("cooperative", "cognitive")
-COMMAND = [sys.executable, "-m", "mccbench"]
 CYCLING = mcc.Channel(1, 0.5, 1, 0.1, 0.1)
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared files are absent")
@@ -111,13 +108,6 @@ def paper_objective(channel, alpha, s1, s2):
     g = np.hstack([channel.h_pp, channel.h_cp / np.sqrt(alpha)])
     k = np.hstack([np.zeros((len(channel.h_cc), channel.h_pp.shape[1])), channel.h_cc / np.sqrt(alpha)])
     return log2det(np.eye(g.shape[1]) + g.conj().T @ s1 @ g + k.conj().T @ s2 @ k)
-
-
-def run(*arguments, cwd=None, expect=0, env=None):
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, env=env)
-    assert "Traceback" not in done.stderr, done.stderr
-    assert done.returncode == expect, done.stdout + done.stderr
-    return done
 
 
 def suite_text(sweep="antennas = [1, 1, 2, 2]\nsnr_db = 10", **top):

@@ -4,7 +4,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import compute, read_runs, run
+from commands import run
+from support import compute, read_runs
 
 import mccbench as mcc
 from mccbench.gate.baseline import read_baseline
@@ -23,7 +24,7 @@ def test_stored_results_open_whole_and_their_channels_are_the_same(stored, tmp_p
     if stored == VERSIONS[-1]:  # the report's own tests draw today's format
         write_runs(load_results(folder))
     else:
-        run("report", folder)
+        run("report", folder, pictures=False)
     before, now = read_runs(stored / "results"), read_runs(folder)
     assert now[before.columns].equals(before)
     for row in now.query("solver in ('short', 'limited') and status != 'error'").itertuples():

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from support import MODELS, achieved, links, run
+from commands import run
+from support import MODELS, achieved, links
 
 import mccbench as mcc
 from mccbench.cli import main as cli

@@ -10,7 +10,8 @@ import tomllib
 import numpy as np
 import pytest
 import scipy.io
-from support import ROOT, links, run
+from commands import run
+from support import ROOT, links
 
 import mccbench as mcc
 from mccbench.running.plan import plan_suite
@@ -50,7 +51,7 @@ def test_examples(page, readers_folder):
             assert plan_suite(readers_folder / "suite.toml").rows if is_suite else mcc.load_channels("suite.toml")
         else:
             for line in re.findall(r"^mccbench (.*)", code, re.M):
-                run(*shlex.split(line, comments=True))
+                run(*shlex.split(line, comments=True), pictures=False)
     for name, test in names.items():
         if name.startswith("test_"):
             test()

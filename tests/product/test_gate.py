@@ -1,7 +1,8 @@
 from xml.etree import ElementTree
 
 import pytest
-from support import compute, run, write_solver, write_suite
+from commands import run
+from support import compute, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.gate.baseline import Expected, baseline_of, default_path, read_baseline

@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run
 from scipy.io import loadmat, savemat
-from support import ROOT, gaussian, log2det, read_runs, run, write_solver
+from support import ROOT, gaussian, log2det, read_runs, write_solver
 
 from mccbench.cli.files import waiting
 from mccbench.cli.main import app

@@ -1,5 +1,6 @@
 import pytest
-from support import run, write_solver
+from commands import run
+from support import write_solver
 
 MARKUP, FORMULA = "<b>R&D_50% $x #1</b>", "=1+1"
 

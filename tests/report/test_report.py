@@ -10,9 +10,10 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run
 from matplotlib.figure import Figure
 from pypdf import PdfReader
-from support import ROOT, compute, read_runs, run, write_solver, write_suite
+from support import ROOT, compute, read_runs, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.report import figures, verdict

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import COMMAND, compute, read_runs, run, write_solver, write_suite
+from commands import COMMAND, run
+from support import compute, read_runs, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.cli.suites import benching
@@ -80,7 +81,7 @@ def test_another_suites_results_are_never_overwritten_unasked(tmp_path, bench):
         bench(other, Path("results"), fresh=True)
     assert f"goes to {Path('results/suite')}" in bench(other)
     assert (tmp_path / "results/runs.csv").read_bytes() == first
-    run("bench", other, "--overwrite", cwd=tmp_path)
+    run("bench", other, "--overwrite", cwd=tmp_path, pictures=False)
     assert list(read_runs(tmp_path / "results")["sum_rate"]) == list(read_runs(tmp_path / "results/suite")["sum_rate"])
     assert "reused 0." in bench(other, fresh=True)
     assert (tmp_path / "results/figures/own.txt").read_text() == "mine"

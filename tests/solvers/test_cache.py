@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support import ROOT, run
+from commands import run
+from support import ROOT
 
 from mccbench.solvers.lanes import cache
 
@@ -60,7 +61,7 @@ def test_an_edit_of_any_file_with_compiled_code_changes_the_digest(tmp_path):
 
 
 def test_a_small_job_on_an_empty_cache_compiles_nothing(folders):
-    done = run("solve")
+    done = run("solve", env=dict(os.environ))
     assert "5.286719" in done.stdout
     assert "4.576828" in done.stdout
     assert "compiling" not in done.stderr

@@ -26,7 +26,7 @@ def prices_of(alpha: Any, p_p: Any, p_c: Any) -> tuple[Any, Any]:
 
 def alpha_of(price_p: Any, price_c: Any, p_p: Any, p_c: Any) -> Any:
     silent_p, silent_c = (price_p < SILENT) | (p_p == 0), (price_c < SILENT) | (p_c == 0)
-    if (silent := silent_p | silent_c) is False or not np.any(silent):
+    if (silent := silent_p | silent_c) is False or (silent is not True and not silent.any()):
         return price_c / price_p * p_p / p_c
     grows = _where(silent_p, p_p > 0, p_c == 0)
     alpha = price_c / _where(silent_p, 1.0, price_p) * p_p / _where(silent_c, 1.0, p_c)
