@@ -98,18 +98,22 @@ def _solution(
         more["s1"], more["s2"] = form.layout.unpack(
             budget_of(alpha, problem.p_p, problem.p_c) * verdict.covariances[0, 0]
         )
-    return Solution(
-        status,
-        lower,
-        upper,
-        iterations,
-        alpha,
+    more["_policy"] = partial(_first_policy, form, isinstance(problem, Network) and problem.has_tones, verdict)
+    more["_prices"] = partial(_first_prices, form, verdict)
+    return Solution.of(
+        status=status,
+        sum_rate=lower,
+        upper_bound=upper,
+        iterations=iterations,
+        alpha=alpha,
         message=message,
         feasible=feasible,
-        _policy=partial(_first_policy, form, isinstance(problem, Network) and problem.has_tones, verdict),
-        _prices=partial(marginal_rates, verdict.results[0], form.limits[0]),
         **more,
     )
+
+
+def _first_prices(form: NormalForm, verdict: Verdict) -> Real:
+    return marginal_rates(verdict.results[0], form.limits[0])
 
 
 def _first_policy(form: NormalForm, has_tones: bool, verdict: Verdict) -> Policy:

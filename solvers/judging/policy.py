@@ -34,7 +34,7 @@ class Policy:
 
     @cached_property
     def covariances(self) -> tuple[Complex, ...]:
-        return tuple([precoder @ adjoint(precoder) for precoder in self.precoders])
+        return tuple([precoder @ precoder.conj().mT for precoder in self.precoders])
 
     @property
     def rate_p(self) -> Any:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,13 @@ class Solution:
     _policy: Callable[[], Policy] | None = field(default=None, repr=False)
     _prices: Callable[[], Real] | None = field(default=None, repr=False)
 
+    @staticmethod
+    def of(**fields: Any) -> Solution:
+        """As the constructor, which sets a frozen class's fields one by one and takes a twentieth of a small solve."""
+        made = object.__new__(Solution)
+        made.__dict__.update(_UNANSWERED, **fields)
+        return made
+
     @cached_property
     def policy(self) -> Policy:
         """What to transmit, within every limit, and the rates that it achieves."""
@@ -67,6 +74,9 @@ class Solution:
         A limit of 0 has an infinite price. There are none for a precoder, or without an answer.
         """
         return self._prices() if self._prices else np.empty(0)
+
+
+_UNANSWERED = vars(Solution(Status.ERROR))
 
 
 def no_policy(users: int) -> Policy:

@@ -47,12 +47,8 @@ def _in_kernels(form: NormalForm, prices: Real, covariances: Complex) -> Verdict
     count = len(prices)
     at = station(JUDGE, new_court, form.layout, count)
     court, space = at.record, at.record.space
-    form.assemble(space.given_links)
-    space.given_limits[:count], space.results[:count, PRICES:], space.covariances[:count] = (
-        form.limits,
-        prices,
-        covariances,
-    )
+    at.take(form)
+    space.results[:count, PRICES:], space.covariances[:count] = prices, covariances
     at.run(count)
     sent = (court.rates[:count].copy(), court.precoders[:count].copy())
     return Verdict(space.results[:count].copy(), space.covariances[:count].copy(), partial(tuple, sent))

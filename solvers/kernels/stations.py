@@ -7,7 +7,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
+from mccbench.scenarios.channel import Complex
 from mccbench.solvers.judging.form.layout import Layout
+from mccbench.solvers.judging.form.normal_form import NormalForm
 from mccbench.solvers.lanes.language import LANES, as_plain_python
 from mccbench.solvers.lanes.memory import Memory, Table
 from mccbench.solvers.lanes.program import Program
@@ -67,6 +69,17 @@ class Station(Generic[Record]):
     def __init__(self, program: Program, record: Record, width: int | None) -> None:
         self.record, self._program = record, program
         self._call = None if width is None else (program.machine_code(width), Table(record))
+        self._places: dict[tuple[int, int], list[Complex]] = {}
+
+    def take(self, form: NormalForm) -> None:
+        """Copy in the links and limits. Slicing takes longer than copying one draw, so the slices are kept."""
+        space, key = self.record.space, (len(form.limits), len(form.blocks))  # type: ignore[attr-defined]
+        if key not in self._places:
+            self._places = {key: [*form.places_in(space.given_links), space.given_limits[: key[0]]]}
+        *places, limits = self._places[key]
+        limits[...] = form.limits
+        for index, place in enumerate(places):
+            place[...] = form.blocks[index][0]
 
     def run(self, *arguments: float) -> None:
         if self._call:

@@ -37,7 +37,7 @@ class Reduced(NamedTuple):
 
 @lru_cache(256)
 def reduced_layout(layout: Layout, receivers: bool = True) -> Layout:
-    modes = layout.first_modes[-1]
+    given, modes = layout, layout.first_modes[-1]
     if not layout.has_antenna_power:
         heard_by = (modes, layout.receive[0]) if layout.is_channel else (modes,) * len(layout.transmit)
         sizes = (most if n >= most + SPARE_TRANSMIT else n for n, most in zip(layout.transmit, heard_by, strict=True))
@@ -48,11 +48,13 @@ def reduced_layout(layout: Layout, receivers: bool = True) -> Layout:
             for size, n in zip(layout.receive, layout.extents, strict=True)
         )
         layout = replace(layout, receive=tuple(sizes))
-    return shared(layout)
+    return given if layout == given else shared(layout)
 
 
 def reduce(form: NormalForm, receivers: bool = True) -> Reduced:
     layout = reduced_layout(form.layout, receivers)
+    if layout is form.layout:
+        return Reduced(form, {})
     if layout.transmit != form.layout.transmit:
         blocks: list[Block] = []
         for place, (old, new) in enumerate(zip(form.layout.transmit, layout.transmit, strict=True)):

@@ -36,8 +36,7 @@ class Answers(NamedTuple):
 
 def run(at: Station[Any], form: NormalForm, with_covariances: bool, *settings: float) -> Answers:
     space, count = at.record.space, len(form.limits)
-    form.assemble(space.given_links)
-    space.given_limits[:count] = form.limits
+    at.take(form)
     at.run(count, with_covariances, *settings)
     return Answers(space.results[:count].copy(), space.covariances[:count].copy() if with_covariances else None)
 

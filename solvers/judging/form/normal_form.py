@@ -100,14 +100,21 @@ class NormalForm:
         shares[:, 0, n:] = budgets[:, 0, n:] > 0
         return shares
 
-    def assemble(self, out: Complex | None = None) -> Complex:
-        """The blocks side by side: (draws, tones, modes, antennas). `out` must be 0 where there is no block."""
-        layout, starts = self.layout, self.layout.first_antennas
-        if out is None:
-            out = np.zeros((len(self), layout.tones, layout.first_modes[-1], layout.antennas), np.complex128)
-        for block, first, place in self.blocks:
-            out[: len(block), :, first : first + block.shape[2], starts[place] : starts[place + 1]] = block
+    def assemble(self) -> Complex:
+        """The blocks side by side: (draws, tones, modes, antennas)."""
+        layout = self.layout
+        out = np.zeros((len(self), layout.tones, layout.first_modes[-1], layout.antennas), np.complex128)
+        for place, block in zip(self.places_in(out), self.blocks, strict=True):
+            place[...] = block.links
         return out
+
+    def places_in(self, out: Complex) -> list[Complex]:
+        """Where each block lies in such an array."""
+        starts = self.layout.first_antennas
+        return [
+            out[: len(block), :, first : first + block.shape[2], starts[k] : starts[k + 1]]
+            for block, first, k in self.blocks
+        ]
 
     @cached_property
     def links(self) -> Complex:
