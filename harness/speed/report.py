@@ -17,7 +17,7 @@ from mccbench.report.writing import numbers
 from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import PROVENANCE_FILE, write_document
 from mccbench.solvers.optimal.compiled import compile_all, prepare
-from mccbench.speed import against_numpy, targets
+from mccbench.speed import against_numpy, arithmetic, targets
 from mccbench.speed.measure import one_core
 
 _TITLES = {"textbook": "textbook", "clarabel": "clarabel", "scs": "scs", "single": "mcc.solve", "batch": "solve_batch"}
@@ -35,13 +35,14 @@ def measure_and_report(folder: Path) -> None:
             times = targets.solver_times(announce)
             announce("against NumPy")
             peers = against_numpy.comparisons()
+            used = arithmetic.utilisation()
             announce("policies and large problems")
             found = [*targets.numpy_targets(peers), *targets.solver_targets(times), *targets.policy_targets()]
             found += [*targets.network_targets(), *targets.size_targets(times)]
         announce("threads, memory and start-up")
         found += [*targets.scaling_targets(), *targets.start_targets()]
 
-    for table in (_times_table(times), _numpy_table(peers), _targets_table(found)):
+    for table in (_times_table(times), _numpy_table(peers), _arithmetic_table(used), _targets_table(found)):
         write_table(table, folder)
         print_table(table)
     write_plot(Plot("speed", "", figures.speed, times), folder, COLUMN_INCHES, ("pdf", "png"))
@@ -78,6 +79,20 @@ def _numpy_table(peers: pd.DataFrame) -> Table:
     ]
     caption = "Per Rayleigh draw at 10 dB, on one core. NumPy water-fills all draws at once, and proves nothing."
     return Table("numpy", "Against vectorised NumPy", caption, peers, columns, [True] * len(peers))
+
+
+def _arithmetic_table(used: pd.DataFrame) -> Table:
+    columns = [
+        Column("Work", list(used["work"])),
+        Column.of("Operations", used["operations"], lambda count: numbers.significant(count, 2)),
+        Column.of("Gflop/s", used["rate"] / 1e9, lambda rate: numbers.significant(rate, 2)),
+        Column.of("Peak", used["peak"] / 1e9, lambda rate: numbers.significant(rate, 2)),
+        Column.of("Share (%)", 100 * used["rate"] / used["peak"], lambda share: f"{share:.0f}"),
+    ]
+    caption = (
+        "Operations in sums of products, per channel at 10 dB. The peak is a large real matrix product's, in BLAS."
+    )
+    return Table("arithmetic", "Arithmetic rate on one core", caption, used, columns, [True] * len(used))
 
 
 def _targets_table(found: list[targets.Target]) -> Table:

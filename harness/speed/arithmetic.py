@@ -1,0 +1,62 @@
+"""How much of the core's arithmetic the main kernels use.
+
+Their operations are counted by running them uncompiled. Only the sums of products count, which leaves out scalings,
+roots, part of Newton's Hessian, and lanes that wait. The peak is what BLAS reaches on a large real product.
+"""
+
+import sys
+from collections.abc import Callable
+from types import FrameType
+
+import numpy as np
+import pandas as pd
+
+from mccbench.solvers.judging.form.normal_form import NormalForm
+from mccbench.solvers.kernels.stations import Station
+from mccbench.solvers.kernels.water import new_water
+from mccbench.solvers.lanes.language import abs2, fused
+from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.optimal import routes
+from mccbench.solvers.optimal.newton import new_newton
+from mccbench.speed.measure import TOL, batch_seconds, rayleigh, seconds_of
+
+COUNTED_DRAWS, TIMED_DRAWS, SIDE = 8, 4096, 1024
+
+
+def utilisation() -> pd.DataFrame:
+    """Floating-point operations for a channel at 10 dB, their rate per second, and that as a share of the peak."""
+    square, rows = np.ones((SIDE, SIDE)), []
+    for model in ("cooperative", "cognitive"):
+        for n in (2, 4):
+            stack = rayleigh((n, n, n, n), 10, TIMED_DRAWS)
+            operations = _count(_uncompiled(NormalForm.of(stack[:COUNTED_DRAWS], model))) / COUNTED_DRAWS
+            turns = [(batch_seconds(stack, model), seconds_of(lambda: square @ square)) for _ in range(5)]
+            ours, product = np.min(turns, axis=0)
+            rate, peak = operations / ours, 2 * SIDE**3 / product
+            rows.append({"work": f"{model}, {n} per node", "operations": operations, "rate": rate, "peak": peak})
+    return pd.DataFrame(rows)
+
+
+def _uncompiled(form: NormalForm) -> Callable[[], object]:
+    room = (Memory(1), form.layout, len(form))
+    if routes.water_fills(form.layout):
+        return lambda: routes.run(Station(routes.WATER_FILLING, new_water(*room), None), form, False, TOL / 2, 40)
+    return lambda: routes.run(Station(routes.NEWTON, new_newton(*room), None), form, False, TOL / 2, 40, 0.0, 0.0)
+
+
+def _count(work: Callable[[], object]) -> int:
+    total = 0
+
+    def watch(frame: FrameType, event: str, _: object) -> None:
+        nonlocal total
+        if event == "call" and frame.f_code is fused.__code__:
+            total += 2 * (1 + isinstance(frame.f_locals["x"], complex)) * (1 + isinstance(frame.f_locals["y"], complex))
+        elif event == "call" and frame.f_code is abs2.__code__:
+            total += 4
+
+    sys.setprofile(watch)
+    try:
+        work()
+    finally:
+        sys.setprofile(None)
+    return total
