@@ -135,7 +135,8 @@ def solve_stack(
     compile_unless_small(needed, small, len(stack))
 
     modes = small.first_modes[-1]
-    work = small.tones * (modes**3 + modes**2 * layout.antennas // 16 + layout.limits * small.antennas)
+    reading = modes**2 * layout.antennas // (16 if covariances else 128)  # the judge works on all antennas
+    work = small.tones * (modes**3 + reading + layout.limits * small.antennas)
     size = max(needed[0][1], 1 << max(_WORK_PER_PIECE // work, 1).bit_length() - 1)
     pieces = [slice(start, min(start + size, len(stack))) for start in range(0, len(stack), size)]
     workers = min(threads or available_cores(), len(pieces))

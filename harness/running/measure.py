@@ -16,7 +16,7 @@ from mccbench.solvers.judging.answers import judge, optimum_options, solver_inpu
 from mccbench.solvers.judging.scoring.evaluation import Score, score
 from mccbench.solvers.judging.solution import Solution, describe_gap, failed
 from mccbench.solvers.lanes.program import CompilerFault
-from mccbench.solvers.optimal.compiled import CompiledSolver, auto, prepare
+from mccbench.solvers.optimal.compiled import SOLVERS, CompiledSolver, auto, prepare
 from mccbench.solvers.registry import BUILT_IN, load_solver
 from mccbench.stacks import BatchSolution, Stack, timed_stack
 
@@ -27,9 +27,10 @@ REPEATS = 9
 def prepare_for(spec: str, stack: Stack, options: Options) -> None:
     """Have the machine code ready, so that no clock runs while it is compiled or loaded."""
     if spec not in BUILT_IN or not BUILT_IN[spec].cvxpy:
-        # A heuristic is scored against `auto`, and a user's solver may call it.
-        solver = load_solver(spec) if spec in BUILT_IN else auto
-        prepare(stack, solver if isinstance(solver, CompiledSolver) else auto, options)
+        solver = load_solver(spec) if spec in BUILT_IN else None
+        # A heuristic is scored against `auto`, and a user's solver may call any of ours.
+        for each in [solver] if isinstance(solver, CompiledSolver) else [auto] if solver else SOLVERS:
+            prepare(stack, each, options)
 
 
 def call(solver: SolverFunction, problem: Problem, options: Options) -> tuple[object, float]:

@@ -68,14 +68,15 @@ def _clear_of_protected(space: Workspace, rows: Matrix, j: int, n: int) -> None:
 
 
 @kernel
-def add_level(space: Workspace, level: int) -> None:
+def add_level(space: Workspace, level: int, with_value: bool) -> None:
     """Add what the level's own users give to the value and to the rows' powers."""
     n, rows, powers = space.levels[level, 0], space.streams[level], space.powers
     stop_user, start = space.levels[level, 2], space.first_modes[space.levels[level, 1]]
     for user in range(space.levels[level, 1], stop_user):
         weight, stop = space.weights[user], space.first_modes[user + 1]
         if user + 1 == stop_user or space.weights[user + 1] != weight:
-            space.value += weight * log_product(space.gains, start, stop)
+            if with_value:
+                space.value += weight * log_product(space.gains, start, stop)
             for j in range(start, stop):
                 for row in range(n):
                     powers[row] += weight * abs2(rows[j, row])
@@ -108,7 +109,7 @@ def evaluate(space: Workspace, with_curvature: bool) -> None:
         form_signals(space, tone)
         for level in range(len(space.levels)):
             factor_level(space, level)
-            add_level(space, level)
+            add_level(space, level, True)
             if with_curvature:
                 bend += _bend(space, level)
     finish_sums(space)

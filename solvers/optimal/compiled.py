@@ -122,6 +122,7 @@ alg2 = CompiledSolver("alg2", 500, aim=0.98)
 iwf = CompiledSolver("iwf", 5000, aim=0.98)
 newton = CompiledSolver("newton", 200, aim=0.5)
 auto = CompiledSolver("auto", 1000, aim=0.5)
+SOLVERS = (auto, newton, alg1, alg2, iwf)
 
 
 def prepare(problem: Problem | None = None, solver: CompiledSolver = auto, options: Options | None = None) -> None:

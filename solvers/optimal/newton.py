@@ -51,6 +51,7 @@ from mccbench.solvers.lanes.language import (
 from mccbench.solvers.lanes.memory import Memory
 
 JAMMED = 0.03  # after a step this short, the duals have lost the central path
+SETTLED_VALUE = 0.01  # within this relative gap, f is known well enough to set the aim, which saves its logarithms
 WORTH_CHECKING = 1.5  # the complementarity, in units of the gap that is aimed for
 LEAST_BARRIER = 0.15  # in the same units: a lower one gains nothing and spoils the system's condition
 
@@ -100,10 +101,11 @@ def _solve(
                 centre_duals(space, system, per_cone * gap, stepping & (length < JAMMED))
             centring = larger(_centring(length, gap / space.level), caution)
             barrier, least = where(sharpness < 1.0, 0.0, per_cone * centring * gap), per_cone * LEAST_BARRIER * aim
-            _find_direction(space, system, larger(barrier, sharpness * least), larger(barrier, least))
+            far = stepping & (gap > SETTLED_VALUE * space.level)
+            _find_direction(space, system, larger(barrier, sharpness * least), larger(barrier, least), any_of(far))
             reach = 1.0 - larger(smaller(0.2 * centring, 0.02), 0.5 * caution)
             length = where(stepping, longest_step(space, system, reach, 0.95 - caution, stepping), length)
-            aim = where(stepping, tol * space.value, aim)
+            aim = where(far, tol * space.value, aim)
             space.iterations += where(stepping, 1.0, 0.0)
             stepping &= length > 0.0
             move(space, system, length, stepping)
@@ -160,7 +162,7 @@ def _start(space: Workspace, everywhere: Mask) -> None:
 
 
 @inlined
-def _find_direction(space: Workspace, system: System, barrier: Number, price_barrier: Number) -> None:
+def _find_direction(space: Workspace, system: System, barrier: Number, price_barrier: Number, with_value: bool) -> None:
     start_sums(space)
     clear_outer(system)
     find_row_shares(space, system)
@@ -169,7 +171,7 @@ def _find_direction(space: Workspace, system: System, barrier: Number, price_bar
         start_block(space, system, tone, barrier)
         for level in range(len(space.levels)):
             factor_level(space, level)
-            add_level(space, level)
+            add_level(space, level, with_value)
             add_derivatives(space, system, tone, level)
             if system.priced:
                 add_price_hessian(space, system, level)

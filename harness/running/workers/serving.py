@@ -5,6 +5,7 @@ import signal
 import time
 from collections.abc import Callable
 from importlib import import_module
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from mccbench.running.task import Problem, Task
 from mccbench.running.workers.protocol import Notice, Phase
 from mccbench.scenarios.channel import paper_example
 from mccbench.solvers.interface import SolverFunction, Unsupported
+from mccbench.solvers.optimal.compiled import CompiledSolver
 from mccbench.solvers.registry import BUILT_IN, load_solver
 
 SLICE_SECONDS = 1.0  # then rows go back to be stored
@@ -57,6 +59,10 @@ class Server:
             answer, _ = call(solver, task.channels[0], task.options)
             if not isinstance(answer, Unsupported):  # a refusal warms nothing
                 self._warmed.add(use)
+        elif isinstance(solver, CompiledSolver) and not task.batch:
+            # Its first call on a shape lays out a workspace, which would count against whichever solver came first.
+            self._enter(Phase.WARMING, task)
+            call(solver, task.channels[0], replace(task.options, max_iterations=1))
         return solver
 
     def _measure(self, solver: SolverFunction, problem: Problem, task: Task) -> dict[str, Any]:
