@@ -4,8 +4,8 @@ import math
 import signal
 import time
 from collections.abc import Callable
-from importlib import import_module
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
