@@ -3,7 +3,19 @@
 from mccbench.solvers.kernels.linalg import cholesky
 from mccbench.solvers.kernels.newton_system import System
 from mccbench.solvers.kernels.workspace import Workspace, receive
-from mccbench.solvers.lanes.language import Mask, Number, any_of, conj, fused, inlined, join, kernel, number, where
+from mccbench.solvers.lanes.language import (
+    Mask,
+    Number,
+    any_of,
+    by_size,
+    conj,
+    fused,
+    inlined,
+    join,
+    kernel,
+    number,
+    where,
+)
 
 SHORTEST = 1e-6
 
@@ -91,26 +103,30 @@ def move(space: Workspace, system: System, length: Number, live: Mask) -> None:
         system.price_duals[limit] += where(live, length * system.price_dual_steps[limit], 0.0)
         system.price_duals[limit] *= growth
     system.water_level += where(live, length * system.price_steps[system.priced], 0.0)
-    factor, product = space.factor, space.work
     for tone in range(space.tones):
-        roots, duals, moved = space.roots[tone], system.duals[tone], system.dual_steps[tone]
         for user in range(space.users):
-            first, n = space.first_modes[user], receive(space, user)
-            _factor_moved(space, system, tone, first, n, 0, length)
-            for a in range(first, first + n):
-                for b in range(n):
-                    moved[a, b] = duals[a, b] + length * moved[a, b]
-            for a in range(n):
-                for b in range(n):
-                    root = factor[a, a].real * roots[first + a, b]
-                    half = factor[a, a].real * moved[first + a, b]
-                    for k in range(a + 1, n):
-                        root = fused(root, conj(factor[k, a]), roots[first + k, b])
-                        half = fused(half, conj(factor[k, a]), moved[first + k, b])
-                    roots[first + a, b], product[0, b] = where(live, root, roots[first + a, b]), half
-                for b in range(a + 1):
-                    entry = factor[b, b].real * product[0, b]
-                    for k in range(b + 1, n):
-                        entry = fused(entry, product[0, k], factor[k, b])
-                    entry = where(live, entry if b < a else join(entry.real, 0.0), duals[first + a, b])
-                    duals[first + b, a], duals[first + a, b] = conj(entry), entry
+            _move_user(space, system, length, live, tone, space.first_modes[user], receive(space, user))
+
+
+@by_size
+def _move_user(space: Workspace, system: System, length: Number, live: Mask, tone: int, first: int, n: int) -> None:
+    factor, product = space.factor, space.work
+    roots, duals, moved = space.roots[tone], system.duals[tone], system.dual_steps[tone]
+    _factor_moved(space, system, tone, first, n, 0, length)
+    for a in range(first, first + n):
+        for b in range(n):
+            moved[a, b] = duals[a, b] + length * moved[a, b]
+    for a in range(n):
+        for b in range(n):
+            root = factor[a, a].real * roots[first + a, b]
+            half = factor[a, a].real * moved[first + a, b]
+            for k in range(a + 1, n):
+                root = fused(root, conj(factor[k, a]), roots[first + k, b])
+                half = fused(half, conj(factor[k, a]), moved[first + k, b])
+            roots[first + a, b], product[0, b] = where(live, root, roots[first + a, b]), half
+        for b in range(a + 1):
+            entry = factor[b, b].real * product[0, b]
+            for k in range(b + 1, n):
+                entry = fused(entry, product[0, k], factor[k, b])
+            entry = where(live, entry if b < a else join(entry.real, 0.0), duals[first + a, b])
+            duals[first + b, a], duals[first + a, b] = conj(entry), entry

@@ -13,7 +13,7 @@ Here δ is by row, and Π is the identity less the protected modes' part of E.
 from mccbench.solvers.kernels.linalg import add_multiple, clear, inner
 from mccbench.solvers.kernels.newton_system import System, place_of
 from mccbench.solvers.kernels.workspace import Workspace, receive
-from mccbench.solvers.lanes.language import RealMatrix, Row, Vector, conj, fused, inlined, kernel
+from mccbench.solvers.lanes.language import RealMatrix, Row, Vector, by_size, conj, fused, inlined, kernel
 
 
 @kernel
@@ -60,15 +60,15 @@ def add_derivatives(space: Workspace, system: System, tone: int, level: int) -> 
         weight = _coefficient(space, level, user)
         if weight != 0.0:
             for own in range(user + 1):
-                _add_term(space, system, system.blocks[tone], own, weight)
+                _add_term(space, system, system.blocks[tone], own, weight, receive(space, own))
                 if places:
                     _add_coupling(space, system, system.blocks[tone], own, weight, n)
 
 
-@inlined
-def _add_term(space: Workspace, system: System, block: RealMatrix, user: int, weight: float) -> None:
+@by_size
+def _add_term(space: Workspace, system: System, block: RealMatrix, user: int, weight: float, n: int) -> None:
     """In these coordinates Δ → PΔP† has Re(P_ai·P_bj*) + Im(P_aj·P_bi*) in row (a, b) and column (i, j)."""
-    projector, top, n, at = system.projector, space.first_modes[user], receive(space, user), system.first_unknowns[user]
+    projector, top, at = system.projector, space.first_modes[user], system.first_unknowns[user]
     right = block[system.unknowns + system.priced + 1]
     for a in range(n):
         for b in range(a):
@@ -82,12 +82,12 @@ def _add_term(space: Workspace, system: System, block: RealMatrix, user: int, we
                 right[ba] += entry.real - entry.imag
             for other in range(user + 1):
                 left, m = space.first_modes[other], receive(space, other) if other < user else a + 1
-                _add_congruence(block[ab], block[ba], b < a, system.first_unknowns[other], p_a, p_b, left, m, weight)
+                _add_congruence(block[ab], block[ba], b < a, system.first_unknowns[other], p_a, p_b, left, weight, m)
 
 
-@inlined
+@by_size
 def _add_congruence(
-    ab: Vector, ba: Vector, both: bool, at: int, p_a: Row, p_b: Row, left: int, m: int, weight: float
+    ab: Vector, ba: Vector, both: bool, at: int, p_a: Row, p_b: Row, left: int, weight: float, m: int
 ) -> None:
     """Two products give the four entries in rows (a, b) and (b, a) and columns (i, j) and (j, i)."""
     for i in range(m):

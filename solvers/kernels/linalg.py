@@ -173,7 +173,7 @@ def log_product(growths: Vector, start: int, stop: int) -> Number:
     return total + log1p(product_less_one)
 
 
-@kernel
+@inlined
 def cholesky(matrix: Matrix, size: int) -> Mask:
     """Replace the lower triangle by its factor. Returns where the matrix is positive definite."""
     least = number(1.0)

@@ -26,6 +26,7 @@ from mccbench.solvers.lanes.language import (
     RealMatrices,
     RealMatrix,
     Vector,
+    by_size,
     conj,
     inlined,
     join,
@@ -105,21 +106,26 @@ def start_block(space: Workspace, system: System, tone: int, barrier: Number) ->
         for j in range(i + 1 if i < size else size):
             block[i, j] = 0.0
     for user in range(space.users):
-        first, n, at = space.first_modes[user], receive(space, user), system.first_unknowns[user]
-        for a in range(n):
-            for b in range(n):
-                i = at + place_of(a, b)
-                entry = inner(space.roots[tone, first + a], space.roots[tone, first + b], 0, n)
-                trace = entry.real + entry.imag
-                block[size + system.priced, i] = -trace
-                block[size + system.priced + 1, i] = (barrier if a == b else number(0.0)) - system.water_level * trace
-                row = block[i]
-                for k in range(n):
-                    of_a, of_b = 0.5 * system.duals[tone, first + a, k], 0.5 * system.duals[tone, first + b, k]
-                    row[at + place_of(k, b)] += of_a.real
-                    row[at + place_of(a, k)] += of_b.real
-                    row[at + place_of(b, k)] += of_a.imag
-                    row[at + place_of(k, a)] -= of_b.imag
+        _start_user(space, system, tone, barrier, user, receive(space, user))
+
+
+@by_size
+def _start_user(space: Workspace, system: System, tone: int, barrier: Number, user: int, n: int) -> None:
+    block, size, first, at = system.blocks[tone], system.unknowns, space.first_modes[user], system.first_unknowns[user]
+    for a in range(n):
+        for b in range(n):
+            i = at + place_of(a, b)
+            entry = inner(space.roots[tone, first + a], space.roots[tone, first + b], 0, n)
+            trace = entry.real + entry.imag
+            block[size + system.priced, i] = -trace
+            block[size + system.priced + 1, i] = (barrier if a == b else number(0.0)) - system.water_level * trace
+            row = block[i]
+            for k in range(n):
+                of_a, of_b = 0.5 * system.duals[tone, first + a, k], 0.5 * system.duals[tone, first + b, k]
+                row[at + place_of(k, b)] += of_a.real
+                row[at + place_of(a, k)] += of_b.real
+                row[at + place_of(b, k)] += of_a.imag
+                row[at + place_of(k, a)] -= of_b.imag
 
 
 @kernel
@@ -161,23 +167,29 @@ def solve_outer(space: Workspace, system: System, barrier: Number) -> None:
 def solve_block(space: Workspace, system: System, tone: int, barrier: Number) -> None:
     """A tone's steps, from the outer solution."""
     block, size, border = system.blocks[tone], system.unknowns, system.priced + 1
-    solution, steps, duals = block[size + border], system.steps[tone], system.duals[tone]
+    solution = block[size + border]
     for row in range(border):
         for i in range(size):
             solution[i] += system.price_steps[row] * block[size + row, i]
     solve_transposed(block, size, solution)
     for user in range(space.users):
-        first, n, at = space.first_modes[user], receive(space, user), system.first_unknowns[user]
-        for a in range(n):
-            for b in range(n):
-                x, y = solution[at + place_of(a, b)], solution[at + place_of(b, a)]
-                steps[first + a, b] = join(0.5 * (x + y), 0.5 * (x - y))
-        for a in range(first, first + n):
-            for b in range(first, a + 1):
-                both = inner(steps[a], duals[b], 0, n) + inner(duals[a], steps[b], 0, n)
-                change = -duals[a, b - first] - 0.5 * both
-                change = change if b < a else join(change.real + barrier, 0.0)
-                system.dual_steps[tone, a, b - first], system.dual_steps[tone, b, a - first] = change, conj(change)
+        _unpack_steps(space, system, tone, barrier, user, receive(space, user))
+
+
+@by_size
+def _unpack_steps(space: Workspace, system: System, tone: int, barrier: Number, user: int, n: int) -> None:
+    solution, steps = system.blocks[tone, system.unknowns + system.priced + 1], system.steps[tone]
+    duals, first, at = system.duals[tone], space.first_modes[user], system.first_unknowns[user]
+    for a in range(n):
+        for b in range(n):
+            x, y = solution[at + place_of(a, b)], solution[at + place_of(b, a)]
+            steps[first + a, b] = join(0.5 * (x + y), 0.5 * (x - y))
+    for a in range(first, first + n):
+        for b in range(first, a + 1):
+            both = inner(steps[a], duals[b], 0, n) + inner(duals[a], steps[b], 0, n)
+            change = -duals[a, b - first] - 0.5 * both
+            change = change if b < a else join(change.real + barrier, 0.0)
+            system.dual_steps[tone, a, b - first], system.dual_steps[tone, b, a - first] = change, conj(change)
 
 
 @inlined

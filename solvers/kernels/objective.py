@@ -11,6 +11,7 @@ from mccbench.solvers.lanes.language import (
     Matrix,
     Number,
     abs2,
+    by_size,
     inlined,
     kernel,
     number,
@@ -25,10 +26,14 @@ def form_signals(space: Workspace, tone: int) -> None:
         scale_each(links[mode], space.scales, signals[mode], n)
         scale(signals[mode], space.scales[n + mode], signals[mode], n)
     for user in range(space.users):
-        first, size, reach = space.first_modes[user], receive(space, user), space.reach[user]
-        for mode in range(first, first + size):
-            combine(space.roots[tone, mode], links, first, size, signals[mode], reach)
-            scale_each(signals[mode], space.scales, signals[mode], reach)
+        _form_user(space, tone, space.first_modes[user], space.reach[user], receive(space, user))
+
+
+@by_size
+def _form_user(space: Workspace, tone: int, first: int, reach: int, size: int) -> None:
+    for mode in range(first, first + size):
+        combine(space.roots[tone, mode], space.links[tone], first, size, space.signals[mode], reach)
+        scale_each(space.signals[mode], space.scales, space.signals[mode], reach)
 
 
 @kernel

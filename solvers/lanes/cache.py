@@ -19,7 +19,7 @@ def source_digest(folder: Path = SOLVERS_FOLDER) -> str:
     digest = hashlib.sha256()
     for path in sorted(path for name in SOURCE_FOLDERS for path in (folder / name).glob("*.py")):
         source = path.read_bytes()
-        if path.parent.name == "lanes" or b"@kernel" in source or b"@inlined" in source:
+        if path.parent.name == "lanes" or any(mark in source for mark in (b"@kernel", b"@inlined", b"@by_size")):
             digest.update(path.name.encode() + b"\0" + source)
     return digest.hexdigest()[:20]
 

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from llvmlite import binding
-from numba.core import compiler, registry
+from numba.core import cgutils, compiler, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -57,7 +57,18 @@ def _declare(kernel: Kernel) -> None:
         context.active_code_library.callees.append(kernel)
         arguments = [context.cast(builder, *each) for each in zip(values, given.args, signature.args, strict=True)]
         description = _translate(kernel, Building.width).description
-        return context.call_internal_no_propagate(builder, description, signature, arguments)[1]
+
+        def called(*actual: Any) -> Any:
+            return context.call_internal_no_propagate(builder, description, signature, actual)[1]
+
+        if not hasattr(kernel, "is_by_size"):
+            return called(*arguments)
+        one, result = arguments[-1].type(1), cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
+        with builder.if_else(builder.icmp_signed("==", arguments[-1], one)) as branches:
+            for branch, size in zip(branches, (one, arguments[-1]), strict=True):
+                with branch:
+                    builder.store(called(*arguments[:-1], size), result)
+        return builder.load(result)
 
     define(kernel, lambda *_: _signature(kernel).return_type, call)
 

@@ -60,6 +60,12 @@ def inlined(function: Function) -> Function:
     return kernel(function)
 
 
+def by_size(function: Function) -> Function:
+    """An inlined kernel whose last argument is a size. A second copy, free of its loops, serves the size 1."""
+    vars(function)["is_by_size"] = True
+    return inlined(function)
+
+
 @dataclass_transform()
 def record(cls: Class) -> Class:
     """A structure that kernels pass as one pointer. They can assign to its Numbers and its arrays' entries."""
