@@ -26,7 +26,7 @@ from mccbench.solvers.kernels.stations import compile_unless_small, width_for
 from mccbench.solvers.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.optimal.compiled import CompiledSolver
-from mccbench.solvers.optimal.reduction import reduced_layout
+from mccbench.solvers.optimal.reduction import reduced_layout, reducing_programs
 
 Stack = ChannelStack | NetworkStack
 Progress = Callable[[int], object]  # told how many draws are done
@@ -132,7 +132,7 @@ def solve_stack(
     batch = _Batch(stack, solver, options, covariances)
     layout, small = batch.layout, reduced_layout(batch.layout)
     needed = solver.programs(layout)[:1] + [(JUDGE, LANES)] * (covariances and width_for(layout, False) > 1)
-    compile_unless_small(needed, small, len(stack))
+    compile_unless_small(needed + reducing_programs(layout), small, len(stack))
 
     modes = small.first_modes[-1]
     reading = modes**2 * layout.antennas // (16 if covariances else 128)  # the judge works on all antennas

@@ -91,6 +91,12 @@ class Station(Generic[Record]):
         _uncompiled[0] += time.perf_counter() - started
 
 
+def run_once(program: Program, record: object, products: int) -> None:
+    """On a record of ordinary arrays, with no lanes. `products` is about how many multiplications it takes."""
+    is_small = _uncompiled[0] + 2e-6 * products < UNCOMPILED_SECONDS
+    Station(program, record, None if _is_jit_disabled() or (is_small and not program.is_ready(1)) else 1).run()
+
+
 def station(
     program: Program, make: Callable[..., Record], layout: Layout, count: int, with_newton: bool = False, *more: int
 ) -> Station[Record]:

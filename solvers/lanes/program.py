@@ -16,6 +16,7 @@ from mccbench.solvers.lanes.language import LANES, kinds_of
 
 NUMBA_VERSIONS = "0.61 to 0.68"
 _C_TYPES: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
+_LAPACK_ROUTINES = ("zheevd", "dpotrf")
 _LOADING = threading.RLock()
 
 
@@ -66,7 +67,7 @@ class Program:
 
     def _load(self, code: bytes, width: int) -> Callable[..., None]:
         llvm = _llvm()
-        if width == 1:
+        if any(f"mccbench_{routine}".encode() in code for routine in _LAPACK_ROUTINES):
             _link_lapack()
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
@@ -113,5 +114,5 @@ def _machine() -> Any:
 def _link_lapack() -> None:
     from numba.extending import get_cython_function_address
 
-    for routine in ("zheevd", "dpotrf"):
+    for routine in _LAPACK_ROUTINES:
         _llvm().add_symbol(f"mccbench_{routine}", get_cython_function_address("scipy.linalg.cython_lapack", routine))

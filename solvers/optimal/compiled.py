@@ -27,7 +27,7 @@ from mccbench.solvers.lanes.cache import writable_folder
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.optimal import routes
-from mccbench.solvers.optimal.reduction import reduce, reduced_layout
+from mccbench.solvers.optimal.reduction import GRAM, reduce, reduced_layout, reducing_programs
 from mccbench.solvers.optimal.routes import Answers
 
 OVERFLOW = "the gains and powers are too large for double precision"
@@ -133,7 +133,8 @@ def prepare(problem: Problem | None = None, solver: CompiledSolver = auto, optio
     needed = [(routes.WATER_FILLING, LANES), (routes.NEWTON, LANES)]
     if problem is not None:
         options = options or Options()
-        needed = solver.programs(Layout.of(problem, options.model, options.mu))
+        layout = Layout.of(problem, options.model, options.mu)
+        needed = solver.programs(layout) + reducing_programs(layout)
     for program, width in [*needed, (JUDGE, LANES)]:
         program.machine_code(width)
     forbid_uncompiled()
@@ -142,7 +143,7 @@ def prepare(problem: Problem | None = None, solver: CompiledSolver = auto, optio
 def compile_all(widths: tuple[int, ...] = (LANES, 1)) -> None:
     """With a second core, another process takes the code for large problems meanwhile."""
     programs = [routes.NEWTON, routes.WATER_FILLING, *routes.PUBLISHED.values()]
-    needed = [(JUDGE, LANES), *((program, width) for width in (LANES, 1) for program in programs)]
+    needed = [(JUDGE, LANES), *((program, width) for width in (LANES, 1) for program in programs), (GRAM, 1)]
     with contextlib.ExitStack() as held:
         if len(widths) > 1 and (os.cpu_count() or 1) > 1 and not routes.NEWTON.is_ready(1) and writable_folder():
             command = [sys.executable, "-P", "-c", f"from {__name__} import compile_all; compile_all((1,))"]

@@ -4,7 +4,6 @@ Only H·H† matters of a transmitter that has a single budget, so its links can
 a receiver with more antennas than can reach it keeps only the directions that do.
 """
 
-import contextlib
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,11 +13,14 @@ import numpy as np
 from mccbench.scenarios.channel import Complex
 from mccbench.solvers.judging.form.layout import Layout, shared
 from mccbench.solvers.judging.form.normal_form import Block, NormalForm, adjoint, triangular_factor
+from mccbench.solvers.kernels.gram import Rows, gram_factors
+from mccbench.solvers.kernels.stations import run_once
+from mccbench.solvers.lanes.program import Program
 
 # Smaller savings do not repay a call of LAPACK for each draw.
 SPARE_TRANSMIT, RECEIVE_FROM = 12, 5
 GRAM_FROM = 16  # antennas for each mode
-WELL_CONDITIONED = 0.1  # the determinant of a Gram matrix with unit diagonal: no eigenvalue is below a third of it
+GRAM = Program(gram_factors, "the Gram factor")
 
 
 class Reduced(NamedTuple):
@@ -51,6 +53,12 @@ def reduced_layout(layout: Layout, receivers: bool = True) -> Layout:
     return given if layout == given else shared(layout)
 
 
+def reducing_programs(layout: Layout) -> list[tuple[Program, int]]:
+    """What `reduce` runs on this layout, with the width of each."""
+    sizes = zip(layout.transmit, reduced_layout(layout).transmit, strict=True)
+    return [(GRAM, 1)] * any(old >= GRAM_FROM * new > 0 for old, new in sizes)
+
+
 def reduce(form: NormalForm, receivers: bool = True) -> Reduced:
     layout = reduced_layout(form.layout, receivers)
     if layout is form.layout:
@@ -75,39 +83,14 @@ def reduce(form: NormalForm, receivers: bool = True) -> Reduced:
 
 
 def _factor(parts: list[Complex]) -> Complex:
-    """L with L·L† = H·H†, where H is the parts one above the other."""
+    """L with L·L† = H·H†, where H is the one or two parts, one above the other."""
     modes, antennas = sum(part.shape[2] for part in parts), parts[0].shape[3]
     factor = np.full((*parts[0].shape[:2], modes, modes), np.nan, np.complex128)
-    with np.errstate(all="ignore"):
-        if antennas >= GRAM_FROM * modes:
-            # A quarter of the work of QR, and as accurate when the rows are nearly orthogonal, as long ones mostly are.
-            gram = _lower_gram(parts, modes)
-            _cholesky(gram, factor)
-            determinants = (factor.diagonal(0, 2, 3).real ** 2 / gram.diagonal(0, 2, 3).real).prod(axis=2)
-            factor[~(determinants > WELL_CONDITIONED)] = np.nan
-        if (left := np.isnan(factor[..., 0, 0])).any():
+    if antennas >= GRAM_FROM * modes:
+        # A quarter of the work of QR, and as accurate when the rows are nearly orthogonal, as long ones mostly are.
+        flat = [np.ascontiguousarray(part).reshape(-1, *part.shape[2:]) for part in (*parts, factor)]
+        run_once(GRAM, Rows(flat[0], flat[-2], flat[-1]), factor.size * antennas)
+    if (left := np.isnan(factor[..., 0, 0])).any():
+        with np.errstate(all="ignore"):
             factor[left] = adjoint(triangular_factor(adjoint(np.concatenate([part[left] for part in parts], axis=1))))
     return factor
-
-
-def _lower_gram(parts: list[Complex], modes: int) -> Complex:
-
-    gram, top = np.zeros((*parts[0].shape[:2], modes, modes), np.complex128), 0
-    for index, rows in enumerate(parts):
-        left = 0
-        for columns in parts[: index + 1]:
-            out = gram[:, :, top : top + rows.shape[2], left : left + columns.shape[2]]
-            out[...] = np.vecdot(columns[:, :, None], rows[:, :, :, None])
-            left += columns.shape[2]
-        top += rows.shape[2]
-    return gram
-
-
-def _cholesky(matrices: Complex, out: Complex) -> None:
-    """`out` stays as it is where a matrix is not positive definite."""
-    try:
-        out[...] = np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        for index in np.ndindex(matrices.shape[:2]):
-            with contextlib.suppress(np.linalg.LinAlgError):
-                out[index] = np.linalg.cholesky(matrices[index])
