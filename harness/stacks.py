@@ -1,7 +1,7 @@
 """Running a solver over a stack of channels or networks, in pieces, on all cores."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -22,7 +22,7 @@ from mccbench.solvers.judging.form.normal_form import NormalForm
 from mccbench.solvers.judging.form.paper_scaling import alpha_of, budget_of
 from mccbench.solvers.judging.policy import Policy
 from mccbench.solvers.judging.verdict import JUDGE, find_verdict, marginal_rates, policy_of
-from mccbench.solvers.kernels.stations import compile_unless_small, width_for
+from mccbench.solvers.kernels.stations import borrowed_stations, compile_unless_small, width_for
 from mccbench.solvers.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.optimal.compiled import CompiledSolver
@@ -33,7 +33,7 @@ Progress = Callable[[int], object]  # told how many draws are done
 
 STATUS_TYPE = f"U{max(map(len, Status))}"
 _STATUSES = np.array([Status.NOT_CONVERGED, Status.OPTIMAL, Status.ERROR], STATUS_TYPE)
-_WORK_PER_PIECE = 2**19  # about 30 ms: small enough to balance the threads and to answer Ctrl-C
+_WORK_PER_PIECE = 2**21  # about 30 ms: small enough to balance the threads and to answer Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -119,6 +119,16 @@ class _Batch:
         return BatchSolution(self.lower, self.upper, self.status, self.iterations, self.alpha, **more)
 
 
+def _pieces(count: int, size: int, width: int, workers: int) -> Iterator[slice]:
+    """With several workers the last pieces shrink, so that all finish together."""
+    start = 0
+    while start < count:
+        share = size if workers == 1 else min(size, max((count - start) // (workers + 1), size // 8, 1))
+        stop = min(start + -(-share // width) * width, count)
+        yield slice(start, stop)
+        start = stop
+
+
 def solve_stack(
     stack: Stack,
     solver: CompiledSolver,
@@ -135,18 +145,21 @@ def solve_stack(
     compile_unless_small(needed + reducing_programs(layout), small, len(stack))
 
     modes = small.first_modes[-1]
-    reading = modes**2 * layout.antennas // (16 if covariances else 128)  # the judge works on all antennas
+    # The judge works on all antennas. Without it they are only read, but may be copied.
+    reading = modes * layout.antennas * (modes if covariances else 1) // 4
     work = small.tones * (modes**3 + reading + layout.limits * small.antennas)
-    size = max(needed[0][1], 1 << max(_WORK_PER_PIECE // work, 1).bit_length() - 1)
-    pieces = [slice(start, min(start + size, len(stack))) for start in range(0, len(stack), size)]
-    workers = min(threads or available_cores(), len(pieces))
+    width = needed[0][1]
+    size = max(width, 1 << max(_WORK_PER_PIECE // work, 1).bit_length() - 1)
+    workers = min(threads or available_cores(), -(-4 * len(stack) // max(size, 4 * width)))
+    pieces = _pieces(len(stack), size, width, workers)
 
     def work_on(piece: slice) -> int:
-        batch.fill(piece, "compiled" if covariances else None)
+        with borrowed_stations() if workers > 1 else contextlib.nullcontext():
+            batch.fill(piece, "compiled" if covariances else None)
         return piece.stop  # type: ignore[no-any-return]
 
     with contextlib.ExitStack() as held:
-        if needed[0][1] == 1:  # only large problems reach LAPACK, and setting its thread count takes milliseconds
+        if width == 1:  # only large problems reach LAPACK, and setting its thread count takes milliseconds
             held.enter_context(threadpool_limits(1))
         finished: Iterable[int] = map(work_on, pieces)
         if workers > 1:

@@ -1,9 +1,10 @@
 """Running a program on a stack: on lanes, alone, or uncompiled, in a workspace that is kept for the next time."""
 
+import contextlib
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
@@ -18,10 +19,11 @@ Record = TypeVar("Record")
 
 LANE_BYTES = 2**20  # a problem that needs more runs alone, as eight would not fit in the processor's cache
 LANE_RECEIVE = 12  # beyond this LAPACK's eigenvalues beat Jacobi's on lanes
-KEPT_BYTES, KEPT_STATIONS = 2**25, 12
+KEPT_BYTES, KEPT_STATIONS, LENT_STATIONS = 2**25, 12, 3
 UNCOMPILED_SECONDS = 2.0  # of a process's time, after which compiling is the quicker way
 
 _kept = threading.local()
+_spare: list[dict[Any, Any]] = []
 _uncompiled = [0.0]
 
 
@@ -75,6 +77,8 @@ class Station(Generic[Record]):
         """Copy in the links and limits. Slicing takes longer than copying one draw, so the slices are kept."""
         space, key = self.record.space, (len(form.limits), len(form.blocks))  # type: ignore[attr-defined]
         if key not in self._places:
+            if any(blocks != key[1] for _, blocks in self._places):
+                space.given_links[...] = 0  # other blocks may have left a NaN where these have none
             self._places = {key: [*form.places_in(space.given_links), space.given_limits[: key[0]]]}
         *places, limits = self._places[key]
         limits[...] = form.limits
@@ -101,12 +105,11 @@ def station(
     program: Program, make: Callable[..., Record], layout: Layout, count: int, with_newton: bool = False, *more: int
 ) -> Station[Record]:
     """`make` builds the record from a Memory, the layout, the number of draws that it has room for, and `more`."""
-    kept: dict[Any, Station[Record]] = _kept.__dict__
-    capacity = 1 << (count - 1).bit_length()
-    key = (program, layout, capacity, more)
-    if (found := kept.get(key)) is not None:
-        return found
-    width = width_for(layout, with_newton)
+    kept: dict[Any, tuple[int, Station[Record]]] = _kept.__dict__
+    key = (program, layout, more)
+    if (found := kept.get(key)) is not None and found[0] >= count:
+        return found[1]
+    width, capacity = width_for(layout, with_newton), 1 << (count - 1).bit_length()
     if _is_jit_disabled() or (not program.is_ready(width) and _is_small(layout, count)):
         return Station(program, make(Memory(1), layout, count, *more), None)
     held = 48 * layout.tones * layout.first_modes[-1] * layout.antennas * capacity
@@ -114,5 +117,17 @@ def station(
         return Station(program, make(Memory(width), layout, count, *more), width)
     if len(kept) >= KEPT_STATIONS:
         del kept[next(iter(kept))]
-    kept[key] = Station(program, make(Memory(width), layout, capacity, *more), width)
-    return kept[key]
+    kept[key] = capacity, Station(program, make(Memory(width), layout, capacity, *more), width)
+    return kept[key][1]
+
+
+@contextlib.contextmanager
+def borrowed_stations() -> Iterator[None]:
+    """For a short-lived thread: it works in stations that an earlier one left, and leaves its newest in turn."""
+    with contextlib.suppress(IndexError):
+        _kept.__dict__.update(_spare.pop())
+    try:
+        yield
+    finally:
+        _spare.append(dict(list(_kept.__dict__.items())[-LENT_STATIONS:]))
+        _kept.__dict__.clear()

@@ -127,3 +127,14 @@ def test_past_a_size_limit_the_answer_is_a_refusal(antennas, solver, model, limi
 def test_bad_batches(change, cause):
     with pytest.raises(ValueError, match=cause):
         mcc.solve_batch(*links(0, (2, 2, 2, 2), 3), **{"p_p": 1, "p_c": 1} | change)
+
+
+@pytest.mark.parametrize("count", [4097, 20_001])
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_every_draw_is_solved_once_in_whatever_pieces(count, threads):
+    gains, done = np.linspace(0.1, 3, count), []
+    h = gains[:, None, None, None] * np.eye(4)
+    many = mcc.solve_networks(mcc.NetworkStack(h, power=4), threads=threads, progress=done.append)
+    np.testing.assert_allclose(many.sum_rate, 4 * np.log2(1 + gains**2), rtol=1e-8)
+    assert done == sorted(set(done))
+    assert done[-1] == count

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import gaussian
+from support import gaussian, links
 
 import mccbench as mcc
 
@@ -31,3 +31,12 @@ def test_a_wide_channel_equals_its_rows_in_their_own_basis(receive):
     expected = mcc.solve_batch(narrow_pp, narrow[:, :n_pr], narrow[:, n_pr:], 2, 3).sum_rate
     expected[7] = np.nan
     np.testing.assert_allclose(wide.sum_rate, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("tall, reduced", [((1, 1, 6, 6), (1, 1, 2, 1)), ((2, 2, 2, 7), (2, 2, 2, 2))])
+def test_a_reduced_nan_draw_leaves_nothing_behind_for_the_next_batch(tall, reduced):
+    spoilt, clean = links(0, tall, 8), links(1, reduced, 8)
+    before = mcc.solve_batch(*clean, 1, 1).sum_rate
+    spoilt[2][3] = np.nan
+    assert mcc.solve_batch(*spoilt, 1, 1).status[3] == "error"
+    np.testing.assert_allclose(mcc.solve_batch(*clean, 1, 1).sum_rate, before, rtol=1e-8)
