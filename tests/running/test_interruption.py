@@ -68,7 +68,7 @@ def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop, bench):
 
     (tmp_path / "slow").unlink()
     assert "reused 0." not in bench(suite, out)
-    assert list(read_runs(out)["sum_rate"]) == list(compute(suite, tmp_path / "whole")[0].rows["sum_rate"])
+    assert list(load_results(out).rows["sum_rate"]) == list(compute(suite, tmp_path / "whole")[0].rows["sum_rate"])
 
 
 def test_another_suites_results_are_never_overwritten_unasked(tmp_path, bench):
