@@ -1,8 +1,11 @@
 """Timing a solver alone, and then certifying what it returned."""
 
+import contextlib
 import math
 import statistics
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -13,6 +16,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
 from mccbench.solvers.judging.answers import judge, optimum_options, solver_inputs
+from mccbench.solvers.judging.form.normal_form import NormalForm
 from mccbench.solvers.judging.scoring.evaluation import Score, score
 from mccbench.solvers.judging.solution import Solution, describe_gap, failed
 from mccbench.solvers.lanes.program import CompilerFault
@@ -22,6 +26,7 @@ from mccbench.stacks import BatchSolution, Stack, timed_stack
 
 REPEAT_BELOW = 1e-3  # seconds
 REPEATS = 9
+REPEAT_BATCH_BELOW = 0.025  # one turn of another process on the core would swamp it
 
 
 def prepare_for(spec: str, stack: Stack, options: Options) -> None:
@@ -31,6 +36,20 @@ def prepare_for(spec: str, stack: Stack, options: Options) -> None:
         # A heuristic is scored against `auto`, and a user's solver may call any of ours.
         for each in [solver] if isinstance(solver, CompiledSolver) else [auto] if solver else SOLVERS:
             prepare(stack, each, options)
+
+
+def lay_out_workspace(solver: CompiledSolver, task: Task) -> None:
+    """The first call on a shape does that, and it would count against whichever solver came first."""
+    with contextlib.suppress(Exception):  # the timed call reports it
+        stack = task.channels if task.batch else task.channels[:1]
+        _solver_seconds(solver, stack, replace(task.options, max_iterations=1), True)
+
+
+def _solver_seconds(solver: CompiledSolver, stack: Stack, options: Options, covariances: bool) -> float:
+    started = perf_counter()
+    with np.errstate(all="ignore"):
+        solver.solve_stack(NormalForm.of(stack, options.model, options.mu), options, covariances)
+    return perf_counter() - started
 
 
 def call(solver: SolverFunction, problem: Problem, options: Options) -> tuple[object, float]:
@@ -90,8 +109,15 @@ def measure_batch(solver: SolverFunction, task: Task) -> dict[str, Any] | None:
     return columns | {"seconds": np.full(count, seconds / count), "timing": "amortised"}
 
 
+def _steadied(seconds: float, again: Callable[[], float]) -> float:
+    return min(seconds, again(), again()) if seconds < REPEAT_BATCH_BELOW else seconds
+
+
 def _solved(solver: CompiledSolver, task: Task) -> tuple[dict[str, Any], float]:
     many, seconds = timed_stack(task.channels, solver, task.options, task.certificate)
+    seconds = _steadied(
+        seconds, lambda: _solver_seconds(solver, task.channels, task.options, task.certificate == "numpy")
+    )
     lower, upper, usable = many.sum_rate, many.upper_bound, many.status != Status.ERROR
     messages = [""] * len(many)
     for k in np.flatnonzero(many.status != Status.OPTIMAL):
@@ -103,10 +129,14 @@ def _solved(solver: CompiledSolver, task: Task) -> tuple[dict[str, Any], float]:
 def _precoded(precoder: SolverFunction, task: Task) -> tuple[dict[str, Any], float]:
     options, stack = task.options, task.channels
     networks = stack if isinstance(stack, NetworkStack) else stack.network(options.model, options.mu)
-    given, own_options = networks[np.arange(len(stack))].whitened(), options.copy()  # such an index copies
-    started = perf_counter()
-    precoding = precoder(given, own_options)
-    seconds = perf_counter() - started
+
+    def timed() -> tuple[Any, float]:
+        given, own_options = networks[np.arange(len(stack))].whitened(), options.copy()  # such an index copies
+        started = perf_counter()
+        return precoder(given, own_options), perf_counter() - started
+
+    precoding, seconds = timed()
+    seconds = _steadied(seconds, lambda: timed()[1])
     best, _ = timed_stack(stack, auto, optimum_options(options), task.certificate)
     found = score(networks, precoding, best.upper_bound, options.tol)
     more = {"feasible": found.feasible, "certificate": task.certificate, "message": found.message.tolist()}

@@ -4,12 +4,19 @@ import math
 import signal
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from mccbench.running.measure import call, certified_row, measure_batch, prepare_for, time_solver, timed_out
+from mccbench.running.measure import (
+    call,
+    certified_row,
+    lay_out_workspace,
+    measure_batch,
+    prepare_for,
+    time_solver,
+    timed_out,
+)
 from mccbench.running.task import Problem, Task
 from mccbench.running.workers.protocol import Notice, Phase
 from mccbench.scenarios.channel import paper_example
@@ -59,10 +66,9 @@ class Server:
             answer, _ = call(solver, task.channels[0], task.options)
             if not isinstance(answer, Unsupported):  # a refusal warms nothing
                 self._warmed.add(use)
-        elif isinstance(solver, CompiledSolver) and not task.batch:
-            # Its first call on a shape lays out a workspace, which would count against whichever solver came first.
+        if isinstance(solver, CompiledSolver):
             self._enter(Phase.WARMING, task)
-            call(solver, task.channels[0], replace(task.options, max_iterations=1))
+            lay_out_workspace(solver, task)
         return solver
 
     def _measure(self, solver: SolverFunction, problem: Problem, task: Task) -> dict[str, Any]:
