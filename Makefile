@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 QUIET := --quiet --disable-pip-version-check
-INSTALL := $(BIN)/pip install $(QUIET) -c constraints.txt -e
+INSTALL := $(BIN)/pip install $(QUIET) --no-compile -c constraints.txt -e
+# pip would use one core, and spend most of its time on the libraries' own tests.
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' .venv/lib || true
 INSTALLED := .venv/installed
 INSTALLED_DEV := .venv/installed-dev
 OLDEST := build/oldest
@@ -51,10 +53,12 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(call need_python,3.11 3.12 3.13 3.14)
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
+	$(BYTECODE)
 	touch $@
 
 $(INSTALLED_DEV): $(INSTALLED)
 	$(INSTALL) '.[dask,dev]'
+	$(BYTECODE)
 	touch $@
 
 # With no isolation, the package is built by the oldest setuptools too.
