@@ -117,8 +117,7 @@ def method(results: Results) -> str:
         truth = f"the certified rate of {references[0]}" + (f" or, where it did not run, {truth}" if bound else "")
     certificates = set(results.attempts["certificate"].unique())
     checked = "in compiled code" if "compiled" in certificates else "independently of the solver"
-    amortised = " Times of batched sweeps are amortised, and the best of three for a short batch."
-    amortised *= bool((results.counted["timing"] == "amortised").any())
+    amortised = " Times of batched sweeps are amortised." if (results.counted["timing"] == "amortised").any() else ""
     versions = _listed([f"{name} {number}" for name, number in provenance["versions"].items() if name not in _UNTIMED])
     cpus = _listed(sorted(set(machines_of(results)["cpu"])) or [provenance["cpu"]])
     at_once = "on a Dask cluster" if provenance["jobs"] == "dask" else f"{provenance['jobs']} at a time"
