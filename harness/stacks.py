@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from numbers import Integral
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from mccbench.solvers.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.optimal.compiled import CompiledSolver
 from mccbench.solvers.optimal.reduction import reduced_layout, reducing_programs
+from mccbench.solvers.optimal.routes import Answers
 
 Stack = ChannelStack | NetworkStack
 Progress = Callable[[int], object]  # told how many draws are done
@@ -62,6 +63,20 @@ def check_threads(threads: int | None) -> None:
         raise InputError(f"threads must be a whole number of at least 1, but is {threads!r}")
 
 
+class SolverRun(NamedTuple):
+    form: NormalForm
+    answers: Answers
+    seconds: float
+
+
+def run_solver(stack: Stack, solver: CompiledSolver, options: Options, covariances: bool) -> SolverRun:
+    """All that a batch's clock covers."""
+    started = perf_counter()
+    with np.errstate(all="ignore"):
+        form = NormalForm.of(stack, options.model, options.mu)
+        return SolverRun(form, solver.solve_stack(form, options, covariances), perf_counter() - started)
+
+
 class _Batch:
     """The arrays that the pieces fill in."""
 
@@ -78,11 +93,9 @@ class _Batch:
 
     def fill(self, piece: slice, judge: str | None) -> float:
         """`judge` is "compiled", "numpy", or None for the solver's own bounds. Returns the solver's seconds."""
-        started = perf_counter()
+        run = run_solver(self.stack[piece], self.solver, self.options, judge is not None)
+        form, (results, covariances) = run.form, run.answers
         with np.errstate(all="ignore"):
-            form = NormalForm.of(self.stack[piece], self.options.model, self.options.mu)
-            results, covariances = self.solver.solve_stack(form, self.options, judge is not None)
-            seconds = perf_counter() - started
             self.iterations[piece], usable = results[:, ITERATIONS], np.isfinite(results[:, UPPER])
             if self.layout.is_channel:
                 self.alpha[piece] = alpha_of(*results[:, PRICES:].T, *form.limits.T)
@@ -107,7 +120,7 @@ class _Batch:
             for array in (self.lower, self.upper, self.alpha, self.prices, self.rates, self.streams, self.covariances):
                 if len(array):
                     array[piece][~usable] = np.nan
-        return seconds
+        return run.seconds
 
     def solution(self) -> BatchSolution:
         more: dict[str, Any] = {"prices": self.prices}

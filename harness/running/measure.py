@@ -16,13 +16,12 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
 from mccbench.solvers.judging.answers import judge, optimum_options, solver_inputs
-from mccbench.solvers.judging.form.normal_form import NormalForm
 from mccbench.solvers.judging.scoring.evaluation import Score, score
 from mccbench.solvers.judging.solution import Solution, describe_gap, failed
 from mccbench.solvers.lanes.program import CompilerFault
 from mccbench.solvers.optimal.compiled import SOLVERS, CompiledSolver, auto, prepare
 from mccbench.solvers.registry import BUILT_IN, load_solver
-from mccbench.stacks import BatchSolution, Stack, timed_stack
+from mccbench.stacks import BatchSolution, Stack, run_solver, timed_stack
 
 REPEAT_BELOW = 1e-3  # seconds
 REPEATS = 9
@@ -42,14 +41,7 @@ def lay_out_workspace(solver: CompiledSolver, task: Task) -> None:
     """The first call on a shape does that, and it would count against whichever solver came first."""
     with contextlib.suppress(Exception):  # the timed call reports it
         stack = task.channels if task.batch else task.channels[:1]
-        _solver_seconds(solver, stack, replace(task.options, max_iterations=1), True)
-
-
-def _solver_seconds(solver: CompiledSolver, stack: Stack, options: Options, covariances: bool) -> float:
-    started = perf_counter()
-    with np.errstate(all="ignore"):
-        solver.solve_stack(NormalForm.of(stack, options.model, options.mu), options, covariances)
-    return perf_counter() - started
+        run_solver(stack, solver, replace(task.options, max_iterations=1), True)
 
 
 def call(solver: SolverFunction, problem: Problem, options: Options) -> tuple[object, float]:
@@ -115,9 +107,8 @@ def _steadied(seconds: float, again: Callable[[], float]) -> float:
 
 def _solved(solver: CompiledSolver, task: Task) -> tuple[dict[str, Any], float]:
     many, seconds = timed_stack(task.channels, solver, task.options, task.certificate)
-    seconds = _steadied(
-        seconds, lambda: _solver_seconds(solver, task.channels, task.options, task.certificate == "numpy")
-    )
+    covariances = task.certificate == "numpy"
+    seconds = _steadied(seconds, lambda: run_solver(task.channels, solver, task.options, covariances).seconds)
     lower, upper, usable = many.sum_rate, many.upper_bound, many.status != Status.ERROR
     messages = [""] * len(many)
     for k in np.flatnonzero(many.status != Status.OPTIMAL):

@@ -88,8 +88,8 @@ def _factor(parts: list[Complex]) -> Complex:
     factor = np.full((*parts[0].shape[:2], modes, modes), np.nan, np.complex128)
     if antennas >= GRAM_FROM * modes:
         # A quarter of the work of QR, and as accurate when the rows are nearly orthogonal, as long ones mostly are.
-        flat = [np.ascontiguousarray(part).reshape(-1, *part.shape[2:]) for part in (*parts, factor)]
-        run_once(GRAM, Rows(flat[0], flat[-2], flat[-1]), factor.size * antennas)
+        rows = [np.ascontiguousarray(part).reshape(-1, *part.shape[2:]) for part in parts]
+        run_once(GRAM, Rows(rows[0], rows[-1], factor.reshape(-1, modes, modes)), factor.size * antennas)
     if (left := np.isnan(factor[..., 0, 0])).any():
         with np.errstate(all="ignore"):
             factor[left] = adjoint(triangular_factor(adjoint(np.concatenate([part[left] for part in parts], axis=1))))
