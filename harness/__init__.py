@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from mccbench.scenarios.files import DoubtfulReading, load_channels, load_networks, save_networks
     from mccbench.scenarios.network import Network, NetworkStack
     from mccbench.scoring import evaluate
-    from mccbench.solvers.interface import Answer, Options, Status, Unsupported, network_solver
-    from mccbench.solvers.judging.converse import converse_bound
-    from mccbench.solvers.judging.scoring.evaluation import Score
-    from mccbench.solvers.judging.scoring.precoding import Precoding
-    from mccbench.solvers.judging.solution import Solution
+    from mccbench.solvers.core.interface import Answer, Options, Status, Unsupported, network_solver
+    from mccbench.solvers.core.scoring.evaluation import Score
+    from mccbench.solvers.core.scoring.precoding import Precoding
+    from mccbench.solvers.core.solution import Solution
+    from mccbench.solvers.problems.capacity.paper.converse import converse_bound
     from mccbench.stacks import BatchSolution
 
 __version__ = "0.1.0"
@@ -57,17 +57,17 @@ _HOMES = {
     "api": ("solve",),
     "batch": ("solve_batch", "solve_networks"),
     "stacks": ("BatchSolution",),
-    "solvers.judging.scoring.evaluation": ("Score",),
+    "solvers.core.scoring.evaluation": ("Score",),
     "conformance": ("check_solver",),
     "scenarios.channel": ("Channel", "paper_example"),
     "scenarios.errors": ("InputError",),
     "scenarios.files": ("DoubtfulReading", "load_channels", "load_networks", "save_networks"),
     "scenarios.network": ("Network", "NetworkStack"),
-    "solvers.interface": ("Answer", "Options", "Status", "Unsupported", "network_solver"),
-    "solvers.judging.scoring.precoding": ("Precoding",),
-    "solvers.judging.converse": ("converse_bound",),
+    "solvers.core.interface": ("Answer", "Options", "Status", "Unsupported", "network_solver"),
+    "solvers.core.scoring.precoding": ("Precoding",),
+    "solvers.problems.capacity.paper.converse": ("converse_bound",),
     "scoring": ("evaluate",),
-    "solvers.judging.solution": ("Solution",),
+    "solvers.core.solution": ("Solution",),
 }
 
 

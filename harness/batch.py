@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.api import solve
-from mccbench.scenarios.channel import ChannelStack, Real
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
-from mccbench.solvers.judging.answers import optimum_options
-from mccbench.solvers.judging.policy import Policy
-from mccbench.solvers.judging.scoring.evaluation import score
-from mccbench.solvers.judging.solution import Solution
-from mccbench.solvers.optimal.compiled import CompiledSolver, auto
-from mccbench.solvers.registry import load_solver, make_options
+from mccbench.solvers.core.interface import Options, SolverFunction, Status, Unsupported
+from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.registry import load_solver, make_options
+from mccbench.solvers.core.scoring.evaluation import score
+from mccbench.solvers.core.solution import Solution
+from mccbench.solvers.problems.capacity.answers import optimum_options
+from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver, auto
 from mccbench.stacks import STATUS_TYPE, BatchSolution, Progress, check_threads, solve_stack
 
 _ENTRIES_PER_PIECE = 2**16  # for a precoder that takes whole stacks

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from mccbench.api import solve
 from mccbench.batch import solve_networks
 from mccbench.region import trace_region
-from mccbench.scenarios.channel import Channel, ChannelStack, Complex, Real
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import Status
+from mccbench.solvers.core.interface import Status
 
 ASSUMPTIONS = {
     "cooperative": "both transmitters know both messages, which no cognitive radio can beat",

@@ -11,9 +11,9 @@ from mccbench.api import solve
 from mccbench.scenarios.channel import Channel, paper_example
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
-from mccbench.solvers.interface import SolverFunction, Status, takes_networks
-from mccbench.solvers.judging.solution import Solution
-from mccbench.solvers.registry import load_solver
+from mccbench.solvers.core.interface import SolverFunction, Status, takes_networks
+from mccbench.solvers.core.registry import load_solver
+from mccbench.solvers.core.solution import Solution
 
 
 class KnownOptimum(NamedTuple):

@@ -11,8 +11,8 @@ from mccbench.api import solve
 from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
-from mccbench.solvers.interface import Status
-from mccbench.solvers.judging.solution import Solution
+from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.solution import Solution
 
 LARGEST_MU = 1000.0  # beyond this, R_c hardly shows in mu·R_p + R_c
 

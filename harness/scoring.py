@@ -10,9 +10,9 @@ from mccbench.batch import solve_networks
 from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.interface import DEFAULT_TOL, Options
-from mccbench.solvers.judging.scoring.evaluation import Score, score
-from mccbench.solvers.judging.scoring.precoding import Precoding
+from mccbench.solvers.core.interface import DEFAULT_TOL, Options
+from mccbench.solvers.core.scoring.evaluation import Score, score
+from mccbench.solvers.core.scoring.precoding import Precoding
 
 _DOUBTFUL = 1.25  # times the rate, for the other reading of a square array
 

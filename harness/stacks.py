@@ -13,21 +13,22 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from mccbench.cores import available_cores
-from mccbench.scenarios.channel import ChannelStack, Complex, Real
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import Options, Status
-from mccbench.solvers.judging.form.layout import Layout
-from mccbench.solvers.judging.form.normal_form import NormalForm
-from mccbench.solvers.judging.form.paper_scaling import alpha_of, budget_of
-from mccbench.solvers.judging.policy import Policy
-from mccbench.solvers.judging.verdict import JUDGE, find_verdict, marginal_rates, policy_of
-from mccbench.solvers.kernels.stations import borrowed_stations, compile_unless_small, width_for
-from mccbench.solvers.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
+from mccbench.solvers.core.interface import Options, Status
+from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.lanes.language import LANES
-from mccbench.solvers.optimal.compiled import CompiledSolver
-from mccbench.solvers.optimal.reduction import reduced_layout, reducing_programs
-from mccbench.solvers.optimal.routes import Answers
+from mccbench.solvers.problems.capacity.form.layout import Layout
+from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
+from mccbench.solvers.problems.capacity.judging.verdict import JUDGE, find_verdict, marginal_rates, policy_of
+from mccbench.solvers.problems.capacity.kernels.stations import borrowed_stations, compile_unless_small, width_for
+from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
+from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver
+from mccbench.solvers.problems.capacity.methods.reduction import reduced_layout, reducing_programs
+from mccbench.solvers.problems.capacity.methods.routes import Answers
+from mccbench.solvers.problems.capacity.paper.scaling import alpha_of, budget_of
 
 Stack = ChannelStack | NetworkStack
 Progress = Callable[[int], object]  # told how many draws are done

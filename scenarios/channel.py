@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mccbench.scenarios.arrays import Complex, Real, as_numbers, check_finite
 from mccbench.scenarios.errors import InputError, unknown
-
-if TYPE_CHECKING:
-    from mccbench.scenarios.network import Network, NetworkStack
-
-Complex = NDArray[np.complex128]
-Real = NDArray[np.float64]
+from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.scenarios.network_fields import ByUser
 
 LINKS = ("h_pp", "h_cp", "h_cc")
 LEVELS = ("p_p", "p_c", "noise_p", "noise_c")
@@ -51,8 +48,6 @@ class _Links:
         self.__dict__.update(fields)
 
     def _as_network(self, model: str, mu: float) -> dict[str, Any]:
-        from mccbench.scenarios.network_fields import ByUser
-
         if not isinstance(model, str) or model not in SENDERS:
             raise unknown("model", model, SENDERS)
         n_pt, n_ct, _, n_cr = self.antennas
@@ -119,8 +114,6 @@ class Channel(_Links):
 
         As in the paper, the cognitive receiver does not hear the primary's antennas: `h_pc` is left out.
         """
-        from mccbench.scenarios.network import Network
-
         return Network(**self._as_network(model, mu))
 
     def copy(self) -> Channel:
@@ -223,8 +216,6 @@ class ChannelStack(_Links, Sequence[Channel]):
 
     def network(self, model: str = "cooperative", mu: float = 1.0) -> NetworkStack:
         """See `Channel.network`."""
-        from mccbench.scenarios.network import NetworkStack
-
         return NetworkStack(**self._as_network(model, mu))
 
     def whitened(self) -> ChannelStack:
@@ -241,15 +232,6 @@ class ChannelStack(_Links, Sequence[Channel]):
 def paper_example() -> Channel:
     """The channel of the paper's numerical section."""
     return Channel([[-0.4326], [0.1253]], [[-1.6656], [0.2877]], [[-1.1465], [1.1909]], p_p=5, p_c=5)
-
-
-def as_numbers(name: str, value: ArrayLike) -> Complex:
-    try:
-        if value is None:
-            raise TypeError("it is None")
-        return np.asarray(value, dtype=np.complex128)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} must hold numbers, in rows of equal length: {error}") from None
 
 
 def _matrix(name: str, value: ArrayLike) -> Complex:
@@ -283,14 +265,6 @@ def _level(name: str, value: ArrayLike) -> Real:
     if level.ndim == 0:
         check_finite(name, level)
     return level
-
-
-def check_finite(name: str, values: NDArray[Any]) -> None:
-    finite = np.isfinite(values)
-    if not finite.all():
-        index = tuple(int(i) for i in np.argwhere(~finite)[0])
-        where = f" at index {list(index)}" if finite.size > 1 else ""
-        raise InputError(f"{name} must be finite, but is {'NaN' if np.isnan(values[index]) else 'infinite'}{where}")
 
 
 def _check_shapes(links: _Links) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccbench.scenarios.channel import Complex, Real
+from mccbench.scenarios.arrays import Complex, Real
 
 
 @dataclass(frozen=True)

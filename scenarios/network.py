@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mccbench.scenarios import network_fields as fields
-from mccbench.scenarios.channel import Complex, Real, check_finite
+from mccbench.scenarios.arrays import Complex, Real, check_finite
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network_fields import ByUser
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mccbench.scenarios.channel import Complex, Real, as_numbers
+from mccbench.scenarios.arrays import Complex, Real, as_numbers
 from mccbench.scenarios.errors import InputError
 
 

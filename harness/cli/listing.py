@@ -4,9 +4,9 @@ from mccbench.cli.terminal import print_columns
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.fading import FADINGS
 from mccbench.scenarios.suites.suite import built_in_suites, load_suite
-from mccbench.solvers.models import MODELS
-from mccbench.solvers.plugins import loading
-from mccbench.solvers.registry import BUILT_IN
+from mccbench.solvers.core.plugins import loading
+from mccbench.solvers.core.registry import BUILT_IN
+from mccbench.solvers.problems.capacity.paper.models import MODELS
 
 
 def show_all() -> None:

@@ -13,7 +13,7 @@ from mccbench import __version__
 from mccbench.cli.files import channel_commands
 from mccbench.cli.suites import suite_commands
 from mccbench.scenarios.errors import DoubtfulReading, InputError
-from mccbench.solvers.plugins.output import results_only_on_stdout
+from mccbench.solvers.core.plugins.output import results_only_on_stdout
 
 app = typer.Typer(
     help="Certified sum capacity of the Gaussian MIMO cognitive radio channel, and benchmarks of its solvers.",
@@ -63,7 +63,7 @@ def speed(
 @app.command("compile")
 def compile_kernels() -> None:
     """Compile the solvers now instead of on first use."""
-    from mccbench.solvers.optimal.compiled import compile_all
+    from mccbench.solvers.problems.capacity.methods.compiled import compile_all
 
     compile_all()
 

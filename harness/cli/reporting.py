@@ -22,7 +22,7 @@ from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.scenarios.suites.cell import NETWORK
-from mccbench.solvers.interface import Status
+from mccbench.solvers.core.interface import Status
 
 RATE_ROWS_PRINTED = 20
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from mccbench.gate.baseline import Baseline, Expected, Key, passes
 from mccbench.running.results import Results
 from mccbench.running.truth import REFERENCE_ACCURACY, REFERENCE_FAILED, ROUNDING, reference_labels
-from mccbench.solvers.interface import Status
+from mccbench.solvers.core.interface import Status
 
 ITERATION_GROWTH = 1.25
 HEURISTIC_ROUNDING = 1e-5  # relative: a neural network in single precision differs this much between CPUs

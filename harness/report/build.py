@@ -15,7 +15,7 @@ from mccbench.report.writing.page import to_html
 from mccbench.report.writing.text import markdown
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
-from mccbench.solvers.registry import BUILT_IN
+from mccbench.solvers.core.registry import BUILT_IN
 
 WRITTEN_LIST = ".written"
 

@@ -12,8 +12,8 @@ from mccbench.running.plan import Plan
 from mccbench.running.results import Results
 from mccbench.running.truth import FROM_BOUND, REFERENCE_FAILED, reference_labels
 from mccbench.scenarios.suites.cell import NETWORK
-from mccbench.solvers.interface import Status
-from mccbench.solvers.registry import BUILT_IN
+from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.registry import BUILT_IN
 
 
 def sound(rows: pd.DataFrame) -> "pd.Series[bool]":

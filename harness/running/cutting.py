@@ -12,7 +12,7 @@ from mccbench.running.task import Task
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.cell import Cell
-from mccbench.solvers import limits
+from mccbench.solvers.problems.capacity import limits
 
 SINGLE_DRAWS = 16
 COMPILED_DRAWS, NUMPY_DRAWS = 8192, 128  # in a batch

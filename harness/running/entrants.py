@@ -10,9 +10,9 @@ from mccbench.running.exchange.reading import read_precoders
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites.cell import NETWORK, Cell
 from mccbench.scenarios.suites.suite import SolverEntry
-from mccbench.solvers.interface import Options, takes_networks
-from mccbench.solvers.plugins.sources import Sources, find_sources
-from mccbench.solvers.registry import BUILT_IN, load_solver, make_options
+from mccbench.solvers.core.interface import Options, takes_networks
+from mccbench.solvers.core.plugins.sources import Sources, find_sources
+from mccbench.solvers.core.registry import BUILT_IN, load_solver, make_options
 
 
 @dataclass(frozen=True)

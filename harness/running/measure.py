@@ -14,13 +14,13 @@ import numpy as np
 from mccbench.running.task import Problem, Task, row_of
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import Options, SolverFunction, Status, Unsupported
-from mccbench.solvers.judging.answers import judge, optimum_options, solver_inputs
-from mccbench.solvers.judging.scoring.evaluation import Score, score
-from mccbench.solvers.judging.solution import Solution, describe_gap, failed
+from mccbench.solvers.core.interface import Options, SolverFunction, Status, Unsupported
+from mccbench.solvers.core.registry import BUILT_IN, load_solver
+from mccbench.solvers.core.scoring.evaluation import Score, score
+from mccbench.solvers.core.solution import Solution, describe_gap, failed
 from mccbench.solvers.lanes.program import CompilerFault
-from mccbench.solvers.optimal.compiled import SOLVERS, CompiledSolver, auto, prepare
-from mccbench.solvers.registry import BUILT_IN, load_solver
+from mccbench.solvers.problems.capacity.answers import judge, optimum_options, solver_inputs
+from mccbench.solvers.problems.capacity.methods.compiled import SOLVERS, CompiledSolver, auto, prepare
 from mccbench.stacks import BatchSolution, Stack, run_solver, timed_stack
 
 REPEAT_BELOW = 1e-3  # seconds

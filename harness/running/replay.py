@@ -11,10 +11,10 @@ from mccbench.running.task import Problem
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.scenarios.suites.cell import NETWORK, Cell
-from mccbench.solvers.interface import Options, SolverFunction, Unsupported, network_solver
-from mccbench.solvers.judging.scoring.precoding import Precoding
-from mccbench.solvers.plugins.search_path import use_folders
-from mccbench.solvers.registry import BUILT_IN
+from mccbench.solvers.core.interface import Options, SolverFunction, Unsupported, network_solver
+from mccbench.solvers.core.plugins.search_path import use_folders
+from mccbench.solvers.core.registry import BUILT_IN
+from mccbench.solvers.core.scoring.precoding import Precoding
 
 
 def find_scenario(folder: Path, scenario: str) -> tuple[Plan, Cell, Problem]:

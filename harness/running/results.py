@@ -16,7 +16,7 @@ from mccbench.running.plan import Plan
 from mccbench.running.store import Store
 from mccbench.running.truth import REFERENCE_ACCURACY, SOLVED_WITHIN, add_truth
 from mccbench.scenarios.suites.cell import DEFAULTS
-from mccbench.solvers.interface import Status
+from mccbench.solvers.core.interface import Status
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from mccbench.running.task import MachineFault, Rows, Task, row_of
 from mccbench.running.workers.backends import Backend, local_backend
 from mccbench.running.workers.cluster import dask_backend
 from mccbench.scenarios.errors import InputError
-from mccbench.solvers.interface import Status
-from mccbench.solvers.judging.solution import Solution
+from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.solution import Solution
 
 Progress = Callable[[int], None]  # told how many rows there are so far
 

@@ -10,9 +10,9 @@ from mccbench.running.exchange.entered import Entered
 from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.interface import Options
-from mccbench.solvers.judging.solution import Solution
-from mccbench.solvers.plugins.sources import Sources
+from mccbench.solvers.core.interface import Options
+from mccbench.solvers.core.plugins.sources import Sources
+from mccbench.solvers.core.solution import Solution
 
 Problem = Channel | Network
 

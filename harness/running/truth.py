@@ -5,9 +5,9 @@ import pandas as pd
 
 from mccbench.running.plan import Plan
 from mccbench.scenarios.suites.cell import NETWORK
-from mccbench.solvers.interface import Status
-from mccbench.solvers.models import MODELS
-from mccbench.solvers.registry import CVXPY_TOL
+from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.registry import CVXPY_TOL
+from mccbench.solvers.problems.capacity.paper.models import MODELS
 
 SOLVED_WITHIN = 1e-6
 ROUNDING = 1e-9

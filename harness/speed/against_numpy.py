@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mccbench.batch import solve_batch, solve_networks
-from mccbench.scenarios.channel import Real
+from mccbench.scenarios.arrays import Real
 from mccbench.speed import peers
 from mccbench.speed.measure import TOL, certified_seconds, rayleigh, rayleigh_networks, seconds_of
 from mccbench.stacks import BatchSolution

@@ -11,13 +11,13 @@ from types import FrameType
 import numpy as np
 import pandas as pd
 
-from mccbench.solvers.judging.form.normal_form import NormalForm
-from mccbench.solvers.kernels.stations import Station
-from mccbench.solvers.kernels.water import new_water
 from mccbench.solvers.lanes.language import abs2, fused
 from mccbench.solvers.lanes.memory import Memory
-from mccbench.solvers.optimal import routes
-from mccbench.solvers.optimal.newton import new_newton
+from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
+from mccbench.solvers.problems.capacity.kernels.stations import Station
+from mccbench.solvers.problems.capacity.kernels.water import new_water
+from mccbench.solvers.problems.capacity.methods import routes
+from mccbench.solvers.problems.capacity.methods.newton import new_newton
 from mccbench.speed.measure import TOL, batch_seconds, rayleigh, seconds_of
 
 COUNTED_DRAWS, TIMED_DRAWS, SIDE = 8, 4096, 1024

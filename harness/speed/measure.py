@@ -16,12 +16,13 @@ import numpy as np
 from mccbench.api import solve
 from mccbench.batch import solve_batch, solve_networks
 from mccbench.running.measure import call
-from mccbench.scenarios.channel import Antennas, Channel, ChannelStack, Complex
+from mccbench.scenarios.arrays import Complex
+from mccbench.scenarios.channel import Antennas, Channel, ChannelStack
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.cell import Cell
 from mccbench.scenarios.suites.drawing.channel_draws import channels
-from mccbench.solvers.interface import Status
-from mccbench.solvers.registry import load_solver, make_options
+from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.registry import load_solver, make_options
 from mccbench.stacks import BatchSolution
 
 TOL = 1e-8

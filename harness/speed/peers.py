@@ -5,9 +5,8 @@ Each stops a draw when its rate settles, and proves nothing. Both carry only the
 
 import numpy as np
 
-from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.certificate import NAT
-from mccbench.solvers.judging.form.normal_form import adjoint
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.matrices import NAT, adjoint
 
 SETTLED = 1e-8
 FULL_STEPS = 5  # before averaging starts, which is slower but cannot cycle

@@ -16,7 +16,7 @@ from mccbench.report.tables import Column, Table
 from mccbench.report.writing import numbers
 from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import PROVENANCE_FILE, write_document
-from mccbench.solvers.optimal.compiled import compile_all, prepare
+from mccbench.solvers.problems.capacity.methods.compiled import compile_all, prepare
 from mccbench.speed import against_numpy, arithmetic, targets
 from mccbench.speed.measure import one_core
 

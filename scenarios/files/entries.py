@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.scenarios.channel import Complex
+from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.text import plain
 

@@ -10,14 +10,13 @@ from pathlib import Path
 from mccbench.solvers.lanes.locking import exclusive
 
 SOLVERS_FOLDER = Path(__file__).parents[1]
-SOURCE_FOLDERS = ("lanes", "kernels", "optimal")
 _CHECK_BYTES = hashlib.sha256().digest_size
 
 
 def source_digest(folder: Path = SOLVERS_FOLDER) -> str:
     """Of every file that compiled code can come from."""
     digest = hashlib.sha256()
-    for path in sorted(path for name in SOURCE_FOLDERS for path in (folder / name).glob("*.py")):
+    for path in sorted(folder.rglob("*.py")):
         source = path.read_bytes()
         if path.parent.name == "lanes" or any(mark in source for mark in (b"@kernel", b"@inlined", b"@by_size")):
             digest.update(path.name.encode() + b"\0" + source)

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import Complex, Real
+from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.interface import Options, Unsupported
-from mccbench.solvers.judging.form.normal_form import adjoint, triangular_factor
-from mccbench.solvers.judging.scoring.budgets import Budgets, outside, span, with_tones
-from mccbench.solvers.judging.scoring.precoding import Precoding
+from mccbench.solvers.core.interface import Options, Unsupported
+from mccbench.solvers.core.matrices import adjoint, triangular_factor
+from mccbench.solvers.core.scoring.budgets import Budgets, outside, span, with_tones
+from mccbench.solvers.core.scoring.precoding import Precoding
 
 PIECE = 2**20  # entries of the largest working array, where draws or tones can be taken in turns
 LARGEST = 2**24  # the same for one network, which keeps a solve within about 3 GB

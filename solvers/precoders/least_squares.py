@@ -1,6 +1,6 @@
 """The transmit step of least mean square error, under all limits."""
 
-from mccbench.scenarios.channel import Complex, Real
+from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.precoders.downlink import Downlink
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.prices import TOL, Response, balance

@@ -4,9 +4,9 @@ With one budget V = H†, scaled as a whole. With more limits V = D⁻¹·H†, 
 all of them: under antenna limits alone, one beam gets equal gains.
 """
 
-from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.interface import Options, network_solver
-from mccbench.solvers.judging.form.normal_form import adjoint
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.interface import Options, network_solver
+from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks, side_by_side
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.prices import Response, balance

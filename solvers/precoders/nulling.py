@@ -7,10 +7,9 @@ tones are water-filled together. `prices.balance` finds the prices.
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.form.normal_form import adjoint, squared
-from mccbench.solvers.judging.policy import log2_det
-from mccbench.solvers.judging.scoring.budgets import outside, span
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.matrices import adjoint, log2_det, squared
+from mccbench.solvers.core.scoring.budgets import outside, span
 from mccbench.solvers.precoders.downlink import Downlink, check_size, side_by_side
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.prices import TOL, Response, balance

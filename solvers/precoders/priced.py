@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.form.normal_form import adjoint, squared
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.matrices import adjoint, squared
 from mccbench.solvers.precoders.downlink import PIECE, Downlink
 
 

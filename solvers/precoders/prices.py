@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import Complex, Real
+from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.precoders.downlink import Downlink
 
 TOL = 1e-8

@@ -6,8 +6,8 @@ mean square error after one gain common to all receivers, and with more limits i
 
 import numpy as np
 
-from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.interface import Options, network_solver
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
 from mccbench.solvers.precoders.least_squares import least_squares
 

@@ -7,8 +7,8 @@ every stream nulling the others of its own user too, so that each candidate cost
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.judging.form.normal_form import adjoint, squared, triangular_factor
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.matrices import adjoint, squared, triangular_factor
 from mccbench.solvers.precoders.downlink import Downlink, side_by_side
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.water import water_fill

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mccbench.scenarios.channel import Real
+from mccbench.scenarios.arrays import Real
 
 SOFT_STEPS = 10
 

@@ -10,10 +10,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from mccbench.scenarios.channel import Complex, Real
-from mccbench.solvers.interface import Options, Unsupported, network_solver
-from mccbench.solvers.judging.form.normal_form import adjoint, squared
-from mccbench.solvers.judging.scoring.evaluation import whitening
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.interface import Options, Unsupported, network_solver
+from mccbench.solvers.core.matrices import adjoint, squared
+from mccbench.solvers.core.scoring.evaluation import whitening
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
 from mccbench.solvers.precoders.least_squares import least_squares
 from mccbench.solvers.precoders.nulling import null_and_fill

@@ -7,7 +7,7 @@ Streams are selected only where the antennas are too few for all.
 
 import numpy as np
 
-from mccbench.solvers.interface import Options, network_solver
+from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
 from mccbench.solvers.precoders.nulling import null_and_fill
 

@@ -7,7 +7,7 @@ Beams and powers are the best within all limits, and streams are selected only w
 
 import numpy as np
 
-from mccbench.solvers.interface import Options, network_solver
+from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
 from mccbench.solvers.precoders.nulling import null_and_fill
 

@@ -13,7 +13,7 @@ from mccbench.scenarios.files import load_precoders
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scoring import evaluate
-from mccbench.solvers.judging.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.precoding import Precoding
 
 
 def read_precoding(

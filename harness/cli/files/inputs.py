@@ -12,7 +12,7 @@ from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files import holds_networks, load_channels, load_networks, save_channels
 from mccbench.scenarios.files.selecting.names import option
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.models import MODELS
+from mccbench.solvers.problems.capacity.paper.models import MODELS
 
 
 def print_notes(notes: Iterable[str]) -> None:

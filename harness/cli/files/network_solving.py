@@ -11,16 +11,16 @@ from mccbench.batch import gathered_policy, solve_networks
 from mccbench.cli.files.network_tables import print_results
 from mccbench.cli.files.outcome import Solved, from_batch, from_singles, hand_over, shares, solve_each, solving_for
 from mccbench.cli.files.waiting import showing_progress
-from mccbench.scenarios.channel import Real
+from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import SolverFunction, Status
-from mccbench.solvers.judging.policy import Policy
-from mccbench.solvers.judging.solution import Solution
+from mccbench.solvers.core.interface import SolverFunction, Status
+from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.registry import BUILT_IN, load_solver, make_options
+from mccbench.solvers.core.solution import Solution
 from mccbench.solvers.lanes.program import CompilerFault
-from mccbench.solvers.limits import check_problem
-from mccbench.solvers.registry import BUILT_IN, load_solver, make_options
+from mccbench.solvers.problems.capacity.limits import check_problem
 
 Solver = str | SolverFunction
 

@@ -17,8 +17,8 @@ from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files import check_result_path, fault_of, result_records, save_results
 from mccbench.scenarios.files.save.results import Keys
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import SolverFunction, Status
-from mccbench.solvers.judging.solution import Solution, describe_gap
+from mccbench.solvers.core.interface import SolverFunction, Status
+from mccbench.solvers.core.solution import Solution, describe_gap
 
 DRAWS_LISTED = 10
 Stack = ChannelStack | NetworkStack

@@ -16,10 +16,10 @@ from mccbench.cli.terminal import print_columns
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files.save.results import CHANNEL_KEYS
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.interface import Options, SolverFunction, Unsupported
-from mccbench.solvers.models import MODELS
-from mccbench.solvers.optimal.compiled import CompiledSolver
-from mccbench.solvers.registry import load_solver, make_options
+from mccbench.solvers.core.interface import Options, SolverFunction, Unsupported
+from mccbench.solvers.core.registry import load_solver, make_options
+from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver
+from mccbench.solvers.problems.capacity.paper.models import MODELS
 from mccbench.stacks import solve_stack
 
 

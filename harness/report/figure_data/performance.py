@@ -8,7 +8,7 @@ import pandas as pd
 from mccbench.report import figures
 from mccbench.report.figure_data.plot import Plot
 from mccbench.running.results import Results
-from mccbench.scenarios.channel import Real
+from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.suites.cell import NETWORK
 
 PROFILE_POINTS = 120

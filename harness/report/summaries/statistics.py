@@ -8,8 +8,8 @@ from scipy import special
 
 from mccbench.running.results import Results
 from mccbench.running.truth import SOLVED_WITHIN, reference_labels
-from mccbench.scenarios.channel import Real
-from mccbench.solvers.interface import Status
+from mccbench.scenarios.arrays import Real
+from mccbench.solvers.core.interface import Status
 
 Z = float(special.ndtri(0.975))
 SHIFT_SECONDS = 10e-6

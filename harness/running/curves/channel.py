@@ -14,11 +14,12 @@ from mccbench.region import trace_region
 from mccbench.running.curves.curve import MOST_ENTRIES, Curve
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
-from mccbench.scenarios.channel import SENDERS, Channel, Real
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.channel import SENDERS, Channel
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import NETWORK, Cell
-from mccbench.solvers.interface import Status
+from mccbench.solvers.core.interface import Status
 
 LARGEST_RECEIVER = 8
 CANDIDATES = 20

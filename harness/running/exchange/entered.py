@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.running.exchange.groups import Group
-from mccbench.scenarios.channel import Complex
+from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.suites.cell import Cell
-from mccbench.solvers.judging.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.precoding import Precoding
 
 SUFFIXES = (".mat", ".npz", ".h5", ".hdf5")
 

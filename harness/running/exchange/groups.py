@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.channel import Complex
+from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
 

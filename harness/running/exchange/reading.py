@@ -19,7 +19,7 @@ from mccbench.scenarios.files.load.precoders import precoders_of
 from mccbench.scenarios.files.selecting.selector import select
 from mccbench.scenarios.files.tree import Document, Node, describe, is_cell, is_numeric
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.judging.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.precoding import Precoding
 
 SETTINGS = ("coding", "order", "precoder_axes")
 SINGLE_PRECISION = 1e-5  # of the largest entry, for channels that went through a network's own type

@@ -11,9 +11,9 @@ from mccbench.running.measure import timed_out
 from mccbench.running.task import MachineFault, Rows, Task, row_of
 from mccbench.running.workers.protocol import Phase
 from mccbench.running.workers.sandbox import Outcome, Sandbox
-from mccbench.solvers.interface import Status
-from mccbench.solvers.judging.solution import Solution
-from mccbench.solvers.plugins.sources import Sources
+from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.plugins.sources import Sources
+from mccbench.solvers.core.solution import Solution
 
 _sandboxes: list[Sandbox] = []
 _sandboxes_lock = threading.Lock()

@@ -20,7 +20,7 @@ from mccbench.cores import CORES_VARIABLE
 from mccbench.running.task import MachineFault, Task
 from mccbench.running.workers.clock import TICK_SECONDS, AwakeClock
 from mccbench.running.workers.protocol import GREETING, Fault, Notice, Phase
-from mccbench.solvers.plugins.sources import Sources
+from mccbench.solvers.core.plugins.sources import Sources
 
 # Torch, OpenCV's and most C libraries' pools follow the first of these.
 _THREADS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA", "RAYON", "JULIA", "PYTHON_JULIACALL", "TBB")

@@ -20,9 +20,9 @@ from mccbench.running.measure import (
 from mccbench.running.task import Problem, Task
 from mccbench.running.workers.protocol import Notice, Phase
 from mccbench.scenarios.channel import paper_example
-from mccbench.solvers.interface import SolverFunction, Unsupported
-from mccbench.solvers.optimal.compiled import CompiledSolver
-from mccbench.solvers.registry import BUILT_IN, load_solver
+from mccbench.solvers.core.interface import SolverFunction, Unsupported
+from mccbench.solvers.core.registry import BUILT_IN, load_solver
+from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver
 
 SLICE_SECONDS = 1.0  # then rows go back to be stored
 THREADS_SHOW_FROM = 0.05  # seconds; a shorter solve is lost in the CPU clock's steps

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccbench.scenarios.channel import Real
+from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import parse_array, parse_number
 from mccbench.scenarios.files.selecting.names import Variable, only

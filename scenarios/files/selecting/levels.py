@@ -6,7 +6,8 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from mccbench.scenarios.channel import LEVELS, Real
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.channel import LEVELS
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.selecting.amounts import Amount, could_be_amount, named_amount, stated_amount
 from mccbench.scenarios.files.selecting.names import Variable, key_of, option

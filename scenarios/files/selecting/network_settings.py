@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.scenarios.channel import Real
+from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.selecting.amounts import (
     Amount,

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mccbench.scenarios.channel import ChannelStack, Complex
+from mccbench.scenarios.arrays import Complex
+from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.fading import FADINGS
 from mccbench.scenarios.suites.drawing.links import linear, link_of, uniforms
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mccbench.scenarios.channel import Complex, Real
+from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.fading import Link, exponential_correlation
 from mccbench.scenarios.files import parse_matrix
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mccbench.scenarios.channel import Complex, Real
+from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.fading import FADINGS, tapped_delay_line
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.drawing.links import Node, linear, link_of, uniforms

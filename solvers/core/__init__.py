@@ -1,0 +1,1 @@
+"""What every problem shares: the protocols, the result, the registry, scoring and plug-ins."""

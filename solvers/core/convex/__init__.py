@@ -1,0 +1,1 @@
+"""Calling cvxpy's solvers."""

@@ -1,0 +1,174 @@
+"""What every solver, ours or a user's, is given and gives back."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from functools import partial, update_wrapper
+from numbers import Integral, Real
+from typing import Any, NamedTuple, TypeVar, cast
+
+from numpy.typing import ArrayLike
+
+from mccbench.scenarios.errors import InputError, unknown
+from mccbench.solvers.problems.capacity.paper.models import MODELS
+
+DEFAULT_TOL = 1e-8
+SEARCHES = ("bisection", "golden")
+
+
+class Status(StrEnum):
+    """How a solve ended. The harness decides this, never the solver."""
+
+    OPTIMAL = "optimal"
+    """The certified bounds meet `tol`."""
+    FEASIBLE = "feasible"
+    """A precoding within every limit that is not within `tol` of the optimum. This is not counted as a failure."""
+    INACCURATE = "inaccurate"
+    """The solver finished, but the bounds are wider than `tol` or the answer overspends power."""
+    NOT_CONVERGED = "not_converged"
+    """The solver gave up, and the bounds are wider than `tol`."""
+    TIMEOUT = "timeout"
+    """The solver was stopped at the time limit."""
+    ERROR = "error"
+    """The solver raised, crashed, or returned something that is no answer."""
+    UNSUPPORTED = "unsupported"
+    """The solver does not do this model, weight or size. This is not counted as a failure."""
+
+
+class Unsupported(Exception):
+    """Raised by a solver, with the reason, for a problem that it does not do."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """What to solve, and how.
+
+    model:          "cooperative" or "cognitive"
+    mu:             the weight in mu·R_p + R_c, at least 1
+    tol:            the relative gap between the bounds that counts as optimal
+    max_iterations: None leaves the limit to the solver
+    alpha0:         the first α of Algorithms 1 and 2
+    trace:          whether to keep every iterate
+    search:         the cvxpy solvers' search over α, "bisection" or "golden"
+    extra:          every other option, for a user's solver
+    """
+
+    model: str = "cooperative"
+    mu: float = 1.0
+    tol: float = DEFAULT_TOL
+    max_iterations: int | None = None
+    alpha0: float = 1.0
+    trace: bool = False
+    search: str = "bisection"
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, str) or self.model not in MODELS:
+            raise unknown("model", self.model, MODELS)
+        if self.search not in SEARCHES:
+            raise unknown("search", self.search, SEARCHES)
+        for name in ("mu", "tol", "alpha0"):
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"{name} must be a finite number, but is {value!r}")
+        if self.mu < 1:
+            raise InputError(
+                f"mu must be at least 1, but is {self.mu:g}: below 1 the primary's message would have to be "
+                "encoded last, and the min-max formula no longer gives the rate region's boundary"
+            )
+        if not 0 < self.tol < 1:
+            raise InputError(f"tol is a relative gap and must lie between 0 and 1, but is {self.tol:g}")
+        if self.alpha0 <= 0:
+            raise InputError(f"alpha0 must be positive, but is {self.alpha0:g}")
+        limit: object = self.max_iterations
+        if limit is not None and not (isinstance(limit, Integral) and 1 <= int(limit) < 2**31):
+            raise InputError(f"max_iterations must be a whole number from 1 to 2^31, but is {limit!r}")
+
+    def copy(self) -> Options:
+        """The same options, sharing no nested value with these."""
+        made = object.__new__(Options)
+        made.__dict__.update(self.__dict__, extra={name: _copied(value) for name, value in self.extra.items()})
+        return made
+
+
+def _copied(value: Any) -> Any:
+    """A deep copy, but for parts that cannot be copied, such as an open file or a module."""
+    try:
+        return copy.deepcopy(value)
+    except Exception:
+        if isinstance(value, dict):
+            return {key: _copied(item) for key, item in value.items()}
+        return type(value)(map(_copied, value)) if type(value) in (list, tuple) else value
+
+
+OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name != "extra")
+
+
+class Step(NamedTuple):
+    """One iteration: covariances found at `alpha` and scaled to its budget, and the α chosen next."""
+
+    alpha: float
+    s1: ArrayLike
+    s2: ArrayLike
+    next_alpha: float
+
+
+@dataclass
+class Answer:
+    """A solver's answer in the paper's scaling: tr s1 + tr s2 ≤ p_p + alpha·p_c.
+
+    s1 is (n_pr, n_pr) and s2 is (n_cr, n_cr). There is no field for the rate: the certificate computes it.
+    `converged=False` turns a miss of `tol` from `inaccurate` into `not_converged`.
+    """
+
+    alpha: float
+    s1: ArrayLike
+    s2: ArrayLike
+    iterations: int = 0
+    converged: bool = True
+    inner_iterations: int | None = None
+    setup_seconds: float | None = None
+    trace: Sequence[Step] = ()
+
+
+@dataclass
+class NetworkAnswer:
+    """An exact solver's answer to a network, in the normal form of `judging/form/normal_form.py`.
+
+    prices is λ, in the order of `Network.limits`, and covariances[k] is user k's S_k, (tones, rx, rx).
+    The certificate scales each of the two to add up to 1.
+    """
+
+    prices: ArrayLike
+    covariances: Sequence[ArrayLike]
+    iterations: int = 0
+    converged: bool = True
+    inner_iterations: int | None = None
+    setup_seconds: float | None = None
+
+
+# Of a Channel or a Network. It returns an Answer, a NetworkAnswer or a Precoding.
+SolverFunction = Callable[[Any, Options], Any]
+Marked = TypeVar("Marked", bound=SolverFunction)
+
+
+def network_solver(function: Marked) -> Marked:
+    """Mark a solver that takes a `Network` and returns a `Precoding`. A `Channel` reaches it as a network too."""
+    marked: Any = function
+    try:
+        marked.takes_networks = True
+    except AttributeError:  # a bound method, or a function written in C
+        marked = update_wrapper(partial(function), function)
+        marked.takes_networks = True
+    return cast(Marked, marked)
+
+
+def takes_networks(function: Any) -> bool:
+    """Whether it was marked with `network_solver`."""
+    return getattr(function, "takes_networks", False) or (
+        isinstance(function, partial) and takes_networks(function.func)
+    )

@@ -1,0 +1,156 @@
+"""Anybody's precoders, and the check that they fit a network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mccbench.scenarios.arrays import Complex
+from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.network import Network, NetworkStack
+
+CODINGS = ("linear", "dpc")
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Precoding:
+    """What to send: x = Σ precoders[k]·s_k, with streams s_k of unit power. It holds no rate: we compute that.
+
+    precoders:    for each user, ([draws,] [tones,] tx, streams) over all transmit antennas; one stream needs no axis
+    covariances:  instead of precoders, ([draws,] [tones,] tx, tx) for each user
+    coding:       "linear": a user hears all others as noise; "dpc": only those after it in `order`
+    order:        for "dpc", the users (from 0) as they are encoded, or (draws, users); by default the network's
+    iterations:   a count to report, or one for each draw
+
+    Give a list, or one array with the users first. Anything that `numpy.asarray` takes will do.
+    """
+
+    precoders: Any
+    covariances: Any
+    coding: str
+    order: Any
+    iterations: Any
+
+    def __init__(
+        self,
+        precoders: ArrayLike | Iterable[ArrayLike] | None = None,
+        covariances: ArrayLike | Iterable[ArrayLike] | None = None,
+        coding: str = "linear",
+        order: ArrayLike | None = None,
+        iterations: ArrayLike = 0,
+    ) -> None:
+        if (precoders is None) == (covariances is None):
+            raise InputError("a Precoding takes either precoders or covariances")
+        if not isinstance(coding, str) or coding not in CODINGS:
+            raise unknown("coding", coding, CODINGS)
+        self.__dict__.update(
+            precoders=None if precoders is None else _by_user("precoders", precoders),
+            covariances=None if covariances is None else _by_user("covariances", covariances),
+            coding=coding,
+            order=None if order is None else _counts("order", order),
+            iterations=_counts("iterations", iterations),
+        )
+
+    def __repr__(self) -> str:
+        shapes = [part.shape for part in getattr(self, self.kind)]
+        return f"Precoding({self.kind} of shapes {shapes}, coding={self.coding!r})"
+
+    @property
+    def kind(self) -> str:
+        return "covariances" if self.precoders is None else "precoders"
+
+    def matrices(self, problem: Network | NetworkStack) -> list[Complex]:
+        """Each user's precoder or covariance as (draws, tones, tx, columns). Raises InputError for a wrong shape."""
+        given = _by_user(self.kind, getattr(self, self.kind))
+        if len(given) != problem.users:
+            is_array = isinstance(given, np.ndarray) and problem.users in given.shape
+            hint = f". Move the users' axis to the front of the shape {np.shape(given)}" if is_array else ""
+            raise InputError(
+                f"{self.kind} has {len(given)} entries along its first axis, but needs one for each of the "
+                f"{problem.users} users{hint}"
+            )
+        return [_shaped(self.kind, user, part, problem) for user, part in enumerate(given)]
+
+    def orders(self, problem: Network | NetworkStack) -> NDArray[np.intp] | None:
+        """(1 or draws, users), and None for linear coding. Raises InputError for an order that cannot be encoded."""
+        if self.coding != "dpc":
+            return None
+        given = np.asarray(problem.order if self.order is None else self.order, np.intp)
+        draws = len(problem) if isinstance(problem, NetworkStack) else 1
+        orders = np.atleast_2d(given)
+        if orders.shape not in ((1, problem.users), (draws, problem.users)):
+            raise InputError(f"order must list the {problem.users} users, but has shape {given.shape}")
+        if len(orders) == 1 and (fault := order_fault(orders[0].tolist(), problem.senders)):
+            raise InputError(fault)
+        return orders
+
+    def counts(self, draws: int) -> NDArray[np.int64]:
+        """The iterations of each draw."""
+        if (shape := np.shape(self.iterations)) not in ((), (draws,)):
+            raise InputError(f"iterations must be a count, or one for each draw, but has shape {shape}")
+        return np.full(draws, self.iterations, np.int64)
+
+
+def order_fault(order: list[int], senders: tuple[tuple[int, ...], ...]) -> str:
+    """Why the users cannot be encoded in this order, or nothing."""
+    if sorted(order) != list(range(len(senders))):
+        return f"order must list each of the users 0 to {len(senders) - 1} once, but is {order}"
+    sent = [user for user in order if senders[user]]
+    for earlier, later in pairwise(sent):
+        if ignorant := set(senders[later]) - set(senders[earlier]):
+            return (
+                f"order {order} cannot be encoded: user {later} comes after user {earlier}, but its transmitter "
+                f"{min(ignorant)} does not know user {earlier}'s message"
+            )
+    return ""
+
+
+def _numbers(name: str, value: Any) -> Complex:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "USMm" or (array.dtype == object and any(entry is None for entry in array.flat)):
+            raise TypeError(f"it is {'None' if value is None else 'something else'}")
+        return array.astype(np.complex128, copy=False)
+    except (TypeError, ValueError, OverflowError, RuntimeError) as error:  # the last from a tensor with a gradient
+        raise InputError(f"{name} must hold numbers, in rows of equal length: {error}") from None
+
+
+def _by_user(name: str, value: Any) -> Complex | tuple[Complex, ...]:
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim and value.size == max(value.shape):
+        value = list(value.flat)  # a MATLAB cell is a row or a column
+    if isinstance(value, list | tuple | Iterator):
+        return tuple(_numbers(f"{name} of user {user}", part) for user, part in enumerate(value))
+    return np.atleast_1d(_numbers(name, value))
+
+
+def _counts(name: str, value: Any) -> Any:
+    """A number, a tuple of them, or an array of more axes."""
+    numbers = _numbers(name, list(value) if isinstance(value, Iterator) else value)
+    if not ((numbers == numbers.real.round()) & (numbers.real >= 0) & (numbers.real < 2**31)).all():
+        raise InputError(f"{name} must hold whole numbers from 0, but is {value!r}")
+    whole = numbers.real.astype(np.int64)
+    return whole if whole.ndim > 1 else tuple(whole.tolist()) if whole.ndim else int(whole)
+
+
+def _shaped(kind: str, user: int, given: Complex, problem: Network | NetworkStack) -> Complex:
+    draws = {"draws": len(problem)} if isinstance(problem, NetworkStack) else {}
+    axes = draws | ({"tones": problem.tones} if problem.has_tones else {}) | {"tx": problem.tx_antennas}
+    wanted, full = tuple(axes.values()), (draws.get("draws", 1), problem.tones, problem.tx_antennas)
+    is_square = kind == "covariances"
+    if given.shape in ((0,), (0, 0)) and 0 not in wanted:  # nothing for this user
+        return np.zeros((*full, full[2] if is_square else 0), np.complex128)
+    matrix = given[..., None] if given.shape == wanted else given
+    if matrix.shape == wanted[:-1] and problem.tx_antennas == 1:
+        matrix = matrix[..., None, None]
+    if matrix.shape[:-1] != wanted or (is_square and matrix.shape[-1] != problem.tx_antennas):
+        last, size = ("tx", problem.tx_antennas) if is_square else ("streams", "any")
+        raise InputError(
+            f"{kind} of user {user} has shape {np.shape(given)}, but needs ({', '.join([*axes, last])}) = "
+            f"({', '.join(map(str, [*wanted, size]))})"
+        )
+    return matrix.reshape(*full, matrix.shape[-1])

@@ -1,0 +1,207 @@
+"""The shape of a problem in the normal form: all that the draws of a stack have in common.
+
+Users come in the order of encoding. Transmitters come with the one that knows most messages first, so that the
+antennas that know a user's message are a leading run. A *mode* is a receive antenna: the protected receivers' come
+first, then the users'. A *row* is a transmit antenna, or after those a protected receiver's antenna.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack
+from mccbench.scenarios.network import Network, NetworkStack
+
+
+class Level(NamedTuple):
+    """Users first_user to stop_user − 1, whose messages the same leading `antennas` know."""
+
+    antennas: int
+    first_user: int
+    stop_user: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    order: tuple[int, ...]  # the number that each user was given
+    receive: tuple[int, ...]
+    weights: tuple[float, ...]
+    senders: tuple[int, ...]  # how many of the transmitters know each user's message
+    transmitters: tuple[int, ...]  # the number that each was given
+    transmit: tuple[int, ...]
+    protected: tuple[int, ...] = ()  # each one's antennas
+    tones: int = 1
+    has_power: bool = True
+    has_antenna_power: bool = False
+    is_channel: bool = False  # then the second user hears only the first transmitter
+
+    @staticmethod
+    def of(
+        problem: Channel | ChannelStack | Network | NetworkStack, model: str = "cooperative", mu: float = 1.0
+    ) -> Layout:
+        """`model` and `mu` are for channels."""
+        if isinstance(problem, Network | NetworkStack):
+            return Layout.of_network(problem)
+        return Layout.of_channel(problem.antennas, model, mu)
+
+    @staticmethod
+    def of_network(network: Network | NetworkStack) -> Layout:
+        order, senders = network.order, network.senders
+        known = [sum(transmitter in own for own in senders) for transmitter in range(len(network.transmitters))]
+        transmitters = sorted(range(len(known)), key=lambda transmitter: -known[transmitter])
+        return shared(
+            Layout(
+                order,
+                tuple(network.rx_antennas[user] for user in order),
+                tuple(float(network.weights[user]) for user in order),
+                tuple(len(senders[user]) for user in order),
+                tuple(transmitters),
+                tuple(network.transmitters[transmitter] for transmitter in transmitters),
+                tuple(g.shape[-2] for g, _ in network.protect),
+                network.tones,
+                network.power is not None,
+                network.antenna_power is not None,
+            )
+        )
+
+    @staticmethod
+    @lru_cache(256)
+    def of_channel(antennas: tuple[int, int, int, int], model: str, mu: float) -> Layout:
+        n_pt, n_ct, n_pr, n_cr = antennas
+        return Layout(
+            (0, 1),
+            (n_pr, n_cr),
+            (float(mu), 1.0),
+            tuple(map(len, SENDERS[model])),
+            (1, 0),
+            (n_ct, n_pt),
+            is_channel=True,
+        )
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.receive, self.weights, self.senders, self.transmit, self.tones))
+
+    @cached_property
+    def antennas(self) -> int:
+        return sum(self.transmit)
+
+    @cached_property
+    def first_antennas(self) -> tuple[int, ...]:
+        """Where each transmitter starts, and where the last one ends."""
+        return tuple(accumulate(self.transmit, initial=0))
+
+    @cached_property
+    def first_modes(self) -> tuple[int, ...]:
+        """Where each user starts, and where the last one ends."""
+        return tuple(accumulate(self.receive, initial=sum(self.protected)))
+
+    @cached_property
+    def modes(self) -> tuple[slice, ...]:
+        return tuple(map(slice, self.first_modes, self.first_modes[1:]))
+
+    @cached_property
+    def streams(self) -> tuple[slice, ...]:
+        """Each user's modes, counted without the protected ones."""
+        return tuple(slice(own.start - self.first_modes[0], own.stop - self.first_modes[0]) for own in self.modes)
+
+    def pack(self, covariances: Sequence[Complex]) -> Complex:
+        """The users' square matrices one below the other, padded with zeros to the largest."""
+        packed = np.zeros((*covariances[0].shape[:-2], sum(self.receive), max(self.receive)), np.complex128)
+        for part, own in zip(self.unpack(packed), covariances, strict=True):
+            part[...] = own
+        return packed
+
+    def unpack(self, packed: Complex) -> list[Complex]:
+        return [packed[..., own, : own.stop - own.start] for own in self.streams]
+
+    @cached_property
+    def places(self) -> list[int]:
+        """Where each user, by its given number, stands in the order."""
+        return sorted(range(len(self.order)), key=self.order.__getitem__)
+
+    @cached_property
+    def reach(self) -> tuple[int, ...]:
+        """How many antennas know each user's message."""
+        return tuple(self.first_antennas[count] for count in self.senders)
+
+    @cached_property
+    def extents(self) -> tuple[int, ...]:
+        """How many of the antennas that know its message each user can hear."""
+        return (self.reach[0], self.transmit[0]) if self.is_channel else self.reach
+
+    @cached_property
+    def unknowns(self) -> int:
+        """The real numbers in one tone's covariances."""
+        return sum(size * size for size in self.receive)
+
+    @cached_property
+    def levels(self) -> tuple[Level, ...]:
+        reach = self.reach
+        return tuple(Level(n, reach.index(n), reach.index(n) + reach.count(n)) for n in sorted(set(reach)) if n)
+
+    @cached_property
+    def band_weights(self) -> Real:
+        """(levels, users): f as a sum of concave terms, none with a negative weight.
+
+        Entry (b, k) weighs the pivots of M_k on the band of antennas that level b adds to level b − 1.
+        """
+        held = np.array(
+            [
+                [w * (n >= level.antennas) for w, n in zip(self.weights, self.reach, strict=True)]
+                for level in self.levels
+            ]
+        )
+        return -np.diff(held.reshape(-1, len(self.order)), append=0.0) + 0.0
+
+    @cached_property
+    def limits(self) -> int:
+        return self.has_power * len(self.transmit) + self.has_antenna_power * self.antennas + len(self.protected)
+
+    @cached_property
+    def antenna_numbers(self) -> NDArray[np.intp]:
+        """The number that each antenna was given."""
+        return np.argsort(np.argsort(np.repeat(self.transmitters, self.transmit), kind="stable"))
+
+    @cached_property
+    def row_limits(self) -> NDArray[np.intp]:
+        """(kinds, rows): the limit of each kind, transmitter's or antenna's, that a row counts towards.
+
+        A protected receiver's rows name its own limit under every kind, and count only under the first.
+        """
+        kinds = [np.repeat(self.transmitters, self.transmit)] * self.has_power
+        kinds += [self.has_power * len(self.transmit) + self.antenna_numbers] * self.has_antenna_power
+        protected = np.repeat(np.arange(self.limits - len(self.protected), self.limits), np.array(self.protected, int))
+        return np.array([np.concatenate([kind, protected]) for kind in kinds], np.intp)
+
+    @cached_property
+    def has_separate_budgets(self) -> bool:
+        """Each antenna is under one limit and nothing is protected, so every limit that is of any use binds."""
+        return not self.protected and not (self.has_power and self.has_antenna_power)
+
+    @cached_property
+    def has_split(self) -> bool:
+        """Two separate budgets, as in a `Channel`: the prices are one number, which can be searched for."""
+        return self.has_separate_budgets and self.limits == 2
+
+    @cached_property
+    def is_plain_sum(self) -> bool:
+        """Equal weights, and every user served by the same antennas: then water-filling applies."""
+        return len(set(self.weights)) == len(set(self.senders)) == 1 and self.senders[0] > 0
+
+
+@lru_cache(256)
+def shared(layout: Layout) -> Layout:
+    """One object for equal layouts, so that its properties are worked out once."""
+    return layout

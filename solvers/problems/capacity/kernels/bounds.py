@@ -1,0 +1,136 @@
+"""The two bounds of `judging/certificate.py`, from the workspace's prices and covariances."""
+
+from mccbench.solvers.lanes.eigen import ALL_SWEEPS, decompose
+from mccbench.solvers.lanes.language import (
+    Mask,
+    Number,
+    any_of,
+    inlined,
+    kernel,
+    larger,
+    log,
+    number,
+    sqrt,
+    where,
+)
+from mccbench.solvers.lanes.linalg import absorb, absorb_by_rotations, clear, inner, scale, scale_each
+from mccbench.solvers.problems.capacity.kernels.objective import evaluate, form_signals
+from mccbench.solvers.problems.capacity.kernels.split import minimise_split, tangent_gap
+from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices, receive
+
+ROUNDING = 1e-15
+NULL_ROUNDING = 1e-11
+
+
+@inlined
+def _still_apart(space: Workspace, tol: float, live: Mask) -> Mask:
+    """Not where the bounds are NaN, as no further iteration mends that."""
+    space.is_settled = where(live, where(space.upper - space.lower <= tol * space.lower, 1.0, 0.0), space.is_settled)
+    return live & (space.upper - space.lower > tol * space.lower)
+
+
+@inlined
+def end_iteration(space: Workspace, tol: float, live: Mask) -> Mask:
+    """Count it, and take the bounds where f was last evaluated. Returns where they are still apart."""
+    space.iterations += where(live, 1.0, 0.0)
+    take_bounds(space, live)
+    return _still_apart(space, tol, live)
+
+
+@kernel
+def find_bounds(space: Workspace, precision: float, live: Mask) -> None:
+    """The upper bound at these prices, and the lower one at the best split, which stays in the workspace."""
+    evaluate(space, space.has_split)
+    take_bounds(space, live)
+    if space.has_split and any_of(live & (tangent_gap(space) > precision * space.value)):
+        minimise_split(space, log(space.prices[1] / space.prices[0]), U_LIMIT, 1e-14, precision, live)
+        space.lower = where(live, larger(_lower_bound(space), space.lower), space.lower)
+
+
+@kernel
+def check(space: Workspace, tol: float, live: Mask) -> Mask:
+    """A solver's own test: `find_bounds`, and back to its prices. Returns where the bounds are still apart."""
+    first, last = space.prices[0], space.prices[len(space.prices) - 1]
+    find_bounds(space, 0.1 * tol, live)
+    space.prices[0], space.prices[len(space.prices) - 1] = first, last
+    apply_prices(space)
+    return _still_apart(space, tol, live)
+
+
+@kernel
+def take_bounds(space: Workspace, live: Mask) -> None:
+    """Both bounds where f was last evaluated."""
+    upper = space.value + _steepest(space, live) - space.level + _rounding(space)
+    space.lower, space.upper = where(live, _lower_bound(space), space.lower), where(live, upper, space.upper)
+
+
+@kernel
+def _lower_bound(space: Workspace) -> Number:
+    return larger(0.0, space.value - larger(0.0, tangent_gap(space)) - _rounding(space))
+
+
+@kernel
+def _rounding(space: Workspace) -> Number:
+    """How far f moves if every link is off by a few roundings. It matters only far above 100 dB."""
+    total = number(0.0)
+    for row in range(space.antennas):
+        total += sqrt(space.row_energies[row] * space.powers[row])
+    total *= ROUNDING * sqrt(number(space.weights[0]))
+    for mode in range(space.protected):
+        total += (1.0 - space.shares[0, space.antennas + mode]) * NULL_ROUNDING * space.value
+    return total
+
+
+@kernel
+def _steepest(space: Workspace, live: Mask) -> Number:
+    """The largest eigenvalue of any user's gradient."""
+    eigen, steepest = space.eigen, number(0.0)
+    for tone in range(space.tones):
+        if space.tones > 1:
+            form_signals(space, tone)
+        _find_gradients(space, tone)
+        for user in range(space.users):
+            first, size = space.first_modes[user], receive(space, user)
+            for i in range(size):
+                scale(space.gradients[first + i], 1.0, eigen.matrix[i], i + 1)
+            decompose(eigen, size, eigen.basis, 0, 0, ALL_SWEEPS, live)
+            for i in range(size):
+                steepest = larger(eigen.values[i], steepest) + 0.0 * eigen.values[i]  # keeps a NaN
+    return steepest
+
+
+@inlined
+def _find_gradients(space: Workspace, tone: int) -> None:
+    """Each term's gradient is the Gram matrix of the links on its band of antennas, less the signals' part."""
+    rows, protected, start = space.work, space.protected, 0
+    clear(space.gradients, 0, space.modes, len(space.gradients[0]))
+    for level in range(len(space.levels)):
+        stop, users = space.levels[level, 0], space.levels[level, 2]
+        if level == 0:
+            # Later bands have fewer users, and go on with the same factor.
+            signals = space.first_modes[users]
+            clear(space.factor, 0, signals, 2 * signals - protected)
+            for mode in range(signals):
+                space.factor[mode, mode] = 1.0
+        signals, links = space.first_modes[users], space.first_modes[space.levels[0, 2]] - protected
+        for mode in range(signals):
+            scale(space.signals[mode], 1.0, rows[mode], stop)
+        for mode in range(protected, signals):
+            scale_each(space.links[tone, mode], space.scales, rows[links + mode], stop)
+        for mode in range(protected):
+            absorb_by_rotations(rows, mode, links + signals, start, stop, space.factor[mode])
+        done = protected
+        for last in range(users):
+            weight = space.band_weights[level, last]
+            if weight > 0.0:
+                for mode in range(done, space.first_modes[last + 1]):
+                    absorb(rows, mode, links + signals, start, stop, space.factor[mode])
+                done = space.first_modes[last + 1]
+                for user in range(last + 1):
+                    first = space.first_modes[user]
+                    for i in range(first, first + receive(space, user)):
+                        for j in range(first, i + 1):
+                            space.gradients[i, j - first] += weight * inner(
+                                rows[links + i], rows[links + j], start, stop
+                            )
+        start = stop

@@ -1,0 +1,97 @@
+"""Two separate budgets, whose prices are the one number u = log(λ_1/λ_0). For a channel that is log(α·p_c/p_p)."""
+
+from mccbench.solvers.lanes.language import (
+    Mask,
+    Number,
+    any_of,
+    exp,
+    inlined,
+    kernel,
+    larger,
+    log,
+    magnitude,
+    number,
+    smaller,
+    where,
+)
+from mccbench.solvers.lanes.linalg import clip
+from mccbench.solvers.problems.capacity.kernels.objective import evaluate
+from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices
+
+MAX_STEPS = 60
+
+
+@kernel
+def set_split(space: Workspace, u: Number, live: Mask) -> None:
+    """Both prices keep their digits, however near an end the split is."""
+    odds = exp(u)
+    rest = 1.0 / (1.0 + odds)
+    space.prices[0], space.prices[1] = where(live, rest, space.prices[0]), where(live, odds * rest, space.prices[1])
+    apply_prices(space)
+
+
+@inlined
+def nudge_split(space: Workspace, step: Number, live: Mask) -> None:
+    """Move u by about this step, of at most 3, with a ratio of quadratics for its exponential."""
+    even, odd = 12.0 + step * step, 6.0 * step
+    rest, t = space.prices[0] * (even - odd), space.prices[1] * (even + odd)
+    over_sum = 1.0 / (rest + t)
+    space.prices[0], space.prices[1] = (
+        where(live, rest * over_sum, space.prices[0]),
+        where(live, t * over_sum, space.prices[1]),
+    )
+    apply_prices(space)
+
+
+@kernel
+def first_split(space: Workspace, odds: Number, limit: float) -> Number:
+    """Start at λ_1/λ_0 = odds. A silent transmitter's best share of the budget is none."""
+    u = where(space.in_use[0] == 0.0, limit, where(space.in_use[1] == 0.0, -limit, clip(log(odds), limit)))
+    set_split(space, u, number(0.0) == 0.0)
+    return u
+
+
+@inlined
+def _split_step(space: Workspace) -> Number:
+    """Newton's step on the log of the two demands' ratio, which unlike f is nearly linear in u."""
+    down, up = space.demands[0], space.demands[1]
+    residual = log(up / down)
+    rate = smaller(larger(2.0 * space.curvature / (space.prices[0] * space.prices[1] * (up + down)), 1e-6), 4.0)
+    length = smaller(magnitude(residual) / rate, magnitude(residual) + 2.0)
+    length = where((down > 0.0) & (up > 0.0), length, where(down == up, 0.0, 2.0 * U_LIMIT))
+    return where(up > down, length, -length)
+
+
+@inlined
+def tangent_gap(space: Workspace) -> Number:
+    """How far f's tangent falls below f, at the worst corner of the prices."""
+    highest = space.demands[0]
+    for limit in range(1, len(space.demands)):
+        highest = larger(space.demands[limit], highest)
+    return highest - space.level
+
+
+@kernel
+def minimise_split(
+    space: Workspace, u: Number, limit: float, step_below: float, gap_below: float, live: Mask
+) -> Number:
+    """Minimise f over u in ±limit, from where it was last evaluated with its curvature. Returns the best u.
+
+    It stops at a step below `step_below`, or a relative tangent gap below `gap_below`.
+    """
+    low, high = number(-4.0 * U_LIMIT), number(4.0 * U_LIMIT)
+    for _ in range(MAX_STEPS):
+        live &= tangent_gap(space) > gap_below * space.value
+        if not any_of(live):
+            break
+        step = _split_step(space)
+        low, high = where(step > 0.0, u, low), where(step > 0.0, high, u)
+        target = clip(u + step, limit)
+        live &= magnitude(target - u) > step_below
+        if not any_of(live):
+            break
+        # Newton's steps can bounce between the bracket's ends.
+        u = where(live, where(magnitude(target - u) > 0.6 * (high - low), 0.5 * (low + high), target), u)
+        set_split(space, u, live)
+        evaluate(space, True)
+    return u

@@ -1,0 +1,204 @@
+"""Effective channels and the joint water-fill, for a plain sum rate with nothing protected."""
+
+import numpy as np
+
+from mccbench.solvers.lanes.eigen import ALL_SWEEPS, decompose, take_root
+from mccbench.solvers.lanes.language import (
+    ComplexStack,
+    FloatTable,
+    Indices,
+    Mask,
+    Matrices,
+    Number,
+    RealMatrix,
+    any_of,
+    draws_from,
+    inlined,
+    kernel,
+    larger,
+    number,
+    record,
+    smaller,
+    sqrt,
+    where,
+)
+from mccbench.solvers.lanes.linalg import clear, combine, inner, reciprocal, scale, scale_each, set_identity, whiten
+from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.problems.capacity.form.layout import Layout
+from mccbench.solvers.problems.capacity.kernels.workspace import (
+    Workspace,
+    covariance,
+    new_workspace,
+    receive,
+    write_covariances,
+)
+
+DRY = 1e300  # the floor of a mode with no gain
+
+
+@record
+class Water:
+    """Each user's eigenmodes, by tone and mode."""
+
+    space: Workspace
+    extents: Indices  # antennas from here on are not heard by the user
+    basis: Matrices
+    turned: Matrices  # basis·links
+    sent: Matrices  # roots·links
+    gains: RealMatrix
+    over_gains: RealMatrix
+    floors: RealMatrix
+    powers: RealMatrix
+
+    # One draw's iterates, if they are wanted.
+    past_splits: FloatTable
+    past_covariances: ComplexStack
+
+
+def new_water(memory: Memory, layout: Layout, capacity: int, remembered: int = 0) -> Water:
+    tones, modes, largest = layout.tones, layout.first_modes[-1], max(layout.receive)
+    return Water(
+        new_workspace(memory, layout, capacity),
+        np.array(layout.extents, np.int64),
+        memory.complex(tones, modes, largest),
+        memory.complex(tones, modes, layout.antennas),
+        memory.complex(tones, modes, layout.antennas),
+        memory.real(tones, modes),
+        memory.real(tones, modes),
+        memory.real(tones, modes),
+        memory.real(tones, modes),
+        np.zeros((1, remembered)),
+        np.zeros((1, remembered, modes, largest), np.complex128),
+    )
+
+
+@kernel
+def start_dry(water: Water) -> None:
+    """No power anywhere."""
+    space = water.space
+    space.iterations = 0.0
+    for tone in range(space.tones):
+        for user in range(space.users):
+            set_identity(water.basis[tone], space.first_modes[user], receive(space, user), 1.0)
+        for mode in range(space.modes):
+            scale(space.links[tone, mode], 1.0, water.turned[tone, mode], space.antennas)
+            water.gains[tone, mode] = water.powers[tone, mode] = water.over_gains[tone, mode] = 0.0
+        clear(water.sent[tone], 0, space.modes, space.antennas)
+
+
+@kernel
+def refine_modes(water: Water, user: int, sweeps: int, overshoot: Number, live: Mask) -> None:
+    """Turn the user's basis towards the eigenmodes of its channel, with the others' signals as noise.
+
+    With an overshoot, the channel's change since the last time is carried on by that share.
+    """
+    space, rows, n = water.space, water.space.work, water.space.antennas
+    first, size, others = space.first_modes[user], receive(space, user), space.modes - receive(space, user)
+    noisy = water.extents[1 - user] if space.users == 2 else n
+    heard = max(noisy, water.extents[user])
+    for tone in range(space.tones):
+        for k in range(others):
+            scale_each(water.sent[tone, k if k < first else k + size], space.scales, rows[k], noisy)
+        for i in range(size):
+            scale_each(water.turned[tone, first + i], space.scales, rows[others + i], heard)
+        whiten(rows, others, space.modes, noisy)
+        for i in range(size):
+            for j in range(i + 1):
+                space.eigen.matrix[i, j] = (1.0 + overshoot) * inner(rows[others + i], rows[others + j], 0, heard)
+            space.eigen.matrix[i, i] -= overshoot * water.gains[tone, first + i]
+        decompose(space.eigen, size, water.basis[tone], first, size, sweeps, live)
+        for mode in range(first, first + size):
+            gain = where(live, space.eigen.values[mode - first], water.gains[tone, mode])
+            water.gains[tone, mode], water.over_gains[tone, mode] = gain, reciprocal(gain)
+            combine(
+                water.basis[tone, mode], space.links[tone], first, size, water.turned[tone, mode], water.extents[user]
+            )
+
+
+@inlined
+def find_effective_channel(water: Water, user: int, live: Mask) -> None:
+    refine_modes(water, user, ALL_SWEEPS, number(0.0), live)
+
+
+@kernel
+def share_water(water: Water) -> None:
+    """Pour the whole budget over all eigenmodes, to one level."""
+    tones, modes, best = water.space.tones, water.space.modes, number(0.0)
+    for tone in range(tones):
+        for mode in range(modes):
+            best = larger(best, water.gains[tone, mode])
+    # Depths count from the best mode's floor: at low SNR the floors themselves would swamp the budget.
+    over_best = 1.0 / best
+    for tone in range(tones):
+        for mode in range(modes):
+            gain = water.gains[tone, mode]
+            water.floors[tone, mode] = where(gain > 0.0, (best - gain) * over_best * water.over_gains[tone, mode], DRY)
+    # Start with all of the water on the best mode, and lower the level until no further mode runs dry.
+    depth, were_wet = number(1.0), number(0.0)
+    while True:
+        volume, wet = number(1.0), number(0.0)
+        for tone in range(tones):
+            for mode in range(modes):
+                is_wet = water.floors[tone, mode] < depth
+                volume += where(is_wet, water.floors[tone, mode], 0.0)
+                wet += where(is_wet, 1.0, 0.0)
+        if not any_of(~(wet == were_wet)):
+            break
+        depth, were_wet = smaller(volume / wet, depth), wet
+    for tone in range(tones):
+        for mode in range(modes):
+            water.powers[tone, mode] = larger(depth - water.floors[tone, mode], 0.0)
+
+
+@kernel
+def send(water: Water, user: int) -> None:
+    """Let the others hear the user's water."""
+    space = water.space
+    for tone in range(space.tones):
+        for mode in range(space.first_modes[user], space.first_modes[user + 1]):
+            scale(water.turned[tone, mode], sqrt(water.powers[tone, mode]), water.sent[tone, mode], water.extents[user])
+
+
+@kernel
+def adopt_water(water: Water) -> None:
+    """Make the water the workspace's covariances."""
+    space = water.space
+    for tone in range(space.tones):
+        for user in range(space.users):
+            for mode in range(space.first_modes[user], space.first_modes[user + 1]):
+                amplitude = sqrt(water.powers[tone, mode])
+                scale(water.basis[tone, mode], amplitude, space.roots[tone, mode], receive(space, user))
+
+
+@kernel
+def water_fill(water: Water) -> None:
+    share_water(water)
+    adopt_water(water)
+    for user in range(water.space.users):
+        send(water, user)
+
+
+@kernel
+def move_towards_water(water: Water, share: float, live: Mask) -> None:
+    """S ← (1 − share)·S + share·(the water's covariances)."""
+    space = water.space
+    for tone in range(space.tones):
+        roots, basis = space.roots[tone], water.basis[tone]
+        for user in range(space.users):
+            first, size = space.first_modes[user], receive(space, user)
+            for k in range(size):
+                scale(basis[first + k], sqrt(water.powers[tone, first + k]), space.work[k], size)
+            for i in range(size):
+                for j in range(i + 1):
+                    old, new = covariance(roots, first, size, i, j), covariance(space.work, 0, size, i, j)
+                    space.eigen.matrix[i, j] = (1.0 - share) * old + share * new
+            take_root(space.eigen, size, roots, first, live)
+            for mode in range(first, first + size):
+                combine(roots[mode], space.links[tone], first, size, water.sent[tone, mode], space.antennas)
+
+
+@inlined
+def remember(water: Water, iteration: int, u: Number) -> None:
+    if iteration < len(water.past_splits[0]):
+        water.past_splits[draws_from(0, 1), iteration] = u
+        write_covariances(water.space, draws_from(0, 1), water.past_covariances, iteration)

@@ -1,0 +1,290 @@
+"""A problem in the normal form, its current prices and covariances, and the room to work on them.
+
+`judging/form/layout.py` explains modes, rows and levels. User k's covariance is T†T, where T is its rows of `roots`.
+"""
+
+import numpy as np
+
+from mccbench.solvers.lanes.eigen import Eigen, new_eigen
+from mccbench.solvers.lanes.language import (
+    ComplexNumber,
+    ComplexStack,
+    Draws,
+    Floats,
+    FloatTable,
+    IndexTable,
+    Indices,
+    Mask,
+    Matrices,
+    Matrix,
+    Number,
+    RealMatrix,
+    Vector,
+    abs2,
+    conj,
+    fused,
+    inlined,
+    join,
+    kernel,
+    larger,
+    number,
+    record,
+    smaller,
+    sqrt,
+    where,
+)
+from mccbench.solvers.lanes.linalg import energy, fill, reciprocal, scale, set_identity
+from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.problems.capacity.form.layout import Layout
+
+U_LIMIT = 60.0  # a price of exp(−U_LIMIT) stands for 0
+LOWER, UPPER, ITERATIONS, LEVEL, SETTLED, PRICES = range(6)  # the columns of the results
+NAT = float(np.log(2))
+NO_PRICE = float(np.exp(-U_LIMIT))
+
+
+@record
+class Workspace:
+    tones: int
+    antennas: int
+    protected: int  # modes
+    users: int
+    modes: int
+    has_split: bool
+    has_separate_budgets: bool
+    first_modes: Indices
+    reach: Indices
+    weights: Floats
+    levels: IndexTable
+    band_weights: FloatTable
+    row_limits: IndexTable
+
+    # What Python fills in and reads out, with the draws first.
+    given_links: ComplexStack  # tones, modes, antennas
+    given_limits: FloatTable
+    covariances: ComplexStack  # tones, users' modes, the user's own modes
+    results: FloatTable  # rates in bits
+
+    links: Matrices  # tones, modes, antennas
+    amplitudes: Vector
+    shares: RealMatrix
+    row_energies: Vector
+    in_use: Vector  # 1 or 0 for each limit
+
+    roots: Matrices  # tones, modes, the user's own modes
+    prices: Vector
+    over_prices: Vector  # 1 / the price of each row
+    scales: Vector  # of each antenna and each protected mode, at these prices
+
+    # f where it was last evaluated, in nats and summed over the tones.
+    value: Number
+    level: Number  # Σ tr ∇f·S
+    powers: Vector  # what each row would send at the price 1; times its price, they add up to the level
+    demands: Vector  # −∂f/∂λ
+    curvature: Number  # ∂²f/∂u², for a split
+    lower: Number
+    upper: Number
+    iterations: Number
+    is_settled: Number  # 1 where the solver's own test is passed
+
+    # For one tone.
+    signals: Matrix  # roots·links, scaled
+    streams: Matrices  # for each level, [signals, I] with its rows made orthonormal
+    gains: Vector
+    work: Matrix
+    factor: Matrix
+    gradients: Matrix
+    eigen: Eigen
+
+
+def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
+    real, complex_ = memory.real, memory.complex
+    tones, n, protected, modes = layout.tones, layout.antennas, layout.first_modes[0], layout.first_modes[-1]
+    rows, largest = n + protected, max(layout.receive)
+    return Workspace(
+        tones=tones,
+        antennas=n,
+        protected=protected,
+        users=len(layout.order),
+        modes=modes,
+        has_split=layout.has_split,
+        has_separate_budgets=layout.has_separate_budgets,
+        first_modes=np.array(layout.first_modes, np.int64),
+        reach=np.array(layout.reach, np.int64),
+        weights=np.array(layout.weights),
+        levels=np.array(layout.levels, np.int64).reshape(-1, 3),
+        band_weights=layout.band_weights,
+        row_limits=layout.row_limits.astype(np.int64),
+        given_links=np.zeros((capacity, tones, modes, n), np.complex128),
+        given_limits=np.zeros((capacity, layout.limits)),
+        covariances=np.zeros((capacity, tones, modes - protected, largest), np.complex128),
+        results=np.zeros((capacity, PRICES + layout.limits)),
+        links=complex_(tones, modes, n),
+        amplitudes=real(n),
+        shares=real(len(layout.row_limits), rows),
+        row_energies=real(n),
+        in_use=real(layout.limits),
+        roots=complex_(tones, modes, largest),
+        prices=real(layout.limits),
+        over_prices=real(rows),
+        scales=real(rows),
+        value=real(),
+        level=real(),
+        powers=real(rows),
+        demands=real(layout.limits),
+        curvature=real(),
+        lower=real(),
+        upper=real(),
+        iterations=real(),
+        is_settled=real(),
+        signals=complex_(modes, n),
+        streams=complex_(len(layout.levels), modes, (n + modes) | 1),
+        gains=real(modes),
+        work=complex_(2 * modes, max(n, modes) | 1),
+        factor=complex_(modes, 2 * modes),
+        gradients=complex_(modes, largest),
+        eigen=new_eigen(memory, largest),
+    )
+
+
+@inlined
+def receive(space: Workspace, user: int) -> int:
+    size: int = space.first_modes[user + 1] - space.first_modes[user]
+    return size
+
+
+@kernel
+def load(space: Workspace, draws: Draws) -> Mask:
+    """Scale each antenna to its tightest budget, and find the limits that are in use. Returns all lanes."""
+    n, kinds, limits, shares = space.antennas, len(space.row_limits), space.row_limits, space.shares
+    for row in range(n):
+        first, last = space.given_limits[draws, limits[0, row]], space.given_limits[draws, limits[kinds - 1, row]]
+        tightest = where(first == first, smaller(first, last), first)
+        space.amplitudes[row] = sqrt(space.tones * tightest)
+        shares[0, row] = where(first == tightest, 1.0, tightest / first)
+        shares[kinds - 1, row] = where(last == tightest, 1.0, tightest / last)
+    for row in range(n, n + space.protected):
+        shares[0, row] = where(space.given_limits[draws, limits[0, row]] > 0.0, 1.0, 0.0)
+
+    heard = space.powers
+    fill(heard, 0.0)
+    fill(space.row_energies, 0.0)
+    for tone in range(space.tones):
+        for mode in range(space.modes):
+            for row in range(n):
+                link = space.amplitudes[row] * space.given_links[draws, tone, mode, row]
+                space.links[tone, mode, row] = link
+                if mode < space.protected:
+                    heard[row] += abs2(link)
+                    heard[n + mode] += abs2(link)
+                else:
+                    space.row_energies[row] += abs2(link)
+    for row in range(n):
+        heard[row] += space.row_energies[row]
+    add_by_limit(space, heard, space.in_use)
+    for limit in range(len(space.in_use)):
+        space.in_use[limit] = where(space.in_use[limit] > 0.0, 1.0, 0.0)
+    return number(0.0) == 0.0
+
+
+@kernel
+def add_by_limit(space: Workspace, rows: Vector, out: Vector) -> None:
+    """The load on each limit, from the power on each row."""
+    fill(out, 0.0)
+    for kind in range(len(space.row_limits)):
+        for row in range(len(rows)):
+            out[space.row_limits[kind, row]] += space.shares[kind, row] * rows[row]
+
+
+@kernel
+def settle_prices(space: Workspace, live: Mask) -> None:
+    """Make the prices add up to 1, with next to nothing on limits that are not in use, and apply them."""
+    prices, total = space.prices, number(0.0)
+    for limit in range(len(prices)):
+        total += space.in_use[limit] * prices[limit]
+    over_total = reciprocal(total)
+    for limit in range(len(prices)):
+        prices[limit] = where(live, larger(space.in_use[limit] * prices[limit] * over_total, NO_PRICE), prices[limit])
+    apply_prices(space)
+
+
+@inlined
+def even_prices(space: Workspace) -> None:
+    fill(space.prices, 1.0)
+    settle_prices(space, number(0.0) == 0.0)
+
+
+@kernel
+def apply_prices(space: Workspace) -> None:
+    limits, kinds, first = space.row_limits, len(space.row_limits), 0
+    for row in range(len(space.scales)):
+        if row and space.has_separate_budgets and limits[0, row] == limits[0, first]:
+            space.over_prices[row], space.scales[row] = space.over_prices[first], space.scales[first]
+            continue
+        price, first = number(0.0), row
+        for kind in range(kinds):
+            price += space.shares[kind, row] * space.prices[limits[kind, row]]
+        price = where(price == 0.0, 1.0, price)  # a null's
+        space.over_prices[row] = 1.0 / price
+        space.scales[row] = sqrt(space.over_prices[row] if row < space.antennas else price)
+
+
+@kernel
+def spread_power(space: Workspace) -> None:
+    """Set all covariances to one multiple of the identity."""
+    amplitude = sqrt(number(1.0 / (space.tones * (space.modes - space.protected))))
+    for tone in range(space.tones):
+        for user in range(space.users):
+            set_identity(space.roots[tone], space.first_modes[user], receive(space, user), amplitude)
+
+
+@kernel
+def settle_power(space: Workspace, live: Mask) -> Number:
+    """Scale the covariances to trace 1. Returns what the trace was."""
+    trace = number(0.0)
+    for tone in range(space.tones):
+        for user in range(space.users):
+            for mode in range(space.first_modes[user], space.first_modes[user + 1]):
+                trace += energy(space.roots[tone, mode], 0, receive(space, user))
+    factor = where(live, sqrt(reciprocal(trace)), 1.0)
+    for tone in range(space.tones):
+        for user in range(space.users):
+            for mode in range(space.first_modes[user], space.first_modes[user + 1]):
+                scale(space.roots[tone, mode], factor, space.roots[tone, mode], receive(space, user))
+    return trace
+
+
+@inlined
+def covariance(roots: Matrix, first: int, size: int, i: int, j: int) -> ComplexNumber:
+    """Entry (i, j) of T†T."""
+    total = join(0.0, 0.0)
+    for k in range(first, first + size):
+        total = fused(total, conj(roots[k, i]), roots[k, j])
+    return total
+
+
+@kernel
+def write_covariances(space: Workspace, draws: Draws, out: ComplexStack, first_tone: int) -> None:
+    for tone in range(space.tones):
+        for user in range(space.users):
+            first, size = space.first_modes[user], receive(space, user)
+            at = first - space.protected
+            for i in range(size):
+                for j in range(i + 1):
+                    entry = covariance(space.roots[tone], first, size, i, j)
+                    entry = entry if j < i else join(entry.real, 0.0)
+                    out[draws, first_tone + tone, at + j, i] = conj(entry)
+                    out[draws, first_tone + tone, at + i, j] = entry
+
+
+@kernel
+def write_results(space: Workspace, draws: Draws, with_covariances: int) -> None:
+    to_bits = 1.0 / (space.tones * NAT)
+    results = space.results
+    results[draws, LOWER], results[draws, UPPER] = to_bits * space.lower, to_bits * space.upper
+    results[draws, ITERATIONS], results[draws, LEVEL] = space.iterations, to_bits * space.level
+    results[draws, SETTLED] = space.is_settled
+    for limit in range(len(space.prices)):
+        results[draws, PRICES + limit] = space.in_use[limit] * space.prices[limit]
+    if with_covariances:
+        write_covariances(space, draws, space.covariances, 0)

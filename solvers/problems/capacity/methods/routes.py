@@ -1,0 +1,99 @@
+"""Running the compiled methods on a stack, and handing the draws that one leaves unsolved to the next."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.lanes.program import Program
+from mccbench.solvers.problems.capacity import limits
+from mccbench.solvers.problems.capacity.form.layout import Layout
+from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
+from mccbench.solvers.problems.capacity.kernels.stations import Station, station
+from mccbench.solvers.problems.capacity.kernels.water import Water, new_water
+from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, SETTLED, UPPER
+from mccbench.solvers.problems.capacity.methods.iwf import iterative_water_filling
+from mccbench.solvers.problems.capacity.methods.newton import new_newton, newtons_method
+from mccbench.solvers.problems.capacity.methods.waterfilling import water_filling
+from mccbench.solvers.problems.capacity.paper.alg1 import algorithm_1
+from mccbench.solvers.problems.capacity.paper.alg2 import algorithm_2
+
+WATER_FILLING, NEWTON = Program(water_filling, "water-filling"), Program(newtons_method, "Newton's method")
+PUBLISHED = {
+    "alg1": Program(algorithm_1, "alg1"),
+    "alg2": Program(algorithm_2, "alg2"),
+    "iwf": Program(iterative_water_filling, "iwf"),
+}
+NEWTON_ATTEMPTS = ((40, 0.0), (60, 0.2), (100, 0.5))  # the most steps and the caution of each
+
+
+class Answers(NamedTuple):
+    """`results` has the columns named in `kernels/workspace.py`. The covariances are packed, if they were asked for."""
+
+    results: Real
+    covariances: Complex | None
+
+
+def run(at: Station[Any], form: NormalForm, with_covariances: bool, *settings: float) -> Answers:
+    space, count = at.record.space, len(form.limits)
+    at.take(form)
+    at.run(count, with_covariances, *settings)
+    return Answers(space.results[:count].copy(), space.covariances[:count].copy() if with_covariances else None)
+
+
+def water_station(program: Program, form: NormalForm, remembered: int = 0) -> Station[Water]:
+    return station(program, new_water, form.layout, len(form.limits), False, remembered)
+
+
+def newton(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int, attempt: int = 0) -> Answers:
+    layout, (steps, caution) = form.layout, NEWTON_ATTEMPTS[attempt]
+    # With one limit a policy achieves f by construction, and a channel's rate is defined without one.
+    policy_tol = 0.0 if layout.is_channel or layout.limits == 1 else 2 * tol
+    at = station(NEWTON, new_newton, layout, len(form.limits), True)
+    answers = run(at, form, with_covariances, tol, min(steps, max_iterations), policy_tol, caution)
+    if steps < max_iterations and attempt + 1 < len(NEWTON_ATTEMPTS):
+        _hand_over(answers, form, tol, max_iterations - steps, attempt + 1)
+    return answers
+
+
+def water_fills(layout: Layout) -> bool:
+    """Whether `auto` starts with water-filling, which it does where that is at least twice as fast."""
+    if layout.is_channel:
+        return layout.is_plain_sum
+    return (
+        layout.is_plain_sum
+        and layout.limits == 1
+        and (len(layout.order) == 1 or (len(layout.order) == 2 and max(layout.receive) > 3))
+    )
+
+
+def auto(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int) -> Answers:
+    """The fastest route that certifies."""
+    layout = form.layout
+    if not water_fills(layout):
+        return newton(form, with_covariances, tol, max_iterations)
+    # Water-filling gets about the time that Newton's method would take, which grows much faster with size.
+    patience = min(24 + max(layout.receive) ** 2, max_iterations)
+    answers = run(water_station(WATER_FILLING, form), form, with_covariances, tol, patience)
+    if patience < max_iterations:
+        _hand_over(answers, form, tol, max_iterations - patience, 0)
+    return answers
+
+
+def _hand_over(answers: Answers, form: NormalForm, tol: float, max_iterations: int, attempt: int) -> None:
+    """Give the unsettled draws to Newton's method, and keep the better answer. The iterations add up."""
+    if np.count_nonzero(answers.results[:, SETTLED]) == len(answers.results):
+        return
+    if limits.beyond_newton(form.layout):
+        return
+    draws = np.flatnonzero(answers.results[:, SETTLED] == 0)
+    old, new = (
+        answers.results[draws],
+        newton(form.take(draws), answers.covariances is not None, tol, max_iterations, attempt),
+    )
+    worse = ~(new.results[:, UPPER] - new.results[:, LOWER] <= old[:, UPPER] - old[:, LOWER])
+    better = (new.results[:, SETTLED] == 1) | ~worse | np.isnan(old[:, UPPER])
+    answers.results[draws[better]] = new.results[better]
+    answers.results[draws, ITERATIONS] = old[:, ITERATIONS] + new.results[:, ITERATIONS]
+    if answers.covariances is not None and new.covariances is not None:
+        answers.covariances[draws[better]] = new.covariances[better]

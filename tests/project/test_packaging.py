@@ -1,0 +1,57 @@
+"""What pip installs is complete, and the floors are the versions that `make test-oldest` runs."""
+
+import re
+import tomllib
+
+from packaging.requirements import Requirement
+from packaging.version import Version
+from support import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+SETUPTOOLS = PROJECT["tool"]["setuptools"]
+COLAB = "numpy==2.1.3 pandas==2.2.3 numba==0.61.2 cvxpy==1.6.7 matplotlib==3.10.0 scs==3.2.11"
+
+
+def pins(text):
+    return {name.lower(): Version(version) for name, version in re.findall(r"([\w-]+)==(\S+)", text)}
+
+
+def pinned_in(file):
+    return pins((ROOT / file).read_text(encoding="utf-8"))
+
+
+def requirements():
+    project = PROJECT["project"]
+    lines = [*project["dependencies"], *project["optional-dependencies"]["dask"], *PROJECT["build-system"]["requires"]]
+    return {each.name: each.specifier for each in map(Requirement, lines)}
+
+
+def files_by_package():
+    """The folders as they are installed, with their files."""
+    for package, folder in SETUPTOOLS["package-dir"].items():
+        for path in (ROOT / folder).rglob("*"):
+            inside = path.relative_to(ROOT / folder)
+            if path.is_file() and not any(part.startswith((".", "__pycache__")) for part in inside.parts):
+                yield ".".join([package, *inside.parts[:-1]]), path
+
+
+def folder_of(package):
+    root = max((name for name in SETUPTOOLS["package-dir"] if f"{package}.".startswith(f"{name}.")), key=len)
+    return ROOT.joinpath(SETUPTOOLS["package-dir"][root], *package.removeprefix(root).split("."))
+
+
+def test_every_other_file_is_package_data():
+    patterns = [(folder_of(package), each) for package, own in SETUPTOOLS["package-data"].items() for each in own]
+    shipped = {path for folder, pattern in patterns for path in folder.glob(pattern)}
+    assert {path for _, path in files_by_package() if path.suffix != ".py"} == shipped
+
+
+def test_the_oldest_versions_are_the_floors():
+    floors = {name: Version(str(allowed).removeprefix(">=")) for name, allowed in requirements().items()}
+    assert pinned_in("constraints-oldest.txt") == floors | {"distributed": floors["dask"]}
+
+
+def test_colabs_and_the_pinned_versions_are_allowed():
+    allowed = requirements()
+    for versions in (pins(COLAB), pinned_in("constraints.txt")):
+        assert [name for name, version in versions.items() if name in allowed and version not in allowed[name]] == []
