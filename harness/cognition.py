@@ -61,8 +61,7 @@ def rate_pairs(channel: Channel, points: int = 25) -> pd.DataFrame:
 
 def best_sum_rates(stack: ChannelStack) -> pd.DataFrame:
     """A row for each channel: the primary's rate `alone`, each scheme's best R_p + R_c, and `certified`."""
-    h_pc = None if stack.h_pc is None else stack.h_pc / np.sqrt(stack.noise_c)[:, None, None]
-    stack = replace(stack.whitened(), h_pc=h_pc)
+    stack = stack.whitened()
     turns = _interweave(stack)
     underlay = [pairs for _, pairs in _underlay(stack, LIMITS_FOR_A_MEAN)]
     cooperative, overlay = (solve_networks(stack.network(model)) for model in ("cooperative", "cognitive"))

@@ -51,10 +51,12 @@ class _Links:
         if not isinstance(model, str) or model not in SENDERS:
             raise unknown("model", model, SENDERS)
         n_pt, n_ct, _, n_cr = self.antennas
-        unheard = np.zeros((*self.h_cc.shape[:-2], n_cr, n_pt))
+        h_pc = self.h_pc
+        if h_pc is None or model == "cooperative":
+            h_pc = np.zeros((*self.h_cc.shape[:-2], n_cr, n_pt), np.complex128)
         p_p, p_c, noise_p, noise_c = (getattr(self, name) for name in LEVELS)
         return {
-            "h": ByUser(np.concatenate(pair, axis=-1) for pair in ((self.h_pp, self.h_cp), (unheard, self.h_cc))),
+            "h": ByUser(np.concatenate(pair, axis=-1) for pair in ((self.h_pp, self.h_cp), (h_pc, self.h_cc))),
             "power": np.stack([p_p, p_c], axis=-1),
             "transmitters": (n_pt, n_ct),
             "senders": SENDERS[model],
@@ -71,7 +73,7 @@ class Channel(_Links):
         y_c = h_pc x_p + h_cc x_c + z_c,    E|x_c|² ≤ p_c,    z_c white with power noise_c
 
     `h_xy` goes from transmitter x to receiver y and has shape (receive, transmit); a number is a 1×1 matrix.
-    `h_pc` changes no rate, because dirty-paper coding removes it. Powers are linear.
+    Dirty-paper coding removes `h_pc`, so it changes no capacity; a linear precoder suffers it. Powers are linear.
     The matrices are kept as read-only complex copies.
     """
 
@@ -112,7 +114,8 @@ class Channel(_Links):
     def network(self, model: str = "cooperative", mu: float = 1.0) -> Network:
         """The same problem as a network: user and transmitter 0 are the primary's, with the weight mu.
 
-        As in the paper, the cognitive receiver does not hear the primary's antennas: `h_pc` is left out.
+        The `cooperative` formula has no link from the primary's antennas to the cognitive receiver, so there `h_pc`
+        is left out.
         """
         return Network(**self._as_network(model, mu))
 
@@ -223,7 +226,8 @@ class ChannelStack(_Links, Sequence[Channel]):
         if (self.noise_p == 1).all() and (self.noise_c == 1).all():
             return self
         root_p, root_c = np.sqrt(self.noise_p)[:, None, None], np.sqrt(self.noise_c)[:, None, None]
-        return ChannelStack(self.h_pp / root_p, self.h_cp / root_p, self.h_cc / root_c, self.p_p, self.p_c)
+        h_pc = None if self.h_pc is None else self.h_pc / root_c
+        return ChannelStack(self.h_pp / root_p, self.h_cp / root_p, self.h_cc / root_c, self.p_p, self.p_c, h_pc)
 
     def _arrays(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}

@@ -55,7 +55,12 @@ class _Downlink:
     @cached_property
     def order(self) -> tuple[int, ...]:
         """The users as they are encoded, each free of those before it: larger sets first, then larger weights."""
-        return fields.encoding_order(self.senders, self.weights)
+        return fields.by_senders_and_weight(self.senders, self.weights)
+
+    @cached_property
+    def nesting_fault(self) -> str:
+        """Nothing if the senders are nested and no larger set has a smaller weight. Only then is the capacity known."""
+        return fields.nesting_fault(self.senders, self.weights)
 
     @cached_property
     def owner(self) -> NDArray[np.intp]:
@@ -130,9 +135,9 @@ class Network(_Downlink):
     protect:        pairs (g, limit): at most this power behind the channel g, (rx, tx) or (tones, rx, tx); 0 is a null
     noise:          a number, or one for each user
 
-    The users' sets of senders must be nested, and a larger set must not have a smaller weight. Powers are linear,
-    and infinity lifts one limit. Rates, powers and interference are means over the tones.
-    The arrays are kept as read-only copies.
+    The capacity is known only if the sets of senders are nested, and no larger set has a smaller weight. The problems
+    of linear precoding take any. Powers are linear, and infinity lifts one limit. Rates, powers and interference are
+    means over the tones. The arrays are kept as read-only copies.
     """
 
     def __init__(
@@ -151,6 +156,16 @@ class Network(_Downlink):
         self.__dict__.update(fields.checked(links, None, *given))
         self.__dict__.update(vars(self.copy()))
         self._check_finite()
+
+    @classmethod
+    def from_gains(
+        cls, gains: ArrayLike, power: ArrayLike = 1.0, noise: ArrayLike = 1.0, weights: ArrayLike | None = None
+    ) -> Network:
+        """Power control's network: pair k has one antenna at each end, and its own budget.
+
+        gains[k, j] is the power gain from transmitter j to receiver k.
+        """
+        return cls(**fields.of_gains(gains, False), power=power, noise=noise, weights=weights)
 
     def copy(self) -> Network:
         """The same network in memory of its own."""
@@ -198,6 +213,13 @@ class NetworkStack(_Downlink, Sequence[Network]):
     def of_users(cls, h: Iterable[ArrayLike], **keywords: Any) -> NetworkStack:
         """From an array (draws, [tones,] rx, tx) for each user."""
         return cls(ByUser(h), **keywords)
+
+    @classmethod
+    def from_gains(
+        cls, gains: ArrayLike, power: ArrayLike = 1.0, noise: ArrayLike = 1.0, weights: ArrayLike | None = None
+    ) -> NetworkStack:
+        """As `Network.from_gains`, from gains of shape (draws, receivers, transmitters)."""
+        return cls(**fields.of_gains(gains, True), power=power, noise=noise, weights=weights)
 
     @classmethod
     def of(cls, network: Network) -> NetworkStack:

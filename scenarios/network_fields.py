@@ -100,7 +100,7 @@ def checked(
     noises = _levels("noise", noise, users, "user", draws)
     if (wrong := (noises == 0) | np.isinf(noises)).any():
         raise InputError(f"noise is a linear power and must be positive and finite, but is {noises[wrong][0]:g}")
-    fields = {
+    return {
         "h": links,
         "power": budgets,
         "transmitters": sizes,
@@ -110,23 +110,41 @@ def checked(
         "protect": _protected(protect, links[0].shape, draws),
         "noise": noises,
     }
-    return fields | {"order": encoding_order(fields["senders"], fields["weights"])}
 
 
-def encoding_order(senders: Any, weights: Any) -> tuple[int, ...]:
-    order = sorted(range(len(senders)), key=lambda user: (-len(senders[user]), -weights[user]))
-    for first, second in pairwise(order):
+def of_gains(gains: ArrayLike, is_stack: bool) -> dict[str, Any]:
+    """The links, transmitters and senders of pairs with one antenna at each end."""
+    numbers = as_numbers("gains", gains)
+    if numbers.ndim != 2 + is_stack or numbers.shape[-1] != numbers.shape[-2] or not numbers.shape[-1]:
+        axes = "(draws, receivers, transmitters)" if is_stack else "(receivers, transmitters)"
+        raise InputError(f"gains must be {axes}, with a transmitter for each receiver, but has shape {numbers.shape}")
+    if (wrong := (numbers.imag != 0) | (numbers.real < 0)).any():
+        raise InputError(
+            f"gains are linear powers, |h|², and must be real and not negative, but the one at index "
+            f"{np.argwhere(wrong)[0].tolist()} is {np.real_if_close(numbers[wrong][0]).item():g}"
+        )
+    pairs = numbers.shape[-1]
+    return {"h": np.sqrt(numbers.real), "transmitters": [1] * pairs, "senders": [[pair] for pair in range(pairs)]}
+
+
+def by_senders_and_weight(senders: Any, weights: Any) -> tuple[int, ...]:
+    return tuple(sorted(range(len(senders)), key=lambda user: (-len(senders[user]), -weights[user])))
+
+
+def nesting_fault(senders: Any, weights: Any) -> str:
+    """Why dirty-paper coding has no order that is known to be best, or nothing."""
+    for first, second in pairwise(by_senders_and_weight(senders, weights)):
         if not set(senders[second]) <= set(senders[first]):
-            raise InputError(
+            return (
                 f"senders of users {first} and {second} are not nested: {list(senders[first])} and "
                 f"{list(senders[second])}. One set must contain the other"
             )
         if weights[second] > weights[first]:
-            raise InputError(
+            return (
                 f"weights of users {first} and {second} go against the chain: more transmitters know user {first}'s "
                 f"message, so its weight ({weights[first]:g}) must be at least user {second}'s ({weights[second]:g})"
             )
-    return tuple(order)
+    return ""
 
 
 def _whole_numbers(name: str, value: Any) -> list[int]:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack
+from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 
 
@@ -54,6 +55,11 @@ class Layout:
 
     @staticmethod
     def of_network(network: Network | NetworkStack) -> Layout:
+        if network.nesting_fault:  # a layout only counts each user's senders, which would then give a false bound
+            raise InputError(
+                f"{network.nesting_fault} for the capacity to be known. Use LinearSumRate, or --problem linear, for "
+                "the best that linear precoding can do"
+            )
         order, senders = network.order, network.senders
         known = [sum(transmitter in own for own in senders) for transmitter in range(len(network.transmitters))]
         transmitters = sorted(range(len(known)), key=lambda transmitter: -known[transmitter])
