@@ -15,6 +15,7 @@ from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.solution import Solution
 
 LARGEST_MU = 1000.0  # beyond this, R_c hardly shows in mu·R_p + R_c
+EVEN_SPREAD = 1e-4  # where the boundary is a single corner, a term this small spreads the weights evenly
 
 
 class BoundaryPoint(NamedTuple):
@@ -58,15 +59,16 @@ def trace_region(problem: Channel | Network, model: str, points: int = 25, solve
         return BoundaryPoint(model, mu, rate_p, rate_c, best.sum_rate, best.upper_bound, str(best.status))
 
     def bulge(k: int) -> float:
-        # Where the boundary is a single corner, the small term spreads the weights evenly instead.
         left, right = found[k], found[k + 1]
         chord = math.hypot(right.rate_p - left.rate_p, right.rate_c - left.rate_c)
         turn = math.atan(right.mu) - math.atan(left.mu)
-        return chord * math.sqrt(turn) + 1e-4 * sum_rate.weighted_rate * math.log(right.mu / left.mu)
+        return chord * math.sqrt(turn) + EVEN_SPREAD * sum_rate.weighted_rate * math.log(right.mu / left.mu)
 
     first, second = map(set, network.senders)
     sum_rate = at(1.0)
-    sides = [(LARGEST_MU, math.inf)] * (first >= second)
+    sides = []  # for each user that can be favoured: the furthest weight that is traced, and the end
+    if first >= second:
+        sides.append((LARGEST_MU, math.inf))
     if second >= first and not (sides and best_at(0.0).status == Status.UNSUPPORTED):
         sides.append((1 / LARGEST_MU, 0.0))
     ends = [at(end) for _, end in sides]

@@ -9,7 +9,7 @@ import pandas as pd
 from mccbench.cli.terminal import print_columns, print_table, warn
 from mccbench.cognition import rate_pairs
 from mccbench.region import trace_region
-from mccbench.report import figures, verdict
+from mccbench.report import figures, findings
 from mccbench.report.build import write_plot, write_report, write_table
 from mccbench.report.compare import compare
 from mccbench.report.figure_data.plot import Plot
@@ -40,8 +40,8 @@ def write_and_print(results: Results, wide: bool, svg: bool) -> None:
         rates = lone and table.name.startswith("rates_") and len(table.data) <= RATE_ROWS_PRINTED
         if len(table.data) and (rates or table.name in ("summary", "precoders")):
             print_table(table)
-    print("\n".join(verdict.verdict(tables)))
-    warn(verdict.warnings(results))
+    print("\n".join(findings.findings(tables)))
+    warn(findings.warnings(results))
     print(
         f"Tables, figures and runs.csv are in {results.folder}; open {results.folder / 'report.html'}",
         file=sys.stderr,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mccbench.report import verdict
+from mccbench.report import method
 from mccbench.report.figure_data import Plot, all_plots
 from mccbench.report.figures.style import COLUMN_INCHES, new_axes, save
 from mccbench.report.summaries.shares import scored_rows
@@ -39,17 +39,17 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
             plot = plot._replace(data=plot.data.assign(style=numbered))
         written += write_plot(plot, folder / "figures", inches, ("pdf", "png", "svg") if svg else ("pdf", "png"))
 
-    method = verdict.method(results)
+    paragraph = method.paragraph(results)
     lists = {
-        "One iteration is:": verdict.iteration_meanings(results),
-        "How the files were read:": verdict.readings(results),
+        "One iteration is:": method.iteration_meanings(results),
+        "How the files were read:": method.readings(results),
     }
-    lines = [markdown(method)]
+    lines = [markdown(paragraph)]
     for title, entries in lists.items():
         if entries:
             lines += ["", title, "", *(f"- {markdown(name)}: {markdown(text)}" for name, text in entries.items())]
     write_text(folder / "method.md", "\n".join([*lines, ""]))
-    write_text(folder / "method.tex", markup.latex_prose(method) + "\n")
+    write_text(folder / "method.tex", markup.latex_prose(paragraph) + "\n")
     write_text(folder / "report.html", to_html(results, tables, plots))
     _remove_outdated(folder, written)
     return tables

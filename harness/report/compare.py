@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mccbench.report.findings import sound
+from mccbench.report.method import machines_of
 from mccbench.report.tables import Column, Table
-from mccbench.report.verdict import machines_of, sound
 from mccbench.report.writing import numbers
 from mccbench.running.results import Results
 from mccbench.running.truth import SOLVED_WITHIN
@@ -110,4 +111,6 @@ def _changes(pairs: pd.DataFrame, prefixes: list[str]) -> list[str]:
         f"{row.sum_rate_old:.7f} ({row.status_old}) → {row.sum_rate_new:.7f} ({row.status_new})"
         for row in rows
     ]
-    return lines + [f"and {len(changed) - len(rows):,} more"] * (len(changed) > len(rows))
+    if len(changed) > len(rows):
+        lines.append(f"and {len(changed) - len(rows):,} more")
+    return lines

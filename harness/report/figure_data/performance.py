@@ -7,6 +7,7 @@ import pandas as pd
 
 from mccbench.report import figures
 from mccbench.report.figure_data.plot import Plot
+from mccbench.report.writing.numbers import counted
 from mccbench.running.results import Results
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.suites.cell import NETWORK
@@ -36,7 +37,7 @@ def profile_plots(results: Results) -> Iterator[Plot]:
 
 def _profiles(rows: pd.DataFrame, name: str, model: str) -> Iterator[Plot]:
     count = rows["problem"].nunique()
-    setting = (f"{count:,} network" if model == NETWORK else f"{model}, {count:,} channel") + "s" * (count > 1)
+    setting = counted(count, "network") if model == NETWORK else f"{model}, {counted(count, 'channel')}"
     seconds = rows["seconds"].where(rows["solved"])
     if rows["solver"].nunique() > 1:
         ratios = seconds / seconds.groupby(rows["problem"]).transform("min")

@@ -8,10 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mccbench.report.figures.axes import log_axis, power_of_ten
-from mccbench.report.figures.style import RATE_UNIT, SCHEME_LOOKS, figure, legend, model_look, solver_lines
+from mccbench.report.figures.style import (
+    RATE_UNIT,
+    SCHEME_LOOKS,
+    SMALLEST_ERROR,
+    figure,
+    legend,
+    model_look,
+    solver_lines,
+)
 from mccbench.scenarios.suites.cell import NETWORK
 
-SMALLEST_ERROR = 1e-12
 DRAWN_ITERATES = 6  # more would only retrace the same lines
 NUMBERED_ITERATES = 3
 USER_COLOURS = ("#004488", "#DDAA33", "#BB5566", "#BBDDEE", "#117733", "#BBBBBB")  # neighbours differ in grey too
@@ -71,7 +78,7 @@ def value_against_alpha(data: pd.DataFrame, ax: Axes) -> None:
 def rate_region(data: pd.DataFrame, ax: Axes) -> None:
     """The boundary, with its best sum rate marked. Columns: model, rate_p, rate_c; in a network, of users 0 and 1."""
     for model, rows in data.groupby("model", sort=False):
-        _boundary(ax, rows, model_look(model) | {"label": str(model) * (model != NETWORK)})
+        _boundary(ax, rows, model_look(model) | {"label": "" if model == NETWORK else str(model)})
     _rate_axes(ax, data, ("Rate of user 0", "Rate of user 1") if (data["model"] == NETWORK).all() else _RADIOS)
     legend(ax, "Markers show the best sum rate")
 

@@ -5,10 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mccbench.report.figures.axes import log_axis, power_of_ten, time_axis
-from mccbench.report.figures.style import figure, legend, solver_lines
+from mccbench.report.figures.style import SMALLEST_ERROR, figure, legend, solver_lines, staggered_markers
 from mccbench.report.writing import numbers
-
-SMALLEST_ERROR = 1e-12
 
 
 @figure
@@ -52,8 +50,7 @@ def speed(data: pd.DataFrame, ax: Axes) -> None:
 
 def _shares(data: pd.DataFrame, ax: Axes, across: str, up: str) -> None:
     for number, (rows, look) in enumerate(solver_lines(data)):
-        # Markers at even distances along the line, staggered so that equal curves stay distinct.
-        ax.plot(rows["x"], 100 * rows["share"], drawstyle="steps-post", markevery=(0.03 * number, 0.22), **look)
+        ax.plot(rows["x"], 100 * rows["share"], drawstyle="steps-post", markevery=staggered_markers(number), **look)
     log_axis(ax, "x")
     ax.set(xlabel=across, ylabel=up, ylim=(-3, 104))
     legend(ax, data["setting"].iloc[0])

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mccbench.report.figures.axes import setting_of, swept_axis, time_axis
-from mccbench.report.figures.style import RATE_UNIT, figure, legend, solver_lines
+from mccbench.report.figures.style import RATE_UNIT, figure, legend, solver_lines, staggered_markers
 from mccbench.report.figures.sweep import line_with_band
 
 
@@ -29,7 +29,7 @@ def share_distribution(data: pd.DataFrame, ax: Axes) -> None:
     """The share of the optimum, channel by channel. Columns: solver, share, below (from 0 to 1), setting."""
     for number, (rows, look) in enumerate(solver_lines(data)):
         across, up = [rows["share"].iloc[0], *rows["share"]], [0, *rows["below"]]
-        marks = (0.03 * number, 0.2)
+        marks = staggered_markers(number)
         ax.plot([100 * x for x in across], [100 * y for y in up], drawstyle="steps-post", markevery=marks, **look)
     ax.set(xlabel="Share of the optimum (%)", ylabel="Channels at or below it (%)", ylim=(-3, 104))
     ax.set_xlim(min(ax.get_xlim()[0], 90), 101)

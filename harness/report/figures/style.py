@@ -22,7 +22,11 @@ from mccbench.scenarios.files import atomic_write
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 RATE_UNIT = "(bit/channel use)"
+SMALLEST_ERROR = 1e-12  # that an axis shows: the optimum itself is no more accurate
 _POINTS = 8.5
+_LETTERS_PER_INCH = 15
+_LEGEND_INCHES = 0.45  # of a figure's usual height
+_PNG_COLOURS, _PNG_COLOURS_WITH_BAR = 32, 128  # a palette makes a file a third of the size
 _RC: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # Times-like, and shipped with Matplotlib
     "font.size": _POINTS,
@@ -94,6 +98,11 @@ def model_look(model: object, series: int = 0) -> dict[str, Any]:
     return {"linestyle": dash, "marker": markers[series % 3], "color": colours[series % 3]}
 
 
+def staggered_markers(curve: int) -> tuple[float, float]:
+    """Markers at even distances along a line, shifted for each curve so that equal curves stay distinct."""
+    return 0.03 * curve, 0.22
+
+
 def new_axes(inches: float = COLUMN_INCHES) -> Axes:
     with mpl.rc_context(_RC):
         return Figure(figsize=(inches, 2.7 if inches < 5 else 3.3), layout="constrained").add_subplot()
@@ -121,7 +130,7 @@ def legend(ax: Axes, title: str = "", areas: Sequence[Artist] = ()) -> None:
         return
     page = ax.get_figure(root=True)
     assert page is not None
-    letters = int(page.get_figwidth() * 15) - 6
+    letters = int(page.get_figwidth() * _LETTERS_PER_INCH) - 6
     labels = [textwrap.fill(str(line.get_label()), letters - 8) for line in lines]
     longest = max((len(part) for label in labels for part in label.split("\n")), default=0)
     rows = math.ceil(len(lines) / max(1, letters // (longest + 5)))
@@ -142,7 +151,7 @@ def legend(ax: Axes, title: str = "", areas: Sequence[Artist] = ()) -> None:
     )
     box.get_title().set_multialignment("center")
     # A tall legend gets room of its own, so that the plot is not squeezed.
-    extra = box.get_window_extent().height / page.dpi - 0.45
+    extra = box.get_window_extent().height / page.dpi - _LEGEND_INCHES
     if extra > 0 and len(page.axes) == 1:
         page.set_figheight(page.get_figheight() + extra)
 
@@ -170,10 +179,9 @@ def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
             page.savefig(content, format=kind, dpi=300, **settings[kind])
         page.set_layout_engine(None)  # laying out takes as long as drawing, and once is enough
         with atomic_write(stem.with_name(f"{stem.name}.{kind}")) as temporary:
-            if kind == "png":  # a palette makes it a third of the size; a colour bar needs a larger one
-                Image.open(content).convert("RGB").quantize(48 if len(page.axes) == 1 else 128).save(
-                    temporary, "png", dpi=(300, 300)
-                )
+            if kind == "png":
+                colours = _PNG_COLOURS if len(page.axes) == 1 else _PNG_COLOURS_WITH_BAR
+                Image.open(content).convert("RGB").quantize(colours).save(temporary, "png", dpi=(300, 300))
             else:
                 temporary.write_bytes(content.getvalue())
 

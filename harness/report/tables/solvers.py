@@ -64,7 +64,7 @@ def setup_table(results: Results) -> Table:
 def _size(cell: Cell) -> str:
     if not cell.is_network:
         return show(cell.get("antennas"))
-    return f"{cell.get('tx_antennas')} for {cell.get('users')} user{'s' * (cell.get('users') > 1)}"
+    return f"{cell.get('tx_antennas')} for {numbers.counted(cell.get('users'), 'user')}"
 
 
 def _caption(results: Results, data: pd.DataFrame) -> str:

@@ -68,7 +68,7 @@ def code_column(plan: Plan, data: pd.DataFrame) -> Column:
 
 def time_column(data: pd.DataFrame) -> Column:
     cells = [
-        f"{numbers.duration(median)} / {numbers.duration(p95)}{'†' * amortised}"
+        f"{numbers.duration(median)} / {numbers.duration(p95)}{'†' if amortised else ''}"
         if median == median
         else numbers.MISSING
         for median, p95, amortised in data[["median_seconds", "p95_seconds", "amortised"]].to_numpy()

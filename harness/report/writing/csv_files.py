@@ -56,7 +56,9 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def write_runs(results: Results) -> None:
     cells = results.cells
-    first = _FIRST + ["share", "feasible"] * any(solver.is_heuristic for solver in results.plan.solvers)
+    first = list(_FIRST)
+    if any(solver.is_heuristic for solver in results.plan.solvers):
+        first += ["share", "feasible"]
     with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
         for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
             rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]

@@ -6,9 +6,10 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mccbench.report import verdict
+from mccbench.report import findings, method
 from mccbench.report.figure_data.plot import Plot
 from mccbench.report.tables import Table
 from mccbench.report.writing import numbers
@@ -19,16 +20,18 @@ ROWS_PER_TABLE = 600
 
 
 def replay_command(folder: Path, scenario: str, solver: str, model: str) -> str:
-    places = ["--"] * scenario.startswith("-") + [str(folder), scenario]
+    places = [str(folder), scenario]
+    if scenario.startswith("-"):  # or it would be read as a flag
+        places.insert(0, "--")
     return shlex.join(["mccbench", "replay", "--solver", solver, "--model", model, *places])
 
 
 def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
-    unsolved = results.counted[~verdict.sound(results.counted)]
+    unsolved = results.counted[~findings.sound(results.counted)]
     # Evenly through the suite, so that one bad cell does not fill the list.
     rank = unsolved.groupby("solver", observed=True).cumcount()
     total = unsolved.groupby("solver", observed=True)["draw"].transform("size")
-    listed = unsolved[rank % -(-total // FAILURES_PER_SOLVER) == 0]
+    listed = unsolved[rank % np.ceil(total / FAILURES_PER_SOLVER) == 0]
     rows: list[Any] = list(listed.assign(scenario=results.scenarios(listed)).itertuples())
     failures = [(row, replay_command(results.folder, row.scenario, row.solver, row.model)) for row in rows]
 
@@ -45,16 +48,16 @@ def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
     environment.filters["sortable"] = lambda value: f"{value:.6g}" if math.isfinite(value) else ""
     return environment.get_template("report.html").render(
         name=results.plan.name,
-        verdict=verdict.verdict(tables),
-        warnings=verdict.warnings(results),
+        findings=findings.findings(tables),
+        warnings=findings.warnings(results),
         tables=[table for table in tables if len(table.data)],
         most_rows=ROWS_PER_TABLE,
         figures=[(plot, embedded(plot)) for plot in plots],
         failures=failures,
         failure_count=len(unsolved),
-        method=verdict.method(results),
-        iterations=verdict.iteration_meanings(results),
-        readings=verdict.readings(results),
+        method=method.paragraph(results),
+        iterations=method.iteration_meanings(results),
+        readings=method.readings(results),
         provenance=results.provenance,
         error=numbers.error,
     )

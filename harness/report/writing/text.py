@@ -64,6 +64,11 @@ def spreadsheet(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def listed(items: list[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def slug(text: str) -> str:
     """A part of a file name or LaTeX label. Names that differ stay different, also where case does not count."""
     if re.fullmatch(r"[a-z0-9][a-z0-9_]{0,39}", text):

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from support import compute, read_runs, write_suite
 
-from mccbench.report import verdict
+from mccbench.report import findings
 from mccbench.report.build import write_report
 from mccbench.report.compare import compare
 from mccbench.report.figure_data import all_plots
@@ -97,7 +97,7 @@ def test_heuristics_fail_only_by_their_own_faults(results):
 
 
 def test_the_report_says_how_a_file_was_read(results):
-    assert "hold NaN" in " ".join(verdict.warnings(results))
+    assert "hold NaN" in " ".join(findings.warnings(results))
     assert list(pd.read_csv(results.folder / "tables/rates_measured.csv")["draws"]) == [3, 3, 3]
     for name in ("report.html", "method.md"):
         assert "4 draws" in (results.folder / name).read_text(encoding="utf-8")

@@ -16,7 +16,7 @@ from pypdf import PdfReader
 from support import ROOT, compute, read_runs, write_solver, write_suite
 
 import mccbench as mcc
-from mccbench.report import figures, verdict
+from mccbench.report import figures, findings
 from mccbench.report.compare import compare
 from mccbench.report.figure_data import all_plots
 from mccbench.report.summaries.shares import scored_rows
@@ -97,7 +97,7 @@ def test_a_loose_tolerance_shows_as_a_larger_error_and_is_explained(awkward):
     data = pd.read_csv(awkward / "figures/error_time_sweep3_cooperative.csv").query("solver == 'alg1'")
     errors = dict(zip(data["tol"], data["error"], strict=True))
     assert errors[1e-8] < 1e-8 < errors[1e-2] < 1e-2
-    assert "met a tolerance looser than 1e−6" in " ".join(verdict.warnings(load_results(awkward)))
+    assert "met a tolerance looser than 1e−6" in " ".join(findings.warnings(load_results(awkward)))
 
 
 def test_the_curve_of_optimal_values_has_its_minimum_at_the_truth(awkward):
@@ -179,11 +179,11 @@ def test_compare_and_mixed_machines(tmp_path):
     old, _ = compute(write_suite(tmp_path, solvers=limited % 500), tmp_path / "old")
     new, _ = compute(write_suite(tmp_path, solvers=limited % 1), tmp_path / "new")
     same, changed = compare(old, old), compare(old, new)
-    assert (same.changes, same.warnings, verdict.warnings(old)) == ([], [], [])
+    assert (same.changes, same.warnings, findings.warnings(old)) == ([], [], [])
     assert list(changed.table.data["moved"]) == [3, 0]
     assert "100 → 0" in run("compare", tmp_path / "old", tmp_path / "new").stdout
     new.rows["cpu"] = ["another CPU", *new.rows["cpu"][1:]]
     assert "machines or their load differ" in compare(old, new).warnings[0]
-    assert "timings mix 2 machines" in verdict.warnings(type(new)(new.folder, new.plan, new.provenance, new.rows))[0]
+    assert "timings mix 2 machines" in findings.warnings(type(new)(new.folder, new.plan, new.provenance, new.rows))[0]
     other, _ = compute(write_suite(tmp_path, seed=2), tmp_path / "other")
     assert compare(old, other).table.data.empty

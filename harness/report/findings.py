@@ -1,0 +1,103 @@
+"""What the results show, in sentences, and what a reader should be warned of."""
+
+from typing import Any
+
+import pandas as pd
+
+from mccbench.report.method import machines_of, readings
+from mccbench.report.summaries.statistics import FAILURES
+from mccbench.report.tables import Table
+from mccbench.report.writing import numbers
+from mccbench.report.writing.text import listed
+from mccbench.running.results import Results
+from mccbench.running.truth import REFERENCE_FAILED
+from mccbench.scenarios.suites.cell import NETWORK
+from mccbench.solvers.core.interface import Status
+
+
+def sound(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """The rows that have not failed. A heuristic need only answer within the limits."""
+    return rows["solved"] | (rows["heuristic"] & rows["feasible"].to_numpy(bool) & rows["sum_rate"].notna())
+
+
+def findings(tables: list[Table]) -> list[str]:
+    data = {table.name: table.data for table in tables}
+    sentences = _on_solvers(data["summary"]) + (_on_precoders(data["precoders"]) if "precoders" in data else [])
+    return sentences or ["No solver attempted any channel."]
+
+
+def _on_precoders(summary: pd.DataFrame) -> list[str]:
+    sentences = []
+    for model, group in summary[summary["heuristic"]].groupby("model", observed=True):
+        rows: list[Any] = list(group.sort_values("mean_share", ascending=False).itertuples())
+        shares = listed([f"{row.solver} {100 * row.mean_share:.1f}%" for row in rows])
+        sentences.append(f"On {_place(model)}, the mean shares of the optimum are {shares}.")
+        sentences += [
+            f"{row.solver} {fault} on {count:,} of {row.attempts:,} {_problems(model)}."
+            for row in rows
+            for fault, count in (("gave no answer", row.failed), ("was infeasible", row.infeasible))
+            if count
+        ]
+    return sentences
+
+
+def _on_solvers(summary: pd.DataFrame) -> list[str]:
+    """A sentence for each model on who solved everything, and one for each solver that did not."""
+    sentences = []
+    for model, group in summary.groupby("model", observed=True):
+        rows: list[Any] = list(group.itertuples())
+        if flawless := [f"{row.solver} ({row.attempts:,})" for row in rows if row.failed == 0]:
+            sentences.append(f"On {_place(model)}, {listed(flawless)} solved every channel tried.")
+        sentences += [
+            f"{row.solver} failed on {row.failed:,} of {row.attempts:,} {_problems(model)} "
+            f"({numbers.percent(1 - row.solved_share)}%)."
+            for row in rows
+            if row.failed
+        ]
+    if not sentences:
+        return []
+    # Solved and certified differ: a rate can be right while its own bounds are still wide.
+    totals = summary.groupby("solver", observed=True)[[str(status) for status in FAILURES]].sum().sum(axis=1)
+    missed = [f"{solver} {count:,}" for solver, count in totals.items() if count]
+    return [*sentences, f"Uncertified at their own tolerance: {listed(missed) if missed else 0}."]
+
+
+def warnings(results: Results) -> list[str]:
+    found = []
+    if len(results.rows) < results.plan.rows:
+        found.append(f"The run is unfinished: {len(results.rows):,} of {results.plan.rows:,} rows are stored.")
+    if spoilt := len(results.rows.loc[results.rows["bad_input"], ["cell", "draw"]].drop_duplicates()):
+        found.append(
+            f"{spoilt:,} of the given channels hold NaN or infinity. Their rows in runs.csv are errors, and count "
+            "in no table or figure."
+        )
+    if doubtful := [sweep for sweep, reading in readings(results).items() if "warning: " in reading]:
+        found.append(f"The file of sweep {listed(doubtful)} could be read another way: see method.md.")
+    if flagged := int((results.problems["truth_source"] == REFERENCE_FAILED).sum()):
+        found.append(
+            f"The reference failed its check on {flagged:,} channels. Their truth is the tightest certified upper "
+            f"bound, and their truth_source in runs.csv is {REFERENCE_FAILED}."
+        )
+    unsolved = results.attempts[~results.attempts["solved"] & (results.attempts["status"] == Status.OPTIMAL)]
+    if len(unsolved):
+        counts = unsolved["solver"].value_counts(sort=False)
+        found.append(
+            "Some rows met a tolerance looser than 1e−6, but are not within 1e−6 of the truth: "
+            f"{listed([f'{solver} {count:,}' for solver, count in counts.items() if count])}."
+        )
+    machines = machines_of(results)
+    if len(machines) > 1:
+        cpus = listed(sorted(set(machines["cpu"])))
+        found.append(f"The timings mix {len(machines)} machines ({cpus}), so they may not be comparable.")
+    attempted = set(results.counted["solver"].unique())
+    refusals = results.rows.loc[~results.rows["solver"].isin(attempted), ["solver", "message"]]
+    found += [f"{name} attempted nothing: {why}" for name, why in refusals.drop_duplicates("solver").to_numpy()]
+    return found
+
+
+def _place(model: object) -> str:
+    return "networks" if model == NETWORK else f"the {model} model"
+
+
+def _problems(model: object) -> str:
+    return "networks" if model == NETWORK else f"{model} channels"

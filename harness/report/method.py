@@ -1,0 +1,75 @@
+"""How the results were measured: the paragraph on method, and the facts listed beside it."""
+
+import pandas as pd
+
+from mccbench.report.summaries.statistics import SHIFT_SECONDS
+from mccbench.report.writing import numbers
+from mccbench.report.writing.text import listed
+from mccbench.running.measure import REPEATS
+from mccbench.running.plan import Plan
+from mccbench.running.results import Results
+from mccbench.running.truth import FROM_BOUND, reference_labels
+from mccbench.solvers.core.registry import BUILT_IN
+
+_UNTIMED = ("pandas", "matplotlib")
+
+
+def machines_of(results: Results) -> pd.DataFrame:
+    """The cpu and machine of the rows that were timed."""
+    return results.counted.loc[results.counted["seconds"].notna(), ["cpu", "machine"]].drop_duplicates()
+
+
+def readings(results: Results) -> dict[str, str]:
+    """How each sweep's file was read."""
+    return {cell.sweep: "; ".join(cell.notes) for cell in results.plan.cells if cell.notes}
+
+
+def paragraph(results: Results) -> str:
+    plan, provenance, problems = results.plan, results.provenance, results.problems
+    draws = sorted({cell.draws for cell in plan.cells})
+    per_cell = f"{draws[0]:,}" if len(draws) == 1 else f"{draws[0]:,} to {draws[-1]:,}"
+    references = reference_labels(plan)
+    truth = "the tightest certified upper bound"
+    if references:
+        bound = (problems["truth_source"] == FROM_BOUND).any()
+        truth = f"the certified rate of {references[0]}" + (f" or, where it did not run, {truth}" if bound else "")
+    certificates = set(results.attempts["certificate"].unique())
+    checked = "in compiled code" if "compiled" in certificates else "independently of the solver"
+    amortised = " Times of batched sweeps are amortised." if (results.counted["timing"] == "amortised").any() else ""
+    versions = listed([f"{name} {number}" for name, number in provenance["versions"].items() if name not in _UNTIMED])
+    cpus = listed(sorted(set(machines_of(results)["cpu"])) or [provenance["cpu"]])
+    at_once = "on a Dask cluster" if provenance["jobs"] == "dask" else f"{provenance['jobs']} at a time"
+    exact = (
+        f"Every rate is a lower bound, computed {checked} from its covariances together with an upper bound. "
+        f"The tolerance on their relative gap was {_tolerances(plan)}. A channel counts as solved within 1e−6 of the "
+        f"truth, which is {truth}. "
+    )
+    heuristic = (
+        "A heuristic's rates are computed from its precoders, after scaling them into any limit that they exceed, "
+        "and set beside the certified optimum, which is found outside its clock. "
+    )
+    return (
+        f"Suite {plan.name} has {len(plan.cells):,} settings with {per_cell} channels each, from seed {plan.seed}. "
+        f"{exact if len(results.attempts) else ''}{heuristic if len(results.heuristics) else ''}"
+        "Times cover the solver alone, with one BLAS thread, after a warm-up, and are medians "
+        f"of {REPEATS} below 1 ms.{amortised} Geometric means of time are shifted by {numbers.duration(SHIFT_SECONDS)} "
+        f"and charge a failure the time limit of {plan.timeout:g} s. Intervals are 95%: Wilson's for shares and "
+        f"Student's for means. Solves ran {at_once} on {cpus}, with {versions}."
+    )
+
+
+def iteration_meanings(results: Results) -> dict[str, str]:
+    meanings = {
+        solver.label: BUILT_IN[solver.spec].iteration if solver.spec in BUILT_IN else "whatever the solver reports"
+        for solver in results.plan.solvers
+        if not solver.is_file
+    }
+    return {label: meaning for label, meaning in meanings.items() if meaning}
+
+
+def _tolerances(plan: Plan) -> str:
+    labels: dict[float, dict[str, None]] = {}
+    for job in plan.jobs:
+        if not (solver := plan.solvers[job.solver]).is_heuristic:
+            labels.setdefault(solver.options_for(plan.cells[job.cell], job.model).tol, {})[solver.label] = None
+    return "; ".join(f"{numbers.error(tol)} for {listed(list(labels[tol]))}" for tol in sorted(labels))
