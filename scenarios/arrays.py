@@ -10,14 +10,35 @@ from mccbench.scenarios.errors import InputError
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
 
+_PLAIN_TYPES = {int, float, complex, str, np.ndarray}
+# PyTorch hands a tensor to NumPy only without a gradient, on the CPU, dense, and with no pending conjugate or sign.
+_RELEASING_METHODS = ("detach", "cpu", "to_dense", "resolve_conj", "resolve_neg")
+
+
+def without_tensors(value: Any) -> Any:
+    """`value` with each PyTorch tensor as a NumPy array, in lists too. Tensors are known by their methods."""
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= _PLAIN_TYPES:
+        return [without_tensors(part) for part in value]
+    if not hasattr(value, "detach"):
+        return value
+    for method in _RELEASING_METHODS:
+        if hasattr(value, method):
+            value = getattr(value, method)()
+    try:
+        return np.asarray(value)
+    except TypeError:  # bfloat16 and complex32, which NumPy lacks
+        return np.asarray(value.tolist())
+
 
 def as_numbers(name: str, value: ArrayLike) -> Complex:
     try:
         if value is None:
             raise TypeError("it is None")
-        return np.asarray(value, dtype=np.complex128)
+        return np.asarray(without_tensors(value), dtype=np.complex128)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold numbers, in rows of equal length: {error}") from None
+    except (RuntimeError, AttributeError) as error:  # a tensor without data, a closed file
+        raise InputError(f"{name} cannot be read as an array: {error}") from None
 
 
 def check_finite(name: str, values: NDArray[Any]) -> None:

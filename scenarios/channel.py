@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mccbench.scenarios.arrays import Complex, Real, as_numbers, check_finite
+from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.scenarios.network_fields import ByUser
@@ -73,8 +74,8 @@ class Channel(_Links):
         y_c = h_pc x_p + h_cc x_c + z_c,    E|x_c|² ≤ p_c,    z_c white with power noise_c
 
     `h_xy` goes from transmitter x to receiver y and has shape (receive, transmit); a number is a 1×1 matrix.
-    Dirty-paper coding removes `h_pc`, so it changes no capacity; a linear precoder suffers it. Powers are linear.
-    The matrices are kept as read-only complex copies.
+    Dirty-paper coding removes `h_pc`, so it changes no capacity; a linear precoder suffers it. Powers are linear,
+    or texts such as "10dB". The matrices are kept as read-only complex copies.
     """
 
     h_pp: Complex
@@ -91,11 +92,11 @@ class Channel(_Links):
         h_pp: ArrayLike,
         h_cp: ArrayLike,
         h_cc: ArrayLike,
-        p_p: float,
-        p_c: float,
+        p_p: float | str,
+        p_c: float | str,
         h_pc: ArrayLike | None = None,
-        noise_p: float = 1.0,
-        noise_c: float = 1.0,
+        noise_p: float | str = 1.0,
+        noise_c: float | str = 1.0,
     ) -> None:
         self._set(
             h_pp=_matrix("h_pp", h_pp),
@@ -104,6 +105,8 @@ class Channel(_Links):
             h_pc=None if h_pc is None else _matrix("h_pc", h_pc),
         )
         _check_shapes(self)
+        for noise in (noise_p, noise_c):
+            check_noise_of_dbm([p_p, p_c], noise)
         for name, value in zip(LEVELS, (p_p, p_c, noise_p, noise_c), strict=True):
             level = _level(name, value)
             if level.size != 1:
@@ -170,6 +173,8 @@ class ChannelStack(_Links, Sequence[Channel]):
     ) -> None:
         given = {"h_pp": h_pp, "h_cp": h_cp, "h_cc": h_cc} | ({} if h_pc is None else {"h_pc": h_pc})
         parts: dict[str, NDArray[Any]] = {name: _matrices(name, value) for name, value in given.items()}
+        for noise in (noise_p, noise_c):
+            check_noise_of_dbm([p_p, p_c], noise)
         for name, value in zip(LEVELS, (p_p, p_c, noise_p, noise_c), strict=True):
             level = np.atleast_1d(_level(name, value).squeeze())
             if level.ndim > 1:
@@ -257,7 +262,7 @@ def _matrices(name: str, value: ArrayLike) -> Complex:
 
 
 def _level(name: str, value: ArrayLike) -> Real:
-    numbers = as_numbers(name, value)
+    numbers = as_powers(name, value)
     if numbers.imag.any():
         raise InputError(f"{name} is a power and must be real, but is complex")
     level = numbers.real.copy()

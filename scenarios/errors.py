@@ -1,4 +1,4 @@
-"""The one exception for bad input, and the one warning for doubtful input."""
+"""The one exception for bad input, and the warnings for doubtful input."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -9,7 +9,21 @@ class InputError(ValueError):
 
 
 class DoubtfulReading(UserWarning):
-    """A file could be read in another way, which the message gives with the option that settles it."""
+    """Input could be read in another way, which the message gives with the option that settles it."""
+
+
+class DoubtfulScore(DoubtfulReading):
+    """A score that is right for the input as given, which may not be what was meant.
+
+    The commands show the `finding`, and put advice in their own terms, chosen by `kind`, in place of Python's.
+    """
+
+    def __init__(self, kind: str, finding: str, advice: str) -> None:
+        super().__init__(kind, finding, advice)
+        self.kind, self.finding, self.advice = kind, finding, advice
+
+    def __str__(self) -> str:
+        return f"{self.finding}. {self.advice}"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -136,8 +136,8 @@ class Network(_Downlink):
     noise:          a number, or one for each user
 
     The capacity is known only if the sets of senders are nested, and no larger set has a smaller weight. The problems
-    of linear precoding take any. Powers are linear, and infinity lifts one limit. Rates, powers and interference are
-    means over the tones. The arrays are kept as read-only copies.
+    of linear precoding take any. Powers are linear, or texts such as "10dB", and infinity lifts one limit. Rates,
+    powers and interference are means over the tones. The arrays are kept as read-only copies.
     """
 
     def __init__(

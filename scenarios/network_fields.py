@@ -3,6 +3,7 @@
 `draws` is None for a single network.
 """
 
+import warnings
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mccbench.scenarios.arrays import Complex, Real, as_numbers
-from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.arrays import Complex, Real, as_numbers, without_tensors
+from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
+from mccbench.scenarios.errors import DoubtfulReading, InputError
 
 
 class ByUser(tuple[Any, ...]):
@@ -21,6 +23,8 @@ class ByUser(tuple[Any, ...]):
 
 
 def links_of_one(h: Any) -> ByUser:
+    h = without_tensors(h)
+    _warn_of_parts(h, is_stack=False)
     if not _is_list(h) and (h := as_numbers("h", h)).ndim < 2:
         raise InputError(f"h must have a matrix for each user, or be (users, tx), but has shape {h.shape}")
     links = [as_numbers(f"h of user {user}", link) for user, link in enumerate(h)]
@@ -31,8 +35,31 @@ def links_of_one(h: Any) -> ByUser:
 
 def links_of_many(h: Any) -> ByUser:
     if not isinstance(h, ByUser):
+        h = without_tensors(h)
+        _warn_of_parts(h, is_stack=True)
         h = _split_ragged(h) if _is_list(h) and _is_ragged(h) else _split_array(as_numbers("h", h))
     return _matching([as_numbers(f"h of user {user}", link) for user, link in enumerate(h)], 1)
+
+
+def _warn_of_parts(h: Any, is_stack: bool) -> None:
+    """Real and imaginary parts on an axis of length 2 push the users or the transmit antennas into the place of rx.
+
+    Real channels are common in small examples, so this asks for more than two receive antennas and both signs.
+    """
+    is_real = isinstance(h, np.ndarray) and h.dtype.kind == "f" and h.ndim - is_stack in (3, 4)
+    if not is_real or h.shape[-2] <= 2 or not (h < 0).any():
+        return
+    places = {-1: "h[..., {}]", 1: "h[:, {}]", 0: "h[{}]"} if is_stack else {-1: "h[..., {}]"}
+    for axis, part in places.items():
+        if h.shape[axis] == 2 and (axis != 0 or h.shape[1] > h.shape[-1]):
+            warnings.warn(
+                f"h is real and has the shape {h.shape}, so it is read with {h.shape[-2]} receive and {h.shape[-1]} "
+                f"transmit antennas. If the axis of length 2 holds real and imaginary parts, pass {part.format(0)} + "
+                f"1j * {part.format(1)}; a complex array keeps this reading",
+                DoubtfulReading,
+                stacklevel=4,
+            )
+            return
 
 
 def _is_list(value: Any) -> bool:
@@ -94,6 +121,7 @@ def checked(
 ) -> dict[str, Any]:
     users, antennas = len(links), links[0].shape[-1]
     sizes = _transmitters(transmitters, antennas)
+    check_noise_of_dbm([power, antenna_power], noise)
     budgets = None if power is None else _levels("power", power, len(sizes), "transmitter", draws)
     caps = None if antenna_power is None else _levels("antenna_power", antenna_power, antennas, "antenna", draws)
     _check_bounded(budgets, caps, sizes)
@@ -186,7 +214,7 @@ def _weights(value: ArrayLike | None, users: int) -> Real:
 
 def _levels(name: str, value: ArrayLike, count: int, each: str, draws: int | None) -> Real:
     """(count,), or (draws, count)."""
-    numbers = as_numbers(name, value)
+    numbers = as_numbers(name, value) if name == "weights" else as_powers(name, value)
     if numbers.imag.any():
         raise InputError(f"{name} must be real, but is complex")
     levels = numbers.real.copy()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.decibels import from_decibels
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import parse_array, parse_number
 from mccbench.scenarios.files.selecting.names import Variable, only
@@ -156,7 +157,4 @@ def _linear(name: str, numbers: Array, unit: str) -> Amount:
     if numbers.imag.any():
         raise InputError(f"{name} must be real, but is complex")
     values = numbers.real.astype(np.float64)
-    if unit:
-        with np.errstate(over="ignore"):
-            values = np.asarray(10 ** ((values - (30 if unit == "dbm" else 0)) / 10))
-    return Amount(values, unit)
+    return Amount(from_decibels(values, unit) if unit else values, unit)
