@@ -1,6 +1,7 @@
 """The boundary of the rate region of two users."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -49,7 +50,24 @@ def trace_region(problem: Channel | Network, model: str, points: int = 25, solve
         if isinstance(problem, Channel) and mu >= 1:  # which solvers that take no network can do too
             alone = replace(problem, h_cc=0 * problem.h_cc)
             return solve(problem, solver, model, mu) if mu < math.inf else solve(alone, solver, model)
-        return solve(replace(network, weights=np.array((mu, 1) if mu < math.inf else (1, 0))), solver)
+        return solve(favouring(network, mu), solver)
+
+    first, second = map(set, network.senders)
+    ends = [math.inf] if first >= second else []
+    if second >= first and not (ends and best_at(0.0).status == Status.UNSUPPORTED):
+        ends.append(0.0)
+    return trace_boundary(best_at, ends, points, model, solver)
+
+
+def favouring(network: Network, mu: float) -> Network:
+    """With user 0's rate weighted by mu. At mu = ∞, it alone counts."""
+    return replace(network, weights=np.array((mu, 1) if mu < math.inf else (1, 0)))
+
+
+def trace_boundary(
+    best_at: Callable[[float], Solution], ends: list[float], points: int, model: str, solver: str
+) -> pd.DataFrame:
+    """From the best sum rate to each of the `ends`, which are mu = ∞, mu = 0 or both. The names are for messages."""
 
     def at(mu: float) -> BoundaryPoint:
         best = best_at(mu)
@@ -64,16 +82,10 @@ def trace_region(problem: Channel | Network, model: str, points: int = 25, solve
         turn = math.atan(right.mu) - math.atan(left.mu)
         return chord * math.sqrt(turn) + EVEN_SPREAD * sum_rate.weighted_rate * math.log(right.mu / left.mu)
 
-    first, second = map(set, network.senders)
     sum_rate = at(1.0)
-    sides = []  # for each user that can be favoured: the furthest weight that is traced, and the end
-    if first >= second:
-        sides.append((LARGEST_MU, math.inf))
-    if second >= first and not (sides and best_at(0.0).status == Status.UNSUPPORTED):
-        sides.append((1 / LARGEST_MU, 0.0))
-    ends = [at(end) for _, end in sides]
-    found = sorted([sum_rate, *(at(far) for far, _ in sides[: points - 1 - len(ends)])])
+    furthest = [LARGEST_MU if end else 1 / LARGEST_MU for end in ends]
+    found = sorted([sum_rate, *map(at, furthest[: points - 1 - len(ends)])])
     while len(found) + len(ends) < points:
         k = max(range(len(found) - 1), key=bulge)
         found.insert(k + 1, at(math.sqrt(found[k].mu * found[k + 1].mu)))
-    return pd.DataFrame(sorted(found + ends))
+    return pd.DataFrame(sorted([*found, *map(at, ends)]))
