@@ -8,8 +8,9 @@ from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.solvers.core.interface import Options, SolverFunction, Status
+from mccbench.solvers.core.policy import no_policy
 from mccbench.solvers.core.registry import BUILT_IN, load_solver, make_options
-from mccbench.solvers.core.solution import Solution, failed, no_policy
+from mccbench.solvers.core.solution import Solution, failed
 from mccbench.solvers.lanes.program import CompilerFault
 from mccbench.solvers.problems.capacity.answers import judge, solve_and_judge, solver_inputs
 from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver

@@ -128,7 +128,8 @@ class _Builder:
                     if reference_draws is not None and solver.uses_cvxpy:
                         draws = min(draws, reference_draws)
                     entered = solver.entered_for(cell, model)
-                    options = vars(solver.options_for(cell, model))
+                    options = vars(solver.options_for(cell, model)).copy()
+                    del options["problem"]
                     key = digest([place, label, code, options, entered and entered.digest()])
                     if draws and (entered or not solver.is_file):
                         self.jobs.append(Job(key, len(self.cells), model, index, draws, batch and solver.takes_batches))

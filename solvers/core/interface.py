@@ -5,16 +5,16 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from functools import partial, update_wrapper
 from numbers import Integral, Real
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, overload
 
 from numpy.typing import ArrayLike
 
+from mccbench.scenarios.channel import SENDERS
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.solvers.problems.capacity.paper.models import MODELS
 
 DEFAULT_TOL = 1e-8
 SEARCHES = ("bisection", "golden")
@@ -26,9 +26,9 @@ class Status(StrEnum):
     OPTIMAL = "optimal"
     """The certified bounds meet `tol`."""
     FEASIBLE = "feasible"
-    """A precoding within every limit that is not within `tol` of the optimum. This is not counted as a failure."""
+    """A precoding within every limit that is not proved to be within `tol` of the optimum."""
     INACCURATE = "inaccurate"
-    """The solver finished, but the bounds are wider than `tol` or the answer overspends power."""
+    """The solver finished, but the bounds are wider than `tol` or the answer breaks a limit or misses a target."""
     NOT_CONVERGED = "not_converged"
     """The solver gave up, and the bounds are wider than `tol`."""
     TIMEOUT = "timeout"
@@ -36,7 +36,20 @@ class Status(StrEnum):
     ERROR = "error"
     """The solver raised, crashed, or returned something that is no answer."""
     UNSUPPORTED = "unsupported"
-    """The solver does not do this model, weight or size. This is not counted as a failure."""
+    """The solver does not do this problem, weight or size. This is not counted as a failure."""
+    INFEASIBLE = "infeasible"
+    """A certificate proves that the targets cannot be met. This is an answer, and no failure."""
+
+
+class Role(StrEnum):
+    """What a solver claims, and so what counts as its failure."""
+
+    REFERENCE = "reference"
+    """The ground truth, to which the others are held."""
+    EXACT = "exact"
+    """It must reach the optimum."""
+    HEURISTIC = "heuristic"
+    """It is scored by its share of the optimum, and falling short is no failure."""
 
 
 class Unsupported(Exception):
@@ -55,6 +68,7 @@ class Options:
     trace:          whether to keep every iterate
     search:         the cvxpy solvers' search over α, "bisection" or "golden"
     extra:          every other option, for a user's solver
+    problem:        for a user's solver: the problem that is asked of its network, with its `name` and its targets
     """
 
     model: str = "cooperative"
@@ -65,10 +79,11 @@ class Options:
     trace: bool = False
     search: str = "bisection"
     extra: Mapping[str, Any] = field(default_factory=dict)
+    problem: Any = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, str) or self.model not in MODELS:
-            raise unknown("model", self.model, MODELS)
+        if not isinstance(self.model, str) or self.model not in SENDERS:
+            raise unknown("model", self.model, SENDERS)
         if self.search not in SEARCHES:
             raise unknown("search", self.search, SEARCHES)
         for name in ("mu", "tol", "alpha0"):
@@ -88,11 +103,9 @@ class Options:
         if limit is not None and not (isinstance(limit, Integral) and 1 <= int(limit) < 2**31):
             raise InputError(f"max_iterations must be a whole number from 1 to 2^31, but is {limit!r}")
 
-    def copy(self) -> Options:
+    def copy(self, problem: Any = None) -> Options:
         """The same options, sharing no nested value with these."""
-        made = object.__new__(Options)
-        made.__dict__.update(self.__dict__, extra={name: _copied(value) for name, value in self.extra.items()})
-        return made
+        return replace(self, extra={name: _copied(value) for name, value in self.extra.items()}, problem=problem)
 
 
 def _copied(value: Any) -> Any:
@@ -105,7 +118,7 @@ def _copied(value: Any) -> Any:
         return type(value)(map(_copied, value)) if type(value) in (list, tuple) else value
 
 
-OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name != "extra")
+OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name not in ("extra", "problem"))
 
 
 class Step(NamedTuple):
@@ -156,19 +169,40 @@ SolverFunction = Callable[[Any, Options], Any]
 Marked = TypeVar("Marked", bound=SolverFunction)
 
 
-def network_solver(function: Marked) -> Marked:
-    """Mark a solver that takes a `Network` and returns a `Precoding`. A `Channel` reaches it as a network too."""
-    marked: Any = function
+@overload
+def network_solver(function: Marked, *, role: str | None = None, problems: Sequence[str] | None = None) -> Marked: ...
+@overload
+def network_solver(*, role: str | None = None, problems: Sequence[str] | None = None) -> Callable[[Marked], Marked]: ...
+def network_solver(function: Any = None, *, role: str | None = None, problems: Sequence[str] | None = None) -> Any:
+    """Mark a solver that takes a `Network` and returns a `Precoding`. A `Channel` reaches it as a network too.
+
+    role:      "heuristic", the default, or "exact" if falling short of the optimum is to count as a failure
+    problems:  the names of the problems that it solves, such as ["max_min"]; by default all
+
+    `options.problem` holds the targets. To say that they cannot be met, return None: that is checked too.
+    """
+    if role not in (None, Role.EXACT, Role.HEURISTIC):
+        raise unknown("role", role, (Role.EXACT.value, Role.HEURISTIC.value))
+    if function is None:
+        return partial(network_solver, role=role, problems=problems)
+    if not callable(function):
+        raise InputError(f"network_solver marks a function, but got {function!r}: give role and problems by name")
+    names = (problems,) if isinstance(problems, str) else problems and tuple(problems)
+    marks = {"takes_networks": True, "solver_role": Role(role or Role.HEURISTIC), "solved_problems": names}
     try:
-        marked.takes_networks = True
+        function.takes_networks = True
     except AttributeError:  # a bound method, or a function written in C
-        marked = update_wrapper(partial(function), function)
-        marked.takes_networks = True
-    return cast(Marked, marked)
+        function = update_wrapper(partial(function), function)
+    for name, mark in marks.items():
+        setattr(function, name, mark)
+    return function
+
+
+def mark_of(function: Any, name: str) -> Any:
+    """What `network_solver` noted on the function, or on the one inside a `partial`. None if nothing."""
+    mark = getattr(function, name, None)
+    return mark_of(function.func, name) if mark is None and isinstance(function, partial) else mark
 
 
 def takes_networks(function: Any) -> bool:
-    """Whether it was marked with `network_solver`."""
-    return getattr(function, "takes_networks", False) or (
-        isinstance(function, partial) and takes_networks(function.func)
-    )
+    return bool(mark_of(function, "takes_networks"))

@@ -1,8 +1,13 @@
 """What to transmit, and the rates that it achieves."""
 
+from __future__ import annotations
+
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
 
@@ -14,7 +19,8 @@ class Policy:
     rates:        (users,)
     precoders:    for each user, ([tones,] tx, streams), over all transmit antennas
     covariances:  precoder·precoder† for each user, formed only when asked for
-    order:        the users as they are encoded: each is free of those before it, and hears those after it as noise
+    order:        the users as they are encoded: each is free of those before it, and hears those after it as noise;
+                  on an uplink, as they are decoded; None for linear coding
 
     For a `Channel` the primary is user 0 and its antennas come first; the names ending in _p and _c are for it.
     """
@@ -26,6 +32,12 @@ class Policy:
     @cached_property
     def covariances(self) -> tuple[Complex, ...]:
         return tuple([precoder @ precoder.conj().mT for precoder in self.precoders])
+
+    def of_draw(self, draw: int) -> Policy:
+        order: Any = self.order
+        if isinstance(order, np.ndarray):  # the draws' orders differ, and NaN stands for linear coding
+            order = None if np.isnan(order[draw]).any() else tuple(order[draw].astype(int).tolist())
+        return Policy(self.rates[draw], tuple(precoder[draw] for precoder in self.precoders), order)
 
     @property
     def rate_p(self) -> Any:
@@ -50,3 +62,7 @@ class Policy:
     @property
     def q_c(self) -> Complex:
         return self.covariances[1]
+
+
+def no_policy(users: int) -> Policy:
+    return Policy(np.full(users, math.nan), (np.empty((0, 0), np.complex128),) * users, None)

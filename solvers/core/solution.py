@@ -1,18 +1,21 @@
-"""A certified result."""
+"""A certified result. Inside it is always a `BatchSolution`, of which a `Solution` is one row."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Status, Unsupported
-from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.policy import Policy, no_policy
+
+STATUS_TYPE = f"U{max(map(len, Status))}"
 
 
 class Iterate(NamedTuple):
@@ -31,18 +34,24 @@ def _nothing() -> Complex:
 
 @dataclass(frozen=True)
 class Solution:
-    """A certified result: the optimum lies between `sum_rate` and `upper_bound`, in bits per channel use.
+    """A certified result: the optimum lies between `value` and `bound`.
 
-    Both are values of the weighted sum: mu·R_p + R_c for a channel. Where the solver gave no answer, the numbers are
-    NaN and `message` says why.
+    value:        the objective that the answer achieves: bits per channel use, or for `MinPower` the total power
+    bound:        what is proved of the optimum
+    share:        the smaller of the two over the larger
+    load:         the largest part of any limit that the answer, as given, uses
+    sum_rate:     the policy's weighted sum rate, which for a channel is mu·R_p + R_c
+    upper_bound:  `bound` where the objective is a sum rate, and otherwise NaN
+
+    Where there is no answer, the numbers are NaN and `message` says why.
 
     alpha, s1 and s2 are a channel's dual answer, made feasible, in the paper's scaling. With a silent transmitter,
     `alpha` is the limit 0 or infinity.
     """
 
     status: Status
-    sum_rate: float = math.nan
-    upper_bound: float = math.nan
+    sum_rate: float = field(default=math.nan, repr=False)
+    upper_bound: float = field(default=math.nan, repr=False)
     iterations: int = 0
     alpha: float = math.nan
     s1: Complex = field(default_factory=_nothing, repr=False)
@@ -54,6 +63,10 @@ class Solution:
     trace: tuple[Iterate, ...] = field(default=(), repr=False)
     _policy: Callable[[], Policy] | None = field(default=None, repr=False)
     _prices: Callable[[], Real] | None = field(default=None, repr=False)
+    value: float = math.nan
+    bound: float = math.nan
+    share: float = field(default=math.nan, repr=False)
+    load: float = field(default=math.nan, repr=False)
 
     @staticmethod
     def of(**fields: Any) -> Solution:
@@ -69,7 +82,7 @@ class Solution:
 
     @cached_property
     def prices(self) -> Real:
-        """Bits per unit of each limit: the transmitters', the antennas', then the protected receivers'.
+        """The objective's gain per unit of each limit: the transmitters', the antennas', the protected receivers'.
 
         A limit of 0 has an infinite price. There are none for a precoder, or without an answer.
         """
@@ -79,22 +92,110 @@ class Solution:
 _UNANSWERED = vars(Solution(Status.ERROR))
 
 
-def no_policy(users: int) -> Policy:
-    return Policy(np.full(users, math.nan), (_nothing(),) * users, None)
+def _no_draws() -> Any:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class BatchSolution:
+    """The fields of `Solution` as arrays with a draw per row; `status` holds `Status` values as strings.
+
+    s1, s2 and policy are None unless they were asked for. A failed draw's numbers are NaN.
+    """
+
+    sum_rate: Real = field(repr=False)
+    upper_bound: Real = field(repr=False)
+    status: NDArray[np.str_]
+    iterations: NDArray[np.int64]
+    alpha: Real = field(repr=False)
+    s1: Complex | None = field(default=None, repr=False)
+    s2: Complex | None = field(default=None, repr=False)
+    policy: Policy | None = field(default=None, repr=False)
+    prices: Real | None = field(default=None, repr=False)
+    value: Real = field(default_factory=_no_draws)
+    bound: Real = field(default_factory=_no_draws)
+    share: Real = field(default_factory=_no_draws, repr=False)
+    load: Real = field(default_factory=_no_draws, repr=False)
+    message: NDArray[np.object_] = field(default_factory=_no_draws, repr=False)
+    feasible: NDArray[np.bool_] = field(default_factory=_no_draws, repr=False)
+    inner_iterations: Real | None = field(default=None, repr=False)
+    setup_seconds: Real | None = field(default=None, repr=False)
+    trace: tuple[Iterate, ...] = field(default=(), repr=False)  # of a stack of one
+
+    def __len__(self) -> int:
+        return len(self.sum_rate)
+
+    @staticmethod
+    def unanswered(count: int, status: Status, message: str) -> BatchSolution:
+        names = ("sum_rate", "upper_bound", "alpha", "value", "bound", "share", "load")
+        numbers: dict[str, Any] = {name: np.full(count, math.nan) for name in names}
+        return BatchSolution(
+            **numbers,
+            status=np.full(count, status, STATUS_TYPE),
+            iterations=np.zeros(count, np.int64),
+            message=np.full(count, message, object),
+            feasible=np.zeros(count, bool),
+        )
+
+    def mark(self, status: Status, messages: Mapping[Any, str]) -> None:
+        """Give these draws another status, each with its message."""
+        for draw, message in messages.items():
+            self.status[draw], self.message[draw] = status, message
+
+    def withdraw(self, status: Status, messages: Mapping[Any, str]) -> None:
+        """The same for draws that have no answer, such as errors and infeasible ones: their numbers become NaN."""
+        if not messages:
+            return
+        self.mark(status, messages)
+        draws = list(messages)
+        self.feasible[draws] = False
+        arrays = [self.sum_rate, self.upper_bound, self.value, self.bound, self.share, self.load, self.prices]
+        arrays += [self.alpha, self.s1, self.s2]
+        if self.policy:
+            arrays += [self.policy.rates, *self.policy.precoders]
+        for array in arrays:
+            if array is not None:
+                array[draws] = math.nan
+
+    def without_policies(self) -> BatchSolution:
+        return replace(self, policy=None, s1=None, s2=None)
+
+    def solution(self, draw: int, users: int) -> Solution:
+        """One row, of a network with so many users."""
+        names = ("sum_rate", "upper_bound", "value", "bound", "share", "load", "alpha", "iterations", "feasible")
+        row = {name: getattr(self, name)[draw].item() for name in names}
+        row.update(status=Status(self.status[draw]), message=self.message[draw], trace=self.trace)
+        if math.isnan(row["value"]):
+            return Solution.of(**row, _policy=partial(no_policy, users))
+        if self.s1 is not None and self.s2 is not None:
+            row.update(s1=self.s1[draw], s2=self.s2[draw])
+        if self.inner_iterations is not None:
+            row["inner_iterations"] = int(self.inner_iterations[draw])
+        if self.setup_seconds is not None:
+            row["setup_seconds"] = float(self.setup_seconds[draw])
+        if self.prices is not None:
+            row["_prices"] = self.prices[draw].copy
+        row["_policy"] = partial(self.policy.of_draw, draw) if self.policy else partial(no_policy, users)
+        return Solution.of(**row)
 
 
 class NoAnswer(Exception):
     """What a solver returned cannot be certified."""
 
 
-def failed(error: BaseException) -> Solution:
-    """The solution of a solver that raised."""
+def failure_of(error: BaseException) -> tuple[Status, str]:
+    """The status and message of a solver that raised."""
     if isinstance(error, Unsupported):
-        return Solution(Status.UNSUPPORTED, message=str(error))
-    reason = str(error) if isinstance(error, NoAnswer) else f"{type(error).__name__}: {error}"
-    return Solution(Status.ERROR, message=reason)
+        return Status.UNSUPPORTED, str(error)
+    return Status.ERROR, str(error) if isinstance(error, NoAnswer) else f"{type(error).__name__}: {error}"
 
 
-def describe_gap(lower: float, upper: float, tol: float) -> str:
+def failed(error: BaseException) -> Solution:
+    status, message = failure_of(error)
+    return Solution(status, message=message)
+
+
+def describe_gap(value: float, bound: float, tol: float) -> str:
+    lower, upper = sorted((value, bound))
     gap = (upper - lower) / lower if lower > 0 else math.inf
     return f"the bounds are {gap:.1e} apart, against tol = {tol:g}"

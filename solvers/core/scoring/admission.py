@@ -20,8 +20,8 @@ COVARIANCE_ROUNDING = ROUNDING / 8  # of a covariance's power, where it should b
 Faults = dict[Any, list[str]]  # by draw
 
 
-def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -> tuple[list[Complex], Faults]:
-    """Precoders within every limit, from finite (draws, tones, tx, columns) for each user."""
+def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -> tuple[list[Complex], Real, Faults]:
+    """Precoders within every limit, and the load as given, from finite (draws, tones, tx, columns) for each user."""
     faults: Faults = {}
     budgets = Budgets.of(stack)
     peak = np.max([np.maximum(abs(m.real), abs(m.imag)).max(axis=(1, 2, 3), initial=0) for m in matrices], axis=0)
@@ -53,12 +53,16 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
         spent = used[draw] * unit[draw] * unit[draw]
         faults.setdefault(draw, []).append(_excess(stack.limit_names, spent, budgets.limits[draw], over[draw]))
 
+    # What rounding sends to a null is no load.
+    load = np.where((used > 0) & (over | (budgets.limits > 0)), used / limits, 0).max(axis=1)
+    load = np.where(over.any(axis=1), load, np.minimum(load, 1 + ROUNDING))
+
     leaking = (used > bound) & ~over & (budgets.limits > 0) & ~is_power
     precoders = _without_leaks(precoders, budgets, stack.knows, np.where(leaking, np.sqrt(limits / used), 1))
     used = budgets.used(np.concatenate(precoders, axis=3))
     room = np.where((used > 0) & (budgets.limits > 0), np.sqrt(budgets.limits) / np.sqrt(used), np.inf).min(axis=1)
     scale = np.where((over & (budgets.limits == 0)).any(axis=1), 0, np.minimum(unit, room))
-    return [precoder * scale[:, None, None, None] for precoder in precoders], faults
+    return [precoder * scale[:, None, None, None] for precoder in precoders], load, faults
 
 
 def _power(precoder: Complex) -> Real:

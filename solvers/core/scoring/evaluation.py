@@ -112,7 +112,7 @@ def _achieved(
     if not len(draws):
         return among_all(np.empty((0, stack.users))), [among_all(matrix[:0]) for matrix in matrices], {}
     good = stack[draws] if errors else stack
-    precoders, faults = admit(good, [matrix[draws] for matrix in matrices], kind == "covariances")
+    precoders, _, faults = admit(good, [matrix[draws] for matrix in matrices], kind == "covariances")
     rates = user_rates(good, precoders, orders if orders is None or len(orders) == 1 else orders[draws])
     return among_all(rates), list(map(among_all, precoders)), {draws[place]: faults[place] for place in faults}
 

@@ -1,0 +1,229 @@
+"""What a problem says of itself. The API, files, commands, suites, gate and report know a problem by this alone."""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mccbench.scenarios.arrays import Real, as_numbers
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.solvers.core.interface import DEFAULT_TOL, Options, Status, Unsupported
+from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.scoring.precoding import CODINGS, Precoding
+from mccbench.solvers.core.scoring.rates import Achieved, downlink_rates
+from mccbench.solvers.core.solution import STATUS_TYPE, BatchSolution, describe_gap
+from mccbench.solvers.core.solver import Solver
+
+OVERFLOW = "the gains and powers are too large for double precision"
+
+
+class Parameter(NamedTuple):
+    """A keyword of a problem's constructor, which takes a number, one for each user, or (draws, users)."""
+
+    keyword: str
+    key: str  # in suites, and with hyphens as the commands' flag
+    meaning: str
+    is_power: bool = False  # a power or a ratio of powers, which may be given in dB
+
+
+class KnownOptimum(NamedTuple):
+    name: str
+    problem: Problem
+    value: float
+
+
+class Problem(ABC):
+    """A question about a `Network`, or about each draw of a `NetworkStack`.
+
+    Indexing gives the same question about some draws, or with a whole number about one network.
+    """
+
+    name: ClassVar[str]  # in suites, rows and --problem
+    title: ClassVar[str]  # "max-min fairness"
+    quantity: ClassVar[str]  # what `value` is: "worst rate"
+    unit: ClassVar[str] = "bit"
+    more_is_better: ClassVar[bool] = True
+    is_sum_rate: ClassVar[bool] = False  # whether `value` is the weighted sum rate
+    has_targets: ClassVar[bool] = False  # whether a draw can be infeasible
+    may_stay_open: ClassVar[bool] = False  # whether `auto` may rightly end with a gap, as `feasible`
+    codings: ClassVar[tuple[str, ...]] = CODINGS  # of the precodings that answer it
+    default_tol: ClassVar[float] = DEFAULT_TOL
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    solvers: ClassVar[tuple[Solver, ...]]  # `auto` comes first
+
+    def __init__(self, network: Network | NetworkStack) -> None:
+        if not isinstance(network, Network | NetworkStack):
+            hint = ': use channel.network("cognitive")' if hasattr(network, "h_pp") else ""
+            raise InputError(
+                f"{type(self).__name__} takes an mccbench.Network or NetworkStack, not {type(network).__name__}{hint}"
+            )
+        self.network = network
+        self.per_draw: dict[str, Real] = {}  # the parameters, each with the draws first, which indexing cuts too
+
+    @cached_property
+    def stack(self) -> NetworkStack:
+        """One network is a stack of one."""
+        return NetworkStack.of(self.network) if isinstance(self.network, Network) else self.network
+
+    @property
+    def is_stack(self) -> bool:
+        return isinstance(self.network, NetworkStack)
+
+    @property
+    def users(self) -> int:
+        return self.network.users
+
+    def __len__(self) -> int:
+        return len(self.stack)
+
+    def __getitem__(self, draws: int | slice | NDArray[np.intp]) -> Self:
+        rows = [draws] if isinstance(draws, int | np.integer) else draws
+        return self._around(self.stack[draws], rows)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.network!r})"
+
+    def _around(self, network: Network | NetworkStack, rows: Any) -> Self:
+        """A copy without what was cached, and without the constructor's checks."""
+        made = copy.copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(made)[name]
+        made.network, made.per_draw = network, {name: values[rows] for name, values in self.per_draw.items()}
+        return made
+
+    def finite(self) -> NDArray[np.bool_]:
+        """Which draws hold no NaN."""
+        return self.stack.finite()
+
+    def as_given(self, name: str) -> Real:
+        """A parameter as users see it: (users,) for one network, and (draws, users) for a stack."""
+        values: Real = self.per_draw[name] if self.is_stack else self.per_draw[name][0]
+        return values
+
+    # What a problem may change.
+
+    def refusal(self) -> str:
+        """Why the network does not suit it, or nothing. Every solver is then `unsupported`."""
+        return ""
+
+    @abstractmethod
+    def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
+        """Certify what one of its own solvers gave for all the draws, from nothing but the problem and that answer.
+
+        Build the result with `results`. Raise `NoAnswer` for what is no answer at all. `fast` allows a compiled judge
+        in place of the one in NumPy, and without `policies` the policy may be left out.
+        """
+
+    def achieved(self, precoding: Precoding) -> Achieved:
+        """The users' rates under anybody's precoding, brought within the limits. A wrong shape is an `InputError`."""
+        return downlink_rates(self.network, precoding)
+
+    def objective(self, policy: Policy) -> Real:
+        """(draws,): the value of a policy. By default its weighted sum rate."""
+        return self.sum_rate(policy)
+
+    def misses(self, policy: Policy) -> dict[int, str]:
+        """The draws on which a policy misses a target, each with the reason."""
+        return {}
+
+    def yardstick(self) -> Solver:
+        """The solver against whose bound a precoding is scored."""
+        return self.solvers[0]
+
+    @classmethod
+    @abstractmethod
+    def known_optima(cls) -> Iterator[KnownOptimum]:
+        """Problems around one network each, whose optimum comes from elsewhere, for `check_solver`."""
+
+    def for_plug_in(self, takes_networks: bool) -> tuple[Any, Self]:
+        """What a user's solver gets, and its `options.problem`: unit noise, and no memory in common with the judge."""
+        if not takes_networks:
+            raise Unsupported(
+                "this solver takes only a Channel: mark it with @mccbench.network_solver to give it networks"
+            )
+        white, every_draw = self.network.whitened(), np.arange(len(self))  # such an index copies
+        own = white.copy() if isinstance(white, Network) else white[every_draw]
+        return own, self._around(own, every_draw)
+
+    # For judges and solvers.
+
+    def sum_rate(self, policy: Policy) -> Real:
+        return np.asarray((policy.rates * self.stack.weights).sum(axis=1))
+
+    def results(
+        self,
+        value: Real,
+        bound: Real,
+        tol: float,
+        *,
+        iterations: ArrayLike,
+        load: ArrayLike,
+        if_open: Status | NDArray[np.str_] = Status.NOT_CONVERGED,
+        policy: Policy | None = None,
+        sum_rate: Real | None = None,
+        **more: Any,
+    ) -> BatchSolution:
+        """A draw is `optimal` where its bounds meet `tol`, an `error` where they are not finite, and else `if_open`.
+
+        `sum_rate` is needed only where neither the value nor a policy gives it. `more` are other fields of the result,
+        whose `mark` and `withdraw` then give single draws another status.
+        """
+        count, value, bound = len(value), np.array(value, float), np.array(bound, float)
+        lower, upper = np.minimum(value, bound), np.maximum(value, bound)
+        with np.errstate(all="ignore"):
+            share, is_met = np.where(lower == upper, 1.0, lower / upper), upper - lower <= tol * lower
+        if self.is_sum_rate:
+            sum_rate = value
+        elif sum_rate is None:
+            sum_rate = self.sum_rate(policy) if policy else np.full(count, math.nan)
+        found = BatchSolution(
+            sum_rate=sum_rate,
+            upper_bound=bound if self.is_sum_rate else np.full(count, math.nan),
+            status=np.full(count, Status.OPTIMAL, STATUS_TYPE),
+            iterations=np.full(count, iterations, np.int64),
+            policy=policy,
+            value=value,
+            bound=bound,
+            share=share,
+            load=np.full(count, load, float),
+            message=np.full(count, "", object),
+            feasible=np.ones(count, bool),
+            **{"alpha": np.full(count, math.nan)} | more,
+        )
+        if not is_met.all():
+            np.copyto(found.status, if_open, where=~is_met)
+            is_finite = np.isfinite(value + bound)
+            for draw in np.flatnonzero(~is_met & is_finite):
+                found.message[draw] = describe_gap(value[draw], bound[draw], tol)
+            found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(~is_finite), OVERFLOW))
+        return found
+
+
+def per_user(name: str, given: ArrayLike, stack: NetworkStack) -> Real:
+    """(draws, users), from a number, one for each user, or that. None may be negative, NaN or infinite."""
+    numbers, shape = as_numbers(name, given), (len(stack), stack.users)
+    if numbers.imag.any():
+        raise InputError(f"{name} must be real, but is complex")
+    values = numbers.real
+    if values.shape == (stack.users, 1) and len(stack) != stack.users:  # a column, as MATLAB keeps it
+        values = values[:, 0]
+    if values.shape not in ((), (1,), (1, 1), shape[1:], (1, stack.users), (len(stack), 1), shape):
+        raise InputError(
+            f"{name} must be a number, one for each of the {stack.users} users, or (draws, users) = {shape}, but has "
+            f"shape {values.shape}"
+        )
+    full = np.array(np.broadcast_to(values, shape), order="C")
+    for draw, user in np.argwhere(~((full >= 0) & (full < math.inf)))[:1]:
+        where = f" in draw {draw}" if values.ndim == 2 and len(values) > 1 else ""
+        raise InputError(f"{name} of user {user}{where} must be finite and not negative, but is {full[draw, user]:g}")
+    full.flags.writeable = False
+    return full

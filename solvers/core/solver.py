@@ -1,0 +1,115 @@
+"""What a solver declares, and the protocol of those that take whole stacks."""
+
+from __future__ import annotations
+
+import importlib
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+from mccbench.solvers.core.interface import Options, Role, SolverFunction
+from mccbench.solvers.lanes.program import Program
+
+__all__ = ["COMPILED", "CVXPY", "CVXPY_TOL", "NUMPY", "Role", "Solver", "StackMethod", "stop_if_abandoned"]
+
+COMPILED, NUMPY, CVXPY = "compiled", "NumPy", "cvxpy"
+CVXPY_TOL = 1e-5
+
+ProblemType = TypeVar("ProblemType")
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A row in a problem's table of solvers, or a user's function.
+
+    home:       "module:attribute" below `mccbench.solvers`, which is imported on first use; or the function itself
+    role:       None for a user's function that declares none
+    language:   COMPILED, NUMPY or CVXPY; nothing for a user's function
+    iteration:  what its count of iterations counts
+    options:    those that it takes beside the common ones
+    tol:        its default, where that is not the problem's
+
+    The attribute is a `StackMethod`, or a function of a problem around one network and of `Options`. A function that
+    is marked with `network_solver` gets the network instead. Each returns a `Precoding` or what the problem's judge
+    takes, and raises `Unsupported` to refuse.
+    """
+
+    name: str
+    home: str | SolverFunction
+    role: Role | None
+    language: str = ""
+    summary: str = ""
+    iteration: str = ""
+    options: tuple[str, ...] = ()
+    tol: float | None = None
+
+    @cached_property
+    def method(self) -> Any:
+        if not isinstance(self.home, str):
+            return self.home
+        module, _, attribute = self.home.partition(":")
+        return getattr(importlib.import_module(f"mccbench.solvers.{module}"), attribute)
+
+    @property
+    def is_built_in(self) -> bool:
+        return bool(self.language)
+
+    @property
+    def takes_stacks(self) -> bool:
+        return self.language != CVXPY and bool(getattr(self.method, "takes_stacks", False))
+
+
+class StackMethod(ABC, Generic[ProblemType]):
+    """A solver of many draws at once. The driver cuts a stack into pieces, and calls `answer` on several threads.
+
+    The problem may be around one network too: `problem.stack` is a stack in any case. A draw that holds NaN must spoil
+    no other.
+    """
+
+    takes_stacks = True
+    every_program: Sequence[tuple[Program, int]] = ()  # with their widths, for `mccbench compile`
+
+    def refusal(self, problem: ProblemType) -> str:
+        """Why it does not solve this, or nothing."""
+        return ""
+
+    def programs(self, problem: ProblemType) -> list[tuple[Program, int]]:
+        """What it and its judge may run on this problem, with the width of each."""
+        return list(self.every_program)
+
+    def prepare(self, problem: ProblemType, evidence: bool) -> None:
+        """Called once for a stack of several pieces, each of which alone might look too small to be worth compiling."""
+        for program, width in self.programs(problem):
+            program.machine_code(width)
+
+    @abstractmethod
+    def draws_per_piece(self, problem: ProblemType) -> int:
+        """About 30 ms of work: little enough to balance the threads, bound the memory and answer Ctrl-C."""
+
+    @abstractmethod
+    def answer(self, problem: ProblemType, options: Options, evidence: bool) -> object:
+        """A `Precoding`, or what the problem's judge takes.
+
+        Without `evidence`, nobody will ask for a certificate or a policy, so it may give its own bounds as a
+        `BatchSolution` instead.
+        """
+
+    def solve_one(self, problem: ProblemType, options: Options) -> Any:
+        """A certified `Solution` by a shortcut, where a stack of one takes twice as long. By default None."""
+        return None
+
+
+class _Worker(threading.local):
+    abandoned: threading.Event | None = None
+
+
+this_worker = _Worker()
+
+
+def stop_if_abandoned() -> None:
+    """For a long search to call between its slices: Ctrl-C reaches only the main thread, which then tells the rest."""
+    if this_worker.abandoned and this_worker.abandoned.is_set():
+        raise KeyboardInterrupt
