@@ -11,6 +11,7 @@ from mccbench.running.plan import Job, Plan
 from mccbench.running.task import Task
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import Cell
 from mccbench.solvers.problems.capacity import limits
 
@@ -30,7 +31,7 @@ def check_sizes(plan: Plan) -> None:
         try:
             if 16 * cell.entries > limits.MEMORY / 10:  # not even to be drawn
                 raise InputError(f"one draw has {cell.entries:,} entries")
-            limits.check_problem(cell.channels(0, 1))
+            limits.check_problem(drawing.first(cell))
         except InputError as error:
             raise InputError(f"sweep {cell.sweep!r}: {cell.label} is past the limit: {error}") from None
 
@@ -39,7 +40,7 @@ def prepare_jobs(plan: Plan, jobs: Iterable[Job]) -> None:
     """Compile once here, and not in every worker."""
     for job in {(_shape(plan.cells[job.cell]), job.model, job.solver): job for job in jobs}.values():
         cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        prepare_for(solver.spec, cell.channels(0, 1), solver.options_for(cell, job.model))
+        prepare_for(solver.spec, drawing.first(cell), solver.options_for(cell, job.model))
 
 
 def _shape(cell: Cell) -> tuple[object, ...]:
@@ -61,7 +62,7 @@ def tasks_for(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tupl
         turns.append((job, pieces))
         cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
         # Channels are made only now, so a sweep's memory does not grow with its size.
-        channels = cell.channels(int(draws[0]), int(draws[-1]) + 1)[draws - draws[0]]
+        channels = drawing.draws(cell, int(draws[0]), int(draws[-1]) + 1)[draws - draws[0]]
         options, how = solver.options_for(cell, job.model), (job.batch, plan.certificate, plan.timeout)
         entered = solver.entered_for(cell, job.model)
         yield job, Task(solver.spec, solver.sources, options, draws, channels, *how, entered and entered.part(draws))
@@ -76,6 +77,6 @@ def _pieces(plan: Plan, job: Job, draws: NDArray[np.intp], work: int) -> Iterato
 
 def _work(cell: Cell) -> int:
     """In proportion to one solve's arithmetic, roughly."""
-    if cell.is_network and isinstance(one := cell.channels(0, 1), NetworkStack):
+    if cell.is_network and isinstance(one := drawing.first(cell), NetworkStack):
         return int(one.tones * (sum(one.rx_antennas) + one.limits.shape[1] // 2) ** 3)
     return sum(cell.antennas[2:]) ** 3

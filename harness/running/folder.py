@@ -32,7 +32,12 @@ def other_results(folder: Path, plan: Plan) -> str | None:
         found = [name for name in ("runs.csv", "report.html", "provenance.json") if (folder / name).exists()]
         return f"a {found[0]} that is not from a run of this suite" if found else None
     stored = read_plan(folder)
-    old, new = ({(given_name(cell.sweep), cell.channels_digest) for cell in each.cells} for each in (stored, plan))
+    old, new = _cells(stored), _cells(plan)
     if old <= new or (stored.name == plan.name and old & new):
         return None
     return f"the results of another suite ({stored.name!r}, seed {stored.seed}, with other channels)"
+
+
+def _cells(plan: Plan) -> set[tuple[str, str]]:
+    """Without h_pc, which the digests of formats 1 and 2 leave out."""
+    return {(given_name(cell.sweep), cell.without_h_pc().channels_digest) for cell in plan.cells}

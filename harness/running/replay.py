@@ -10,6 +10,7 @@ from mccbench.running.plan import Plan
 from mccbench.running.task import Problem
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
+from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import NETWORK, Cell
 from mccbench.solvers.core.interface import Options, SolverFunction, Unsupported, network_solver
 from mccbench.solvers.core.plugins.search_path import use_folders
@@ -25,7 +26,7 @@ def find_scenario(folder: Path, scenario: str) -> tuple[Plan, Cell, Problem]:
         if cell.scenario("") in (f"{prefix}/", f"{prefix.removeprefix(chr(39))}/"):
             if not draw.isdecimal() or int(draw) >= cell.draws:
                 raise InputError(f"{prefix} has draws 0 to {cell.draws - 1}, not {draw!r}")
-            stack = with_channels(folder, cell).channels(int(draw), int(draw) + 1)
+            stack = drawing.draws(with_channels(folder, cell), int(draw), int(draw) + 1)
             if not stack.finite().all():
                 raise InputError(f"{scenario} holds NaN or infinity")
             return plan, cell, stack[0]

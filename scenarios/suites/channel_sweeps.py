@@ -50,6 +50,8 @@ def read_given(sweep: Sweep, folder: Path) -> ChannelStack | None:
 def completed(lists: dict[str, list[Any]], given: Any) -> dict[str, list[Any]]:
     """The lists as cells hold their values."""
     if given is not None:
+        if "gain_pc_db" in lists and given.h_pc is None:
+            raise InputError("gain_pc_db scales h_pc, which the given channels do not have")
         return {"antennas": [str(given.antennas)], **lists}
     for key in ("antennas", "snr_db"):
         if key not in lists:

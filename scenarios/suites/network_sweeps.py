@@ -6,13 +6,31 @@ from typing import Any
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import load_networks, parse_matrix
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.scenarios.suites.cell import CHANNEL_KEYS, DEFAULTS, LIST_KEYS, NETWORK, NETWORK_KEYS, Cell, show
-from mccbench.scenarios.suites.drawing.network_draws import transmitters_of
+from mccbench.scenarios.suites import drawing
+from mccbench.scenarios.suites.cell import (
+    CHANNEL_KEYS,
+    DEFAULTS,
+    LIST_KEYS,
+    NETWORK,
+    NETWORK_KEYS,
+    Cell,
+    show,
+    show_senders,
+)
 from mccbench.scenarios.suites.suite import GIVEN_CHANNEL_KEYS, GIVEN_NETWORK_KEYS, Sweep
 
 MAX_ENTRIES = 2**25  # complex numbers in one network: 0.5 GB
-_DRAWN_ONLY = ("tx_antennas", "rx_antennas", "protected", "protected_antennas", "tones", "taps", "tap_decay_db")
-_RIVALS = (("weights", "weight_ratio"), ("user_loss_db", "loss_spread_db"), ("senders", "chain"))
+_DRAWN_ONLY = (
+    *("tx_antennas", "rx_antennas", "protected", "protected_antennas", "tones", "taps", "tap_decay_db"),
+    *("pairs", "cells", "cross_gain_db"),
+)
+_SPREADS = {"weights": "weight_ratio", "user_loss_db": "loss_spread_db"}  # a list, and what suits any number of users
+_RIVALS = (
+    *_SPREADS.items(),
+    *(("chain", key) for key in ("cluster", "cells", "pairs")),
+    *(("senders", key) for key in ("chain", "cluster")),
+    *(("pairs", key) for key in ("users", "tx_antennas", "rx_antennas", "transmitters", "cells")),
+)
 _NEEDS = {
     "taps": "tones",
     "tap_decay_db": "tones",
@@ -23,7 +41,7 @@ _NEEDS = {
 
 def is_meant(sweep: Sweep) -> bool:
     telling = (*NETWORK_KEYS, *GIVEN_NETWORK_KEYS) if sweep.file and not sweep.written(*GIVEN_CHANNEL_KEYS) else ()
-    return bool(sweep.written("users", "h", *telling))
+    return bool(sweep.written("users", "pairs", "h", *telling))
 
 
 def check_keys(sweep: Sweep) -> None:
@@ -45,12 +63,14 @@ def check_keys(sweep: Sweep) -> None:
     for key in sweep.written(*_NEEDS):
         if not sweep.written(_NEEDS[key]) and getattr(sweep, key) != [DEFAULTS[key]]:
             raise InputError(f"{key} needs {_NEEDS[key]}")
+    if sweep.cross_gain_db is not None and not sweep.written("cells", "pairs"):
+        raise InputError("cross_gain_db needs cells or pairs")
 
 
 def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
     if not sweep.written("h", "file"):
         return None
-    given = sweep.written("file", "axes", *GIVEN_NETWORK_KEYS)
+    given = sweep.written("file", "axes", "senders", *GIVEN_NETWORK_KEYS)
     if sweep.transmitters is not None:
         if len(sweep.transmitters) > 1:
             raise InputError("transmitters must be one list, such as [4, 4], where the networks are given")
@@ -85,41 +105,69 @@ def completed(lists: dict[str, list[Any]], given: Any) -> dict[str, list[Any]]:
         if "interference_db" in lists and not given.protect:
             raise InputError("interference_db needs protect, which gives the protected receivers' channels")
         alike = len(set(given.rx_antennas)) == 1
+        lists.pop("senders", None)  # they are part of the given networks
         implied = {"users": [given.users], "tx_antennas": [given.tx_antennas], "tones": [given.tones]}
         implied |= {"rx_antennas": [given.rx_antennas[0] if alike else None], "protected": [len(given.protect)]}
     else:
+        if "senders" in lists:
+            lists["senders"] = list(map(show_senders, _choices_of_senders(lists["senders"])))
+        if "pairs" in lists:
+            implied = {}
         if "interference_db" in lists:
             implied["protected"] = [1]
         if len(totals := {sum(sizes) for sizes in lists.get("transmitters", ())}) == 1:
             implied["tx_antennas"] = list(totals)
-        for key in ("tx_antennas", "snr_db"):
+        for key in ("snr_db",) if "pairs" in lists else ("tx_antennas", "snr_db"):
             if key not in implied | lists:
                 raise InputError(f"{key} is missing: a sweep of networks needs users, tx_antennas and snr_db, or h")
     lists = implied | lists | {key: list(map(show, lists[key])) for key in LIST_KEYS if key in lists}
     return {key: lists[key] for key in DEFAULTS if key in lists and key != "mu"}
 
 
+def _choices_of_senders(written: Any) -> list[list[list[int]]]:
+    def is_choice(value: Any) -> bool:
+        lists = isinstance(value, list) and value and all(isinstance(own, list) for own in value)
+        return bool(lists) and all(type(sender) is int for own in value for sender in own)
+
+    if is_choice(written):
+        return [written]
+    if isinstance(written, list) and written and all(map(is_choice, written)):
+        return written
+    raise InputError(f"senders must list each user's transmitters, from 0, like [[0, 1], [1]], not {written!r}")
+
+
 def check_cell(cell: Cell) -> None:
-    users, given = cell.get("users"), cell.given
-    for key in ("weights", "user_loss_db"):
+    users, given = cell.users, cell.given
+    for key, spread in _SPREADS.items():
         if (values := cell.listed(key)) and len(values) != users:
-            spread = dict(_RIVALS)[key]
             raise InputError(f"{key} lists {len(values)} users, but there are {users}; {spread} suits any number")
     if isinstance(given, NetworkStack):
         if users > given.users:
             raise InputError(f"users = {users}, but the given networks have only {given.users}")
-        sizes = list(given.transmitters)
     else:
         if (entries := cell.entries // cell.get("tones") * max(cell.get("tones"), cell.get("taps") or 1)) > MAX_ENTRIES:
             raise InputError(f"a network of {cell.label} has {entries:,} entries; the limit is {MAX_ENTRIES:,}")
-        sizes = transmitters_of(cell)
-        if sum(sizes) != cell.get("tx_antennas"):
-            raise InputError(f"transmitters = {sizes} must add up to tx_antennas = {cell.get('tx_antennas')}")
+        if sum(cell.transmitters) != cell.tx_antennas:
+            raise InputError(f"transmitters = {cell.transmitters} must add up to tx_antennas = {cell.tx_antennas}")
+    if cell.get("silent") > users:
+        raise InputError(f"silent = {cell.get('silent')}, but there are only {users} users")
+    _check_transmitters(cell)
+    if cell.get("weights") or cell.get("senders") or given is not None:
+        drawing.first(cell)  # a network's own checks
+
+
+def _check_transmitters(cell: Cell) -> None:
+    users, sizes, stations = cell.users, cell.transmitters, cell.base_stations
     if cell.get("chain") and (len(sizes) != users or 0 in sizes):
         raise InputError(f"a chain needs a transmitter with an antenna for each of {users} users, but has {sizes}")
-    if cell.get("chain") or cell.get("weights") or given is not None:
-        cell.channels(0, 1)  # a network's own checks, such as for weights that go against the chain
+    if stations > 1 and (len(sizes) != stations or 0 in sizes):
+        raise InputError(f"cells = {stations} needs a transmitter with an antenna for each, but there are {sizes}")
+    if (cell.get("cluster") or 1) > len(sizes):
+        raise InputError(
+            f"cluster = {cell.get('cluster')} needs as many transmitters, but {cell.label} has {len(sizes)}: "
+            "set cells or transmitters"
+        )
 
 
 def node_sizes(cell: Cell, node: str) -> set[int]:
-    return set(transmitters_of(cell)) if node == "tx" else {cell.get("rx_antennas")}
+    return set(cell.transmitters) if node == "tx" else {cell.get("rx_antennas") or 1}

@@ -25,6 +25,7 @@ Count = Annotated[int, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 Size = Annotated[int, Field(ge=1, le=10**6)]
+Users = Annotated[int, Field(ge=1, le=10**4)]
 Limit = Annotated[  # −∞ dB is a null
     float,
     Field(le=300, allow_inf_nan=True),
@@ -36,7 +37,7 @@ OneOrMoreLists = Annotated[
     Field(min_length=1),
 ]
 GIVEN_CHANNEL_KEYS = ("h_pp", "h_cp", "h_cc", "h_pc", "p_p", "p_c", "noise_p", "noise_c", "draw_axis")
-GIVEN_NETWORK_KEYS = ("h", "power", "senders", "antenna_power", "protect", "protect_axes", "noise")
+GIVEN_NETWORK_KEYS = ("h", "power", "antenna_power", "protect", "protect_axes", "noise")
 
 
 def _nested(values: list[object]) -> bool:
@@ -85,6 +86,7 @@ class Sweep(_Shared):
     gain_pp_db: OneOrMore[Decibels] | None = None
     gain_cp_db: OneOrMore[Decibels] | None = None
     gain_cc_db: OneOrMore[Decibels] | None = None
+    gain_pc_db: OneOrMore[Decibels] | None = None
     path_loss_db: OneOrMore[Decibels] | None = None
     same_links: OneOrMore[bool] | None = None
     k_factor: OneOrMore[Annotated[float, Field(ge=0)]] | None = None
@@ -100,17 +102,23 @@ class Sweep(_Shared):
     correlation_tx: Any = None
     correlation_rx: Any = None
 
-    # `users`, or `h` below, makes it a sweep of networks.
-    users: OneOrMore[Annotated[int, Field(ge=1, le=10**4)]] | None = None
+    # `users` or `pairs`, or `h` below, makes it a sweep of networks.
+    pairs: OneOrMore[Users] | None = None
+    users: OneOrMore[Users] | None = None
     tx_antennas: OneOrMore[Size] | None = None
     rx_antennas: OneOrMore[Size] | None = None
     per_antenna: OneOrMore[bool] | None = None
     transmitters: OneOrMoreLists[Size] | None = None
     chain: OneOrMore[bool] | None = None
+    cells: OneOrMore[Users] | None = None
+    cross_gain_db: OneOrMore[Limit] | None = None
+    cluster: OneOrMore[Size] | None = None
+    senders: Any = None  # for each user a list of transmitters; for random networks, also several such lists
     weights: OneOrMoreLists[Annotated[float, Field(ge=0)]] | None = None
     weight_ratio: OneOrMore[Annotated[float, Field(gt=0)]] | None = None
     user_loss_db: OneOrMoreLists[Decibels] | None = None
     loss_spread_db: OneOrMore[Decibels] | None = None
+    silent: OneOrMore[Annotated[int, Field(ge=0)]] | None = None
     protected: OneOrMore[Annotated[int, Field(ge=0, le=10**4)]] | None = None
     protected_antennas: OneOrMore[Size] | None = None
     interference_db: OneOrMore[Limit] | None = None
@@ -133,7 +141,6 @@ class Sweep(_Shared):
     # Given networks: the arguments of `load_networks`.
     h: Any = None
     power: Any = None
-    senders: Any = None
     antenna_power: Any = None
     protect: Any = None
     protect_axes: str | None = None
@@ -200,8 +207,8 @@ def _explain(error: ErrorDetails) -> str:
         return "a suite needs at least one [[sweep]]" if key == "sweep" else f"{where}{key} is missing"
     if key == "antennas":
         return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {error['input']!r}"
-    if key == "interference_db":
-        return f'{where}interference_db must be in dB and at most 300, or "null", not {error["input"]!r}'
+    if key in ("interference_db", "cross_gain_db"):
+        return f'{where}{key} must be in dB and at most 300, or "null", not {error["input"]!r}'
     if error["type"] == "string_pattern_mismatch":
         return f"{where}{key} must be one line of text, not {error['input']!r}"
     return f"{where}{key} = {error['input']!r}: {error['msg'][0].lower()}{error['msg'][1:]}"

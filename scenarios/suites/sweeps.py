@@ -102,10 +102,14 @@ def _check_correlation(cell: Cell, node: str, size: int) -> None:
 
 def _digest(stack: ChannelStack | NetworkStack) -> str:
     if isinstance(stack, ChannelStack):
-        shape, parts = str(stack.antennas), [getattr(stack, name) for name in (*LINKS, *LEVELS)]
-    else:
-        parts = [*stack.h, *(g for g, _ in stack.protect), stack.limits, stack.noise, stack.weights]
-        shape = str([[part.shape for part in parts], stack.transmitters, stack.senders, stack.limit_names])
+        others = _content_digest(str(stack.antennas), [getattr(stack, name) for name in (*LINKS, *LEVELS)])
+        return others if stack.h_pc is None else f"{others}-{_content_digest('h_pc', [stack.h_pc])}"
+    parts = [*stack.h, *(g for g, _ in stack.protect), stack.limits, stack.noise, stack.weights]
+    shape = [[part.shape for part in parts], stack.transmitters, stack.senders, stack.limit_names]
+    return _content_digest(str(shape), parts)
+
+
+def _content_digest(shape: str, parts: list[Any]) -> str:
     content = hashlib.sha256(shape.encode())
     for part in parts:
         content.update(np.ascontiguousarray(part).data)

@@ -4,6 +4,7 @@ from scipy import stats
 from support import write_suite
 
 from mccbench.running.plan import plan_suite
+from mccbench.scenarios.suites import drawing
 
 DRAWS = 60_000
 
@@ -12,7 +13,7 @@ DRAWS = 60_000
 def draw(tmp_path):
     def stack(sweep):
         suite = write_suite(tmp_path, f"antennas = [3, 2, 2, 4]\nsnr_db = 10\n{sweep}", draws=DRAWS)
-        return plan_suite(suite).cells[0].channels(0, DRAWS)
+        return drawing.draws(plan_suite(suite).cells[0], 0, DRAWS)
 
     return stack
 

@@ -11,6 +11,7 @@ from mccbench.running.curves.curve import Curve, affordable_draws, cell_key, fin
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
 from mccbench.scenarios.channel import ChannelStack
+from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import Cell
 
 STEPS_DB = (0, 1, 2, 4, 6, 9, 12, 16, 20, 25, 30, 36, 43, 50, 60, 80, 100)
@@ -27,7 +28,7 @@ def backoff_curves(results: Results, plan: Plan) -> Iterator[Curve]:
 
 
 def _down_to(cell: Cell, model: str, lowest: float) -> Iterator[tuple[str, float, float]]:
-    stack = cell.channels(0, affordable_draws(cell))
+    stack = drawing.draws(cell, 0, affordable_draws(cell))
     networks = finite(stack.network(model, cell.get("mu")) if isinstance(stack, ChannelStack) else stack)
     totals: list[float] = []
     for step in STEPS_DB if len(networks) else ():

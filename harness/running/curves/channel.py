@@ -33,7 +33,7 @@ def region_curves(plan: Plan) -> Iterator[Curve]:
     pairs = (cell for cell in plan.cells if cell.get("users") == 2 and cell.get("tones") == 1 and _is_small(cell))
     if cell := most_telling([cell for cell in plan.cells if not cell.is_network]) or next(pairs, None):
         with contextlib.suppress(InputError):  # a channel with no answer has its failed rows, and no region
-            problem, models = cell.channels(0, 1)[0], [NETWORK] if cell.is_network else SENDERS
+            problem, models = drawing.first(cell)[0], [NETWORK] if cell.is_network else SENDERS
             yield Curve("region", cell.scenario(0), pd.concat([trace_region(problem, model) for model in models]))
 
 
@@ -41,7 +41,7 @@ def tone_curves(plan: Plan) -> Iterator[Curve]:
     """Columns: tone, user, power."""
     cells = [cell for cell in plan.cells if (cell.get("tones") or 1) > 1 and _is_small(cell)]
     for cell in sorted(cells, key=lambda cell: abs(math.log(cell.get("tones") / TONES_WANTED)))[:CANDIDATES]:
-        stack = cell.channels(0, 1)
+        stack = drawing.first(cell)
         if stack.finite()[0] and (best := solve(stack[0])).status == Status.OPTIMAL:
             powers = pd.DataFrame([(np.abs(precoder) ** 2).sum(axis=(1, 2)) for precoder in best.policy.precoders])
             table = powers.reset_index(names="user").melt("user", var_name="tone", value_name="power")
@@ -79,7 +79,7 @@ def most_telling(cells: list[Cell]) -> Cell | None:
     near = sorted(small, key=lambda cell: (abs(cell.parameters.get("snr_db", 0) - 10), -sum(cell.antennas)))
     for cell in near[:CANDIDATES]:
         with contextlib.suppress(InputError):  # a file's NaN
-            best = solve(cell.channels(0, 1)[0], model="cognitive")
+            best = solve(drawing.first(cell)[0], model="cognitive")
             if best.status == Status.OPTIMAL and best.policy.rate_c > 0.15 * best.sum_rate:
                 return cell
     return near[0] if near else None

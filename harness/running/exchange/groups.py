@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
 
 VARIABLE = "networks"  # MATLAB's struct array; NumPy has a key for each field and group, such as h_0
@@ -31,7 +32,7 @@ class Group:
 
     def networks(self) -> NetworkStack:
         """With unit noise, as solvers get them."""
-        stack = self.cell.channels(0, self.cell.draws)
+        stack = drawing.draws(self.cell, 0, self.cell.draws)
         return (stack if isinstance(stack, NetworkStack) else stack.network(self.model, self.cell.get("mu"))).whitened()
 
 

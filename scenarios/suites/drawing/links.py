@@ -1,17 +1,11 @@
 """What channels and networks are drawn from: a cell's fading on one link, and streams of uniform numbers."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.fading import Link, exponential_correlation
 from mccbench.scenarios.files import parse_matrix
-
-if TYPE_CHECKING:
-    from mccbench.scenarios.suites.cell import Cell
+from mccbench.scenarios.suites.cell import Cell
 
 Node = tuple[str, int]  # its name in correlation_NAME, and its antennas
 
@@ -19,7 +13,7 @@ Node = tuple[str, int]  # its name in correlation_NAME, and its antennas
 def uniforms(seed: int, start: int, stop: int, each: int) -> Real:
     """(stop − start, each): those rows of the seed's endless table."""
     # NumPy keeps a bit generator's raw stream the same across versions, which it does not promise for more.
-    stream = np.random.PCG64(seed).advance(start * each)
+    stream = np.random.PCG64(seed).advance(int(start) * each)
     return np.asarray((stream.random_raw((stop - start, each)) >> np.uint64(11)) * 2.0**-53)
 
 

@@ -8,6 +8,7 @@ import mccbench as mcc
 from mccbench.gate.baseline import Expected, baseline_of, default_path, read_baseline
 from mccbench.gate.verdict import check_results
 from mccbench.running.plan import plan_suite
+from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.suite import find_suite
 
 CYCLING = "name = 'cycling'\nh_pp = 1\nh_cp = 0.5\nh_cc = 1\np_p = 0.1\np_c = 0.1"
@@ -78,7 +79,7 @@ def test_the_built_in_gate_has_no_borderline_row():
     checked = 0
     for job in plan.jobs:
         cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        for draw, channel in enumerate(cell.channels(0, job.draws) if solver.is_compiled else ()):
+        for draw, channel in enumerate(drawing.draws(cell, 0, job.draws) if solver.is_compiled else ()):
             expected = baseline.get((cell.scenario(draw), job.model, solver.label))
             for nudge in (0.99, 1.01) if expected else ():
                 model = {} if cell.is_network else {"model": job.model, "mu": cell.get("mu")}

@@ -13,6 +13,7 @@ from mccbench.report.summaries.sweeps import sweep_views
 from mccbench.report.tables import all_tables
 from mccbench.running.curves import write_curves
 from mccbench.running.plan import plan_suite
+from mccbench.scenarios.suites import drawing
 
 PRECODERS = """
 import numpy as np
@@ -88,7 +89,7 @@ def test_heuristics_fail_only_by_their_own_faults(results):
     assert set(pd.read_csv(results.folder / "tables/summary.csv")["solver"]) == {"auto"}
     assert set(pd.read_csv(results.folder / "figures/iterations_network.csv")["solver"]) == {"auto"}
     table = pd.read_csv(results.folder / "tables/precoders.csv").set_index("solver")
-    raised = 3 * int((results.plan.cells[0].channels(0, 8).h[0][:, 0, 0].real > 0).sum())
+    raised = 3 * int((drawing.draws(results.plan.cells[0], 0, 8).h[0][:, 0, 0].real > 0).sum())
     assert table[["failed", "infeasible"]].to_numpy().tolist() == [[0, 0], [0, 0], [raised, 24 - raised]]
     assert table.loc["greedy", "mean_share"] == pytest.approx(1 - raised / 24)
     page = (results.folder / "report.html").read_text(encoding="utf-8")
@@ -117,8 +118,8 @@ def test_the_figures_redraw_from_their_data(results):
     assert data["tone_power"]["power"].sum() <= 5 * 3 * (1 + 1e-7)
     assert set(data["precoders_link_snr_db"].query("optimum")["solver"]) == {"capacity"}
 
-    alone = np.log2(1 + 10 * np.abs(results.plan.cells[-1].channels(0, 8).h_pp) ** 2)
-    other = np.log2(1 + 10 * np.abs(results.plan.cells[-1].channels(0, 8).h_cc) ** 2)
+    alone = np.log2(1 + 10 * np.abs(drawing.draws(results.plan.cells[-1], 0, 8).h_pp) ** 2)
+    other = np.log2(1 + 10 * np.abs(drawing.draws(results.plan.cells[-1], 0, 8).h_cc) ** 2)
     gains = data["cognition_gain_radio_snr_db"].set_index(["snr_db", "scheme"])["gain"]
     assert gains[10, "interweave"] == pytest.approx(np.maximum(other - alone, 0).mean())
 

@@ -12,6 +12,7 @@ import mccbench as mcc
 from mccbench.running import measure
 from mccbench.running.results import load_results
 from mccbench.running.workers import clock, sandbox
+from mccbench.scenarios.suites import drawing
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -102,7 +103,7 @@ def test_every_call_has_inputs_of_its_own_and_one_thread(tmp_path):
     solvers = f"[{{solver = '{write_solver(tmp_path, MEDDLING)}', options = {{nested = {{steps = [500]}}}}}}]"
     results, _ = compute(write_suite(tmp_path, solvers=solvers), tmp_path / "out")
     assert list(results.rows["status"]) == 3 * ["inaccurate"], list(results.rows["message"])
-    best = [mcc.solve(channel).sum_rate for channel in results.plan.cells[0].channels(0, 3)]
+    best = [mcc.solve(channel).sum_rate for channel in drawing.draws(results.plan.cells[0], 0, 3)]
     assert list(results.rows["sum_rate"]) == pytest.approx(best, rel=0.02)
     assert (results.rows["sum_rate"] < best).all()
 

@@ -11,6 +11,7 @@ from mccbench.cli.suites import replaying
 from mccbench.gate.baseline import baseline_of, read_baseline, write_baseline
 from mccbench.gate.verdict import check_results
 from mccbench.scenarios.files import save_networks
+from mccbench.scenarios.suites import drawing
 
 SWEEPS = """name = "link"
 users = 1
@@ -65,14 +66,14 @@ def rows_of(results, sweep, solver):
 
 def test_rates_and_shares_match_closed_forms(ran):
     suite, results = ran
-    h = results.plan.cells[0].channels(0, 3).h[0][:, 0]
+    h = drawing.draws(results.plan.cells[0], 0, 3).h[0][:, 0]
     capacity, beam = np.log2(1 + 10 * (abs(h) ** 2).sum(axis=1)), np.log2(1 + 10 * abs(h[:, -1]) ** 2)
     assert list(rows_of(results, "link", "auto")["sum_rate"]) == pytest.approx(capacity, rel=1e-8)
     for solver, status in (("beam", "feasible"), ("greedy", "inaccurate")):
         rows = rows_of(results, "link", solver)
         assert (set(rows["model"]), set(rows["status"])) == ({"network"}, {status})
         assert list(rows["share"]) == pytest.approx(beam / capacity, rel=1e-7)
-    h_cc = results.plan.cells[-1].channels(0, 3).h_cc.ravel()
+    h_cc = drawing.draws(results.plan.cells[-1], 0, 3).h_cc.ravel()
     assert list(rows_of(results, "radio", "beam")["sum_rate"]) == pytest.approx(np.log2(1 + 10 * abs(h_cc) ** 2))
     assert compute(suite, results.folder)[1] == 0
 

@@ -14,6 +14,7 @@ from mccbench.running.plan import plan_suite
 from mccbench.running.replay import find_scenario
 from mccbench.running.results import load_results
 from mccbench.running.runner import run_plan
+from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.suite import find_suite
 
 TWO_CELLS = "antennas = [1, 1, 2, 2]\nsnr_db = [0, 10]"
@@ -32,7 +33,7 @@ def test_jobs_order_and_batching_change_no_rate(tmp_path):
     assert rates(batch) == pytest.approx(rates(one), rel=1e-12)
     assert set(batch.rows["timing"]) == {"amortised"}
     assert "amortised" not in set(one.rows["timing"])
-    alone = mcc.solve(one.plan.cells[1].channels(1, 2)[0])  # by the compiled judge, and the row by NumPy's
+    alone = mcc.solve(drawing.draws(one.plan.cells[1], 1, 2)[0])  # by the compiled judge, and the row by NumPy's
     assert rates(one)["sweep1/1x1x2x2,snr_db=10/1", "auto"] == pytest.approx(alone.sum_rate, rel=1e-10)
 
 
@@ -80,8 +81,9 @@ def test_a_nan_draw_costs_only_its_own_rows_and_the_reading_is_stored(tmp_path):
 
 MISBEHAVIOUR = """
 from mccbench.running.plan import plan_suite
+from mccbench.scenarios.suites import drawing
 cell = plan_suite(__import__("pathlib").Path(__file__).with_name("plain.toml")).cells[0]
-draw = list(cell.channels(0, 8).h_pp[:, 0, 0]).index(channel.h_pp[0, 0])
+draw = list(drawing.draws(cell, 0, 8).h_pp[:, 0, 0]).index(channel.h_pp[0, 0])
 print("noise on stdout")
 if draw == 1: sum(range(10**14))  # holds the GIL
 if draw == 2: raise RuntimeError("it broke")

@@ -4,13 +4,14 @@ from support import links, suite_text, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.running.plan import plan_suite
+from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.suite import built_in_suites, find_suite
 
 SWEEP = "antennas = [[2, 2, 2, 2]]\nsnr_db = [0, 10]"
 
 
 def first_channels(suite):
-    return {cell.scenario(2): cell.channels(2, 3).h_cc for cell in plan_suite(suite).cells}
+    return {cell.scenario(2): drawing.draws(cell, 2, 3).h_cc for cell in plan_suite(suite).cells}
 
 
 def test_a_channel_depends_only_on_seed_cell_and_draw(tmp_path):
@@ -27,14 +28,14 @@ def test_a_channel_depends_only_on_seed_cell_and_draw(tmp_path):
 
 def test_any_draw_can_be_made_alone(tmp_path):
     cell = plan_suite(write_suite(tmp_path, SWEEP)).cells[0]
-    np.testing.assert_array_equal(cell.channels(0, 500).h_cp[321], cell.channels(321, 322).h_cp[0])
+    np.testing.assert_array_equal(drawing.draws(cell, 0, 500).h_cp[321], drawing.draws(cell, 321, 322).h_cp[0])
 
 
 def test_weights_and_tolerances_share_their_channels(tmp_path):
     cells = plan_suite(
         write_suite(tmp_path, "antennas = [1, 1, 1, 1]\nsnr_db = 0\nmu = [1, 2]\ntol = [1e-3, 1e-6]")
     ).cells
-    assert (len(cells), len({cell.channels(0, 1).h_pp.item() for cell in cells})) == (4, 1)
+    assert (len(cells), len({drawing.draws(cell, 0, 1).h_pp.item() for cell in cells})) == (4, 1)
 
 
 def test_a_sweep_over_a_file(tmp_path):
@@ -42,7 +43,7 @@ def test_a_sweep_over_a_file(tmp_path):
     np.savez(tmp_path / "own.npz", Hpp=a, Hcp=b, Hcc=c)
     cells = plan_suite(write_suite(tmp_path, "file = 'own.npz'\nsnr_db = [0, 20]\ngain_cp_db = -20")).cells
     assert [cell.draws for cell in cells] == [7, 7]
-    stack = cells[1].channels(0, 7)
+    stack = drawing.draws(cells[1], 0, 7)
     np.testing.assert_allclose(stack.h_cp, b / 10)
     assert (stack.p_p[0], stack.p_c[0]) == pytest.approx((100, 100))
 
@@ -52,7 +53,7 @@ def test_a_files_nan_spoils_only_its_own_draw(tmp_path):
     a[3, 0, 0], b[1, 0, 0] = np.nan, np.inf
     np.savez(tmp_path / "own.npz", Hpp=a, Hcp=b, Hcc=c, Pp=1, Pc=1)
     (cell,) = plan_suite(write_suite(tmp_path, "file = 'own.npz'\ngain_cp_db = -3")).cells
-    assert cell.channels(0, 5).finite().tolist() == [True, False, True, False, True]
+    assert drawing.draws(cell, 0, 5).finite().tolist() == [True, False, True, False, True]
     assert "5 draws" in " ".join(cell.notes)
 
 
@@ -113,4 +114,4 @@ def test_the_built_in_suites():
     for networks in (False, True):
         assert sum(cell.draws for cell in plans["stress"].cells if cell.is_network == networks) >= 100_000
     assert {cell.draws for cell in plans["ergodic"].cells} == {100_000}
-    assert mcc.solve(plans["default"].cells[0].channels(0, 1)[0]).sum_rate == pytest.approx(5.286718874)
+    assert mcc.solve(drawing.first(plans["default"].cells[0])[0]).sum_rate == pytest.approx(5.286718874)
