@@ -46,7 +46,7 @@ def test_tensors_are_taken_wherever_arrays_are():
 def test_pytorchs_own_tensors():
     torch = pytest.importorskip("torch")
     h = torch.tensor(H, requires_grad=True)
-    for tensor, expected in ((h.conj(), H.conj()), (h.conj().imag, -H.imag), (h.to_sparse(), H)):
+    for tensor, expected in ((h.conj(), H.conj()), (h.conj().imag, -H.imag), (h.detach().to_sparse(), H)):
         assert_array_equal(np.concatenate(NetworkStack(tensor, power=1).h, axis=1), expected)
     assert Network(torch.eye(2, dtype=torch.bfloat16), power=1).h[1].tolist() == [[0, 1]]
 
