@@ -90,7 +90,7 @@ class _Batch:
         self.status, self.iterations = np.empty(count, STATUS_TYPE), np.empty(count, np.int64)
         self.prices, self.rates = np.empty((count, layout.limits)), np.empty((kept, len(layout.order)))
         self.streams = np.empty((kept, layout.tones, layout.antennas, streams), np.complex128)
-        self.covariances = np.empty((kept * layout.is_channel, streams, max(layout.receive)), np.complex128)
+        self.covariances = np.empty((kept * layout.is_one_sided, streams, max(layout.receive)), np.complex128)
 
     def fill(self, piece: slice, judge: str | None) -> float:
         """`judge` is "compiled", "numpy", or None for the solver's own bounds. Returns the solver's seconds."""
@@ -98,7 +98,7 @@ class _Batch:
         form, (results, covariances) = run.form, run.answers
         with np.errstate(all="ignore"):
             self.iterations[piece], usable = results[:, ITERATIONS], np.isfinite(results[:, UPPER])
-            if self.layout.is_channel:
+            if self.layout.is_one_sided:
                 self.alpha[piece] = alpha_of(*results[:, PRICES:].T, *form.limits.T)
             if covariances is not None:
                 verdict = find_verdict(form, results[:, PRICES:], covariances, judge == "compiled")
@@ -128,7 +128,7 @@ class _Batch:
         if self.with_policies:
             has_tones = isinstance(self.stack, NetworkStack) and self.stack.has_tones
             more["policy"] = policy_of(self.layout, has_tones, self.rates, self.streams)
-            if self.layout.is_channel:
+            if self.layout.is_one_sided:
                 more["s1"], more["s2"] = self.layout.unpack(self.covariances)
         return BatchSolution(self.lower, self.upper, self.status, self.iterations, self.alpha, **more)
 

@@ -26,8 +26,8 @@ from mccbench.solvers.core.solution import Iterate, NoAnswer, Solution, describe
 from mccbench.solvers.lanes.program import CompilerFault
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.judging.certificate import certify
-from mccbench.solvers.problems.capacity.judging.verdict import TRACE, Verdict, find_verdict, marginal_rates, policy_of
-from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
+from mccbench.solvers.problems.capacity.judging.verdict import Verdict, find_verdict, marginal_rates, policy_of
+from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, TRACE, UPPER
 from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver, auto
 from mccbench.solvers.problems.capacity.paper.scaling import alpha_of, budget_of, prices_of
 

@@ -47,7 +47,7 @@ class Rows:
 
 def terms(layout: Layout, reach: tuple[int, ...]) -> list[Term]:
     """f, but for a part that depends only on the prices. A user's band weights rise, and each rise is one term."""
-    starts = [0, *(reach[level.first_user] for level in layout.levels)]
+    starts = [0, *(reach[group.first_user] for group in layout.groups)]
     rises = np.diff(layout.band_weights, axis=0, prepend=0.0)
     return [
         Term(float(rises[band, user]), int(user), starts[band], reach[user]) for user, band in np.argwhere(rises.T > 0)

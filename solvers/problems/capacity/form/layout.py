@@ -2,7 +2,8 @@
 
 Users come in the order of encoding. Transmitters come with the one that knows most messages first, so that the
 antennas that know a user's message are a leading run. A *mode* is a receive antenna: the protected receivers' come
-first, then the users'. A *row* is a transmit antenna, or after those a protected receiver's antenna.
+first, then the users'. A *row* is a transmit antenna, or after those a protected receiver's antenna. A *group* is the
+users whose messages the same antennas know; the group with the fewest antennas comes first.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 
 
-class Level(NamedTuple):
+class Group(NamedTuple):
     """Users first_user to stop_user − 1, whose messages the same leading `antennas` know."""
 
     antennas: int
@@ -36,13 +37,13 @@ class Layout:
     receive: tuple[int, ...]
     weights: tuple[float, ...]
     senders: tuple[int, ...]  # how many of the transmitters know each user's message
+    hears: tuple[int, ...]  # how many of the transmitters each user hears: its links to the rest are not stored
     transmitters: tuple[int, ...]  # the number that each was given
     transmit: tuple[int, ...]
     protected: tuple[int, ...] = ()  # each one's antennas
     tones: int = 1
     has_power: bool = True
     has_antenna_power: bool = False
-    is_channel: bool = False  # then the second user hears only the first transmitter
 
     @staticmethod
     def of(
@@ -65,16 +66,17 @@ class Layout:
         transmitters = sorted(range(len(known)), key=lambda transmitter: -known[transmitter])
         return shared(
             Layout(
-                order,
-                tuple(network.rx_antennas[user] for user in order),
-                tuple(float(network.weights[user]) for user in order),
-                tuple(len(senders[user]) for user in order),
-                tuple(transmitters),
-                tuple(network.transmitters[transmitter] for transmitter in transmitters),
-                tuple(g.shape[-2] for g, _ in network.protect),
-                network.tones,
-                network.power is not None,
-                network.antenna_power is not None,
+                order=order,
+                receive=tuple(network.rx_antennas[user] for user in order),
+                weights=tuple(float(network.weights[user]) for user in order),
+                senders=tuple(len(senders[user]) for user in order),
+                hears=(len(transmitters),) * len(order),
+                transmitters=tuple(transmitters),
+                transmit=tuple(network.transmitters[transmitter] for transmitter in transmitters),
+                protected=tuple(g.shape[-2] for g, _ in network.protect),
+                tones=network.tones,
+                has_power=network.power is not None,
+                has_antenna_power=network.antenna_power is not None,
             )
         )
 
@@ -83,13 +85,13 @@ class Layout:
     def of_channel(antennas: tuple[int, int, int, int], model: str, mu: float) -> Layout:
         n_pt, n_ct, n_pr, n_cr = antennas
         return Layout(
-            (0, 1),
-            (n_pr, n_cr),
-            (float(mu), 1.0),
-            tuple(map(len, SENDERS[model])),
-            (1, 0),
-            (n_ct, n_pt),
-            is_channel=True,
+            order=(0, 1),
+            receive=(n_pr, n_cr),
+            weights=(float(mu), 1.0),
+            senders=tuple(map(len, SENDERS[model])),
+            hears=(2, 1),
+            transmitters=(1, 0),
+            transmit=(n_ct, n_pt),
         )
 
     def __hash__(self) -> int:
@@ -145,7 +147,13 @@ class Layout:
     @cached_property
     def extents(self) -> tuple[int, ...]:
         """How many of the antennas that know its message each user can hear."""
-        return (self.reach[0], self.transmit[0]) if self.is_channel else self.reach
+        return tuple(self.first_antennas[min(counts)] for counts in zip(self.senders, self.hears, strict=True))
+
+    @cached_property
+    def listeners(self) -> tuple[int, ...]:
+        """How many modes hear each transmitter. They are a leading run."""
+        places = range(len(self.transmit))
+        return tuple(self.first_modes[sum(count > place for count in self.hears)] for place in places)
 
     @cached_property
     def unknowns(self) -> int:
@@ -153,27 +161,28 @@ class Layout:
         return sum(size * size for size in self.receive)
 
     @cached_property
-    def levels(self) -> tuple[Level, ...]:
+    def groups(self) -> tuple[Group, ...]:
         reach = self.reach
-        return tuple(Level(n, reach.index(n), reach.index(n) + reach.count(n)) for n in sorted(set(reach)) if n)
+        return tuple(Group(n, reach.index(n), reach.index(n) + reach.count(n)) for n in sorted(set(reach)) if n)
 
     @cached_property
     def band_weights(self) -> Real:
-        """(levels, users): f as a sum of concave terms, none with a negative weight.
+        """(groups, users): f as a sum of concave terms, none with a negative weight.
 
-        Entry (b, k) weighs the pivots of M_k on the band of antennas that level b adds to level b − 1.
+        Entry (b, k) weighs the pivots of M_k on the band of antennas that group b adds to group b − 1.
         """
-        held = np.array(
-            [
-                [w * (n >= level.antennas) for w, n in zip(self.weights, self.reach, strict=True)]
-                for level in self.levels
-            ]
-        )
-        return -np.diff(held.reshape(-1, len(self.order)), append=0.0) + 0.0
+        antennas = np.array([group.antennas for group in self.groups])
+        held = np.where(antennas[:, None] <= self.reach, self.weights, 0.0)
+        return np.asarray(held - np.pad(held[:, 1:], ((0, 0), (0, 1))))
+
+    @cached_property
+    def _transmitter_limits(self) -> int:
+        return len(self.transmit) if self.has_power else 0
 
     @cached_property
     def limits(self) -> int:
-        return self.has_power * len(self.transmit) + self.has_antenna_power * self.antennas + len(self.protected)
+        antenna_limits = self.antennas if self.has_antenna_power else 0
+        return self._transmitter_limits + antenna_limits + len(self.protected)
 
     @cached_property
     def antenna_numbers(self) -> NDArray[np.intp]:
@@ -186,8 +195,11 @@ class Layout:
 
         A protected receiver's rows name its own limit under every kind, and count only under the first.
         """
-        kinds = [np.repeat(self.transmitters, self.transmit)] * self.has_power
-        kinds += [self.has_power * len(self.transmit) + self.antenna_numbers] * self.has_antenna_power
+        kinds = []
+        if self.has_power:
+            kinds.append(np.repeat(self.transmitters, self.transmit))
+        if self.has_antenna_power:
+            kinds.append(self._transmitter_limits + self.antenna_numbers)
         protected = np.repeat(np.arange(self.limits - len(self.protected), self.limits), np.array(self.protected, int))
         return np.array([np.concatenate([kind, protected]) for kind in kinds], np.intp)
 
@@ -200,6 +212,11 @@ class Layout:
     def has_split(self) -> bool:
         """Two separate budgets, as in a `Channel`: the prices are one number, which can be searched for."""
         return self.has_separate_budgets and self.limits == 2
+
+    @cached_property
+    def is_one_sided(self) -> bool:
+        """Two users and a split, where the second user hears only the first transmitter, as in a `Channel`."""
+        return self.has_split and self.hears == (2, 1)
 
     @cached_property
     def is_plain_sum(self) -> bool:

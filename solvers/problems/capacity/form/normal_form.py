@@ -7,6 +7,9 @@ The noise is 1, and each antenna is scaled so that its tightest budget, summed o
 
 where A_k are the antennas that know message k. The optimum is min over λ of max over S of f, summed over the tones
 and divided by their number. A protected receiver enters D just as a user with S = λ·I enters M.
+
+The *level* is ν = Σ tr ∇_k S_k. At the optimum every stream that has power gains ν from a unit more of it: it is the
+multiplier of the trace, and 1/ν is the height of the water in water-filling.
 """
 
 from __future__ import annotations
@@ -176,7 +179,7 @@ def _scale_protected(links: Complex, form: NormalForm) -> None:
 def _silence_nulled(links: Complex, nulls: Complex, form: NormalForm) -> None:
     """Make a link that the nulls leave nothing of exactly 0, so that a rate of 0 can be certified."""
     layout = form.layout
-    for antennas, first, stop in layout.levels:
+    for antennas, first, stop in layout.groups:
         amplitudes = form.amplitudes[:, None, None, :antennas]
         own = links[:, :, layout.first_modes[first] : layout.first_modes[stop], :antennas]
         blocked, heard = np.nan_to_num(nulls[..., :antennas] * amplitudes, posinf=0, neginf=0), own * amplitudes

@@ -92,7 +92,7 @@ def evaluate(form: NormalForm, roots: Sequence[Complex], prices: Real) -> Point:
     signals = np.concatenate([links[..., own] @ root for own, root in zip(layout.streams, roots, strict=True)], axis=3)
 
     filters, gains = np.zeros_like(signals), np.zeros(signals[:, :, 0].shape)
-    for antennas, first, stop in layout.levels:
+    for antennas, first, stop in layout.groups:
         own = slice(layout.streams[first].start, size := layout.streams[stop - 1].stop)
         # [I; X] = QR gives I + X†X = R†R, whose pivots are the streams' 1 + SINR.
         q, r = np.linalg.qr(_under_identity(signals[:, :, :antennas, :size], size))
@@ -128,11 +128,11 @@ def _steepest(form: NormalForm, point: Point) -> Real:
         size, start = layout.streams[last].stop, 0
         columns = np.concatenate([point.signals[..., :size], point.links[..., :size]], axis=3)
         known = _under_identity(columns[:, :, :0], size)
-        for level, weight in zip(layout.levels, layout.band_weights[:, last], strict=True):
-            if level.antennas > layout.reach[last]:
+        for group, weight in zip(layout.groups, layout.band_weights[:, last], strict=True):
+            if group.antennas > layout.reach[last]:
                 break
-            factor = triangular_factor(np.concatenate([known, columns[:, :, start : level.antennas]], axis=2))
-            known, left, start = factor[:, :, :size], factor[:, :, size:, size:], level.antennas
+            factor = triangular_factor(np.concatenate([known, columns[:, :, start : group.antennas]], axis=2))
+            known, left, start = factor[:, :, :size], factor[:, :, size:, size:], group.antennas
             for gradient, modes in zip(gradients[: last + 1], layout.streams, strict=False):
                 gradient += weight * adjoint(left[..., modes]) @ left[..., modes]
     finite = np.all([np.isfinite(gradient).all(axis=(1, 2, 3)) for gradient in gradients], axis=0)

@@ -14,12 +14,11 @@ from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.judging.certificate import certify
 from mccbench.solvers.problems.capacity.judging.policy import transmit
-from mccbench.solvers.problems.capacity.kernels.judge import new_court, the_judge
+from mccbench.solvers.problems.capacity.kernels.judge import judge_answers, new_judge
 from mccbench.solvers.problems.capacity.kernels.stations import station, width_for
-from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LEVEL, LOWER, PRICES, UPPER
+from mccbench.solvers.problems.capacity.kernels.workspace import LEVEL, LOWER, PRICES, TRACE, UPPER
 
-JUDGE = Program(the_judge, "the judge")
-TRACE = ITERATIONS  # the column in which a judge gives the trace that the covariances had
+JUDGE = Program(judge_answers, "the judge")
 
 
 class Verdict(NamedTuple):
@@ -37,7 +36,7 @@ def find_verdict(form: NormalForm, prices: Real, covariances: Complex, compiled:
     """
     small = compiled and width_for(form.layout, False) > 1
     verdict = (_in_kernels if small else _in_numpy)(form, prices, covariances)
-    if form.layout.is_channel:
+    if form.layout.is_one_sided:
         return verdict
     sent = verdict.transmit()
     achieved = (sent[0] * form.layout.weights).sum(axis=1)
@@ -47,12 +46,12 @@ def find_verdict(form: NormalForm, prices: Real, covariances: Complex, compiled:
 
 def _in_kernels(form: NormalForm, prices: Real, covariances: Complex) -> Verdict:
     count = len(prices)
-    at = station(JUDGE, new_court, form.layout, count)
-    court, space = at.record, at.record.space
+    at = station(JUDGE, new_judge, form.layout, count)
+    judge, space = at.record, at.record.space
     at.take(form)
     space.results[:count, PRICES:], space.covariances[:count] = prices, covariances
     at.run(count)
-    sent = (court.rates[:count].copy(), court.precoders[:count].copy())
+    sent = (judge.rates[:count].copy(), judge.precoders[:count].copy())
     return Verdict(space.results[:count].copy(), space.covariances[:count].copy(), partial(tuple, sent))
 
 
@@ -73,7 +72,7 @@ def policy_of(layout: Layout, has_tones: bool, rates: Real, streams: Complex) ->
     """From what `transmit` gives, for a stack or, with the first axis taken, for one draw."""
     streams = streams if has_tones else streams[..., 0, :, :]
     precoders = tuple([streams[..., layout.streams[place]] for place in layout.places])
-    return Policy(rates if layout.is_channel else rates[..., layout.places], precoders, layout.order)
+    return Policy(rates if layout.is_one_sided else rates[..., layout.places], precoders, layout.order)
 
 
 def marginal_rates(results: Real, limits: Real) -> Real:

@@ -16,17 +16,20 @@ from mccbench.solvers.lanes.language import (
 from mccbench.solvers.lanes.linalg import absorb, absorb_by_rotations, clear, inner, scale, scale_each
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate, form_signals
 from mccbench.solvers.problems.capacity.kernels.split import minimise_split, tangent_gap
-from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices, receive
+from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices, modes_of
 
-ROUNDING = 1e-15
-NULL_ROUNDING = 1e-11
+ROUNDING = 1e-15  # of each link
+NULL_ROUNDING = 1e-11  # of f, for each row of a null: the square of a rounding times NULL_GAIN
+SHORTEST_SPLIT_STEP = 1e-14  # a shorter one is lost in the rounding of u
+SPLIT_SHARE = 0.1  # of `tol`, that the search over a split may leave between the bounds
 
 
 @inlined
 def _still_apart(space: Workspace, tol: float, live: Mask) -> Mask:
     """Not where the bounds are NaN, as no further iteration mends that."""
-    space.is_settled = where(live, where(space.upper - space.lower <= tol * space.lower, 1.0, 0.0), space.is_settled)
-    return live & (space.upper - space.lower > tol * space.lower)
+    gap, allowed = space.upper - space.lower, tol * space.lower
+    space.has_converged = where(live, where(gap <= allowed, 1.0, 0.0), space.has_converged)
+    return live & (gap > allowed)
 
 
 @inlined
@@ -43,15 +46,16 @@ def find_bounds(space: Workspace, precision: float, live: Mask) -> None:
     evaluate(space, space.has_split)
     take_bounds(space, live)
     if space.has_split and any_of(live & (tangent_gap(space) > precision * space.value)):
-        minimise_split(space, log(space.prices[1] / space.prices[0]), U_LIMIT, 1e-14, precision, live)
+        u = log(space.prices[1] / space.prices[0])
+        minimise_split(space, u, U_LIMIT, SHORTEST_SPLIT_STEP, precision, live)
         space.lower = where(live, larger(_lower_bound(space), space.lower), space.lower)
 
 
 @kernel
-def check(space: Workspace, tol: float, live: Mask) -> Mask:
+def check_bounds(space: Workspace, tol: float, live: Mask) -> Mask:
     """A solver's own test: `find_bounds`, and back to its prices. Returns where the bounds are still apart."""
     first, last = space.prices[0], space.prices[len(space.prices) - 1]
-    find_bounds(space, 0.1 * tol, live)
+    find_bounds(space, SPLIT_SHARE * tol, live)
     space.prices[0], space.prices[len(space.prices) - 1] = first, last
     apply_prices(space)
     return _still_apart(space, tol, live)
@@ -90,7 +94,7 @@ def _steepest(space: Workspace, live: Mask) -> Number:
             form_signals(space, tone)
         _find_gradients(space, tone)
         for user in range(space.users):
-            first, size = space.first_modes[user], receive(space, user)
+            first, size = space.first_modes[user], modes_of(space, user)
             for i in range(size):
                 scale(space.gradients[first + i], 1.0, eigen.matrix[i], i + 1)
             decompose(eigen, size, eigen.basis, 0, 0, ALL_SWEEPS, live)
@@ -101,18 +105,19 @@ def _steepest(space: Workspace, live: Mask) -> Number:
 
 @inlined
 def _find_gradients(space: Workspace, tone: int) -> None:
-    """Each term's gradient is the Gram matrix of the links on its band of antennas, less the signals' part."""
+    """Each term's gradient is the Gram matrix of the links on its band of antennas, less the signals' part.
+
+    `work` holds the signals, and below them the users' links, from which the signals are regressed out in turn.
+    """
     rows, protected, start = space.work, space.protected, 0
     clear(space.gradients, 0, space.modes, len(space.gradients[0]))
-    for level in range(len(space.levels)):
-        stop, users = space.levels[level, 0], space.levels[level, 2]
-        if level == 0:
-            # Later bands have fewer users, and go on with the same factor.
-            signals = space.first_modes[users]
-            clear(space.factor, 0, signals, 2 * signals - protected)
+    for group in range(space.groups):
+        stop, users = space.group_antennas[group], space.group_stops[group]
+        signals, links = space.first_modes[users], space.first_modes[space.group_stops[0]] - protected
+        if group == 0:  # later bands have fewer users, and go on with the same factor
+            clear(space.factor, 0, signals, links + signals)
             for mode in range(signals):
                 space.factor[mode, mode] = 1.0
-        signals, links = space.first_modes[users], space.first_modes[space.levels[0, 2]] - protected
         for mode in range(signals):
             scale(space.signals[mode], 1.0, rows[mode], stop)
         for mode in range(protected, signals):
@@ -121,16 +126,19 @@ def _find_gradients(space: Workspace, tone: int) -> None:
             absorb_by_rotations(rows, mode, links + signals, start, stop, space.factor[mode])
         done = protected
         for last in range(users):
-            weight = space.band_weights[level, last]
+            weight = space.band_weights[group, last]
             if weight > 0.0:
                 for mode in range(done, space.first_modes[last + 1]):
                     absorb(rows, mode, links + signals, start, stop, space.factor[mode])
                 done = space.first_modes[last + 1]
                 for user in range(last + 1):
-                    first = space.first_modes[user]
-                    for i in range(first, first + receive(space, user)):
-                        for j in range(first, i + 1):
-                            space.gradients[i, j - first] += weight * inner(
-                                rows[links + i], rows[links + j], start, stop
-                            )
+                    _add_gram(space, user, weight, links, start, stop)
         start = stop
+
+
+@inlined
+def _add_gram(space: Workspace, user: int, weight: float, links: int, start: int, stop: int) -> None:
+    rows, first = space.work, space.first_modes[user]
+    for i in range(first, space.first_modes[user + 1]):
+        for j in range(first, i + 1):
+            space.gradients[i, j - first] += weight * inner(rows[links + i], rows[links + j], start, stop)

@@ -15,18 +15,21 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.lanes.linalg import cholesky
 from mccbench.solvers.problems.capacity.kernels.newton_system import System
-from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, receive
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, modes_of
 
-SHORTEST = 1e-6
+SHORTEST = 1e-6  # a shorter step counts as none
+# Backtracking cuts a step by this, then by its square, and so on, as the first length is mostly almost right.
+FIRST_CUT, DEEPEST_CUT = 0.96, 0.7
 
 
 @kernel
 def centre_duals(space: Workspace, system: System, barrier: Number, live: Mask) -> None:
+    """Put the duals on the central path, where each cone's complementarity is the barrier."""
     for tone in range(space.tones):
         for user in range(space.users):
             first, duals = space.first_modes[user], system.duals[tone]
-            for a in range(receive(space, user)):
-                for b in range(receive(space, user)):
+            for a in range(modes_of(space, user)):
+                for b in range(modes_of(space, user)):
                     duals[first + a, b] = where(live, barrier if a == b else number(0.0), duals[first + a, b])
     for limit in range(system.priced):
         system.price_duals[limit] = where(live, space.in_use[limit] * barrier, system.price_duals[limit])
@@ -38,7 +41,7 @@ def complementarity(space: Workspace, system: System) -> Number:
     total = number(0.0)
     for tone in range(space.tones):
         for user in range(space.users):
-            for a in range(receive(space, user)):
+            for a in range(modes_of(space, user)):
                 total += system.duals[tone, space.first_modes[user] + a, a].real
     for limit in range(system.priced):
         total += system.price_duals[limit]
@@ -46,42 +49,55 @@ def complementarity(space: Workspace, system: System) -> Number:
 
 
 @inlined
-def _within(length: Number, reach: Number, value: Number, change: Number) -> Number:
-    """The length, shortened so that a positive value goes at most this share of the way to 0."""
-    return where(length * change < -reach * value, -reach * value / change, length)
+def _within(length: Number, fraction: Number, value: Number, change: Number) -> Number:
+    """The length, shortened so that a positive value goes at most this fraction of the way to 0."""
+    return where(length * change < -fraction * value, -fraction * value / change, length)
 
 
 @kernel
-def longest_step(space: Workspace, system: System, reach: Number, price_reach: float, live: Mask) -> Number:
-    """Up to 1, and 0 where the step is no number. The diagonals give a first length, which mostly holds."""
+def longest_step(space: Workspace, system: System, fraction: Number, price_fraction: float, live: Mask) -> Number:
+    """At most this fraction of the way to the cones' boundary, up to 1, and 0 where the step is no number.
+
+    The diagonals give a first length, which mostly holds.
+    """
     length = number(1.0)
     for limit in range(system.priced):
-        length = _within(length, price_reach, 1.0, system.price_steps[limit])
-        length = _within(length, reach, system.price_duals[limit], system.price_dual_steps[limit])
+        length = _within(length, price_fraction, 1.0, system.outer_steps[limit])
+        length = _within(length, fraction, system.price_duals[limit], system.price_dual_steps[limit])
     for tone in range(space.tones):
+        steps, duals, dual_steps = system.steps[tone], system.duals[tone], system.dual_steps[tone]
         for user in range(space.users):
-            for a in range(receive(space, user)):
+            for a in range(modes_of(space, user)):
                 mode = space.first_modes[user] + a
-                change = system.steps[tone, mode, a].real
-                length = where(change == change, _within(length, reach, 1.0, change), 0.0)
-                length = _within(length, reach, system.duals[tone, mode, a].real, system.dual_steps[tone, mode, a].real)
+                change = steps[mode, a].real
+                length = where(change == change, _within(length, fraction, 1.0, change), 0.0)
+                length = _within(length, fraction, duals[mode, a].real, dual_steps[mode, a].real)
     for tone in range(space.tones):
         for user in range(space.users):
-            first, n = space.first_modes[user], receive(space, user)
-            for is_dual in range(2 if n > 1 else 0):
-                outside = live & (length > SHORTEST)
-                shorter = 0.96
-                while any_of(outside):
-                    inside = _factor_moved(space, system, tone, first, n, is_dual, length * (1.0 / reach))
-                    outside &= ~inside & (length > SHORTEST)
-                    length = where(outside, shorter * length, length)
-                    shorter = max(shorter * shorter, 0.7)
+            if modes_of(space, user) > 1:
+                length = _backtrack(space, system, tone, user, False, length, fraction, live)
+                length = _backtrack(space, system, tone, user, True, length, fraction, live)
     return where(length > SHORTEST, length, 0.0)
 
 
 @inlined
+def _backtrack(
+    space: Workspace, system: System, tone: int, user: int, is_dual: bool, length: Number, fraction: Number, live: Mask
+) -> Number:
+    """Shorten the step until the user's covariance, or its dual, stays positive definite."""
+    first, n = space.first_modes[user], modes_of(space, user)
+    outside, cut = live & (length > SHORTEST), FIRST_CUT
+    while any_of(outside):
+        inside = _factor_moved(space, system, tone, first, n, is_dual, length * (1.0 / fraction))
+        outside &= ~inside & (length > SHORTEST)
+        length = where(outside, cut * length, length)
+        cut = max(cut * cut, DEEPEST_CUT)
+    return length
+
+
+@inlined
 def _factor_moved(
-    space: Workspace, system: System, tone: int, first: int, n: int, is_dual: int, length: Number
+    space: Workspace, system: System, tone: int, first: int, n: int, is_dual: bool, length: Number
 ) -> Mask:
     """The factor of I + length·Δ, or of the dual moved as far, in the workspace's `factor`."""
     moved = space.factor
@@ -98,21 +114,21 @@ def _factor_moved(
 def move(space: Workspace, system: System, length: Number, live: Mask) -> None:
     """With I + length·Δ = C·C†, the root becomes C†·T, and the moved dual is rescaled to C†·Z·C."""
     for limit in range(system.priced):
-        growth = where(live, 1.0 + length * system.price_steps[limit], 1.0)
+        growth = where(live, 1.0 + length * system.outer_steps[limit], 1.0)
         space.prices[limit] *= growth
         system.price_duals[limit] += where(live, length * system.price_dual_steps[limit], 0.0)
         system.price_duals[limit] *= growth
-    system.water_level += where(live, length * system.price_steps[system.priced], 0.0)
+    system.multiplier += where(live, length * system.outer_steps[system.priced], 0.0)
     for tone in range(space.tones):
         for user in range(space.users):
-            _move_user(space, system, length, live, tone, space.first_modes[user], receive(space, user))
+            _move_user(space, system, length, live, tone, space.first_modes[user], modes_of(space, user))
 
 
 @by_size
 def _move_user(space: Workspace, system: System, length: Number, live: Mask, tone: int, first: int, n: int) -> None:
     factor, product = space.factor, space.work
     roots, duals, moved = space.roots[tone], system.duals[tone], system.dual_steps[tone]
-    _factor_moved(space, system, tone, first, n, 0, length)
+    _factor_moved(space, system, tone, first, n, False, length)
     for a in range(first, first + n):
         for b in range(n):
             moved[a, b] = duals[a, b] + length * moved[a, b]

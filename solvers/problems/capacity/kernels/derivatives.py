@@ -1,8 +1,8 @@
 """The first and second derivatives of f, added into the Newton system.
 
-On a level, f is Σ c_k·log|I + X_k X_k†| over the leading runs X_k of its signals, where c_k = w_k − w_k+1 for the
-level's own users, and the run before them has minus the first one's weight. For one such term, with Z and W as in
-`objective.py`, P = I − W†W, V = W†Z and E = Z†Z:
+On a group's antennas, f is Σ c_k·log|I + X_k X_k†| over the leading runs X_k of its signals, where c_k = w_k − w_k+1
+for the group's own users, and the run before them has minus the first one's weight. For one such term, with Z and W as
+in `objective.py`, P = I − W†W, V = W†Z and E = Z†Z:
 
     ∂/∂Δ = P's diagonal blocks            ∂²/∂Δ² = −tr(PΔPΔ)
     ∂²/∂Δ∂δ = −V·diag(δ)·V†               ∂²/∂δ_a∂δ_b = Re E_ab*·(2·Π_ab − E_ab)
@@ -13,7 +13,7 @@ Here δ is by row, and Π is the identity less the protected modes' part of E.
 from mccbench.solvers.lanes.language import RealMatrix, Row, Vector, by_size, conj, fused, inlined, kernel
 from mccbench.solvers.lanes.linalg import add_multiple, clear, inner
 from mccbench.solvers.problems.capacity.kernels.newton_system import System, place_of
-from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, receive
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, modes_of
 
 
 @kernel
@@ -25,25 +25,26 @@ def find_row_shares(space: Workspace, system: System) -> None:
 
 
 @inlined
-def _coefficient(space: Workspace, level: int, user: int) -> float:
+def _coefficient(space: Workspace, group: int, user: int) -> float:
     """Of the run that ends with this user."""
-    first_user, stop_user = space.levels[level, 1], space.levels[level, 2]
+    first_user, stop_user = space.group_starts[group], space.group_stops[group]
     own = space.weights[user] if user >= first_user else 0.0
     return own - (space.weights[user + 1] if first_user <= user + 1 < stop_user else 0.0)
 
 
 @inlined
 def _row_of(space: Workspace, antennas: int, place: int) -> int:
-    """In a level's streams the protected modes follow the level's own antennas."""
+    """In a group's streams the protected modes follow the group's own antennas."""
     return place if place < antennas else place - antennas + space.antennas
 
 
 @kernel
-def add_derivatives(space: Workspace, system: System, tone: int, level: int) -> None:
-    """Those in Δ, and the mixed ones, of the level last factored."""
-    n, streams, projector = space.levels[level, 0], space.streams[level], system.projector
-    protected, places = space.protected, n + space.protected if system.priced else 0
-    for user in range(space.levels[level, 2]):
+def add_derivatives(space: Workspace, system: System, tone: int, group: int) -> None:
+    """Those in Δ, and the mixed ones, of the group last factored."""
+    n, streams, projector = space.group_antennas[group], space.streams[group], system.projector
+    protected = space.protected
+    places = n + protected if system.priced else 0  # the columns of V, which only the prices need
+    for user in range(space.group_stops[group]):
         for j in range(space.first_modes[user], space.first_modes[user + 1]):
             inverse = streams[j]
             for a in range(protected, j):
@@ -57,10 +58,10 @@ def add_derivatives(space: Workspace, system: System, tone: int, level: int) -> 
             projector[j, j] = space.gains[j] * over_pivot * over_pivot  # 1 − W_jj², without the subtraction
             for place in range(places):
                 system.filtered[j, place] = over_pivot * inverse[place]
-        weight = _coefficient(space, level, user)
+        weight = _coefficient(space, group, user)
         if weight != 0.0:
             for own in range(user + 1):
-                _add_term(space, system, system.blocks[tone], own, weight, receive(space, own))
+                _add_term(space, system, system.blocks[tone], own, weight, modes_of(space, own))
                 if places:
                     _add_coupling(space, system, system.blocks[tone], own, weight, n)
 
@@ -81,7 +82,7 @@ def _add_term(space: Workspace, system: System, block: RealMatrix, user: int, we
             if b < a:
                 right[ba] += entry.real - entry.imag
             for other in range(user + 1):
-                left, m = space.first_modes[other], receive(space, other) if other < user else a + 1
+                left, m = space.first_modes[other], modes_of(space, other) if other < user else a + 1
                 _add_congruence(block[ab], block[ba], b < a, system.first_unknowns[other], p_a, p_b, left, weight, m)
 
 
@@ -107,7 +108,7 @@ def _add_congruence(
 
 @inlined
 def _add_coupling(space: Workspace, system: System, block: RealMatrix, user: int, weight: float, antennas: int) -> None:
-    top, n, at = space.first_modes[user], receive(space, user), system.first_unknowns[user]
+    top, n, at = space.first_modes[user], modes_of(space, user), system.first_unknowns[user]
     limits, places = space.row_limits, antennas + space.protected
     for kind in range(len(limits)):
         start = 0
@@ -116,10 +117,8 @@ def _add_coupling(space: Workspace, system: System, block: RealMatrix, user: int
             limit, stop = limits[kind, _row_of(space, antennas, start)], start + 1
             while stop < places and space.has_separate_budgets and limits[kind, stop] == limit:
                 stop += 1
-            out, share = (
-                block[system.unknowns + limit],
-                weight * system.row_shares[kind, _row_of(space, antennas, start)],
-            )
+            out = block[system.unknowns + limit]
+            share = weight * system.row_shares[kind, _row_of(space, antennas, start)]
             for a in range(n):
                 for b in range(a + 1):
                     entry = share * inner(system.filtered[top + a], system.filtered[top + b], start, stop)
@@ -130,9 +129,9 @@ def _add_coupling(space: Workspace, system: System, block: RealMatrix, user: int
 
 
 @kernel
-def add_price_hessian(space: Workspace, system: System, level: int) -> None:
+def add_price_hessian(space: Workspace, system: System, group: int) -> None:
     """Add to half of H, a row of E at a time: H is that plus its transpose."""
-    n, streams, kinds = space.levels[level, 0], space.streams[level], len(space.row_limits)
+    n, streams, kinds = space.group_antennas[group], space.streams[group], len(space.row_limits)
     own, blocked, sums = system.overlaps[0], system.overlaps[1], system.row_sums
     for a in range(n + space.protected):
         clear(system.overlaps, 0, 2, a + 1)
@@ -142,10 +141,10 @@ def add_price_hessian(space: Workspace, system: System, level: int) -> None:
                 add_multiple(blocked, -2.0 * conj(streams[mode, a]), streams[mode], 0, a + 1)
         for b in range(a + 1):
             sums[b] = 0.0
-        for user in range(space.levels[level, 2]):
+        for user in range(space.group_stops[group]):
             for j in range(space.first_modes[user], space.first_modes[user + 1]):
                 add_multiple(own, conj(streams[j, a]), streams[j], 0, a + 1)
-            weight = _coefficient(space, level, user)
+            weight = _coefficient(space, group, user)
             if weight != 0.0:
                 for b in range(a + 1):
                     sums[b] += weight * (own[b] * conj(blocked[b] - own[b])).real

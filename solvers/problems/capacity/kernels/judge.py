@@ -14,7 +14,6 @@ from mccbench.solvers.lanes.language import (
     kernel,
     lane_count,
     larger,
-    number,
     record,
 )
 from mccbench.solvers.lanes.memory import Memory
@@ -24,23 +23,25 @@ from mccbench.solvers.problems.capacity.kernels.policy import Beams, new_beams, 
 from mccbench.solvers.problems.capacity.kernels.workspace import (
     NAT,
     PRICES,
+    TRACE,
     Workspace,
+    all_lanes,
     load,
+    modes_of,
     new_workspace,
-    receive,
-    settle_power,
-    settle_prices,
+    normalise_power,
+    normalise_prices,
     write_results,
 )
 
-LOWER_PRECISION = 1e-11
+LOWER_PRECISION = 1e-11  # the relative gap at which the search over a split stops, far below any `tol`
 
 
 @record
-class Court:
+class Judge:
     """The answer comes in the workspace's prices and covariances, and is written back made feasible.
 
-    In place of the iterations, the results hold the trace that the covariances had.
+    The results' TRACE is the trace that the covariances had.
     """
 
     space: Workspace
@@ -50,27 +51,27 @@ class Court:
     rates: FloatTable
 
 
-def new_court(memory: Memory, layout: Layout, capacity: int) -> Court:
+def new_judge(memory: Memory, layout: Layout, capacity: int) -> Judge:
     precoders = np.zeros((capacity, layout.tones, layout.antennas, sum(layout.receive)), np.complex128)
     numbers, rates = layout.antenna_numbers.astype(np.int64), np.zeros((capacity, len(layout.order)))
-    return Court(new_workspace(memory, layout, capacity), new_beams(memory, layout), numbers, precoders, rates)
+    return Judge(new_workspace(memory, layout, capacity), new_beams(memory, layout), numbers, precoders, rates)
 
 
 @kernel
-def the_judge(court: Court, count: int) -> None:
-    space = court.space
+def judge_answers(judge: Judge, count: int) -> None:
+    space = judge.space
     for first in range(0, count, lane_count()):
         draws = draws_from(first, count)
         everywhere = load(space, draws)
         for limit in range(len(space.prices)):
             space.prices[limit] = larger(0.0, space.results[draws, PRICES + limit])
-        settle_prices(space, everywhere)
+        normalise_prices(space, everywhere)
         _read_covariances(space, draws)
-        space.iterations = settle_power(space, everywhere)
+        space.results[draws, TRACE] = normalise_power(space, everywhere)
         find_bounds(space, LOWER_PRECISION, everywhere)
         write_results(space, draws, 1)
-        transmit(space, court.policy)
-        _write_policy(court, draws)
+        transmit(space, judge.policy)
+        _write_policy(judge, draws)
 
 
 @inlined
@@ -78,23 +79,23 @@ def _read_covariances(space: Workspace, draws: Draws) -> None:
     given = space.covariances
     for tone in range(space.tones):
         for user in range(space.users):
-            first, size = space.first_modes[user], receive(space, user)
+            first, size = space.first_modes[user], modes_of(space, user)
             at = first - space.protected
             for i in range(size):
                 for j in range(i + 1):
                     space.eigen.matrix[i, j] = 0.5 * (
                         given[draws, tone, at + i, j] + conj(given[draws, tone, at + j, i])
                     )
-            take_root(space.eigen, size, space.roots[tone], first, number(0.0) == 0.0)
+            take_root(space.eigen, size, space.roots[tone], first, all_lanes())
 
 
 @inlined
-def _write_policy(court: Court, draws: Draws) -> None:
-    space = court.space
+def _write_policy(judge: Judge, draws: Draws) -> None:
+    space = judge.space
     for user in range(space.users):
-        court.rates[draws, user] = court.policy.rates[user] * (1.0 / (space.tones * NAT))
+        judge.rates[draws, user] = judge.policy.rates[user] * (1.0 / (space.tones * NAT))
     for tone in range(space.tones):
         for row in range(space.antennas):
             for mode in range(space.protected, space.modes):
-                entry = space.amplitudes[row] * conj(court.policy.beams[tone, mode, row])
-                court.precoders[draws, tone, court.antenna_numbers[row], mode - space.protected] = entry
+                entry = space.amplitudes[row] * conj(judge.policy.beams[tone, mode, row])
+                judge.precoders[draws, tone, judge.antenna_numbers[row], mode - space.protected] = entry

@@ -35,7 +35,7 @@ from mccbench.solvers.lanes.language import (
 from mccbench.solvers.lanes.linalg import SPARE_ROWS, dot, factor_bordered, fill, inner, solve_transposed
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.capacity.form.layout import Layout
-from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, receive
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, modes_of
 
 
 @record
@@ -50,12 +50,13 @@ class System:
     steps: Matrices  # Δ
     dual_steps: Matrices
     price_duals: Vector
-    price_steps: Vector  # δ, then dν
+    outer_steps: Vector  # δ, then dν
     price_dual_steps: Vector
-    water_level: Number  # ν
+    multiplier: Number  # of the trace: it tends to the level ν
 
-    projector: Matrix
-    filtered: Matrix
+    # Room for `derivatives.py`.
+    projector: Matrix  # P
+    filtered: Matrix  # V
     row_shares: RealMatrix  # each limit's part of a row's price
     row_sums: Vector
     overlaps: Matrix
@@ -72,17 +73,15 @@ def new_system(memory: Memory, layout: Layout) -> System:
         unknowns=unknowns,
         priced=priced,
         first_unknowns=first_unknowns,
-        blocks=real(
-            layout.tones, unknowns + priced + 2 + SPARE_ROWS, unknowns | 1
-        ),  # odd, or rows collide in the cache
+        blocks=real(layout.tones, unknowns + priced + 2 + SPARE_ROWS, unknowns | 1),
         outer=real(priced + 3 + SPARE_ROWS, priced + 1),
         duals=complex_(*like_roots),
         steps=complex_(*like_roots),
         dual_steps=complex_(*like_roots),
         price_duals=real(priced),
-        price_steps=real(priced + 1),
+        outer_steps=real(priced + 1),
         price_dual_steps=real(priced),
-        water_level=real(),
+        multiplier=real(),
         projector=complex_(modes, modes | 1),
         filtered=complex_(modes, rows),
         row_shares=real(kinds, rows),
@@ -106,7 +105,7 @@ def start_block(space: Workspace, system: System, tone: int, barrier: Number) ->
         for j in range(i + 1 if i < size else size):
             block[i, j] = 0.0
     for user in range(space.users):
-        _start_user(space, system, tone, barrier, user, receive(space, user))
+        _start_user(space, system, tone, barrier, user, modes_of(space, user))
 
 
 @by_size
@@ -118,7 +117,7 @@ def _start_user(space: Workspace, system: System, tone: int, barrier: Number, us
             entry = inner(space.roots[tone, first + a], space.roots[tone, first + b], 0, n)
             trace = entry.real + entry.imag
             block[size + system.priced, i] = -trace
-            block[size + system.priced + 1, i] = (barrier if a == b else number(0.0)) - system.water_level * trace
+            block[size + system.priced + 1, i] = (barrier if a == b else number(0.0)) - system.multiplier * trace
             row = block[i]
             for k in range(n):
                 of_a, of_b = 0.5 * system.duals[tone, first + a, k], 0.5 * system.duals[tone, first + b, k]
@@ -141,13 +140,13 @@ def eliminate_block(system: System, tone: int) -> None:
 
 @kernel
 def solve_outer(space: Workspace, system: System, barrier: Number) -> None:
-    outer, priced, steps = system.outer, system.priced, system.price_steps
+    outer, priced, steps = system.outer, system.priced, system.outer_steps
     right, normal = outer[priced + 1], outer[priced + 2]
     for limit in range(priced):
         # A limit that is not in use has no entries, and stays where it is.
         used, price = space.in_use[limit], space.prices[limit]
         outer[limit, limit] += system.price_duals[limit] + (1.0 - used)
-        right[limit] += used * (price * (space.demands[limit] - system.water_level) + barrier)
+        right[limit] += used * (price * (space.demands[limit] - system.multiplier) + barrier)
         normal[limit] = used * price
         for other in range(limit + 1):
             outer[limit, other] += system.half_hessian[limit, other] + system.half_hessian[other, limit]
@@ -170,10 +169,10 @@ def solve_block(space: Workspace, system: System, tone: int, barrier: Number) ->
     solution = block[size + border]
     for row in range(border):
         for i in range(size):
-            solution[i] += system.price_steps[row] * block[size + row, i]
+            solution[i] += system.outer_steps[row] * block[size + row, i]
     solve_transposed(block, size, solution)
     for user in range(space.users):
-        _unpack_steps(space, system, tone, barrier, user, receive(space, user))
+        _unpack_steps(space, system, tone, barrier, user, modes_of(space, user))
 
 
 @by_size

@@ -1,6 +1,6 @@
 """The objective f(λ, S) and its derivatives in the prices.
 
-f is the weighted sum of log(1 + SINR) over the streams of the dual uplink. With X the signals on a level's antennas,
+f is the weighted sum of log(1 + SINR) over the streams of the dual uplink. With X the signals on a group's antennas,
 making the rows of [X, I] orthonormal gives [Z, W], where W is the inverse Cholesky factor of I + X X†. A row of Z is
 a stream's MMSE filter against those before it, and every derivative is a product of Z and W.
 """
@@ -16,7 +16,7 @@ from mccbench.solvers.lanes.language import (
     sqrt,
 )
 from mccbench.solvers.lanes.linalg import add_multiple, combine, energy, fill, inner, log_product, scale, scale_each
-from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, add_by_limit, receive
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, add_by_limit, modes_of
 
 
 @kernel
@@ -26,7 +26,7 @@ def form_signals(space: Workspace, tone: int) -> None:
         scale_each(links[mode], space.scales, signals[mode], n)
         scale(signals[mode], space.scales[n + mode], signals[mode], n)
     for user in range(space.users):
-        _form_user(space, tone, space.first_modes[user], space.reach[user], receive(space, user))
+        _form_user(space, tone, space.first_modes[user], space.reach[user], modes_of(space, user))
 
 
 @by_size
@@ -37,10 +37,10 @@ def _form_user(space: Workspace, tone: int, first: int, reach: int, size: int) -
 
 
 @kernel
-def factor_level(space: Workspace, level: int) -> None:
-    """Fill in the level's streams and their gains, by modified Gram-Schmidt."""
-    n, count = space.levels[level, 0], space.first_modes[space.levels[level, 2]]
-    rows = space.streams[level]
+def factor_group(space: Workspace, group: int) -> None:
+    """Fill in the group's streams and their gains, by modified Gram-Schmidt."""
+    n, count = space.group_antennas[group], space.first_modes[space.group_stops[group]]
+    rows = space.streams[group]
     for j in range(count):
         scale(space.signals[j], 1.0, rows[j], n)
     for j in range(count if space.protected else 0):
@@ -73,11 +73,11 @@ def _clear_of_protected(space: Workspace, rows: Matrix, j: int, n: int) -> None:
 
 
 @kernel
-def add_level(space: Workspace, level: int, with_value: bool) -> None:
-    """Add what the level's own users give to the value and to the rows' powers."""
-    n, rows, powers = space.levels[level, 0], space.streams[level], space.powers
-    stop_user, start = space.levels[level, 2], space.first_modes[space.levels[level, 1]]
-    for user in range(space.levels[level, 1], stop_user):
+def add_group(space: Workspace, group: int, with_value: bool) -> None:
+    """Add what the group's own users give to the value and to the rows' powers."""
+    n, rows, powers = space.group_antennas[group], space.streams[group], space.powers
+    stop_user, start = space.group_stops[group], space.first_modes[space.group_starts[group]]
+    for user in range(space.group_starts[group], stop_user):
         weight, stop = space.weights[user], space.first_modes[user + 1]
         if user + 1 == stop_user or space.weights[user + 1] != weight:
             if with_value:
@@ -108,20 +108,21 @@ def finish_sums(space: Workspace) -> None:
 
 @kernel
 def evaluate(space: Workspace, with_curvature: bool) -> None:
+    """Fill in the value, the level, the demands and, for a split, the curvature."""
     start_sums(space)
     bend = number(0.0)
     for tone in range(space.tones):
         form_signals(space, tone)
-        for level in range(len(space.levels)):
-            factor_level(space, level)
-            add_level(space, level, True)
+        for group in range(space.groups):
+            factor_group(space, group)
+            add_group(space, group, True)
             if with_curvature:
-                bend += _bend(space, level)
+                bend += _bend(space, group)
     finish_sums(space)
     if with_curvature:
         rest, t = space.prices[0], space.prices[1]
-        primary, cognitive = rest * space.demands[0], t * space.demands[1]
-        space.curvature = 2.0 * (t * t * primary + rest * rest * cognitive) - bend + (rest - t) * slope(space)
+        first_load, second_load = rest * space.demands[0], t * space.demands[1]
+        space.curvature = 2.0 * (t * t * first_load + rest * rest * second_load) - bend + (rest - t) * slope(space)
 
 
 @inlined
@@ -131,10 +132,10 @@ def slope(space: Workspace) -> Number:
 
 
 @kernel
-def _bend(space: Workspace, level: int) -> Number:
-    """The level's terms of ‖Z·diag(∂ log price/∂u)·Z†‖²."""
-    n, rows, moved, total = space.levels[level, 0], space.streams[level], space.work[0], number(0.0)
-    for user in range(space.levels[level, 1], space.levels[level, 2]):
+def _bend(space: Workspace, group: int) -> Number:
+    """The group's terms of ‖Z·diag(∂ log price/∂u)·Z†‖²."""
+    n, rows, moved, total = space.group_antennas[group], space.streams[group], space.work[0], number(0.0)
+    for user in range(space.group_starts[group], space.group_stops[group]):
         for j in range(space.first_modes[user], space.first_modes[user + 1]):
             for row in range(n):
                 moved[row] = (space.prices[0] if space.row_limits[0, row] else -space.prices[1]) * rows[j, row]

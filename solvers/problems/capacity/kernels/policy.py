@@ -27,16 +27,19 @@ from mccbench.solvers.lanes.linalg import (
 )
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.capacity.form.layout import Layout
-from mccbench.solvers.problems.capacity.kernels.objective import factor_level, form_signals
-from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, add_by_limit, receive
+from mccbench.solvers.problems.capacity.kernels.objective import factor_group, form_signals
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, add_by_limit, modes_of
 
-NEGLIGIBLE = 1e-7
+# A stream is off if it has this little of the dual power, and gains less than this share of the level from more. Its
+# trace of power would leave in a direction that costs next to nothing, and overload a limit that is slack.
+NEGLIGIBLE, IDLE = 1e-7, 0.5
 
 
 @record
 class Beams:
     beams: Matrices  # tones, modes, antennas: the conjugate of each stream's precoder
     row_powers: Vector
+    antenna_scales: Vector  # what brings the beams into the limits
     loads: Vector
     rates: Vector  # in nats, summed over the tones
 
@@ -44,7 +47,7 @@ class Beams:
 def new_beams(memory: Memory, layout: Layout) -> Beams:
     modes, real = layout.first_modes[-1], memory.real
     rows, beams = layout.row_limits.shape[1], memory.complex(layout.tones, modes, layout.antennas)
-    return Beams(beams, real(rows), real(layout.limits), real(len(layout.order)))
+    return Beams(beams, real(rows), real(layout.antennas), real(layout.limits), real(len(layout.order)))
 
 
 @kernel
@@ -59,12 +62,12 @@ def transmit(space: Workspace, policy: Beams) -> Number:
         highest = larger(highest, policy.loads[limit])
     for row in range(space.antennas):
         load = policy.loads[space.row_limits[0, row]] if space.has_separate_budgets else highest
-        policy.row_powers[row] = sqrt(reciprocal(load))
+        policy.antenna_scales[row] = sqrt(reciprocal(load))
 
     fill(policy.rates, 0.0)
     for tone in range(space.tones):
         for mode in range(space.protected, space.modes):
-            scale_each(policy.beams[tone, mode], policy.row_powers, policy.beams[tone, mode], space.antennas)
+            scale_each(policy.beams[tone, mode], policy.antenna_scales, policy.beams[tone, mode], space.antennas)
         for user in range(space.users):
             policy.rates[user] += _rate(space, policy.beams[tone], tone, user)
     total = number(0.0)
@@ -77,24 +80,24 @@ def transmit(space: Workspace, policy: Beams) -> Number:
 def _form_beams(space: Workspace, policy: Beams, tone: int) -> None:
     """Each stream leaves along its uplink filter, with the power that gives it its uplink SINR."""
     beams, n = policy.beams[tone], space.antennas
-    idle = space.level * (0.0 if space.has_separate_budgets else 0.5)
+    idle = space.level * (0.0 if space.has_separate_budgets else IDLE)
     form_signals(space, tone)
     clear(beams, 0, space.modes, n)
-    for level in range(len(space.levels)):
-        factor_level(space, level)
-        reach = space.levels[level, 0]
-        for back in range(space.levels[level, 2] - space.levels[level, 1]):
-            user = space.levels[level, 2] - 1 - back
-            for behind in range(receive(space, user)):
+    for group in range(space.groups):
+        factor_group(space, group)
+        reach = space.group_antennas[group]
+        for back in range(space.group_stops[group] - space.group_starts[group]):
+            user = space.group_stops[group] - 1 - back
+            for behind in range(modes_of(space, user)):
                 j = space.first_modes[user + 1] - 1 - behind
-                disturbance = energy(space.roots[tone, j], 0, receive(space, user))
+                disturbance = energy(space.roots[tone, j], 0, modes_of(space, user))
                 is_off = (disturbance < NEGLIGIBLE) & (space.weights[0] * space.gains[j] <= idle * disturbance)
                 for later in range(j + 1, space.modes):
                     disturbance += abs2(inner(space.signals[j], beams[later], 0, reach))
                 gain = space.gains[j]
                 amplitude = where(is_off | (gain == 0.0), 0.0, sqrt(disturbance + disturbance / gain))
                 for row in range(reach):
-                    beams[j, row] = amplitude * space.streams[level, j, row]
+                    beams[j, row] = amplitude * space.streams[group, j, row]
     for j in range(space.protected, space.modes):
         scale_each(beams[j], space.scales, beams[j], n)
         for row in range(n):
@@ -106,7 +109,7 @@ def _form_beams(space: Workspace, policy: Beams, tone: int) -> None:
 @inlined
 def _rate(space: Workspace, beams: Matrix, tone: int, user: int) -> Number:
     """What the user's own streams add to the log-determinant of what it hears of the later ones."""
-    first, size, heard = space.first_modes[user], receive(space, user), space.work
+    first, size, heard = space.first_modes[user], modes_of(space, user), space.work
     for i in range(size):
         for j in range(first, space.modes):
             heard[i, j] = inner(space.links[tone, first + i], beams[j], 0, space.reach[user])

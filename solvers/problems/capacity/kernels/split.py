@@ -1,4 +1,4 @@
-"""Two separate budgets, whose prices are the one number u = log(λ_1/λ_0). For a channel that is log(α·p_c/p_p)."""
+"""Two separate budgets, whose prices are the one number u = log(λ_1/λ_0)."""
 
 from mccbench.solvers.lanes.language import (
     Mask,
@@ -16,9 +16,13 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.lanes.linalg import clip
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate
-from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices
+from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, all_lanes, apply_prices
 
-MAX_STEPS = 60
+MAX_STEPS = 60  # enough for bisection alone to reach the rounding of u
+FLATTEST, STEEPEST = 1e-6, 4.0  # the slopes of the demands' log ratio that a step trusts
+OVERREACH = 2.0  # how much longer than that log ratio a step may be, where it is nearly flat
+NO_BRACKET = 4.0 * U_LIMIT  # so far out that no step looks like a bounce
+BOUNCING = 0.6  # a step over this share of the bracket is replaced by bisection
 
 
 @kernel
@@ -32,7 +36,7 @@ def set_split(space: Workspace, u: Number, live: Mask) -> None:
 
 @inlined
 def nudge_split(space: Workspace, step: Number, live: Mask) -> None:
-    """Move u by about this step, of at most 3, with a ratio of quadratics for its exponential."""
+    """Move u by about this step, of at most 3, with the (2, 2) Padé approximant for its exponential."""
     even, odd = 12.0 + step * step, 6.0 * step
     rest, t = space.prices[0] * (even - odd), space.prices[1] * (even + odd)
     over_sum = 1.0 / (rest + t)
@@ -47,7 +51,7 @@ def nudge_split(space: Workspace, step: Number, live: Mask) -> None:
 def first_split(space: Workspace, odds: Number, limit: float) -> Number:
     """Start at λ_1/λ_0 = odds. A silent transmitter's best share of the budget is none."""
     u = where(space.in_use[0] == 0.0, limit, where(space.in_use[1] == 0.0, -limit, clip(log(odds), limit)))
-    set_split(space, u, number(0.0) == 0.0)
+    set_split(space, u, all_lanes())
     return u
 
 
@@ -56,8 +60,8 @@ def _split_step(space: Workspace) -> Number:
     """Newton's step on the log of the two demands' ratio, which unlike f is nearly linear in u."""
     down, up = space.demands[0], space.demands[1]
     residual = log(up / down)
-    rate = smaller(larger(2.0 * space.curvature / (space.prices[0] * space.prices[1] * (up + down)), 1e-6), 4.0)
-    length = smaller(magnitude(residual) / rate, magnitude(residual) + 2.0)
+    rate = 2.0 * space.curvature / (space.prices[0] * space.prices[1] * (up + down))
+    length = smaller(magnitude(residual) / smaller(larger(rate, FLATTEST), STEEPEST), magnitude(residual) + OVERREACH)
     length = where((down > 0.0) & (up > 0.0), length, where(down == up, 0.0, 2.0 * U_LIMIT))
     return where(up > down, length, -length)
 
@@ -79,7 +83,7 @@ def minimise_split(
 
     It stops at a step below `step_below`, or a relative tangent gap below `gap_below`.
     """
-    low, high = number(-4.0 * U_LIMIT), number(4.0 * U_LIMIT)
+    low, high = number(-NO_BRACKET), number(NO_BRACKET)
     for _ in range(MAX_STEPS):
         live &= tangent_gap(space) > gap_below * space.value
         if not any_of(live):
@@ -90,8 +94,7 @@ def minimise_split(
         live &= magnitude(target - u) > step_below
         if not any_of(live):
             break
-        # Newton's steps can bounce between the bracket's ends.
-        u = where(live, where(magnitude(target - u) > 0.6 * (high - low), 0.5 * (low + high), target), u)
+        u = where(live, where(magnitude(target - u) > BOUNCING * (high - low), 0.5 * (low + high), target), u)
         set_split(space, u, live)
         evaluate(space, True)
     return u

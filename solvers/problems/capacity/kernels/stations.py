@@ -30,7 +30,7 @@ _uncompiled = [0.0]
 def working_bytes(layout: Layout, with_newton: bool) -> int:
     """About what the kernels need for one draw."""
     modes, n, priced = layout.first_modes[-1], layout.antennas, layout.limits
-    needed = 16 * modes * (layout.tones * (4 * n + 5 * max(layout.receive)) + (3 + len(layout.levels)) * (n + modes))
+    needed = 16 * modes * (layout.tones * (4 * n + 5 * max(layout.receive)) + (3 + len(layout.groups)) * (n + modes))
     if with_newton:
         needed += 8 * layout.tones * layout.unknowns * (layout.unknowns + priced + 5) + 16 * priced**2
     return needed

@@ -28,12 +28,12 @@ from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.kernels.workspace import (
     Workspace,
     covariance,
+    modes_of,
     new_workspace,
-    receive,
     write_covariances,
 )
 
-DRY = 1e300  # the floor of a mode with no gain
+NO_GAIN = 1e300  # the floor of a mode with no gain, which no water reaches
 
 
 @record
@@ -47,11 +47,11 @@ class Water:
     sent: Matrices  # roots·links
     gains: RealMatrix
     over_gains: RealMatrix
-    floors: RealMatrix
+    floors: RealMatrix  # 1/gain, less that of the best mode
     powers: RealMatrix
 
     # One draw's iterates, if they are wanted.
-    past_splits: FloatTable
+    past_splits: FloatTable  # u after each iteration
     past_covariances: ComplexStack
 
 
@@ -73,13 +73,12 @@ def new_water(memory: Memory, layout: Layout, capacity: int, remembered: int = 0
 
 
 @kernel
-def start_dry(water: Water) -> None:
-    """No power anywhere."""
+def start_without_power(water: Water) -> None:
     space = water.space
     space.iterations = 0.0
     for tone in range(space.tones):
         for user in range(space.users):
-            set_identity(water.basis[tone], space.first_modes[user], receive(space, user), 1.0)
+            set_identity(water.basis[tone], space.first_modes[user], modes_of(space, user), 1.0)
         for mode in range(space.modes):
             scale(space.links[tone, mode], 1.0, water.turned[tone, mode], space.antennas)
             water.gains[tone, mode] = water.powers[tone, mode] = water.over_gains[tone, mode] = 0.0
@@ -93,7 +92,7 @@ def refine_modes(water: Water, user: int, sweeps: int, overshoot: Number, live: 
     With an overshoot, the channel's change since the last time is carried on by that share.
     """
     space, rows, n = water.space, water.space.work, water.space.antennas
-    first, size, others = space.first_modes[user], receive(space, user), space.modes - receive(space, user)
+    first, size, others = space.first_modes[user], modes_of(space, user), space.modes - modes_of(space, user)
     noisy = water.extents[1 - user] if space.users == 2 else n
     heard = max(noisy, water.extents[user])
     for tone in range(space.tones):
@@ -121,8 +120,8 @@ def find_effective_channel(water: Water, user: int, live: Mask) -> None:
 
 
 @kernel
-def share_water(water: Water) -> None:
-    """Pour the whole budget over all eigenmodes, to one level."""
+def allocate_power(water: Water) -> None:
+    """Water-fill the whole budget over the eigenmodes of all users and tones."""
     tones, modes, best = water.space.tones, water.space.modes, number(0.0)
     for tone in range(tones):
         for mode in range(modes):
@@ -132,27 +131,28 @@ def share_water(water: Water) -> None:
     for tone in range(tones):
         for mode in range(modes):
             gain = water.gains[tone, mode]
-            water.floors[tone, mode] = where(gain > 0.0, (best - gain) * over_best * water.over_gains[tone, mode], DRY)
-    # Start with all of the water on the best mode, and lower the level until no further mode runs dry.
-    depth, were_wet = number(1.0), number(0.0)
+            floor = (best - gain) * over_best * water.over_gains[tone, mode]
+            water.floors[tone, mode] = where(gain > 0.0, floor, NO_GAIN)
+    # Start with all of the water on the best mode, and lower it until no further mode drops out.
+    depth, were_active = number(1.0), number(0.0)
     while True:
-        volume, wet = number(1.0), number(0.0)
+        volume, active = number(1.0), number(0.0)
         for tone in range(tones):
             for mode in range(modes):
-                is_wet = water.floors[tone, mode] < depth
-                volume += where(is_wet, water.floors[tone, mode], 0.0)
-                wet += where(is_wet, 1.0, 0.0)
-        if not any_of(~(wet == were_wet)):
+                is_active = water.floors[tone, mode] < depth
+                volume += where(is_active, water.floors[tone, mode], 0.0)
+                active += where(is_active, 1.0, 0.0)
+        if not any_of(~(active == were_active)):
             break
-        depth, were_wet = smaller(volume / wet, depth), wet
+        depth, were_active = smaller(volume / active, depth), active
     for tone in range(tones):
         for mode in range(modes):
             water.powers[tone, mode] = larger(depth - water.floors[tone, mode], 0.0)
 
 
 @kernel
-def send(water: Water, user: int) -> None:
-    """Let the others hear the user's water."""
+def update_signals(water: Water, user: int) -> None:
+    """Let the others hear the user with its new powers."""
     space = water.space
     for tone in range(space.tones):
         for mode in range(space.first_modes[user], space.first_modes[user + 1]):
@@ -160,32 +160,32 @@ def send(water: Water, user: int) -> None:
 
 
 @kernel
-def adopt_water(water: Water) -> None:
-    """Make the water the workspace's covariances."""
+def set_covariances(water: Water) -> None:
+    """Make the eigenmodes and their powers the workspace's covariances."""
     space = water.space
     for tone in range(space.tones):
         for user in range(space.users):
             for mode in range(space.first_modes[user], space.first_modes[user + 1]):
                 amplitude = sqrt(water.powers[tone, mode])
-                scale(water.basis[tone, mode], amplitude, space.roots[tone, mode], receive(space, user))
+                scale(water.basis[tone, mode], amplitude, space.roots[tone, mode], modes_of(space, user))
 
 
 @kernel
 def water_fill(water: Water) -> None:
-    share_water(water)
-    adopt_water(water)
+    allocate_power(water)
+    set_covariances(water)
     for user in range(water.space.users):
-        send(water, user)
+        update_signals(water, user)
 
 
 @kernel
-def move_towards_water(water: Water, share: float, live: Mask) -> None:
-    """S ← (1 − share)·S + share·(the water's covariances)."""
+def average_covariances(water: Water, share: float, live: Mask) -> None:
+    """S ← (1 − share)·S + share·(the water-filled covariances)."""
     space = water.space
     for tone in range(space.tones):
         roots, basis = space.roots[tone], water.basis[tone]
         for user in range(space.users):
-            first, size = space.first_modes[user], receive(space, user)
+            first, size = space.first_modes[user], modes_of(space, user)
             for k in range(size):
                 scale(basis[first + k], sqrt(water.powers[tone, first + k]), space.work[k], size)
             for i in range(size):
@@ -199,6 +199,7 @@ def move_towards_water(water: Water, share: float, live: Mask) -> None:
 
 @inlined
 def remember(water: Water, iteration: int, u: Number) -> None:
+    """Keep this iterate, if there is room for it."""
     if iteration < len(water.past_splits[0]):
         water.past_splits[draws_from(0, 1), iteration] = u
         write_covariances(water.space, draws_from(0, 1), water.past_covariances, iteration)

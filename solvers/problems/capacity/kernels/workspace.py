@@ -1,6 +1,7 @@
 """A problem in the normal form, its current prices and covariances, and the room to work on them.
 
-`judging/form/layout.py` explains modes, rows and levels. User k's covariance is T†T, where T is its rows of `roots`.
+`form/layout.py` explains modes, rows and groups, and `form/normal_form.py` the objective f and its level. User k's
+covariance is T†T, where T is its rows of `roots`.
 """
 
 import numpy as np
@@ -37,9 +38,10 @@ from mccbench.solvers.lanes.linalg import energy, fill, reciprocal, scale, set_i
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.capacity.form.layout import Layout
 
-U_LIMIT = 60.0  # a price of exp(−U_LIMIT) stands for 0
-LOWER, UPPER, ITERATIONS, LEVEL, SETTLED, PRICES = range(6)  # the columns of the results
+# The columns of the results, with rates in bits. The prices take the last ones, from PRICES on.
+LOWER, UPPER, LEVEL, ITERATIONS, CONVERGED, TRACE, PRICES = range(7)
 NAT = float(np.log(2))
+U_LIMIT = 60.0  # a price of exp(−U_LIMIT) stands for 0
 NO_PRICE = float(np.exp(-U_LIMIT))
 
 
@@ -50,12 +52,15 @@ class Workspace:
     protected: int  # modes
     users: int
     modes: int
+    groups: int
     has_split: bool
     has_separate_budgets: bool
     first_modes: Indices
     reach: Indices
     weights: Floats
-    levels: IndexTable
+    group_antennas: Indices
+    group_starts: Indices  # the first user
+    group_stops: Indices  # the user after the last
     band_weights: FloatTable
     row_limits: IndexTable
 
@@ -63,12 +68,13 @@ class Workspace:
     given_links: ComplexStack  # tones, modes, antennas
     given_limits: FloatTable
     covariances: ComplexStack  # tones, users' modes, the user's own modes
-    results: FloatTable  # rates in bits
+    results: FloatTable
 
     links: Matrices  # tones, modes, antennas
     amplitudes: Vector
     shares: RealMatrix
-    row_energies: Vector
+    row_energies: Vector  # how loud each antenna is to the users
+    heard: Vector  # how loud each row is to anybody
     in_use: Vector  # 1 or 0 for each limit
 
     roots: Matrices  # tones, modes, the user's own modes
@@ -78,18 +84,18 @@ class Workspace:
 
     # f where it was last evaluated, in nats and summed over the tones.
     value: Number
-    level: Number  # Σ tr ∇f·S
+    level: Number  # ν = Σ tr ∇f·S
     powers: Vector  # what each row would send at the price 1; times its price, they add up to the level
     demands: Vector  # −∂f/∂λ
     curvature: Number  # ∂²f/∂u², for a split
     lower: Number
     upper: Number
     iterations: Number
-    is_settled: Number  # 1 where the solver's own test is passed
+    has_converged: Number  # 1 where the solver's own test is passed
 
     # For one tone.
     signals: Matrix  # roots·links, scaled
-    streams: Matrices  # for each level, [signals, I] with its rows made orthonormal
+    streams: Matrices  # for each group, [signals, I] with its rows made orthonormal
     gains: Vector
     work: Matrix
     factor: Matrix
@@ -98,6 +104,7 @@ class Workspace:
 
 
 def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
+    """With room for `capacity` draws. Long rows have an odd length, or they would collide in the processor's cache."""
     real, complex_ = memory.real, memory.complex
     tones, n, protected, modes = layout.tones, layout.antennas, layout.first_modes[0], layout.first_modes[-1]
     rows, largest = n + protected, max(layout.receive)
@@ -107,12 +114,15 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
         protected=protected,
         users=len(layout.order),
         modes=modes,
+        groups=len(layout.groups),
         has_split=layout.has_split,
         has_separate_budgets=layout.has_separate_budgets,
         first_modes=np.array(layout.first_modes, np.int64),
         reach=np.array(layout.reach, np.int64),
         weights=np.array(layout.weights),
-        levels=np.array(layout.levels, np.int64).reshape(-1, 3),
+        group_antennas=np.array([group.antennas for group in layout.groups], np.int64),
+        group_starts=np.array([group.first_user for group in layout.groups], np.int64),
+        group_stops=np.array([group.stop_user for group in layout.groups], np.int64),
         band_weights=layout.band_weights,
         row_limits=layout.row_limits.astype(np.int64),
         given_links=np.zeros((capacity, tones, modes, n), np.complex128),
@@ -123,6 +133,7 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
         amplitudes=real(n),
         shares=real(len(layout.row_limits), rows),
         row_energies=real(n),
+        heard=real(rows),
         in_use=real(layout.limits),
         roots=complex_(tones, modes, largest),
         prices=real(layout.limits),
@@ -136,9 +147,9 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
         lower=real(),
         upper=real(),
         iterations=real(),
-        is_settled=real(),
+        has_converged=real(),
         signals=complex_(modes, n),
-        streams=complex_(len(layout.levels), modes, (n + modes) | 1),
+        streams=complex_(len(layout.groups), modes, (n + modes) | 1),
         gains=real(modes),
         work=complex_(2 * modes, max(n, modes) | 1),
         factor=complex_(modes, 2 * modes),
@@ -148,25 +159,43 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
 
 
 @inlined
-def receive(space: Workspace, user: int) -> int:
+def all_lanes() -> Mask:
+    return number(0.0) == 0.0
+
+
+@inlined
+def modes_of(space: Workspace, user: int) -> int:
+    """How many antennas the user has."""
     size: int = space.first_modes[user + 1] - space.first_modes[user]
     return size
 
 
 @kernel
 def load(space: Workspace, draws: Draws) -> Mask:
-    """Scale each antenna to its tightest budget, and find the limits that are in use. Returns all lanes."""
+    """Bring these draws into the lanes, in the normal form. Returns all lanes."""
+    _scale_to_budgets(space, draws)
+    _load_links(space, draws)
+    return all_lanes()
+
+
+@inlined
+def _scale_to_budgets(space: Workspace, draws: Draws) -> None:
+    """An antenna is under one or two limits, and the tighter one becomes 1."""
     n, kinds, limits, shares = space.antennas, len(space.row_limits), space.row_limits, space.shares
     for row in range(n):
         first, last = space.given_limits[draws, limits[0, row]], space.given_limits[draws, limits[kinds - 1, row]]
-        tightest = where(first == first, smaller(first, last), first)
+        tightest = where(first == first, smaller(first, last), first)  # keeps a NaN
         space.amplitudes[row] = sqrt(space.tones * tightest)
         shares[0, row] = where(first == tightest, 1.0, tightest / first)
         shares[kinds - 1, row] = where(last == tightest, 1.0, tightest / last)
     for row in range(n, n + space.protected):
         shares[0, row] = where(space.given_limits[draws, limits[0, row]] > 0.0, 1.0, 0.0)
 
-    heard = space.powers
+
+@inlined
+def _load_links(space: Workspace, draws: Draws) -> None:
+    """Scale the links, and find the limits that are in use: those on a row that somebody hears."""
+    n, heard = space.antennas, space.heard
     fill(heard, 0.0)
     fill(space.row_energies, 0.0)
     for tone in range(space.tones):
@@ -184,7 +213,6 @@ def load(space: Workspace, draws: Draws) -> Mask:
     add_by_limit(space, heard, space.in_use)
     for limit in range(len(space.in_use)):
         space.in_use[limit] = where(space.in_use[limit] > 0.0, 1.0, 0.0)
-    return number(0.0) == 0.0
 
 
 @kernel
@@ -197,7 +225,7 @@ def add_by_limit(space: Workspace, rows: Vector, out: Vector) -> None:
 
 
 @kernel
-def settle_prices(space: Workspace, live: Mask) -> None:
+def normalise_prices(space: Workspace, live: Mask) -> None:
     """Make the prices add up to 1, with next to nothing on limits that are not in use, and apply them."""
     prices, total = space.prices, number(0.0)
     for limit in range(len(prices)):
@@ -211,11 +239,12 @@ def settle_prices(space: Workspace, live: Mask) -> None:
 @inlined
 def even_prices(space: Workspace) -> None:
     fill(space.prices, 1.0)
-    settle_prices(space, number(0.0) == 0.0)
+    normalise_prices(space, all_lanes())
 
 
 @kernel
 def apply_prices(space: Workspace) -> None:
+    """Price each row. Neighbours under the same single limit share one division and root."""
     limits, kinds, first = space.row_limits, len(space.row_limits), 0
     for row in range(len(space.scales)):
         if row and space.has_separate_budgets and limits[0, row] == limits[0, first]:
@@ -235,22 +264,22 @@ def spread_power(space: Workspace) -> None:
     amplitude = sqrt(number(1.0 / (space.tones * (space.modes - space.protected))))
     for tone in range(space.tones):
         for user in range(space.users):
-            set_identity(space.roots[tone], space.first_modes[user], receive(space, user), amplitude)
+            set_identity(space.roots[tone], space.first_modes[user], modes_of(space, user), amplitude)
 
 
 @kernel
-def settle_power(space: Workspace, live: Mask) -> Number:
+def normalise_power(space: Workspace, live: Mask) -> Number:
     """Scale the covariances to trace 1. Returns what the trace was."""
     trace = number(0.0)
     for tone in range(space.tones):
         for user in range(space.users):
             for mode in range(space.first_modes[user], space.first_modes[user + 1]):
-                trace += energy(space.roots[tone, mode], 0, receive(space, user))
+                trace += energy(space.roots[tone, mode], 0, modes_of(space, user))
     factor = where(live, sqrt(reciprocal(trace)), 1.0)
     for tone in range(space.tones):
         for user in range(space.users):
             for mode in range(space.first_modes[user], space.first_modes[user + 1]):
-                scale(space.roots[tone, mode], factor, space.roots[tone, mode], receive(space, user))
+                scale(space.roots[tone, mode], factor, space.roots[tone, mode], modes_of(space, user))
     return trace
 
 
@@ -267,7 +296,7 @@ def covariance(roots: Matrix, first: int, size: int, i: int, j: int) -> ComplexN
 def write_covariances(space: Workspace, draws: Draws, out: ComplexStack, first_tone: int) -> None:
     for tone in range(space.tones):
         for user in range(space.users):
-            first, size = space.first_modes[user], receive(space, user)
+            first, size = space.first_modes[user], modes_of(space, user)
             at = first - space.protected
             for i in range(size):
                 for j in range(i + 1):
@@ -283,7 +312,7 @@ def write_results(space: Workspace, draws: Draws, with_covariances: int) -> None
     results = space.results
     results[draws, LOWER], results[draws, UPPER] = to_bits * space.lower, to_bits * space.upper
     results[draws, ITERATIONS], results[draws, LEVEL] = space.iterations, to_bits * space.level
-    results[draws, SETTLED] = space.is_settled
+    results[draws, CONVERGED] = space.has_converged
     for limit in range(len(space.prices)):
         results[draws, PRICES + limit] = space.in_use[limit] * space.prices[limit]
     if with_covariances:

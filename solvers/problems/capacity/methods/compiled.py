@@ -67,7 +67,7 @@ class CompiledSolver:
         settings: tuple[Any, ...] = (self.aim * options.tol, int(options.max_iterations or self.default_iterations))
         if self.name in routes.PUBLISHED:
             at = routes.water_station(routes.PUBLISHED[self.name], reduced.form, tracing * settings[1])
-            settings += (float(options.alpha0),) * form.layout.is_channel
+            settings += (float(options.alpha0),) * form.layout.is_one_sided
             answers = routes.run(at, reduced.form, covariances, *settings)
             if tracing and steps is not None:
                 steps += _steps(form, options.alpha0, int(answers.results[0, ITERATIONS]), at.record)
@@ -94,7 +94,7 @@ class CompiledSolver:
 
 @lru_cache(256)
 def _refusal(name: str, layout: Layout) -> str:
-    if name in ("alg1", "alg2") and not layout.is_channel:
+    if name in ("alg1", "alg2") and not layout.is_one_sided:
         return f"{name} solves only a Channel; use auto for networks"
     if name in ("alg1", "alg2") and not layout.is_plain_sum:
         return f"{name} solves only the cooperative model with mu = 1; use auto"

@@ -14,10 +14,10 @@ from mccbench.solvers.problems.capacity.kernels.bounds import end_iteration
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate
 from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
+    allocate_power,
+    average_covariances,
     find_effective_channel,
-    move_towards_water,
-    share_water,
-    start_dry,
+    start_without_power,
 )
 from mccbench.solvers.problems.capacity.kernels.workspace import even_prices, load, spread_power, write_results
 
@@ -30,17 +30,17 @@ def iterative_water_filling(water: Water, count: int, with_covariances: int, tol
         live = load(space, draws)
         # 1. Start with the power spread evenly, which is what the first effective channels see.
         even_prices(space)
-        start_dry(water)
+        start_without_power(water)
         spread_power(space)
-        move_towards_water(water, 0.0, live)
+        average_covariances(water, 0.0, live)
         for _ in range(max_iterations):
             # 2. Each user's effective channel, with the others' signals as noise.
             for user in range(space.users):
                 find_effective_channel(water, user, live)
             # 3. One joint water-fill.
-            share_water(water)
+            allocate_power(water)
             # 4. Move 1/K of the way there. With the whole step, more than two users can cycle.
-            move_towards_water(water, 1.0 / space.users, live)
+            average_covariances(water, 1.0 / space.users, live)
             # 5. Repeat until the bounds meet.
             evaluate(space, False)
             live = end_iteration(space, tol, live)

@@ -19,8 +19,9 @@ from mccbench.solvers.problems.capacity.form.normal_form import Block, NormalFor
 from mccbench.solvers.problems.capacity.kernels.stations import run_once
 
 # Smaller savings do not repay a call of LAPACK for each draw.
-SPARE_TRANSMIT, RECEIVE_FROM = 12, 5
-GRAM_FROM = 16  # antennas for each mode
+SPARE_TRANSMIT = 12  # the fewest antennas to take from a transmitter
+RECEIVE_FROM = 5  # the smallest receiver to take any from
+GRAM_FROM = 16  # antennas for each mode, from which random rows are nearly orthogonal
 GRAM = Program(gram_factors, "the Gram factor")
 
 
@@ -40,10 +41,10 @@ class Reduced(NamedTuple):
 
 @lru_cache(256)
 def reduced_layout(layout: Layout, receivers: bool = True) -> Layout:
-    given, modes = layout, layout.first_modes[-1]
+    given = layout
     if not layout.has_antenna_power:
-        heard_by = (modes, layout.receive[0]) if layout.is_channel else (modes,) * len(layout.transmit)
-        sizes = (most if n >= most + SPARE_TRANSMIT else n for n, most in zip(layout.transmit, heard_by, strict=True))
+        pairs = zip(layout.transmit, layout.listeners, strict=True)
+        sizes = (modes if n >= modes + SPARE_TRANSMIT else n for n, modes in pairs)
         layout = replace(layout, transmit=tuple(sizes))
     if receivers:
         sizes = (
@@ -57,7 +58,7 @@ def reduced_layout(layout: Layout, receivers: bool = True) -> Layout:
 def reducing_programs(layout: Layout) -> list[tuple[Program, int]]:
     """What `reduce` runs on this layout, with the width of each."""
     sizes = zip(layout.transmit, reduced_layout(layout).transmit, strict=True)
-    return [(GRAM, 1)] * any(old >= GRAM_FROM * new > 0 for old, new in sizes)
+    return [(GRAM, 1)] if any(old >= GRAM_FROM * new > 0 for old, new in sizes) else []
 
 
 def reduce(form: NormalForm, receivers: bool = True) -> Reduced:

@@ -11,7 +11,7 @@ from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.kernels.stations import Station, station
 from mccbench.solvers.problems.capacity.kernels.water import Water, new_water
-from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, SETTLED, UPPER
+from mccbench.solvers.problems.capacity.kernels.workspace import CONVERGED, ITERATIONS, LOWER, UPPER
 from mccbench.solvers.problems.capacity.methods.iwf import iterative_water_filling
 from mccbench.solvers.problems.capacity.methods.newton import new_newton, newtons_method
 from mccbench.solvers.problems.capacity.methods.waterfilling import water_filling
@@ -24,7 +24,19 @@ PUBLISHED = {
     "alg2": Program(algorithm_2, "alg2"),
     "iwf": Program(iterative_water_filling, "iwf"),
 }
-NEWTON_ATTEMPTS = ((40, 0.0), (60, 0.2), (100, 0.5))  # the most steps and the caution of each
+
+FEW_MODES = 3  # up to this many antennas a user, Newton's method is about as fast on two users as water-filling
+LEAST_ROUNDS = 24  # of water-filling, which take about as long as Newton's method does on the smallest problems
+
+
+class Attempt(NamedTuple):
+    """One run of Newton's method. More centring keeps it nearer the central path: slower, but surer."""
+
+    most_steps: int
+    least_centring: float
+
+
+NEWTON_ATTEMPTS = (Attempt(40, 0.0), Attempt(60, 0.2), Attempt(100, 0.5))
 
 
 class Answers(NamedTuple):
@@ -46,11 +58,11 @@ def water_station(program: Program, form: NormalForm, remembered: int = 0) -> St
 
 
 def newton(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int, attempt: int = 0) -> Answers:
-    layout, (steps, caution) = form.layout, NEWTON_ATTEMPTS[attempt]
-    # With one limit a policy achieves f by construction, and a channel's rate is defined without one.
-    policy_tol = 0.0 if layout.is_channel or layout.limits == 1 else 2 * tol
+    layout, (steps, least_centring) = form.layout, NEWTON_ATTEMPTS[attempt]
+    # With one limit a policy achieves f by construction, and a one-sided channel's rate is defined without one.
+    policy_tol = 0.0 if layout.is_one_sided or layout.limits == 1 else 2 * tol
     at = station(NEWTON, new_newton, layout, len(form.limits), True)
-    answers = run(at, form, with_covariances, tol, min(steps, max_iterations), policy_tol, caution)
+    answers = run(at, form, with_covariances, tol, min(steps, max_iterations), policy_tol, least_centring)
     if steps < max_iterations and attempt + 1 < len(NEWTON_ATTEMPTS):
         _hand_over(answers, form, tol, max_iterations - steps, attempt + 1)
     return answers
@@ -58,13 +70,12 @@ def newton(form: NormalForm, with_covariances: bool, tol: float, max_iterations:
 
 def water_fills(layout: Layout) -> bool:
     """Whether `auto` starts with water-filling, which it does where that is at least twice as fast."""
-    if layout.is_channel:
-        return layout.is_plain_sum
-    return (
-        layout.is_plain_sum
-        and layout.limits == 1
-        and (len(layout.order) == 1 or (len(layout.order) == 2 and max(layout.receive) > 3))
-    )
+    if not layout.is_plain_sum:
+        return False
+    users = len(layout.order)
+    if layout.limits == 1:
+        return users == 1 or (users == 2 and max(layout.receive) > FEW_MODES)
+    return layout.is_one_sided
 
 
 def auto(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int) -> Answers:
@@ -73,7 +84,7 @@ def auto(form: NormalForm, with_covariances: bool, tol: float, max_iterations: i
     if not water_fills(layout):
         return newton(form, with_covariances, tol, max_iterations)
     # Water-filling gets about the time that Newton's method would take, which grows much faster with size.
-    patience = min(24 + max(layout.receive) ** 2, max_iterations)
+    patience = min(LEAST_ROUNDS + max(layout.receive) ** 2, max_iterations)
     answers = run(water_station(WATER_FILLING, form), form, with_covariances, tol, patience)
     if patience < max_iterations:
         _hand_over(answers, form, tol, max_iterations - patience, 0)
@@ -81,18 +92,18 @@ def auto(form: NormalForm, with_covariances: bool, tol: float, max_iterations: i
 
 
 def _hand_over(answers: Answers, form: NormalForm, tol: float, max_iterations: int, attempt: int) -> None:
-    """Give the unsettled draws to Newton's method, and keep the better answer. The iterations add up."""
-    if np.count_nonzero(answers.results[:, SETTLED]) == len(answers.results):
+    """Give the draws that have not converged to Newton's method, and keep the better answer. The iterations add up."""
+    if np.count_nonzero(answers.results[:, CONVERGED]) == len(answers.results):
         return
     if limits.beyond_newton(form.layout):
         return
-    draws = np.flatnonzero(answers.results[:, SETTLED] == 0)
+    draws = np.flatnonzero(answers.results[:, CONVERGED] == 0)
     old, new = (
         answers.results[draws],
         newton(form.take(draws), answers.covariances is not None, tol, max_iterations, attempt),
     )
     worse = ~(new.results[:, UPPER] - new.results[:, LOWER] <= old[:, UPPER] - old[:, LOWER])
-    better = (new.results[:, SETTLED] == 1) | ~worse | np.isnan(old[:, UPPER])
+    better = (new.results[:, CONVERGED] == 1) | ~worse | np.isnan(old[:, UPPER])
     answers.results[draws[better]] = new.results[better]
     answers.results[draws, ITERATIONS] = old[:, ITERATIONS] + new.results[:, ITERATIONS]
     if answers.covariances is not None and new.covariances is not None:

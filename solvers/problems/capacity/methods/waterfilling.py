@@ -1,8 +1,9 @@
 """Safeguarded water-filling: the shortcut for the cooperative sum rate, and for one or two users under one budget.
 
 It differs from Algorithm 1 in five ways. The users take turns, so that they do not both rush into the same gap. Their
-eigenmodes are refined a little in each round, not found anew. The step in α foresees how the water will move. That step
-is scaled by how the last one turned out. And a draw that only creeps, and would hold up its whole pack, leaps ahead.
+eigenmodes are refined a little in each round, not found anew. The step in the split foresees how the powers will move.
+That step is scaled by how the last one turned out. And a draw that converges slowly, and would hold up its whole
+pack, is extrapolated.
 """
 
 from mccbench.solvers.lanes.eigen import ALL_SWEEPS
@@ -21,20 +22,26 @@ from mccbench.solvers.lanes.language import (
     where,
 )
 from mccbench.solvers.lanes.linalg import clip, energy, reciprocal
-from mccbench.solvers.problems.capacity.kernels.bounds import check
+from mccbench.solvers.problems.capacity.kernels.bounds import check_bounds
 from mccbench.solvers.problems.capacity.kernels.split import first_split, nudge_split
 from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
-    adopt_water,
+    allocate_power,
     refine_modes,
-    send,
-    share_water,
-    start_dry,
+    set_covariances,
+    start_without_power,
+    update_signals,
 )
 from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, even_prices, load, write_results
 
-LONGEST_STEP = 1.5
-STILL = 1e-14
+LONGEST_STEP = 1.5  # in u: beyond this the eigenmodes, which the step takes as fixed, have turned too far
+STILL = 1e-14  # a movement below this is rounding
+FIRST_CHECK = 3.0  # the movement, in units of `tol`, at which the bounds first stand a chance of meeting
+# The factor on the step in u follows a secant rule, kept from sudden changes.
+MOST_STEP_RATIO, FASTEST_FALL, MOST_DAMPING = 0.2, 0.9, 1.5
+# Changes are extrapolated where their ratio is in this range: below it they soon end, above it the sum is unsure.
+LEAST_RATIO, MOST_RATIO = 0.15, 0.9
+STEADY = 0.4  # the share by which that ratio may differ from the last one
 
 
 @kernel
@@ -48,14 +55,14 @@ def water_filling(water: Water, count: int, with_covariances: int, tol: float, m
 @inlined
 def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask) -> None:
     space = water.space
-    start_dry(water)
+    start_without_power(water)
     u = last_step = last_level = last_rise = last_ratio = overshoot = movement = number(0.0)
     if space.has_split:
         u = first_split(space, number(1.0), U_LIMIT)
     else:
         even_prices(space)
     # The bounds cost as much as three rounds, so they wait until little moves, and then for the other lanes.
-    damping, worth_checking = number(1.0), number(3.0 * tol)
+    damping, worth_checking = number(1.0), number(FIRST_CHECK * tol)
     while any_of(unfinished):
         moving = unfinished
         while any_of(moving):
@@ -73,8 +80,8 @@ def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask) -> N
             last_rise, last_ratio = where(moving, rise, last_rise), where(moving, ratio, last_ratio)
             space.iterations += where(moving, 1.0, 0.0)
             moving &= (movement > larger(worth_checking, STILL)) & (space.iterations < max_iterations)
-        adopt_water(water)
-        unfinished = check(space, tol, unfinished) & (space.iterations < max_iterations)
+        set_covariances(water)
+        unfinished = check_bounds(space, tol, unfinished) & (space.iterations < max_iterations)
         worth_checking = movement * tol * space.lower / (space.upper - space.lower)
 
 
@@ -83,49 +90,49 @@ def _take_turns(water: Water, overshoot: Number, live: Mask) -> None:
     users = water.space.users
     for turn in range(users):
         refine_modes(water, users - 1 - turn, 1 if users > 1 else ALL_SWEEPS, number(0.0) if turn else overshoot, live)
-        share_water(water)
-        send(water, users - 1 - turn)
+        allocate_power(water)
+        update_signals(water, users - 1 - turn)
 
 
 @inlined
 def _by_secant(damping: Number, step_ratio: Number) -> Number:
     """Shorter after an overshoot, longer after falling short."""
-    return smaller(larger(damping / (1.0 - smaller(step_ratio, 0.2)), 0.9 * damping), 1.5)
+    return smaller(larger(damping / (1.0 - smaller(step_ratio, MOST_STEP_RATIO)), FASTEST_FALL * damping), MOST_DAMPING)
 
 
 @inlined
 def _rest_of_series(ratio: Number, last_ratio: Number) -> Number:
     """Where the changes shrink slowly and by a steady ratio, what all later ones add up to, in units of the next."""
-    creeps = (ratio > 0.15) & (ratio < 0.9) & (magnitude(ratio - last_ratio) < 0.4 * ratio)
-    return where(creeps, ratio / (1.0 - ratio), 0.0)
+    is_slow = (ratio > LEAST_RATIO) & (ratio < MOST_RATIO) & (magnitude(ratio - last_ratio) < STEADY * ratio)
+    return where(is_slow, ratio / (1.0 - ratio), 0.0)
 
 
 @inlined
 def _predict_step(water: Water) -> Number:
     """Newton's step in u on the water-filled value, with the eigenmodes held. It also estimates the level.
 
-    Unlike step 4 of the paper, this foresees that the water moves when the split does. That is what keeps it
-    from cycling at low SNR, where a small change of α drains one user into the other.
+    Unlike step 4 of the paper, this foresees that the powers move when the split does. That is what keeps it
+    from cycling at low SNR, where a small change of the split drains one user into the other.
     """
     space = water.space
     rest, t, last = space.prices[0], space.prices[len(space.prices) - 1], space.antennas - 1
-    surface = wet = floor_drift = floor_bend = gradient = bend = number(0.0)
+    height = active = floor_drift = floor_bend = gradient = bend = number(0.0)
     for tone in range(space.tones):
         for mode in range(space.modes):
             power = water.powers[tone, mode]
             floor = where(power > 0.0, water.over_gains[tone, mode], 0.0)
-            share = number(0.0)  # of the mode's gain that comes through the primary's antennas
+            share = number(0.0)  # of the mode's gain that comes through the second transmitter
             if space.has_split and mode < space.first_modes[1]:
                 heard = energy(water.turned[tone, mode], water.extents[1], space.antennas)
                 share = smaller(heard * space.over_prices[last] * floor, 1.0)
             drift = share - rest  # ∂ log gain / ∂u
             gradient += power * drift
             bend += power * (share * (1.0 - share) + t * rest)
-            wet += where(power > 0.0, 1.0, 0.0)
-            surface = larger(surface, power + floor)
+            active += where(power > 0.0, 1.0, 0.0)
+            height = larger(height, power + floor)
             floor_drift += drift * floor
             floor_bend += drift * drift * floor
-    over_surface = reciprocal(surface)
-    space.level = over_surface
-    bend += floor_bend - floor_drift * floor_drift * over_surface / wet
-    return where(wet > 0.0, -gradient / bend, 0.0) if space.has_split else number(0.0)
+    over_height = reciprocal(height)
+    space.level = over_height
+    bend += floor_bend - floor_drift * floor_drift * over_height / active
+    return where(active > 0.0, -gradient / bend, 0.0) if space.has_split else number(0.0)

@@ -17,14 +17,15 @@ from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
     find_effective_channel,
     remember,
-    start_dry,
+    start_without_power,
     water_fill,
 )
 from mccbench.solvers.problems.capacity.kernels.workspace import load, write_results
 
 PRIMARY, COGNITIVE = 0, 1
 U_BOUND = 30.0  # when a water-fill leaves S1 = 0, step 4's minimum lies at infinity
-EXACT = 1e-12
+EXACT = 1e-12  # step 4 stops only at a step in u this short
+NO_GAP = -1.0  # and at no gap, however small
 
 
 @kernel
@@ -36,7 +37,7 @@ def algorithm_1(
         draws = draws_from(first, count)
         live = load(space, draws)
         # 1. Start from the given α, with no power.
-        start_dry(water)
+        start_without_power(water)
         u = first_split(space, alpha0 * space.given_limits[draws, 1] / space.given_limits[draws, 0], U_BOUND)
         for iteration in range(max_iterations):
             # 2. Each user's effective channel, with the other's last signal as noise.
@@ -46,7 +47,7 @@ def algorithm_1(
             water_fill(water)
             # 4. The α that minimises the objective for these covariances.
             evaluate(space, True)
-            u = minimise_split(space, u, U_BOUND, EXACT, -1.0, live)
+            u = minimise_split(space, u, U_BOUND, EXACT, NO_GAP, live)
             remember(water, iteration, u)
             # 5. Repeat until the bounds meet.
             live = end_iteration(space, tol, live)

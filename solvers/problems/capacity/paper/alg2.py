@@ -18,15 +18,15 @@ from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
     find_effective_channel,
     remember,
-    start_dry,
+    start_without_power,
     water_fill,
 )
 from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, load, write_results
 from mccbench.solvers.problems.capacity.paper.alg1 import COGNITIVE, PRIMARY, U_BOUND
 
-ARMIJO = 1e-4
+ARMIJO = 1e-4  # the share of the predicted fall that a step must achieve
 NOISE = 1e-14  # a rise of f by this share is rounding
-MAX_HALVINGS = 40
+MAX_HALVINGS = 40  # by then a step is lost in the rounding of u
 
 
 @kernel
@@ -37,7 +37,7 @@ def algorithm_2(
     for first in range(0, count, lane_count()):
         draws = draws_from(first, count)
         live = load(space, draws)
-        start_dry(water)
+        start_without_power(water)
         u = first_split(space, alpha0 * space.given_limits[draws, 1] / space.given_limits[draws, 0], U_BOUND)
         for iteration in range(max_iterations):
             find_effective_channel(water, PRIMARY, live)
