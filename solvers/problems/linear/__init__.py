@@ -1,0 +1,1 @@
+"""Linear precoding: the best sum rate, the best worst rate, and the least power."""

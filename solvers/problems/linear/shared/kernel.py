@@ -1,0 +1,275 @@
+"""The needs n_k and the beams u_k of `inequality.py`, compiled, with their derivatives by x = (q, λ).
+
+With B_i the matrix that x_i multiplies in M_k, the slope ∂n_k/∂x_i is u_k† B_i u_k: what the beam for a unit of signal
+leaks to user i, or loads on limit i. A group's users share one factorisation, M = R†R, which has all their terms.
+"""
+
+import numpy as np
+
+from mccbench.solvers.lanes.language import (
+    ComplexStack,
+    Draws,
+    FloatTable,
+    IndexTable,
+    Indices,
+    Matrices,
+    Matrix,
+    Number,
+    RealMatrix,
+    Row,
+    Vector,
+    abs2,
+    any_of,
+    conj,
+    fused,
+    inlined,
+    kernel,
+    number,
+    record,
+    sqrt,
+    where,
+)
+from mccbench.solvers.lanes.linalg import add_multiple, fill, inner, reciprocal, scale, scale_each
+from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.problems.linear.shared.form import LinearForm
+from mccbench.solvers.problems.linear.shared.layout import Layout
+
+ROW, VARIABLE, PLACE = range(3)  # of a term. Its place is among the variables that its group depends on.
+
+
+@record
+class Needs:
+    users: int
+    variables: int
+    listeners: int
+    may_have_nulls: bool  # otherwise a group's own antennas are its coordinates, and their rows form a triangle
+    sizes: Indices  # each group's antennas
+    first_members: Indices
+    members: Indices  # the users, group after group
+    first_terms: Indices
+    terms: IndexTable
+    first_places: Indices
+    places: Indices  # the variables that each group depends on, in rising order
+
+    # What Python fills in, with the draws first.
+    given_links: ComplexStack
+    given_shares: FloatTable
+
+    # Set by `load`.
+    links: Matrices  # groups, dimension, rows
+    shares: Vector
+    in_use: Vector  # for each variable: 1 for a user whom some beam reaches, and for a limit that some beam loads
+
+    # Set by `evaluate`. A user whom no beam reaches has zeros.
+    values: Vector  # n_k
+    slopes: RealMatrix  # users, variables
+    beams: Matrix  # users, dimension
+
+    whitened: Matrices  # links·R⁻¹
+    heard: Matrix  # users, rows: what each row hears of u_k
+    row_prices: Vector
+    priced_column: Row
+    factor: Matrix  # R, with the reciprocals of its diagonal
+    bends: Matrix  # for each variable of a group, the part of R⁻† B_i u_k that u_k can turn towards
+
+
+def new_needs(memory: Memory, layout: Layout, capacity: int) -> Needs:
+    """With room for `capacity` draws."""
+    users, groups, dimension, rows = layout.users, layout.groups, layout.dimension, layout.rows
+    places = [np.union1d(np.arange(users), users + group.term_limits) for group in groups]
+    terms = [
+        np.stack([group.term_rows, users + group.term_limits, np.searchsorted(own, users + group.term_limits)], axis=1)
+        for group, own in zip(groups, places, strict=True)
+    ]
+    return Needs(
+        users=users,
+        variables=layout.variables,
+        listeners=layout.listeners,
+        may_have_nulls=bool(layout.protected),
+        sizes=np.array([len(group.antennas) for group in groups], np.int64),
+        first_members=np.cumsum([0, *(len(group.users) for group in groups)], dtype=np.int64),
+        members=np.concatenate([group.users for group in groups], dtype=np.int64),
+        first_terms=np.cumsum([0, *map(len, terms)], dtype=np.int64),
+        terms=np.concatenate(terms, dtype=np.int64),
+        first_places=np.cumsum([0, *map(len, places)], dtype=np.int64),
+        places=np.concatenate(places, dtype=np.int64),
+        given_links=np.zeros((capacity, len(groups), dimension, rows), np.complex128),
+        given_shares=np.zeros((capacity, layout.terms)),
+        links=memory.complex(len(groups), dimension, rows),
+        shares=memory.real(layout.terms),
+        in_use=memory.real(layout.variables),
+        values=memory.real(users),
+        slopes=memory.real(users, layout.variables),
+        beams=memory.complex(users, dimension),
+        whitened=memory.complex(len(groups), dimension, rows),
+        heard=memory.complex(users, rows),
+        row_prices=memory.real(rows),
+        priced_column=memory.complex(rows),
+        factor=memory.complex(dimension, dimension),
+        bends=memory.complex(max(map(len, places)), dimension),
+    )
+
+
+def needs_bytes(layout: Layout) -> int:
+    """About what the record takes for one lane."""
+    squares = layout.dimension * (layout.dimension + layout.variables) + layout.users * (layout.rows + layout.variables)
+    return 2 * layout.link_bytes + 16 * squares
+
+
+def give(needs: Needs, form: LinearForm) -> None:
+    """Copy a form's draws into the record."""
+    needs.given_links[: len(form)] = form.links
+    needs.given_shares[: len(form)] = form.shares
+
+
+@inlined
+def _height(needs: Needs, group: int, column: int) -> int:
+    """The rows below this are 0 in the column, and in all before it."""
+    own: int = needs.sizes[group] if needs.may_have_nulls else column + 1
+    return needs.listeners + own
+
+
+@kernel
+def load(needs: Needs, draws: Draws) -> None:
+    """Bring each lane's draw in, and find what is in use."""
+    energies = needs.row_prices
+    fill(needs.in_use, 0.0)
+    for group in range(len(needs.sizes)):
+        fill(energies, 0.0)
+        for column in range(needs.sizes[group]):
+            for row in range(_height(needs, group, column)):
+                link = needs.given_links[draws, group, column, row]
+                needs.links[group, column, row] = link
+                energies[row] += abs2(link)
+        for member in range(needs.first_members[group], needs.first_members[group + 1]):
+            needs.in_use[needs.members[member]] = energies[needs.members[member]]
+        for term in range(needs.first_terms[group], needs.first_terms[group + 1]):
+            needs.shares[term] = needs.given_shares[draws, term]
+            needs.in_use[needs.terms[term, VARIABLE]] += needs.shares[term] * energies[needs.terms[term, ROW]]
+    for variable in range(needs.variables):
+        needs.in_use[variable] = where(needs.in_use[variable] > 0.0, 1.0, 0.0)
+
+
+@kernel
+def evaluate(needs: Needs, x: Vector) -> None:
+    """Find the values, slopes and beams. Uplink powers may be 0, but every antenna in use must have a price."""
+    prices = needs.row_prices
+    for group in range(len(needs.sizes)):
+        fill(prices, 0.0)
+        for user in range(needs.users):
+            prices[user] = x[user]
+        for term in range(needs.first_terms[group], needs.first_terms[group + 1]):
+            prices[needs.terms[term, ROW]] += needs.shares[term] * x[needs.terms[term, VARIABLE]]
+        _whiten(needs, group)
+        for member in range(needs.first_members[group], needs.first_members[group + 1]):
+            _find_beam(needs, group, needs.members[member])
+            _find_slopes(needs, group, needs.members[member], x)
+
+
+@inlined
+def _whiten(needs: Needs, group: int) -> None:
+    """Gram-Schmidt on the columns, under the rows' prices. M is never formed: it would lose its small prices."""
+    columns, size, priced = needs.whitened[group], needs.sizes[group], needs.priced_column
+    for j in range(size):
+        scale(needs.links[group, j], 1.0, columns[j], _height(needs, group, j))
+    for j in range(size):
+        own, height = columns[j], _height(needs, group, j)
+        scale_each(own, needs.row_prices, priced, height)
+        over_length = sqrt(reciprocal(inner(own, priced, 0, height).real))
+        needs.factor[j, j] = over_length
+        scale(own, over_length, own, height)
+        for i in range(j + 1, size):
+            overlap = over_length * inner(columns[i], priced, 0, height)
+            needs.factor[j, i] = overlap
+            add_multiple(columns[i], -overlap, own, 0, height)
+
+
+@inlined
+def _find_beam(needs: Needs, group: int, user: int) -> None:
+    """u_k is M⁻¹h_k†, scaled so that h_k u_k = 1."""
+    columns, size, beam, heard = needs.whitened[group], needs.sizes[group], needs.beams[user], needs.heard[user]
+    gain = number(0.0)
+    for j in range(size):
+        gain += abs2(columns[j, user])
+    over_gain = reciprocal(gain)
+    for row in range(needs.listeners + size):
+        heard[row] = 0j
+    for back in range(size):
+        j = size - 1 - back
+        rest = over_gain * conj(columns[j, user])
+        for i in range(j + 1, size):
+            rest = fused(rest, -needs.factor[j, i], beam[i])
+        beam[j] = needs.factor[j, j].real * rest
+        add_multiple(heard, beam[j], needs.links[group, j], 0, _height(needs, group, j))
+    # Rounding leaves h_k u_k a little off 1, and the need would inherit that.
+    correction = reciprocal(abs2(heard[user])) * conj(heard[user])
+    for j in range(size):
+        beam[j] = correction * beam[j]
+    for row in range(needs.listeners + size):
+        heard[row] = correction * heard[row]
+
+
+@inlined
+def _find_slopes(needs: Needs, group: int, user: int, x: Vector) -> None:
+    """The need is Σ x_i·slope_i: a sum of positive terms, which keeps its digits at any SINR."""
+    slopes, heard = needs.slopes[user], needs.heard[user]
+    first, stop = needs.first_places[group], needs.first_places[group + 1]
+    for other in range(needs.users):
+        slopes[other] = abs2(heard[other])
+    slopes[user] = 0.0
+    for place in range(first + needs.users, stop):
+        slopes[needs.places[place]] = 0.0
+    for term in range(needs.first_terms[group], needs.first_terms[group + 1]):
+        slopes[needs.terms[term, VARIABLE]] += needs.shares[term] * abs2(heard[needs.terms[term, ROW]])
+    value = number(0.0)
+    for place in range(first, stop):
+        value = fused(value, x[needs.places[place]], slopes[needs.places[place]])
+    needs.values[user] = value
+
+
+@kernel
+def add_curvature(needs: Needs, weights: Vector, out: RealMatrix) -> None:
+    """Add −Σ weights[k]·∇²n_k, where `evaluate` last was, to the lower triangle of `out`. It is semidefinite."""
+    for group in range(len(needs.sizes)):
+        size, first = needs.sizes[group], needs.first_places[group]
+        if size == 1:  # with one antenna there is no beam to turn, and the need is linear
+            continue
+        for member in range(needs.first_members[group], needs.first_members[group + 1]):
+            user = needs.members[member]
+            if not any_of(weights[user] > 0.0):
+                continue
+            _find_bends(needs, group, user)
+            weight = 2.0 * weights[user]
+            for i in range(needs.first_places[group + 1] - first):
+                target = out[needs.places[first + i]]
+                for j in range(i + 1):
+                    target[needs.places[first + j]] += weight * _overlap(needs.bends[i], needs.bends[j], size)
+
+
+@inlined
+def _find_bends(needs: Needs, group: int, user: int) -> None:
+    """Their conjugates, which have the same real inner products."""
+    columns, size, bends = needs.whitened[group], needs.sizes[group], needs.bends
+    heard, first = needs.heard[user], needs.first_places[group]
+    for place in range(needs.first_places[group + 1] - first):
+        slope = -needs.slopes[user, needs.places[first + place]]
+        for j in range(size):
+            bends[place, j] = slope * columns[j, user]
+    for other in range(needs.users):
+        if other != user:
+            for j in range(size):
+                bends[other, j] = fused(bends[other, j], conj(heard[other]), columns[j, other])
+    for term in range(needs.first_terms[group], needs.first_terms[group + 1]):
+        row, bend = needs.terms[term, ROW], bends[needs.terms[term, PLACE]]
+        amplitude = needs.shares[term] * conj(heard[row])
+        for j in range(size):
+            bend[j] = fused(bend[j], amplitude, columns[j, row])
+
+
+@inlined
+def _overlap(x: Row, y: Row, stop: int) -> Number:
+    """Re ⟨x, y⟩."""
+    real = imag = number(0.0)
+    for i in range(stop):
+        real, imag = fused(real, x[i].real, y[i].real), fused(imag, x[i].imag, y[i].imag)
+    return real + imag
