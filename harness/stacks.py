@@ -20,10 +20,11 @@ from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.lanes.language import LANES
+from mccbench.solvers.lanes.workspaces import borrowed_workspaces, compile_unless_small
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.judging.verdict import JUDGE, find_verdict, marginal_rates, policy_of
-from mccbench.solvers.problems.capacity.kernels.stations import borrowed_stations, compile_unless_small, width_for
+from mccbench.solvers.problems.capacity.kernels.calling import cost, width_for
 from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
 from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver
 from mccbench.solvers.problems.capacity.methods.reduction import reduced_layout, reducing_programs
@@ -156,7 +157,7 @@ def solve_stack(
     batch = _Batch(stack, solver, options, covariances)
     layout, small = batch.layout, reduced_layout(batch.layout)
     needed = solver.programs(layout)[:1] + [(JUDGE, LANES)] * (covariances and width_for(layout, False) > 1)
-    compile_unless_small(needed + reducing_programs(layout), small, len(stack))
+    compile_unless_small(needed + reducing_programs(layout), len(stack) * cost(small).operations)
 
     modes = small.first_modes[-1]
     # The judge works on all antennas. Without it they are only read, but may be copied.
@@ -168,7 +169,7 @@ def solve_stack(
     pieces = _pieces(len(stack), size, width, workers)
 
     def work_on(piece: slice) -> int:
-        with borrowed_stations() if workers > 1 else contextlib.nullcontext():
+        with borrowed_workspaces() if workers > 1 else contextlib.nullcontext():
             batch.fill(piece, "compiled" if covariances else None)
         return piece.stop  # type: ignore[no-any-return]
 

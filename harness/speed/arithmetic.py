@@ -13,8 +13,8 @@ import pandas as pd
 
 from mccbench.solvers.lanes.language import abs2, fused
 from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.lanes.workspaces import BoundProgram
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
-from mccbench.solvers.problems.capacity.kernels.stations import Station
 from mccbench.solvers.problems.capacity.kernels.water import new_water
 from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.newton import new_newton
@@ -40,8 +40,8 @@ def utilisation() -> pd.DataFrame:
 def _uncompiled(form: NormalForm) -> Callable[[], object]:
     room = (Memory(1), form.layout, len(form))
     if routes.water_fills(form.layout):
-        return lambda: routes.run(Station(routes.WATER_FILLING, new_water(*room), None), form, False, TOL / 2, 40)
-    return lambda: routes.run(Station(routes.NEWTON, new_newton(*room), None), form, False, TOL / 2, 40, 0.0, 0.0)
+        return lambda: routes.run(BoundProgram(routes.WATER_FILLING, new_water(*room), None), form, False, TOL / 2, 40)
+    return lambda: routes.run(BoundProgram(routes.NEWTON, new_newton(*room), None), form, False, TOL / 2, 40, 0.0, 0.0)
 
 
 def _count(work: Callable[[], object]) -> int:

@@ -9,22 +9,8 @@ from pathlib import Path
 
 from mccbench.solvers.lanes.locking import exclusive
 
-SOLVERS_FOLDER = Path(__file__).parents[1]
+_FOLDER_NAME = "programs"
 _CHECK_BYTES = hashlib.sha256().digest_size
-
-
-def source_digest(folder: Path = SOLVERS_FOLDER) -> str:
-    """Of every file that compiled code can come from."""
-    digest = hashlib.sha256()
-    for path in sorted(folder.rglob("*.py")):
-        source = path.read_bytes()
-        if path.parent.name == "lanes" or any(mark in source for mark in (b"@kernel", b"@inlined", b"@by_size")):
-            digest.update(path.name.encode() + b"\0" + source)
-    return digest.hexdigest()[:20]
-
-
-# Taken on import, so that it describes the code that this process has loaded.
-_FOLDER_NAME = f"kernels-{source_digest()}"
 
 
 def stored(name: str) -> bytes | None:

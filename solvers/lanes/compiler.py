@@ -15,11 +15,22 @@ from numba.core import cgutils, compiler, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 
+from mccbench.solvers.lanes.fingerprint import fingerprint, ingredients
 from mccbench.solvers.lanes.language import KERNELS, kinds_of
 from mccbench.solvers.lanes.packs import Building, define
 from mccbench.solvers.lanes.views import numba_type
 
 Kernel = Callable[..., Any]
+
+_translated_as: dict[Any, str] = {}
+
+
+class Untranslatable(Exception):
+    """Numba could not translate a kernel. Its own error is the cause."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        super().__init__(kernel.__name__)
+        self.kernel = kernel
 
 
 class _Collector(JITCodeLibrary):  # type: ignore[misc]
@@ -80,8 +91,21 @@ def _translate(kernel: Kernel, width: int) -> _Translated:
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", hasattr(kernel, "is_inlined")
     code = _Collector(target.target_context.codegen(), f"{kernel.__name__}{width}")
     contexts = (target.typing_context, target.target_context)
-    result = compiler.compile_extra(*contexts, kernel, signature.args, signature.return_type, flags, {}, code)
+    try:
+        result = compiler.compile_extra(*contexts, kernel, signature.args, signature.return_type, flags, {}, code)
+    except Untranslatable:  # one that this kernel calls
+        raise
+    except Exception as error:
+        raise Untranslatable(kernel) from error
     return _Translated(result.fndesc, code)
+
+
+def _forget_outdated(entry: Kernel) -> None:
+    """A notebook can give a constant a new value, or define a kernel anew, after its callers were translated."""
+    now = {each: fingerprint(each) for each in ingredients(entry)}
+    if any(_translated_as.get(each, digest) != digest for each, digest in now.items()):
+        _translate.cache_clear()
+    _translated_as.update(now)
 
 
 @contextlib.contextmanager
@@ -100,6 +124,7 @@ def object_code(entry: Kernel, width: int, machine: Any) -> bytes:
     """`entry`, under its own name and in Numba's calling convention, with all that it calls."""
     with global_compiler_lock, _without_collection():
         Building.width = width
+        _forget_outdated(entry)
         for kernel in KERNELS:
             _declare(kernel)
         reached = [entry]

@@ -23,7 +23,7 @@ Class = TypeVar("Class", bound=type)
 
 
 class Kind(NamedTuple):
-    element: str  # real, complex, mask, draws or index
+    element: str  # real, complex, mask, draws, index or count
     ndim: int = 0
     packed: bool = True  # otherwise an ordinary NumPy array, the same for all lanes or with the draws first
 
@@ -42,6 +42,8 @@ Matrices = Annotated[Any, Kind("complex", 3)]
 
 Indices = Annotated[Any, Kind("index", 1, False)]
 IndexTable = Annotated[Any, Kind("index", 2, False)]
+Counts = Annotated[Any, Kind("count", 1, False)]  # whole numbers that, unlike Indices, kernels may change
+CountTable = Annotated[Any, Kind("count", 2, False)]
 Floats = Annotated[Any, Kind("real", 1, False)]
 FloatTable = Annotated[Any, Kind("real", 2, False)]
 ComplexStack = Annotated[Any, Kind("complex", 4, False)]
@@ -50,8 +52,13 @@ KERNELS: list[Callable[..., Any]] = []
 
 
 def kernel(function: Function) -> Function:
+    vars(function)["is_kernel"] = True
     KERNELS.append(function)
     return function
+
+
+def is_kernel(value: object) -> bool:
+    return inspect.isfunction(value) and "is_kernel" in vars(value)
 
 
 def inlined(function: Function) -> Function:
@@ -80,7 +87,8 @@ def kind_of(annotation: Any) -> Any:
 
 @cache
 def kinds_of(annotated: Any) -> dict[str, Any]:
-    return {name: kind_of(annotation) for name, annotation in inspect.get_annotations(annotated).items()}
+    annotations = inspect.get_annotations(annotated, eval_str=True)
+    return {name: kind_of(annotation) for name, annotation in annotations.items()}
 
 
 def slots_of(kind: Any) -> int:
@@ -101,8 +109,27 @@ def draws_from(first: int, count: int) -> Draws:
     return min(first, count - 1)
 
 
+def draws_in(draws: Counts, first: int) -> Draws:
+    """draws[first], draws[first + 1] and so on, one for each lane. The array must reach that far."""
+    return int(draws[first])
+
+
 def lane_count() -> int:
     return 1
+
+
+def all_lanes() -> Mask:
+    return np.True_
+
+
+def lane(pack: Any, index: int) -> Any:
+    """One lane of a Number, a Mask or Draws, as a plain float, bool or int."""
+    return pack
+
+
+def with_lane(pack: Any, index: int, value: Any) -> Any:
+    """A Number, a Mask or Draws with one lane replaced."""
+    return type(pack)(value)
 
 
 def where(mask: Mask, yes: Any, no: Any) -> Any:
@@ -134,6 +161,10 @@ def sqrt(x: Number) -> Number:
 
 def exp(x: Number) -> Number:
     return np.exp(x)
+
+
+def expm1(x: Number) -> Number:
+    return np.expm1(x)
 
 
 def log(x: Number) -> Number:

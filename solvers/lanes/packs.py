@@ -16,6 +16,7 @@ from numba.extending import (
 )
 
 from mccbench.solvers.lanes import language
+from mccbench.solvers.lanes.elementary import Elementary
 
 DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 # Fused multiply-adds are allowed. Reordering sums and assuming finite values are not: the bounds rely on both.
@@ -36,7 +37,7 @@ class Pack(types.Type):  # type: ignore[misc]
         super().__init__(f"{type(self).__name__}{width}")
 
     def unify(self, context: Any, other: Any) -> Any:
-        return self if isinstance(other, types.Number | Pack) and _common(self, other) == self else None
+        return self if _common(self, other) == self else None
 
 
 class RealPack(Pack):
@@ -73,9 +74,18 @@ make_attribute_wrapper(ComplexPack, "real", "real")
 make_attribute_wrapper(ComplexPack, "imag", "imag")
 
 
+NUMBERS = (RealPack, ComplexPack, types.Number)
+REALS = (RealPack, types.Integer, types.Float)
+
+
 def _common(*kinds: Any) -> Any:
-    is_complex = any(isinstance(kind, ComplexPack | types.Complex) for kind in kinds)
-    return (ComplexPack if is_complex else RealPack)(Building.width)
+    if not all(isinstance(kind, NUMBERS) for kind in kinds):
+        return None
+    return (RealPack if all(isinstance(kind, REALS) for kind in kinds) else ComplexPack)(Building.width)
+
+
+def _of_reals(pack: type[Pack]) -> Callable[..., Any]:
+    return lambda *kinds: pack(Building.width) if all(isinstance(kind, REALS) for kind in kinds) else None
 
 
 def from_lanes(builder: Any, values: list[Any]) -> Any:
@@ -118,15 +128,21 @@ def from_parts(builder: Any, parts: list[Any]) -> Any:
 
 
 def padded(parts: list[Any], count: int) -> list[Any]:
-    return parts + [ir.Constant(parts[0].type, None)] * (count - len(parts))
+    return parts + [ir.Constant(parts[0].type, None) for _ in range(count - len(parts))]
 
 
 def _widen(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return from_parts(builder, padded(parts_of(context, builder, source, value), 1 + isinstance(target, ComplexPack)))
+    return from_parts(builder, padded(parts_of(context, builder, source, value), _part_count(target)))
 
 
-lower_cast(types.Number, Pack)(_widen)
-lower_cast(RealPack, ComplexPack)(_widen)
+def _part_count(pack: Pack) -> int:
+    return 2 if isinstance(pack, ComplexPack) else 1
+
+
+for _source in (types.Integer, types.Float):
+    lower_cast(_source, RealPack)(_widen)
+for _source in (types.Number, RealPack):
+    lower_cast(_source, ComplexPack)(_widen)
 
 
 def define(function: Any, result: Callable[..., Any], generate: Callable[..., Any], *patterns: tuple[Any, ...]) -> None:
@@ -150,7 +166,7 @@ def _arithmetic(function: Any, formula: Callable[..., list[Any]], result: Callab
 
     def typed(*kinds: Any) -> Any:
         ours = not is_operator or any(isinstance(kind, Pack) for kind in kinds)
-        return result(*kinds) if ours and all(isinstance(kind, Pack | types.Number) for kind in kinds) else None
+        return result(*kinds) if ours and all(isinstance(kind, NUMBERS) for kind in kinds) else None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments = (parts_of(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
@@ -190,48 +206,51 @@ def _call(builder: Any, name: str, value: Any) -> Any:
 
 
 def _instruction(name: str) -> Callable[..., list[Any]]:
-    return lambda b, x: [_call(b, f"llvm.{name}.{f'v{Building.width}' * (Building.width > 1)}f64", x[0])]
+    return lambda b, x: [_call(b, f"llvm.{name}.{'f64' if Building.width == 1 else f'v{Building.width}f64'}", *x)]
 
 
-def _from_libm(name: str) -> Callable[..., list[Any]]:
-    return lambda b, x: [from_lanes(b, [_call(b, name, lane) for lane in to_lanes(b, x[0])])]
+def _elementary(name: str) -> Callable[..., list[Any]]:
+    return lambda b, x: [
+        _call(b, name, *x) if Building.width == 1 else getattr(Elementary(b, Building.width), name)(*x)
+    ]
+
+
+def _abs2(builder: Any, z: list[Any]) -> list[Any]:
+    total: list[Any] = []
+    for part in z:
+        total = _fuse(builder, total, [part], [part])
+    return total
 
 
 def _extreme(comparison: str) -> Callable[..., list[Any]]:
     return lambda b, x, y: [b.select(b.fcmp_ordered(comparison, x[0], y[0]), x[0], y[0])]
 
 
-def _real(*_: Any) -> Any:
-    return RealPack(Building.width)
+_REAL, _MASK = _of_reals(RealPack), _of_reals(MaskPack)
 
-
-def _mask(*_: Any) -> Any:
-    return MaskPack(Building.width)
-
-
-for _name, _formula in {
-    "add": _add,
-    "sub": lambda b, x, y: _add(b, x, _negate(b, y)),
-    "mul": lambda b, x, y: _fuse(b, [], x, y),
-    "truediv": lambda b, x, y: [b.fdiv(part, *y) for part in x],
-}.items():
-    _arithmetic(getattr(operator, _name), _formula)
-    _arithmetic(getattr(operator, f"i{_name}"), _formula)
+for _name, _formula, _result in (
+    ("add", _add, _common),
+    ("sub", lambda b, x, y: _add(b, x, _negate(b, y)), _common),
+    ("mul", lambda b, x, y: _fuse(b, [], x, y), _common),
+    ("truediv", lambda b, x, y: [b.fdiv(part, *y) for part in x], lambda x, y: _REAL(y) and _common(x, y)),
+):
+    _arithmetic(getattr(operator, _name), _formula, _result)
+    _arithmetic(getattr(operator, f"i{_name}"), _formula, _result)
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _arithmetic(getattr(operator, _name), lambda b, x, y, symbol=_symbol: [b.fcmp_ordered(symbol, *x, *y)], _mask)
+    _arithmetic(getattr(operator, _name), lambda b, x, y, symbol=_symbol: [b.fcmp_ordered(symbol, *x, *y)], _MASK)
+for _name in ("exp", "expm1", "log", "log1p"):
+    _arithmetic(getattr(language, _name), _elementary(_name), _REAL)
+_arithmetic(operator.ne, lambda b, x, y: [b.fcmp_unordered("!=", *x, *y)], _MASK)
 _arithmetic(operator.neg, _negate)
-_arithmetic(language.number, lambda b, x: x)
+_arithmetic(language.number, lambda b, x: x, _REAL)
 _arithmetic(language.fused, _fuse)
-_arithmetic(language.larger, _extreme(">"))
-_arithmetic(language.smaller, _extreme("<"))
-_arithmetic(language.sqrt, _instruction("sqrt"))
-_arithmetic(language.magnitude, _instruction("fabs"))
-_arithmetic(language.exp, _from_libm("exp"))
-_arithmetic(language.log, _from_libm("log"))
-_arithmetic(language.log1p, _from_libm("log1p"))
+_arithmetic(language.larger, _extreme(">"), _REAL)
+_arithmetic(language.smaller, _extreme("<"), _REAL)
+_arithmetic(language.sqrt, _instruction("sqrt"), _REAL)
+_arithmetic(language.magnitude, _instruction("fabs"), _REAL)
 _arithmetic(language.conj, lambda b, z: z[:1] + _negate(b, z[1:]))
-_arithmetic(language.join, lambda b, x, y: x + y, lambda *_: ComplexPack(Building.width))
-_arithmetic(language.abs2, lambda b, z: _fuse(b, _fuse(b, [], z[:1], z[:1]), z[1:], z[1:]), _real)
+_arithmetic(language.join, lambda b, x, y: x + y, _of_reals(ComplexPack))
+_arithmetic(language.abs2, _abs2, lambda _: RealPack(Building.width))
 
 for _function, _operation in {
     operator.and_: "and_",
@@ -250,7 +269,7 @@ for _function, _operation in {
 
 
 def _where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    count = 1 + isinstance(signature.return_type, ComplexPack)
+    count = _part_count(signature.return_type)
     yes, no = (padded(parts_of(context, builder, signature.args[k], values[k]), count) for k in (1, 2))
     return from_parts(builder, [builder.select(values[0], *pair) for pair in zip(yes, no, strict=True)])
 
@@ -266,6 +285,21 @@ def _draws_from(_: Any, builder: Any, __: Any, values: Any) -> Any:
     return from_lanes(builder, [builder.select(builder.icmp_signed("<", draw, last), draw, last) for draw in draws])
 
 
+_LANE_TYPES = {RealPack: types.float64, MaskPack: types.boolean, DrawPack: types.int64}
+
+
+def _lane(_: Any, builder: Any, __: Any, values: Any) -> Any:
+    return values[0] if Building.width == 1 else builder.extract_element(*values)
+
+
+def _with_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    value = context.cast(builder, values[2], signature.args[2], _LANE_TYPES[type(signature.return_type)])
+    return value if Building.width == 1 else builder.insert_element(values[0], value, values[1])
+
+
+define(language.lane, lambda pack, _: _LANE_TYPES.get(type(pack)), _lane)
+define(language.with_lane, lambda pack, *_: pack if type(pack) in _LANE_TYPES else None, _with_lane)
+define(language.all_lanes, lambda: MaskPack(Building.width), lambda _, builder, *__: _splat(builder, ir.IntType(1)(1)))
 define(language.where, lambda mask, yes, no: _common(yes, no) if isinstance(mask, MaskPack) else None, _where)
 define(language.any_of, lambda mask: types.boolean if isinstance(mask, MaskPack) else None, _any_of)
 define(language.draws_from, lambda *_: DrawPack(Building.width), _draws_from)

@@ -7,11 +7,12 @@ import os
 import sys
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.lanes import cache as disk
+from mccbench.solvers.lanes.fingerprint import COMPILER_ON_IMPORT, compiler_digest, fingerprint
 from mccbench.solvers.lanes.language import LANES, kinds_of
 
 NUMBA_VERSIONS = "0.61 to 0.68"
@@ -22,6 +23,14 @@ _LOADING = threading.RLock()
 
 class CompilerFault(InputError):
     """The kernels cannot be compiled here. That is the installation's fault, and never a solver's result."""
+
+
+def is_compiling_disabled() -> bool:
+    """As in Numba, the variable counts if it is a whole number other than 0."""
+    try:
+        return int(os.environ.get("NUMBA_DISABLE_JIT", "0")) != 0
+    except ValueError:
+        return False
 
 
 class Program:
@@ -50,16 +59,22 @@ class Program:
                     self._loaded[width] = self._load(code, width)
         return self._loaded[width]
 
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint(self.entry)[:20]
+
     def _file(self, width: int) -> str:
-        return f"{self.entry.__name__}-{width}-{_target()[2]}.o"
+        return f"{self.entry.__name__}-{width}-{self._fingerprint}-{_target()[2]}.o"
 
     def _compile(self, width: int) -> bytes:
+        if compiler_digest() != COMPILER_ON_IMPORT and "mccbench.solvers.lanes.compiler" not in sys.modules:
+            raise CompilerFault("mccbench has changed on disk since this process imported it; start it again")
         try:
             from mccbench.solvers.lanes.compiler import object_code
 
             return object_code(self.entry, width, _machine())
         except Exception as error:
-            cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+            cause = f"{type(error).__name__}: {error}: {error.__cause__}"
             found = getattr(sys.modules.get("numba"), "__version__", "as installed")
             raise CompilerFault(
                 f"Numba {found} cannot compile the solvers ({cause}); versions {NUMBA_VERSIONS} are known to work"

@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, errors, types
 from numba.core.typing import templates
 from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_generic, models, register_model
 
@@ -19,7 +19,9 @@ from mccbench.solvers.lanes.language import Kind, kinds_of, slots_of
 from mccbench.solvers.lanes.packs import (
     DOUBLE,
     INDEX,
+    NUMBERS,
     PACKS,
+    REALS,
     Building,
     DrawPack,
     define,
@@ -32,6 +34,14 @@ from mccbench.solvers.lanes.packs import (
 )
 
 _BYTES, _TABLE = ir.IntType(8).as_pointer(), INDEX.as_pointer()
+_PLAIN_ITEMS = {"index": types.int64, "count": types.int64, "real": types.float64, "complex": types.complex128}
+_STORABLE: dict[type, Any] = {  # in an entry of each type
+    PACKS["real"]: REALS,
+    PACKS["complex"]: NUMBERS,
+    types.Integer: (types.Integer, types.Boolean),
+    types.Float: (types.Integer, types.Float),
+    types.Complex: types.Number,
+}
 
 
 class View(types.Type):  # type: ignore[misc]
@@ -47,7 +57,13 @@ class Record(types.Type):  # type: ignore[misc]
     def __init__(self, cls: type, width: int) -> None:
         self.fields = kinds_of(cls)
         self.offsets = dict(zip(self.fields, accumulate(map(slots_of, self.fields.values()), initial=0), strict=False))
+        self._identity = (cls, width)
         super().__init__(f"{cls.__name__}{width}")
+
+    @property
+    def key(self) -> Any:
+        """Numba takes types of one key for the same, and by default that is the name, which two records may share."""
+        return self._identity
 
 
 register_model(Record)(lambda manager, kind: models.PrimitiveModel(manager, kind, _TABLE))
@@ -99,6 +115,8 @@ def _get_field(context: Any, builder: Any, record: Record, table: Any, name: str
 
 
 def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    if signature.args[0].fields[name] != Kind("real"):
+        raise errors.TypingError(f"{name} is not a Number, and only Numbers and arrays' entries can be assigned to")
     address = _slot(builder, values[0], signature.args[0].offsets[name], _BYTES)
     (value,) = parts_of(context, builder, signature.args[1], values[1])
     builder.store(value, *_part_addresses(builder, address, Building.width, 1))
@@ -116,11 +134,24 @@ def _item_type(view: Any, index: Any) -> Any:
     if not isinstance(view, View):
         return None
     kind, indices = view.kind, _indices(index)
+    by_draw = isinstance(indices[0], DrawPack)
+    plain_indices = indices[1:] if by_draw else indices
+    if len(indices) > kind.ndim or not all(isinstance(each, types.Integer) for each in plain_indices):
+        return None
+    if by_draw:
+        return PACKS[kind.element](Building.width) if _has_entry_for_each_draw(kind, len(indices)) else None
     if len(indices) < kind.ndim:
         return View(kind._replace(ndim=kind.ndim - len(indices)), Building.width)
-    if kind.packed or isinstance(indices[0], DrawPack):
-        return PACKS[kind.element](Building.width)
-    return types.int64 if kind.element == "index" else types.float64
+    return PACKS[kind.element](Building.width) if kind.packed else _PLAIN_ITEMS[kind.element]
+
+
+def _has_entry_for_each_draw(kind: Kind, indices: int) -> bool:
+    return not kind.packed and indices == kind.ndim and kind.element in PACKS
+
+
+def _assignment_type(view: Any, index: Any, value: Any) -> Any:
+    storable = _STORABLE.get(type(_item_type(view, index)), ())
+    return types.none if isinstance(value, storable) and view.kind.element != "index" else None
 
 
 def _addresses(builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -149,18 +180,34 @@ def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.make_anonymous_struct(builder, [addresses[0], axes])
     if view.kind.element == "index":
         return _slot(builder, builder.bitcast(addresses[0], _TABLE), 0)
+    if view.kind.element == "count":
+        return builder.load(builder.bitcast(addresses[0], _TABLE))
     loaded = [list(map(builder.load, _part_addresses(builder, each, view.width, view.parts))) for each in addresses]
     return from_parts(builder, [from_lanes(builder, list(lanes)) for lanes in zip(*loaded, strict=True)])
 
 
 def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     view, addresses = signature.args[0], _addresses(builder, signature, values)
+    if isinstance(item := _item_type(*signature.args[:2]), types.Number):
+        value = context.cast(builder, values[2], signature.args[2], item)
+        builder.store(value, builder.bitcast(addresses[0], value.type.as_pointer()))
+        return context.get_dummy_value()
     parts = padded(parts_of(context, builder, signature.args[2], values[2]), view.parts)
     lanes = [parts] if view.kind.packed else list(zip(*(to_lanes(builder, part) for part in parts), strict=True))
     for address, own in zip(addresses, lanes, strict=True):
         for target, part in zip(_part_addresses(builder, address, view.width, view.parts), own, strict=True):
             builder.store(part, target)
     return context.get_dummy_value()
+
+
+def _draws_in(_: Any, builder: Any, __: Any, values: Any) -> Any:
+    first = builder.gep(builder.bitcast(builder.extract_value(values[0], 0), _TABLE), [values[1]])
+    return builder.load(builder.bitcast(first, vector_of(INDEX, Building.width).as_pointer()), align=8)
+
+
+def _draws_in_type(view: Any, _: Any) -> Any:
+    holds_draws = isinstance(view, View) and view.kind.ndim == 1 and view.kind.element in ("index", "count")
+    return DrawPack(Building.width) if holds_draws else None
 
 
 def _lapack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -181,12 +228,8 @@ def _lapack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 define(operator.getitem, _item_type, _get_item, (View, types.Any))
-define(
-    operator.setitem,
-    lambda view, *_: types.none if isinstance(view, View) else None,
-    _set_item,
-    (View, types.Any, types.Any),
-)
+define(operator.setitem, _assignment_type, _set_item, (View, types.Any, types.Any))
+define(language.draws_in, _draws_in_type, _draws_in)
 define(
     len,
     lambda view: types.int64 if isinstance(view, View) else None,

@@ -1,6 +1,5 @@
 import errno
 import os
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +7,6 @@ from pathlib import Path
 
 import pytest
 from commands import run
-from support import ROOT
 
 from mccbench.solvers.lanes import cache
 
@@ -48,16 +46,6 @@ def test_a_full_disk_stops_nothing(folders, monkeypatch):
 
     monkeypatch.setattr(Path, "write_bytes", full)
     assert cache.stored_or_made("code.o", lambda: b"code") == b"code"
-
-
-def test_an_edit_of_any_file_with_compiled_code_changes_the_digest(tmp_path):
-    shutil.copytree(ROOT / "solvers", tmp_path / "solvers", ignore=shutil.ignore_patterns("__pycache__"))
-    declaring = [path for path in (tmp_path / "solvers").rglob("*.py") if "\n@kernel" in path.read_text("utf-8")]
-    digests = {cache.source_digest(tmp_path / "solvers")}
-    for path in declaring:
-        path.write_bytes(path.read_bytes() + b"\n")
-        digests.add(cache.source_digest(tmp_path / "solvers"))
-    assert len(digests) == len(declaring) + 1 > 10
 
 
 def test_a_small_job_on_an_empty_cache_compiles_nothing(folders):

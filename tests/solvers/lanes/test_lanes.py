@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, hard_networks, links
 
 import mccbench as mcc
-from mccbench.solvers.problems.capacity.kernels import stations
+from mccbench.solvers.lanes import workspaces
 from mccbench.solvers.problems.capacity.methods.compiled import prepare
 
 FIELDS = ("sum_rate", "upper_bound", "iterations", "prices")
@@ -19,9 +19,9 @@ FIELDS = ("sum_rate", "upper_bound", "iterations", "prices")
 @pytest.fixture(autouse=True)
 def compiled():
     prepare()
-    stations._kept.__dict__.clear()
+    workspaces.forget_workspaces()
     yield
-    stations._kept.__dict__.clear()
+    workspaces.forget_workspaces()
 
 
 def assert_same_digits(first, second, rows):
@@ -66,10 +66,9 @@ def some_results():
 @pytest.mark.parametrize("way", ["alone", "uncompiled"])
 def test_the_other_builds_of_the_same_source(way, monkeypatch):
     on_lanes = some_results()
-    stations._kept.__dict__.clear()
+    workspaces.forget_workspaces()
     if way == "alone":
-        monkeypatch.setattr(stations, "width_for", lambda *_: 1)
-        monkeypatch.setattr("mccbench.solvers.problems.capacity.judging.verdict.width_for", lambda *_: 1)
+        monkeypatch.setattr(workspaces, "LANE_BYTES", 0)
     else:
         monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     np.testing.assert_allclose(some_results(), on_lanes, rtol=1e-9)
@@ -78,7 +77,7 @@ def test_the_other_builds_of_the_same_source(way, monkeypatch):
 ON_ANOTHER_CPU = """
 import numpy as np, mccbench as mcc
 from support import links
-from mccbench.solvers.optimal.routes import WATER_FILLING
+from mccbench.solvers.problems.capacity.methods.routes import WATER_FILLING
 WATER_FILLING.machine_code(8)
 h = links(0, (2, 2, 2, 2), 21)
 forwards, backwards = mcc.solve_batch(*h, 1e3, 1e3), mcc.solve_batch(*(x[::-1] for x in h), 1e3, 1e3)

@@ -10,12 +10,13 @@ from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.lanes.program import Program
+from mccbench.solvers.lanes.workspaces import bind
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.judging.certificate import certify
 from mccbench.solvers.problems.capacity.judging.policy import transmit
+from mccbench.solvers.problems.capacity.kernels.calling import cost, give, width_for
 from mccbench.solvers.problems.capacity.kernels.judge import judge_answers, new_judge
-from mccbench.solvers.problems.capacity.kernels.stations import station, width_for
 from mccbench.solvers.problems.capacity.kernels.workspace import LEVEL, LOWER, PRICES, TRACE, UPPER
 
 JUDGE = Program(judge_answers, "the judge")
@@ -46,11 +47,11 @@ def find_verdict(form: NormalForm, prices: Real, covariances: Complex, compiled:
 
 def _in_kernels(form: NormalForm, prices: Real, covariances: Complex) -> Verdict:
     count = len(prices)
-    at = station(JUDGE, new_judge, form.layout, count)
-    judge, space = at.record, at.record.space
-    at.take(form)
+    bound = bind(JUDGE, new_judge, cost, form.layout, count)
+    judge, space = bound.workspace, bound.workspace.space
+    give(bound, form)
     space.results[:count, PRICES:], space.covariances[:count] = prices, covariances
-    at.run(count)
+    bound.run(count)
     sent = (judge.rates[:count].copy(), judge.precoders[:count].copy())
     return Verdict(space.results[:count].copy(), space.covariances[:count].copy(), partial(tuple, sent))
 

@@ -3,6 +3,7 @@
 from mccbench.solvers.lanes.language import (
     Mask,
     Number,
+    all_lanes,
     any_of,
     exp,
     inlined,
@@ -16,7 +17,7 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.lanes.linalg import clip
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate
-from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, all_lanes, apply_prices
+from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices
 
 MAX_STEPS = 60  # enough for bisection alone to reach the rounding of u
 FLATTEST, STEEPEST = 1e-6, 4.0  # the slopes of the demands' log ratio that a step trusts

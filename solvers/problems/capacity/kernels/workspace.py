@@ -22,6 +22,7 @@ from mccbench.solvers.lanes.language import (
     RealMatrix,
     Vector,
     abs2,
+    all_lanes,
     conj,
     fused,
     inlined,
@@ -156,11 +157,6 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
         gradients=complex_(modes, largest),
         eigen=new_eigen(memory, largest),
     )
-
-
-@inlined
-def all_lanes() -> Mask:
-    return number(0.0) == 0.0
 
 
 @inlined

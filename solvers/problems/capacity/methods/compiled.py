@@ -19,11 +19,12 @@ from mccbench.solvers.core.interface import Answer, NetworkAnswer, Options, Step
 from mccbench.solvers.lanes.cache import writable_folder
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
+from mccbench.solvers.lanes.workspaces import forbid_uncompiled
 from mccbench.solvers.problems.capacity import limits
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm, Problem
 from mccbench.solvers.problems.capacity.judging.verdict import JUDGE
-from mccbench.solvers.problems.capacity.kernels.stations import forbid_uncompiled, width_for
+from mccbench.solvers.problems.capacity.kernels.calling import width_for
 from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
 from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.reduction import GRAM, reduce, reduced_layout, reducing_programs
@@ -66,11 +67,11 @@ class CompiledSolver:
         reduced = reduce(form, not tracing)
         settings: tuple[Any, ...] = (self.aim * options.tol, int(options.max_iterations or self.default_iterations))
         if self.name in routes.PUBLISHED:
-            at = routes.water_station(routes.PUBLISHED[self.name], reduced.form, tracing * settings[1])
+            bound = routes.bind_water(routes.PUBLISHED[self.name], reduced.form, tracing * settings[1])
             settings += (float(options.alpha0),) * form.layout.is_one_sided
-            answers = routes.run(at, reduced.form, covariances, *settings)
+            answers = routes.run(bound, reduced.form, covariances, *settings)
             if tracing and steps is not None:
-                steps += _steps(form, options.alpha0, int(answers.results[0, ITERATIONS]), at.record)
+                steps += _steps(form, options.alpha0, int(answers.results[0, ITERATIONS]), bound.workspace)
         else:
             answers = (routes.auto if self.name == "auto" else routes.newton)(reduced.form, covariances, *settings)
         if answers.covariances is None or not reduced.bases:

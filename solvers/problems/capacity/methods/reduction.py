@@ -14,9 +14,9 @@ from mccbench.scenarios.arrays import Complex
 from mccbench.solvers.core.matrices import adjoint, triangular_factor
 from mccbench.solvers.lanes.gram import Rows, gram_factors
 from mccbench.solvers.lanes.program import Program
+from mccbench.solvers.lanes.workspaces import run_once
 from mccbench.solvers.problems.capacity.form.layout import Layout, shared
 from mccbench.solvers.problems.capacity.form.normal_form import Block, NormalForm
-from mccbench.solvers.problems.capacity.kernels.stations import run_once
 
 # Smaller savings do not repay a call of LAPACK for each draw.
 SPARE_TRANSMIT = 12  # the fewest antennas to take from a transmitter

@@ -6,10 +6,11 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.lanes.program import Program
+from mccbench.solvers.lanes.workspaces import BoundProgram, bind
 from mccbench.solvers.problems.capacity import limits
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
-from mccbench.solvers.problems.capacity.kernels.stations import Station, station
+from mccbench.solvers.problems.capacity.kernels.calling import cost, give, newton_cost
 from mccbench.solvers.problems.capacity.kernels.water import Water, new_water
 from mccbench.solvers.problems.capacity.kernels.workspace import CONVERGED, ITERATIONS, LOWER, UPPER
 from mccbench.solvers.problems.capacity.methods.iwf import iterative_water_filling
@@ -46,23 +47,23 @@ class Answers(NamedTuple):
     covariances: Complex | None
 
 
-def run(at: Station[Any], form: NormalForm, with_covariances: bool, *settings: float) -> Answers:
-    space, count = at.record.space, len(form.limits)
-    at.take(form)
-    at.run(count, with_covariances, *settings)
+def run(bound: BoundProgram[Any], form: NormalForm, with_covariances: bool, *settings: float) -> Answers:
+    space, count = bound.workspace.space, len(form.limits)
+    give(bound, form)
+    bound.run(count, with_covariances, *settings)
     return Answers(space.results[:count].copy(), space.covariances[:count].copy() if with_covariances else None)
 
 
-def water_station(program: Program, form: NormalForm, remembered: int = 0) -> Station[Water]:
-    return station(program, new_water, form.layout, len(form.limits), False, remembered)
+def bind_water(program: Program, form: NormalForm, remembered: int = 0) -> BoundProgram[Water]:
+    return bind(program, new_water, cost, form.layout, len(form.limits), remembered)
 
 
 def newton(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int, attempt: int = 0) -> Answers:
     layout, (steps, least_centring) = form.layout, NEWTON_ATTEMPTS[attempt]
     # With one limit a policy achieves f by construction, and a one-sided channel's rate is defined without one.
     policy_tol = 0.0 if layout.is_one_sided or layout.limits == 1 else 2 * tol
-    at = station(NEWTON, new_newton, layout, len(form.limits), True)
-    answers = run(at, form, with_covariances, tol, min(steps, max_iterations), policy_tol, least_centring)
+    bound = bind(NEWTON, new_newton, newton_cost, layout, len(form.limits))
+    answers = run(bound, form, with_covariances, tol, min(steps, max_iterations), policy_tol, least_centring)
     if steps < max_iterations and attempt + 1 < len(NEWTON_ATTEMPTS):
         _hand_over(answers, form, tol, max_iterations - steps, attempt + 1)
     return answers
@@ -85,7 +86,7 @@ def auto(form: NormalForm, with_covariances: bool, tol: float, max_iterations: i
         return newton(form, with_covariances, tol, max_iterations)
     # Water-filling gets about the time that Newton's method would take, which grows much faster with size.
     patience = min(LEAST_ROUNDS + max(layout.receive) ** 2, max_iterations)
-    answers = run(water_station(WATER_FILLING, form), form, with_covariances, tol, patience)
+    answers = run(bind_water(WATER_FILLING, form), form, with_covariances, tol, patience)
     if patience < max_iterations:
         _hand_over(answers, form, tol, max_iterations - patience, 0)
     return answers
