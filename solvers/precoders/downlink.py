@@ -20,6 +20,7 @@ from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.matrices import adjoint, triangular_factor
 from mccbench.solvers.core.scoring.budgets import Budgets, outside, span, with_tones
 from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.precoders.reach import Reach
 
 PIECE = 2**20  # entries of the largest working array, where draws or tones can be taken in turns
 LARGEST = 2**24  # the same for one network, which keeps a solve within about 3 GB
@@ -30,10 +31,13 @@ class Downlink:
     """A stack with unit noise. Users with the same senders form a group."""
 
     h: Complex  # (draws, tones, users, rx, tx), with zeros for missing antennas and for users that cannot be served
-    allowed: NDArray[np.bool_]  # (draws, groups, tx): antennas that know the message and have power
-    forbidden: Complex  # (draws, tones, groups, tx, any): directions that would reach a null
+    allowed: NDArray[np.bool_]  # (draws, groups, width): antennas that know the message and have power
+    forbidden: Complex  # (draws, tones, groups, width, any): directions that would reach a null
     budgets: Budgets
     group: NDArray[np.intp]  # (users,)
+    members: NDArray[np.intp]  # (groups, most): each group's users, and then -1
+    group_reach: Reach
+    user_reach: Reach
     weights: Real
     order: tuple[int, ...]
     rx_antennas: tuple[int, ...]
@@ -47,10 +51,15 @@ class Downlink:
             h[:, :, user, : rows.shape[-2]] = with_tones(rows, stack) * (stack.weights[user] > 0)
         sets = list(dict.fromkeys(stack.senders))
         budgets, group = Budgets.of(stack), np.array([sets.index(senders) for senders in stack.senders])
-        allowed = budgets.allowed(stack.knows[[stack.senders.index(senders) for senders in sets]])
-        forbidden = span(budgets.nulls()[:, :, None] * allowed[:, None, :, None])
+        members = np.full((len(sets), np.bincount(group).max()), -1)
+        for user, index in enumerate(group):
+            members[index, members[index].argmin()] = user
+        knows = stack.knows[members[:, 0]]
+        reaches = Reach.of(knows, stack.owner), Reach.of(stack.knows, stack.owner)
+        allowed = np.take_along_axis(budgets.allowed(knows), reaches[0].antennas[None], axis=2)
+        forbidden = span(adjoint(reaches[0].local(adjoint(budgets.nulls())[:, :, None])) * allowed[:, None, :, None])
         weights = stack.weights / stack.weights.max()
-        made = cls(h, allowed, forbidden, budgets, group, weights, stack.order, stack.rx_antennas)
+        made = cls(h, allowed, forbidden, budgets, group, members, *reaches, weights, stack.order, stack.rx_antennas)
         return replace(made, h=h * made.permitted(adjoint(h)).any(axis=(3, 4), keepdims=True))
 
     def __len__(self) -> int:
@@ -64,11 +73,6 @@ class Downlink:
     def rows(self) -> Complex:
         """(draws, tones, users·rx, tx): all channels as one matrix."""
         return self.h.reshape(*self.h.shape[:2], -1, self.h.shape[4])
-
-    @property
-    def own_columns(self) -> NDArray[np.bool_]:
-        """(groups, 1, users·rx): which columns of the precoders are each group's."""
-        return np.asarray(np.arange(self.allowed.shape[1])[:, None, None] == self.group.repeat(self.h.shape[3]))
 
     @cached_property
     def inverse_limits(self) -> Real:
@@ -90,11 +94,23 @@ class Downlink:
 
     def permitted(self, by_user: Complex) -> Complex:
         """The part of each user's (tx, any) columns that is on its own antennas and reaches no null."""
-        return outside(self.forbidden[:, :, self.group], by_user * self.allowed[:, None, self.group, :, None])
+        own = self.user_reach.local(by_user) * self.allowed[:, None, self.group, :, None]
+        return self.user_reach.whole(outside(self.forbidden[:, :, self.group], own))
 
     def by_user(self, precoders: Complex) -> Complex:
         """(draws, tones, users, any, rx) from (draws, tones, any, users·rx)."""
         return precoders.reshape(*precoders.shape[:3], *self.h.shape[2:4]).swapaxes(2, 3)
+
+    def by_group(self, by_user: Complex) -> Complex:
+        """(draws, tones, groups, any, most·rx): the columns of each group's users side by side, and then zeros."""
+        own = by_user[:, :, self.members] * (self.members >= 0)[:, :, None, None]
+        return own.swapaxes(3, 4).reshape(*own.shape[:3], own.shape[4], -1)
+
+    def precoders_of(self, beams: Complex) -> Complex:
+        """From the beams of `by_group`, on each group's own antennas."""
+        place = (self.members[self.group] == np.arange(len(self.group))[:, None]).argmax(axis=1)
+        by_member = beams.reshape(*beams.shape[:4], self.members.shape[1], -1).swapaxes(3, 4)
+        return side_by_side(self.user_reach.whole(by_member[:, :, self.group, place]))
 
 
 def side_by_side(by_user: Complex) -> Complex:

@@ -1,6 +1,9 @@
 """The transmit step of least mean square error, under all limits."""
 
+import numpy as np
+
 from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.precoders.downlink import Downlink
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.prices import TOL, Response, balance
@@ -14,11 +17,15 @@ def least_squares(
     That is V ∝ (rows†·rows + D)⁻¹·rows†·target at the right prices, which are returned too.
     rows are (draws, tones, users·rx, tx), and the target is (draws, tones, users·rx, users·rx).
     """
+    target = link.by_group(link.by_user(target * rows.any(axis=3, keepdims=True)))  # a silent user gets exactly nothing
+    rows = adjoint(link.group_reach.local(adjoint(rows)[:, :, None]))
+    if rows.shape[3] > rows.shape[4]:  # a group's beams cannot tell apart more rows than they have antennas
+        basis, rows = np.linalg.qr(rows)
+        target = adjoint(basis) @ target
     return balance(_respond, link, (rows, target), start, tol)
 
 
 def _respond(link: Downlink, prices: Real, rows: Complex, target: Complex) -> Response:
-    priced = Priced(link, prices, link.allowed, link.forbidden, rows)
-    heard = target * rows.any(axis=3, keepdims=True)  # so that a silent user gets exactly nothing
-    beams = priced.fit(heard[:, :, None] * link.own_columns)
-    return beams.sum(axis=2), lambda: priced.stiffness(beams)
+    priced = Priced.of_groups(link, prices, rows)
+    beams = priced.fit(target)
+    return link.precoders_of(beams), lambda: priced.stiffness(beams)

@@ -7,7 +7,7 @@ all of them: under antenna limits alone, one beam gets equal gains.
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.core.matrices import adjoint
-from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks, side_by_side
+from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
 from mccbench.solvers.precoders.priced import Priced
 from mccbench.solvers.precoders.prices import Response, balance
 
@@ -15,11 +15,16 @@ from mccbench.solvers.precoders.prices import Response, balance
 @network_solver
 @on_stacks(coding="linear")
 def mrt(link: Downlink, options: Options) -> Design:
-    precoders, _ = balance(_matched, link, [side_by_side(link.permitted(adjoint(link.h)))])
+    precoders, _ = matched_filter(link)
     return Design(precoders)
 
 
+def matched_filter(link: Downlink) -> tuple[Complex, Real]:
+    """The precoders and their prices."""
+    return balance(_matched, link, [link.by_group(link.user_reach.local(link.permitted(adjoint(link.h))))])
+
+
 def _matched(link: Downlink, prices: Real, channels: Complex) -> Response:
-    priced = Priced(link, prices, link.allowed, link.forbidden)
-    beams = priced.beams(priced.root(channels[:, :, None] * link.own_columns))
-    return beams.sum(axis=2), lambda: priced.stiffness(beams)
+    priced = Priced.of_groups(link, prices)
+    beams = priced.beams(priced.root(channels))
+    return link.precoders_of(beams), lambda: priced.stiffness(beams)

@@ -23,8 +23,8 @@ CROWDED = 1e-9  # a mode that the nulls leave this little of is lost
 
 def null_and_fill(link: Downlink, spares: NDArray[np.bool_]) -> tuple[Complex, Real]:
     """Precoders and prices. spares[k, j] says that user j must hear nothing of user k."""
-    _, tones, users, rx, tx = link.h.shape
-    check_size(tones * users * (tx + users * rx) * (users * rx + link.budgets.g.shape[2]))
+    _, tones, users, rx, _ = link.h.shape
+    check_size(tones * users * (link.user_reach.width + users * rx) * (users * rx + link.budgets.g.shape[2]))
     # Each user listens along the singular vectors of what can reach it.
     own = link.permitted(adjoint(link.h))
     _, sizes, combiners = np.linalg.svd(own, full_matrices=False)
@@ -57,20 +57,19 @@ def _with_selection(
 
 
 def _freedom(link: Downlink, modes: Complex, spares: NDArray[np.bool_]) -> tuple[Complex, Complex]:
-    """The directions that each user must avoid, and what is then left of its modes, as columns."""
-    draws, tones, users, rx, tx = modes.shape
-    spared = modes.reshape(draws, tones, 1, users * rx, tx) * spares.repeat(rx, axis=1)[:, :, None]
-    rows = np.concatenate([adjoint(link.forbidden[:, :, link.group]), spared], axis=3)
-    allowed = link.allowed[:, None, link.group, None]
-    forbidden = span(rows * allowed)
-    return forbidden, outside(forbidden, adjoint(modes * allowed))
+    """On each user's own antennas: the directions that it must avoid, and what is left of its modes, as columns."""
+    reach, allowed = link.user_reach, link.allowed[:, None, link.group, :, None]
+    every_mode = reach.local(side_by_side(adjoint(modes))[:, :, None])
+    spared = every_mode * spares.repeat(modes.shape[3], axis=1)[:, None]
+    forbidden = span(adjoint(np.concatenate([link.forbidden[:, :, link.group], spared], axis=4) * allowed))
+    return forbidden, outside(forbidden, reach.local(adjoint(modes)) * allowed)
 
 
 def _best_powers(link: Downlink, forbidden: Complex, channels: Complex) -> tuple[Complex, Real]:
     """At low SNR the power jumps from mode to mode as the prices move, so they follow a softened water-filling."""
     prices, barrier = link.even_prices(), np.zeros(len(link))
     if (several := (prices > 0).sum(axis=1) > 1).any():
-        roots = Priced(link, prices, link.allowed[:, link.group], forbidden).root(channels)
+        roots = Priced.of_users(link, prices, forbidden).root(channels)
         snr = (squared(roots).sum(axis=3) * link.weights[:, None]).max(axis=(1, 2, 3))
         low = np.flatnonzero(several & (snr > 0) & (snr < LOW_SNR))
         for loss in LOSSES if len(low) else ():
@@ -82,7 +81,7 @@ def _best_powers(link: Downlink, forbidden: Complex, channels: Complex) -> tuple
 
 
 def _water_filled(link: Downlink, prices: Real, forbidden: Complex, channels: Complex, barrier: Real) -> Response:
-    priced = Priced(link, prices, link.allowed[:, link.group], forbidden)
+    priced = Priced.of_users(link, prices, forbidden)
     directions, sizes, _ = np.linalg.svd(priced.root(channels), full_matrices=False)
     gains, unit = np.where(sizes > RANK * sizes[..., :1], sizes**2, 0), priced.beams(directions)
     weights = np.broadcast_to(link.weights[:, None], gains.shape)
@@ -100,7 +99,7 @@ def _water_filled(link: Downlink, prices: Real, forbidden: Complex, channels: Co
         rise = at_one_level @ prices[:, :, None]
         return np.asarray(at_one_level - rise * (rise / (prices[:, None] @ rise)).swapaxes(1, 2))
 
-    return side_by_side(beams), stiffness
+    return side_by_side(link.user_reach.whole(beams)), stiffness
 
 
 def _pair_sums(values: Real) -> Real:

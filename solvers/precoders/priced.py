@@ -5,7 +5,9 @@ make D diagonal, S^-2, and all else has few rows, so X = S·(I − B·B†)·S w
 No tx×tx matrix is formed, and nothing is squared.
 """
 
-from itertools import pairwise
+from __future__ import annotations
+
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,31 +15,51 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.matrices import adjoint, squared
 from mccbench.solvers.precoders.downlink import PIECE, Downlink
+from mccbench.solvers.precoders.reach import Reach, Site
 
 
 class Priced:
     """X for each draw, tone and group, where a group is any set of beams with the same freedom.
 
-    allowed:    (draws, groups, tx)
-    forbidden:  (draws, tones, groups, tx, any), orthonormal or zero columns
-    rows:       (draws, tones, any, tx)
+    Beams, and all else with an entry for each antenna, are local to the group's `reach`.
+
+    allowed:    (draws, groups, width)
+    forbidden:  (draws, tones, groups, width, any), orthonormal or zero columns
+    rows:       (draws, tones, groups or 1, any, width)
     """
 
     def __init__(
-        self, link: Downlink, prices: Real, allowed: NDArray[np.bool_], forbidden: Complex, rows: Complex | None = None
+        self,
+        link: Downlink,
+        prices: Real,
+        reach: Reach,
+        allowed: NDArray[np.bool_],
+        forbidden: Complex,
+        rows: Complex | None = None,
     ) -> None:
-        self.link, tx = link, allowed.shape[2]
+        self.link, self.reach, width = link, reach, reach.width
         antennas, protected = link.budgets.spread(prices * link.inverse_limits)
-        self.scale = np.where(allowed, 1 / np.sqrt(antennas[:, None]), 0)[:, None, :, :, None]
-        guarded = link.budgets.g * np.sqrt(protected)[:, None, :, None]
-        soft = adjoint(guarded if rows is None else np.concatenate([guarded, rows], axis=2))[:, :, None]
+        self.scale = np.where(allowed, 1 / np.sqrt(antennas[:, reach.antennas]), 0)[:, None, :, :, None]
+        self.g = adjoint(reach.local(adjoint(link.budgets.g)[:, :, None]))
+        guarded = self.g * np.sqrt(protected)[:, None, None, :, None]
+        soft = adjoint(guarded if rows is None else np.concatenate([guarded, rows], axis=3))
         hard, size = forbidden.shape[4], forbidden.shape[4] + soft.shape[4]
-        stacked = np.zeros((*forbidden.shape[:3], tx + size, size), complex)
-        stacked[..., :tx, :hard], stacked[..., :tx, hard:] = self.scale * forbidden, self.scale * soft
-        stacked[..., tx:, :] = np.eye(size)
-        stacked[..., tx:, :hard] *= ~forbidden.any(axis=3, keepdims=True)  # no 1 below a column: an infinite price
-        self.basis = np.linalg.qr(stacked).Q if size else stacked
-        self.thin = self.scale * self.basis[..., :tx, :]  # S·B
+        stacked = np.zeros((*forbidden.shape[:3], width + size, size), complex)
+        stacked[..., :width, :hard], stacked[..., :width, hard:] = self.scale * forbidden, self.scale * soft
+        stacked[..., width:, :] = np.eye(size)
+        stacked[..., width:, :hard] *= ~forbidden.any(axis=3, keepdims=True)  # no 1 below a column: an infinite price
+        self.basis = orthonormal(stacked)
+        self.thin = self.scale * self.basis[..., :width, :]  # S·B
+
+    @classmethod
+    def of_groups(cls, link: Downlink, prices: Real, rows: Complex | None = None) -> Priced:
+        """For the users that have the same senders."""
+        return cls(link, prices, link.group_reach, link.allowed, link.forbidden, rows)
+
+    @classmethod
+    def of_users(cls, link: Downlink, prices: Real, forbidden: Complex) -> Priced:
+        """For users that each have directions of their own to avoid."""
+        return cls(link, prices, link.user_reach, link.allowed[:, link.group], forbidden)
 
     def fit(self, target: Complex) -> Complex:
         """X·rows†·target: the V that minimises ‖rows·V − target‖² + tr(V†·D·V)."""
@@ -54,38 +76,66 @@ class Priced:
 
     def stiffness(self, beams: Complex) -> Real:
         """(draws, limits, limits): −∂load_l/∂λ_m of beams X·(anything fixed), which is 2 Re tr(V†·Φ_l·X·Φ_m·V)."""
-        budgets, inverse = self.link.budgets, self.link.inverse_limits
-        g, (rows, tx) = budgets.g[:, :, None], budgets.g.shape[2:]
-        members = budgets.members
-        energy = np.pad((self.scale**2 * squared(beams)).sum(axis=(2, 4)).mean(axis=1), ((0, 0), (0, rows)))
-        half = inverse[:, :, None] * budgets.totals(members * energy[:, :, None]) * inverse[:, None]
+        budgets, inverse, g = self.link.budgets, self.link.inverse_limits, self.g
+        members, tx = budgets.members, budgets.antennas
+        energy = self._by_antenna((self.scale**2 * squared(beams)).sum(axis=4, keepdims=True))
+        energy = np.concatenate([energy, np.zeros((len(energy), g.shape[3], 1))], axis=1)
+        half = inverse[:, :, None] * budgets.totals(members * energy) * inverse[:, None]
         half -= self.overlaps(self.thin, beams)
         if count := len(budgets.protected):  # S² is not diagonal for these, and under a tight limit it would cancel
-            sides = (self.beams(self.root(adjoint(g))), beams @ adjoint(g @ beams))
-            left, right = (np.concatenate([side, g @ side], axis=3) for side in sides)
-            crossed = budgets.totals((left * right.conj()).real.sum(axis=2).mean(axis=1)) @ members[tx:, -count:]
+            left, right = self.beams(self.root(adjoint(g))), beams @ adjoint(g @ beams)
+            sent = self._by_antenna((left * right.conj()).real)
+            heard = ((g @ left) * (g @ right).conj()).real.sum(axis=2).mean(axis=1)
+            crossed = budgets.totals(np.concatenate([sent, heard], axis=1)) @ members[tx:, -count:]
             crossed *= inverse[:, :, None] * inverse[:, None, -count:]
             half[:, :, -count:], half[:, -count:] = crossed, crossed.swapaxes(1, 2)
         return np.asarray(2 * half)
 
     def overlaps(self, left: Complex, right: Complex, weights: Real | None = None) -> Real:
         """(draws, limits, limits): Re Σ weights·T_l·conj(T_m) over the entries of T_l = left†·Φ_l·right."""
-        budgets, (draws, tones, groups, _, size) = self.link.budgets, left.shape
-        inverse = self.link.inverse_limits[:, :, None]
-        step, total = max(1, PIECE // max(1, inverse.shape[1] * groups * size * right.shape[4])), 0.0
-        for some in (slice(start, start + step) for start in range(0, tones, step)):
-            a, b, g = left[:, some], right[:, some], budgets.g[:, some, None]
-            parts = _by_runs(a, b, budgets.transmitters)
-            if budgets.per_antenna:
-                parts.append(np.moveaxis(a, 3, 1).conj()[..., None] * np.moveaxis(b, 3, 1)[..., None, :])
-            parts += _by_runs(g @ a, g @ b, budgets.protected)
-            products = np.ascontiguousarray(np.concatenate(parts, axis=1)).reshape(*inverse.shape[:2], -1)
-            flat = products.view(float) * inverse
-            weighted = flat if weights is None else flat * weights[:, some].reshape(draws, 1, -1).repeat(2, axis=2)
-            total = total + weighted @ flat.swapaxes(1, 2)
+        (draws, tones, groups, _, size), inverse = left.shape, self.link.inverse_limits
+        step = max(1, PIECE // max(1, inverse.shape[1] * groups * size * right.shape[4]))
+        total = np.zeros((*inverse.shape, inverse.shape[1]))
+        for site in self.reach.sites if size else ():
+            limits = self._limits_at(site)
+            for start in range(0, tones, step):
+                at = np.s_[:, start : start + step, site.groups]
+                products = self._products(site, left[at], right[at], self.g[at])
+                flat = products.reshape(draws, len(limits), -1).view(float) * inverse[:, limits, None]
+                weighted = flat if weights is None else flat * weights[at].reshape(draws, 1, -1).repeat(2, axis=2)
+                total[:, limits[:, None], limits] += weighted @ flat.swapaxes(1, 2)
         return np.asarray(total / tones)
+
+    def _by_antenna(self, local: Real) -> Real:
+        """(draws, tx, any): the sum over the groups and the mean over the tones."""
+        return np.asarray(self.reach.whole(local.mean(axis=1, keepdims=True)).sum(axis=(1, 2)))
+
+    def _limits_at(self, site: Site) -> NDArray[np.intp]:
+        """Those that a site's beams bear on."""
+        budgets, count = self.link.budgets, self.link.inverse_limits.shape[1]
+        parts = [site.transmitters] if budgets.transmitters else []
+        if budgets.per_antenna:
+            parts.append(len(budgets.transmitters) + site.antennas)
+        return np.concatenate([*parts, np.arange(count - len(budgets.protected), count)])
+
+    def _products(self, site: Site, left: Complex, right: Complex, g: Complex) -> Complex:
+        """(draws, limits, tones, groups, any, any): left†·Φ_l·right times the limit, for each of `_limits_at`."""
+        budgets = self.link.budgets
+        parts = _by_runs(left, right, site.sizes) if budgets.transmitters else []
+        if budgets.per_antenna:
+            parts.append(np.moveaxis(left, 3, 1).conj()[..., None] * np.moveaxis(right, 3, 1)[..., None, :])
+        if budgets.protected:
+            parts += _by_runs(g @ left, g @ right, budgets.protected)
+        return np.ascontiguousarray(np.concatenate(parts, axis=1))
+
+
+def orthonormal(columns: Complex) -> Complex:
+    """Q of the QR factorisation, of independent columns. LAPACK is slow on a single one."""
+    if columns.shape[-1] > 1:
+        return np.asarray(np.linalg.qr(columns).Q)
+    return np.asarray(columns / np.sqrt(squared(columns).sum(axis=-2, keepdims=True)))
 
 
 def _by_runs(left: Complex, right: Complex, sizes: tuple[int, ...]) -> list[Complex]:
-    runs = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))]
+    runs = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
     return [(adjoint(left[..., run, :]) @ right[..., run, :])[:, None] for run in runs]

@@ -21,8 +21,8 @@ def select_modes(
     link: Downlink, modes: Complex, spares: NDArray[np.bool_], where: NDArray[np.bool_], prices: Real
 ) -> Complex:
     """(cases, users, rx, tx): at the (draws, tones) `where`, the users' eigenmodes, with zeros for those not served."""
-    priced = Priced(link, prices, link.allowed, link.forbidden)
-    roots = triangular_factor(priced.root(side_by_side(adjoint(modes))[:, :, None])[where])
+    every_mode = link.group_reach.local(side_by_side(adjoint(modes))[:, :, None])
+    roots = triangular_factor(Priced.of_groups(link, prices).root(every_mode)[where])
     cases, groups, size, _ = roots.shape
     users, rx = modes.shape[2:4]
     roots = roots.reshape(cases, groups, size, users, rx).swapaxes(2, 3)
