@@ -50,14 +50,18 @@ def list_everything() -> None:
 
 @app.command()
 def speed(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the table and plot.")] = Path(
-        "results/speed"
-    ),
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[TARGET]...", help="Measure only these groups of targets.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the tables and plot; results/speed if all are measured."),
+    ] = None,
 ) -> None:
     """Measure the speed targets (a few minutes)."""
-    from mccbench.speed.report import measure_and_report
+    from mccbench.cli import timing
 
-    measure_and_report(out)
+    timing.measure_speed(names or [], out)
 
 
 @app.command("compile")

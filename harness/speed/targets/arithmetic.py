@@ -5,12 +5,14 @@ roots, part of Newton's Hessian, and lanes that wait. The peak is what BLAS reac
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import FrameType
 
 import numpy as np
 import pandas as pd
 
+from mccbench.report.tables import Column, Table
+from mccbench.report.writing import numbers
 from mccbench.solvers.lanes.language import abs2, fused
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.workspaces import BoundProgram
@@ -18,12 +20,29 @@ from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.kernels.water import new_water
 from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.newton import new_newton
-from mccbench.speed.measure import TOL, batch_seconds, rayleigh, seconds_of
+from mccbench.speed.draws import rayleigh
+from mccbench.speed.findings import Finding
+from mccbench.speed.timing import TOL, batch_seconds, seconds_of
 
 COUNTED_DRAWS, TIMED_DRAWS, SIDE = 8, 4096, 1024
 
 
-def utilisation() -> pd.DataFrame:
+def measure() -> Iterator[Finding]:
+    used = _utilisation()
+    columns = [
+        Column("Work", list(used["work"])),
+        Column.of("Operations", used["operations"], lambda count: numbers.significant(count, 2)),
+        Column.of("Gflop/s", used["rate"] / 1e9, lambda rate: numbers.significant(rate, 2)),
+        Column.of("Peak", used["peak"] / 1e9, lambda rate: numbers.significant(rate, 2)),
+        Column.of("Share (%)", 100 * used["rate"] / used["peak"], lambda share: f"{share:.0f}"),
+    ]
+    caption = (
+        "Operations in sums of products, per channel at 10 dB. The peak is a large real matrix product's, in BLAS."
+    )
+    yield Table("arithmetic", "Arithmetic rate on one core", caption, used, columns, [True] * len(used))
+
+
+def _utilisation() -> pd.DataFrame:
     """Floating-point operations for a channel at 10 dB, their rate per second, and that as a share of the peak."""
     square, rows = np.ones((SIDE, SIDE)), []
     for model in ("cooperative", "cognitive"):

@@ -1,0 +1,19 @@
+"""The speed targets, in groups. A group is a file here with a function `measure`, which yields what it finds."""
+
+from typing import NamedTuple
+
+
+class Group(NamedTuple):
+    name: str  # of its file
+    summary: str
+    on_one_core: bool = True
+
+
+GROUPS = (
+    Group("water_filling", "the capacity against NumPy"),
+    Group("against_cvxpy", "the capacity against cvxpy"),
+    Group("arithmetic", "the kernels' share of the core's peak"),
+    Group("sizes", "policies and large problems"),
+    Group("scaling", "threads and memory", on_one_core=False),
+    Group("start", "starting and compiling", on_one_core=False),
+)
