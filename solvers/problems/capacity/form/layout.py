@@ -44,6 +44,7 @@ class Layout:
     tones: int = 1
     has_power: bool = True
     has_antenna_power: bool = False
+    has_user_traces: bool = False  # then each user's covariances have trace 1, as on an uplink, and not all together
 
     @staticmethod
     def of(
@@ -159,6 +160,16 @@ class Layout:
     def unknowns(self) -> int:
         """The real numbers in one tone's covariances."""
         return sum(size * size for size in self.receive)
+
+    @cached_property
+    def traces(self) -> int:
+        """How many constraints there are on the covariances' traces."""
+        return len(self.order) if self.has_user_traces else 1
+
+    @cached_property
+    def trace_of(self) -> tuple[int, ...]:
+        """The one that each user is under."""
+        return tuple(place if self.has_user_traces else 0 for place in range(len(self.order)))
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:

@@ -10,6 +10,9 @@ and divided by their number. A protected receiver enters D just as a user with S
 
 The *level* is ν = Σ tr ∇_k S_k. At the optimum every stream that has power gains ν from a unit more of it: it is the
 multiplier of the trace, and 1/ν is the height of the water in water-filling.
+
+With one limit, so that D = I, f is an uplink's weighted sum rate. There each user has a trace of 1 to itself, and a
+multiplier of its own, and these add up to the level.
 """
 
 from __future__ import annotations

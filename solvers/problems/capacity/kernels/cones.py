@@ -118,7 +118,8 @@ def move(space: Workspace, system: System, length: Number, live: Mask) -> None:
         space.prices[limit] *= growth
         system.price_duals[limit] += where(live, length * system.price_dual_steps[limit], 0.0)
         system.price_duals[limit] *= growth
-    system.multiplier += where(live, length * system.outer_steps[system.priced], 0.0)
+    for trace in range(len(system.multipliers)):
+        system.multipliers[trace] += where(live, length * system.outer_steps[system.priced + trace], 0.0)
     for tone in range(space.tones):
         for user in range(space.users):
             _move_user(space, system, length, live, tone, space.first_modes[user], modes_of(space, user))

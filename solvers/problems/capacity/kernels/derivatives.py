@@ -70,7 +70,7 @@ def add_derivatives(space: Workspace, system: System, tone: int, group: int) -> 
 def _add_term(space: Workspace, system: System, block: RealMatrix, user: int, weight: float, n: int) -> None:
     """In these coordinates Δ → PΔP† has Re(P_ai·P_bj*) + Im(P_aj·P_bi*) in row (a, b) and column (i, j)."""
     projector, top, at = system.projector, space.first_modes[user], system.first_unknowns[user]
-    right = block[system.unknowns + system.priced + 1]
+    right = block[system.unknowns + system.border]
     for a in range(n):
         for b in range(a):
             projector[top + b, top + a] = conj(projector[top + a, top + b])

@@ -67,7 +67,8 @@ def judge_answers(judge: Judge, count: int) -> None:
             space.prices[limit] = larger(0.0, space.results[draws, PRICES + limit])
         normalise_prices(space, everywhere)
         _read_covariances(space, draws)
-        space.results[draws, TRACE] = normalise_power(space, everywhere)
+        normalise_power(space, everywhere)
+        space.results[draws, TRACE] = space.traces[0]
         find_bounds(space, LOWER_PRECISION, everywhere)
         write_results(space, draws, 1)
         transmit(space, judge.policy)

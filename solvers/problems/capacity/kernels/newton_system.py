@@ -4,9 +4,9 @@ Everything is scaled by the current point: S moves to T†(I + Δ)T and λ to λ
 match. A Hermitian Δ is stored as the real matrix Re Δ + Im Δ, which has the same inner products.
 
 With A the negated Hessian in Δ and H the Hessian in δ, each with its barrier, C the mixed derivative, and τ the
-gradient of tr S, the step solves
+gradients of the traces, the step solves
 
-    A·Δ − C·δ + τ·dν = b,      Cᵀ·Δ + H·δ + λ·dν' = r,      τ·Δ = 0,      λ·δ = 0.
+    A·Δ − C·δ + τ·dν = b,      Cᵀ·Δ + H·δ + λ·dν' = r,      τᵀ·Δ = 0,      λ·δ = 0.
 
 A has a block for each tone. Each is factored with the rows C, −τ and b below it, which leaves a system in δ and dν.
 """
@@ -42,6 +42,7 @@ from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, mode
 class System:
     unknowns: int  # of one tone
     priced: int  # the unknowns δ: none if there is only one limit
+    border: int  # the unknowns that all tones share: δ, and a dν for each trace
     first_unknowns: Indices
     blocks: RealMatrices  # for each tone A's lower triangle, then C, −τ and b as rows
     outer: RealMatrix  # the lower triangle of the system in (δ, dν), then its right side and λ as rows
@@ -52,7 +53,7 @@ class System:
     price_duals: Vector
     outer_steps: Vector  # δ, then dν
     price_dual_steps: Vector
-    multiplier: Number  # of the trace: it tends to the level ν
+    multipliers: Vector  # of the traces: their sum tends to the level ν
 
     # Room for `derivatives.py`.
     projector: Matrix  # P
@@ -68,20 +69,22 @@ def new_system(memory: Memory, layout: Layout) -> System:
     first_unknowns = np.array(list(accumulate((size**2 for size in layout.receive), initial=0)), np.int64)
     unknowns, priced = int(first_unknowns[-1]), layout.limits if layout.limits > 1 else 0
     modes, (kinds, rows) = layout.first_modes[-1], layout.row_limits.shape
+    border = priced + layout.traces
     like_roots = (layout.tones, modes, max(layout.receive))
     return System(
         unknowns=unknowns,
         priced=priced,
+        border=border,
         first_unknowns=first_unknowns,
-        blocks=real(layout.tones, unknowns + priced + 2 + SPARE_ROWS, unknowns | 1),
-        outer=real(priced + 3 + SPARE_ROWS, priced + 1),
+        blocks=real(layout.tones, unknowns + border + 1 + SPARE_ROWS, unknowns | 1),
+        outer=real(border + 2 + SPARE_ROWS, border),
         duals=complex_(*like_roots),
         steps=complex_(*like_roots),
         dual_steps=complex_(*like_roots),
         price_duals=real(priced),
-        outer_steps=real(priced + 1),
+        outer_steps=real(border),
         price_dual_steps=real(priced),
-        multiplier=real(),
+        multipliers=real(layout.traces),
         projector=complex_(modes, modes | 1),
         filtered=complex_(modes, rows),
         row_shares=real(kinds, rows),
@@ -101,7 +104,7 @@ def place_of(a: int, b: int) -> int:
 def start_block(space: Workspace, system: System, tone: int, barrier: Number) -> None:
     """The parts of a tone's rows that do not come from f. The barrier's is Δ → (ZΔ + ΔZ)/2, the HKM direction."""
     block, size = system.blocks[tone], system.unknowns
-    for i in range(size + system.priced):
+    for i in range(size + system.border):
         for j in range(i + 1 if i < size else size):
             block[i, j] = 0.0
     for user in range(space.users):
@@ -111,13 +114,15 @@ def start_block(space: Workspace, system: System, tone: int, barrier: Number) ->
 @by_size
 def _start_user(space: Workspace, system: System, tone: int, barrier: Number, user: int, n: int) -> None:
     block, size, first, at = system.blocks[tone], system.unknowns, space.first_modes[user], system.first_unknowns[user]
+    trace_row, right = block[size + system.priced + space.trace_of[user]], block[size + system.border]
+    multiplier = system.multipliers[space.trace_of[user]]
     for a in range(n):
         for b in range(n):
             i = at + place_of(a, b)
             entry = inner(space.roots[tone, first + a], space.roots[tone, first + b], 0, n)
             trace = entry.real + entry.imag
-            block[size + system.priced, i] = -trace
-            block[size + system.priced + 1, i] = (barrier if a == b else number(0.0)) - system.multiplier * trace
+            trace_row[i] = -trace
+            right[i] = (barrier if a == b else number(0.0)) - multiplier * trace
             row = block[i]
             for k in range(n):
                 of_a, of_b = 0.5 * system.duals[tone, first + a, k], 0.5 * system.duals[tone, first + b, k]
@@ -130,7 +135,7 @@ def _start_user(space: Workspace, system: System, tone: int, barrier: Number, us
 @kernel
 def eliminate_block(system: System, tone: int) -> None:
     """Factor a tone's block, and add what it leaves to the outer system."""
-    block, size, border = system.blocks[tone], system.unknowns, system.priced + 1
+    block, size, border = system.blocks[tone], system.unknowns, system.border
     factor_bordered(block, size, size + border + 1)
     for i in range(border):
         for j in range(i + 1):
@@ -140,32 +145,31 @@ def eliminate_block(system: System, tone: int) -> None:
 
 @kernel
 def solve_outer(space: Workspace, system: System, barrier: Number) -> None:
-    outer, priced, steps = system.outer, system.priced, system.outer_steps
-    right, normal = outer[priced + 1], outer[priced + 2]
+    outer, priced, border, steps = system.outer, system.priced, system.border, system.outer_steps
+    right, normal = outer[border], outer[border + 1]
     for limit in range(priced):
         # A limit that is not in use has no entries, and stays where it is.
         used, price = space.in_use[limit], space.prices[limit]
         outer[limit, limit] += system.price_duals[limit] + (1.0 - used)
-        right[limit] += used * (price * (space.demands[limit] - system.multiplier) + barrier)
+        right[limit] += used * (price * (space.demands[limit] - system.multipliers[0]) + barrier)
         normal[limit] = used * price
         for other in range(limit + 1):
             outer[limit, other] += system.half_hessian[limit, other] + system.half_hessian[other, limit]
-    factor_bordered(outer, priced + 1, priced + 3)
-    length = dot(normal, normal, priced + 1)
-    along = where(length > 0.0, dot(normal, right, priced + 1) / length, 0.0)
-    for i in range(priced + 1):
+    factor_bordered(outer, border, border + 2)
+    length = dot(normal, normal, border)
+    along = where(length > 0.0, dot(normal, right, border) / length, 0.0)
+    for i in range(border):
         steps[i] = right[i] - along * normal[i]
-    solve_transposed(outer, priced + 1, steps)
+    solve_transposed(outer, border, steps)
     for limit in range(priced):
-        system.price_dual_steps[limit] = space.in_use[limit] * barrier - system.price_duals[limit] * (
-            1.0 + steps[limit]
-        )
+        used, dual = space.in_use[limit], system.price_duals[limit]
+        system.price_dual_steps[limit] = used * barrier - dual * (1.0 + steps[limit])
 
 
 @kernel
 def solve_block(space: Workspace, system: System, tone: int, barrier: Number) -> None:
     """A tone's steps, from the outer solution."""
-    block, size, border = system.blocks[tone], system.unknowns, system.priced + 1
+    block, size, border = system.blocks[tone], system.unknowns, system.border
     solution = block[size + border]
     for row in range(border):
         for i in range(size):
@@ -177,7 +181,7 @@ def solve_block(space: Workspace, system: System, tone: int, barrier: Number) ->
 
 @by_size
 def _unpack_steps(space: Workspace, system: System, tone: int, barrier: Number, user: int, n: int) -> None:
-    solution, steps = system.blocks[tone, system.unknowns + system.priced + 1], system.steps[tone]
+    solution, steps = system.blocks[tone, system.unknowns + system.border], system.steps[tone]
     duals, first, at = system.duals[tone], space.first_modes[user], system.first_unknowns[user]
     for a in range(n):
         for b in range(n):
@@ -193,7 +197,7 @@ def _unpack_steps(space: Workspace, system: System, tone: int, barrier: Number, 
 
 @inlined
 def clear_outer(system: System) -> None:
-    for i in range(system.priced + 3):
+    for i in range(system.border + 2):
         fill(system.outer[i], 0.0)
     for i in range(system.priced):
         fill(system.half_hessian[i], 0.0)

@@ -119,17 +119,29 @@ def find_effective_channel(water: Water, user: int, live: Mask) -> None:
     refine_modes(water, user, ALL_SWEEPS, number(0.0), live)
 
 
-@kernel
+@inlined
 def allocate_power(water: Water) -> None:
-    """Water-fill the whole budget over the eigenmodes of all users and tones."""
-    tones, modes, best = water.space.tones, water.space.modes, number(0.0)
+    """One joint water-fill over the eigenmodes of all users."""
+    _allocate(water, 0, water.space.modes)
+
+
+@inlined
+def allocate_own_power(water: Water, user: int) -> None:
+    """Water-fill a user that has a trace to itself."""
+    _allocate(water, water.space.first_modes[user], water.space.first_modes[user + 1])
+
+
+@kernel
+def _allocate(water: Water, first: int, stop: int) -> None:
+    """Water-fill a trace of 1 over these eigenmodes of every tone."""
+    tones, best = water.space.tones, number(0.0)
     for tone in range(tones):
-        for mode in range(modes):
+        for mode in range(first, stop):
             best = larger(best, water.gains[tone, mode])
     # Depths count from the best mode's floor: at low SNR the floors themselves would swamp the budget.
     over_best = 1.0 / best
     for tone in range(tones):
-        for mode in range(modes):
+        for mode in range(first, stop):
             gain = water.gains[tone, mode]
             floor = (best - gain) * over_best * water.over_gains[tone, mode]
             water.floors[tone, mode] = where(gain > 0.0, floor, NO_GAIN)
@@ -138,7 +150,7 @@ def allocate_power(water: Water) -> None:
     while True:
         volume, active = number(1.0), number(0.0)
         for tone in range(tones):
-            for mode in range(modes):
+            for mode in range(first, stop):
                 is_active = water.floors[tone, mode] < depth
                 volume += where(is_active, water.floors[tone, mode], 0.0)
                 active += where(is_active, 1.0, 0.0)
@@ -146,7 +158,7 @@ def allocate_power(water: Water) -> None:
             break
         depth, were_active = smaller(volume / active, depth), active
     for tone in range(tones):
-        for mode in range(modes):
+        for mode in range(first, stop):
             water.powers[tone, mode] = larger(depth - water.floors[tone, mode], 0.0)
 
 

@@ -58,6 +58,7 @@ class Workspace:
     has_separate_budgets: bool
     first_modes: Indices
     reach: Indices
+    trace_of: Indices
     weights: Floats
     group_antennas: Indices
     group_starts: Indices  # the first user
@@ -79,6 +80,7 @@ class Workspace:
     in_use: Vector  # 1 or 0 for each limit
 
     roots: Matrices  # tones, modes, the user's own modes
+    traces: Vector  # as they were before the covariances were last normalised
     prices: Vector
     over_prices: Vector  # 1 / the price of each row
     scales: Vector  # of each antenna and each protected mode, at these prices
@@ -89,6 +91,7 @@ class Workspace:
     powers: Vector  # what each row would send at the price 1; times its price, they add up to the level
     demands: Vector  # −∂f/∂λ
     curvature: Number  # ∂²f/∂u², for a split
+    steepest: Vector  # the largest eigenvalue of any gradient under each trace
     lower: Number
     upper: Number
     iterations: Number
@@ -120,6 +123,7 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
         has_separate_budgets=layout.has_separate_budgets,
         first_modes=np.array(layout.first_modes, np.int64),
         reach=np.array(layout.reach, np.int64),
+        trace_of=np.array(layout.trace_of, np.int64),
         weights=np.array(layout.weights),
         group_antennas=np.array([group.antennas for group in layout.groups], np.int64),
         group_starts=np.array([group.first_user for group in layout.groups], np.int64),
@@ -137,6 +141,7 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
         heard=real(rows),
         in_use=real(layout.limits),
         roots=complex_(tones, modes, largest),
+        traces=real(layout.traces),
         prices=real(layout.limits),
         over_prices=real(rows),
         scales=real(rows),
@@ -145,6 +150,7 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
         powers=real(rows),
         demands=real(layout.limits),
         curvature=real(),
+        steepest=real(layout.traces),
         lower=real(),
         upper=real(),
         iterations=real(),
@@ -256,27 +262,26 @@ def apply_prices(space: Workspace) -> None:
 
 @kernel
 def spread_power(space: Workspace) -> None:
-    """Set all covariances to one multiple of the identity."""
-    amplitude = sqrt(number(1.0 / (space.tones * (space.modes - space.protected))))
+    """Spread each trace evenly over its tones and antennas."""
     for tone in range(space.tones):
         for user in range(space.users):
-            set_identity(space.roots[tone], space.first_modes[user], modes_of(space, user), amplitude)
+            set_identity(space.roots[tone], space.first_modes[user], modes_of(space, user), 1.0)
+    normalise_power(space, all_lanes())
 
 
 @kernel
-def normalise_power(space: Workspace, live: Mask) -> Number:
-    """Scale the covariances to trace 1. Returns what the trace was."""
-    trace = number(0.0)
+def normalise_power(space: Workspace, live: Mask) -> None:
+    """Scale the covariances so that each trace is 1."""
+    fill(space.traces, 0.0)
     for tone in range(space.tones):
         for user in range(space.users):
             for mode in range(space.first_modes[user], space.first_modes[user + 1]):
-                trace += energy(space.roots[tone, mode], 0, modes_of(space, user))
-    factor = where(live, sqrt(reciprocal(trace)), 1.0)
-    for tone in range(space.tones):
-        for user in range(space.users):
+                space.traces[space.trace_of[user]] += energy(space.roots[tone, mode], 0, modes_of(space, user))
+    for user in range(space.users):
+        factor = where(live, sqrt(reciprocal(space.traces[space.trace_of[user]])), 1.0)
+        for tone in range(space.tones):
             for mode in range(space.first_modes[user], space.first_modes[user + 1]):
                 scale(space.roots[tone, mode], factor, space.roots[tone, mode], modes_of(space, user))
-    return trace
 
 
 @inlined

@@ -145,7 +145,9 @@ def _start(method: Newton, tol: float, live: Mask) -> None:
     for limit in range(len(space.prices)):
         space.prices[limit] *= sqrt(space.demands[limit] + LEAST_DEMAND * space.level)
     normalise_prices(space, live)
-    system.multiplier, space.iterations = space.level, 0.0
+    space.iterations = 0.0
+    for trace in range(len(system.multipliers)):
+        system.multipliers[trace] = space.level * (1.0 / len(system.multipliers))
     centre_duals(space, system, method.per_cone * space.level, live)
     method.gap, method.target_gap = complementarity(space, system), tol * space.value
     method.step_length, method.barrier_cut = FIRST_STEP, 1.0
