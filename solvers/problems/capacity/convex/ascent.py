@@ -6,7 +6,6 @@ in the paper's algorithms. With one limit there is no such term, and one solve i
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -15,16 +14,15 @@ import numpy as np
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.convex.calling import Backend
 from mccbench.solvers.core.interface import NetworkAnswer, Options
-from mccbench.solvers.core.matrices import adjoint, squared
-from mccbench.solvers.problems.capacity.convex.game import Game, Rows
+from mccbench.solvers.core.matrices import adjoint
+from mccbench.solvers.problems.capacity.convex.game import Game
 from mccbench.solvers.problems.capacity.convex.prices import Expansion, cheapest
-from mccbench.solvers.problems.capacity.convex.program import Effort, Program
+from mccbench.solvers.problems.capacity.convex.program import Effort, Program, at_fixed_prices
 from mccbench.solvers.problems.capacity.convex.trials import AIM, Trial, best_of, certified
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.judging.certificate import feasible_roots
 
 MAX_SOLVES = 30
-FAINTEST = 0.03
 STEP_LENGTHS = (1.0, 0.9, 0.5, 0.2, 0.05, 0.01, 0.001)
 
 
@@ -75,7 +73,7 @@ def _iterate(game: Game, covariances: Sequence[Complex], prices: Real) -> Iterat
 
 def _program(game: Game, now: Iterate, effort: Effort) -> Program:
     at = now.at
-    program = _at_fixed_prices(game.whitened(at.prices), now.covariances, effort)
+    program = at_fixed_prices(game.whitened(at.prices), now.covariances, effort)
     program.objective /= at.level
     if len(at.prices) > 1:
         # The least of −demands·δ + δ·curvature·δ/2 over all δ that keep λ + δ on the simplex, in its dual form.
@@ -86,18 +84,6 @@ def _program(game: Game, now: Iterate, effort: Effort) -> Program:
         level, reaction, slack = cp.Variable(), cp.Variable(len(scale)), cp.Variable(len(scale), nonneg=True)
         program.constraints.append((level - demands) / scale - slack == axes * np.sqrt(np.maximum(sizes, 0)) @ reaction)
         program.objective -= (at.prices * scale) @ slack + cp.sum_squares(reaction) / 2
-    return program
-
-
-def _at_fixed_prices(rows: Rows, present: Sequence[Complex], effort: Effort) -> Program:
-    """Faint links would drown in the solver's tolerance, so they are amplified, and the gradient is then put right."""
-    gain = FAINTEST / squared(rows.links).sum(axis=1).max()
-    if gain <= 1:
-        return Program(rows, effort)
-    louder = replace(rows, links=rows.links * np.sqrt(gain))
-    program = Program(louder, effort)
-    pairs = zip(rows.gradients(present), louder.gradients(present), strict=True)
-    program.objective = program.objective / gain + program.inner_products([(a - b / gain)[None] for a, b in pairs])[0]
     return program
 
 

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.convex.calling import Backend
+from mccbench.solvers.core.matrices import squared
 from mccbench.solvers.problems.capacity.convex.game import Rows, Term, terms
+
+FAINTEST = 0.03  # links of less energy are amplified to this
 
 
 class Inner(NamedTuple):
@@ -55,8 +58,10 @@ class Program:
         self._layout, self._effort, self._noise, self._conditioned = rows.layout, effort, noise, conditioned
         self._is_real = not rows.links.imag.any()
         self._variables = [[self._hermitian(size) for _ in rows.links] for size in rows.layout.receive]
-        every = [variable for own in self._variables for variable in own]
-        self.constraints = [*(variable >> 0 for variable in every), _real(sum(map(cp.trace, every))) <= 1]
+        self.constraints = [variable >> 0 for own in self._variables for variable in own]
+        for trace in range(rows.layout.traces):
+            under = [own for own, its in zip(self._variables, rows.layout.trace_of, strict=True) if its == trace]
+            self.constraints.append(_real(sum(cp.trace(variable) for own in under for variable in own)) <= 1)
         self.objective = sum(
             term.weight * self._log_det(term, links, tone)
             for tone, links in enumerate(rows.links.real if self._is_real else rows.links)
@@ -121,6 +126,18 @@ class Program:
         below_complement = self._hermitian(corner.shape[1])
         self.constraints.append(matrix - corner @ below_complement @ corner.T >> 0)
         return cp.log_det(below_complement)
+
+
+def at_fixed_prices(rows: Rows, present: Sequence[Complex], effort: Effort) -> Program:
+    """Faint links would drown in the solver's tolerance, so they are amplified, and the gradient is then put right."""
+    gain = FAINTEST / squared(rows.links).sum(axis=1).max()
+    if gain <= 1:
+        return Program(rows, effort)
+    louder = replace(rows, links=rows.links * np.sqrt(gain))
+    program = Program(louder, effort)
+    pairs = zip(rows.gradients(present), louder.gradients(present), strict=True)
+    program.objective = program.objective / gain + program.inner_products([(a - b / gain)[None] for a, b in pairs])[0]
+    return program
 
 
 def _real(expression: Any) -> Any:
