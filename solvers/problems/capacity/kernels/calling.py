@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Any
 
+from mccbench.solvers.lanes.linalg import SPARE_ROWS
 from mccbench.solvers.lanes.workspaces import BoundProgram, Cost
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
@@ -26,7 +27,8 @@ def cost(layout: Layout) -> Cost:
 
 @lru_cache(256)
 def newton_cost(layout: Layout) -> Cost:
-    system = 8 * layout.tones * layout.unknowns * (layout.unknowns + layout.limits + 5) + 16 * layout.limits**2
+    border = layout.limits + layout.traces
+    system = 8 * layout.tones * layout.unknowns * (layout.unknowns + border + 1 + SPARE_ROWS) + 16 * border**2
     return cost(layout)._replace(working_bytes=cost(layout).working_bytes + system)
 
 
