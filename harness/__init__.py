@@ -1,4 +1,4 @@
-"""Certified sum capacity of the Gaussian MIMO cognitive radio channel, and benchmarks of its solvers.
+"""Certified sum capacity of the Gaussian MIMO cognitive radio channel and of networks, and benchmarks of solvers.
 
 >>> import mccbench as mcc
 >>> round(mcc.solve(mcc.paper_example()).sum_rate, 6)
@@ -8,67 +8,56 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+# Type checkers read the first list. At run time each name is imported from the second when it is first used, so that
+# the command line starts quickly.
 if TYPE_CHECKING:
-    from mccbench.api import solve
-    from mccbench.batch import solve_batch, solve_networks
-    from mccbench.conformance import check_solver
-    from mccbench.scenarios.channel import Channel, paper_example
-    from mccbench.scenarios.errors import InputError
-    from mccbench.scenarios.files import DoubtfulReading, load_channels, load_networks, save_networks
-    from mccbench.scenarios.network import Network, NetworkStack
-    from mccbench.scoring import evaluate
-    from mccbench.solvers.core.interface import Answer, Options, Status, Unsupported, network_solver
-    from mccbench.solvers.core.scoring.evaluation import Score
-    from mccbench.solvers.core.scoring.precoding import Precoding
-    from mccbench.solvers.core.solution import Solution
-    from mccbench.solvers.problems.capacity.paper.converse import converse_bound
-    from mccbench.stacks import BatchSolution
+    from mccbench.api import solve as solve
+    from mccbench.api import solve_batch as solve_batch
+    from mccbench.api import solve_networks as solve_networks
+    from mccbench.conformance import check_solver as check_solver
+    from mccbench.evaluating import evaluate as evaluate
+    from mccbench.scenarios.channel import Channel as Channel
+    from mccbench.scenarios.channel import ChannelStack as ChannelStack
+    from mccbench.scenarios.channel import paper_example as paper_example
+    from mccbench.scenarios.errors import DoubtfulReading as DoubtfulReading
+    from mccbench.scenarios.errors import InputError as InputError
+    from mccbench.scenarios.files import load_channels as load_channels
+    from mccbench.scenarios.files import load_networks as load_networks
+    from mccbench.scenarios.files import save_networks as save_networks
+    from mccbench.scenarios.network import Network as Network
+    from mccbench.scenarios.network import NetworkStack as NetworkStack
+    from mccbench.solvers.core.interface import Options as Options
+    from mccbench.solvers.core.interface import Status as Status
+    from mccbench.solvers.core.interface import Unsupported as Unsupported
+    from mccbench.solvers.core.interface import network_solver as network_solver
+    from mccbench.solvers.core.policy import Policy as Policy
+    from mccbench.solvers.core.score import Score as Score
+    from mccbench.solvers.core.scoring.precoding import Precoding as Precoding
+    from mccbench.solvers.core.solution import BatchSolution as BatchSolution
+    from mccbench.solvers.core.solution import Iterate as Iterate
+    from mccbench.solvers.core.solution import Solution as Solution
+    from mccbench.solvers.problems.capacity.paper.answer import Answer as Answer
+    from mccbench.solvers.problems.capacity.paper.converse import converse_bound as converse_bound
+
+_HOMES = {
+    "api": ("solve", "solve_batch", "solve_networks"),
+    "conformance": ("check_solver",),
+    "evaluating": ("evaluate",),
+    "scenarios.channel": ("Channel", "ChannelStack", "paper_example"),
+    "scenarios.errors": ("DoubtfulReading", "InputError"),
+    "scenarios.files": ("load_channels", "load_networks", "save_networks"),
+    "scenarios.network": ("Network", "NetworkStack"),
+    "solvers.core.interface": ("Options", "Status", "Unsupported", "network_solver"),
+    "solvers.core.policy": ("Policy",),
+    "solvers.core.score": ("Score",),
+    "solvers.core.scoring.precoding": ("Precoding",),
+    "solvers.core.solution": ("BatchSolution", "Iterate", "Solution"),
+    "solvers.problems.capacity.paper.answer": ("Answer",),
+    "solvers.problems.capacity.paper.converse": ("converse_bound",),
+}
 
 __version__ = "0.1.0"
-__all__ = [
-    "Answer",
-    "BatchSolution",
-    "Channel",
-    "DoubtfulReading",
-    "InputError",
-    "Network",
-    "NetworkStack",
-    "Options",
-    "Precoding",
-    "Score",
-    "Solution",
-    "Status",
-    "Unsupported",
-    "check_solver",
-    "converse_bound",
-    "evaluate",
-    "load_channels",
-    "load_networks",
-    "network_solver",
-    "paper_example",
-    "save_networks",
-    "solve",
-    "solve_batch",
-    "solve_networks",
-]
-
-# Each name is imported when it is first used, so that the command line starts quickly.
-_HOMES = {
-    "api": ("solve",),
-    "batch": ("solve_batch", "solve_networks"),
-    "stacks": ("BatchSolution",),
-    "solvers.core.scoring.evaluation": ("Score",),
-    "conformance": ("check_solver",),
-    "scenarios.channel": ("Channel", "paper_example"),
-    "scenarios.errors": ("InputError",),
-    "scenarios.files": ("DoubtfulReading", "load_channels", "load_networks", "save_networks"),
-    "scenarios.network": ("Network", "NetworkStack"),
-    "solvers.core.interface": ("Answer", "Options", "Status", "Unsupported", "network_solver"),
-    "solvers.core.scoring.precoding": ("Precoding",),
-    "solvers.problems.capacity.paper.converse": ("converse_bound",),
-    "scoring": ("evaluate",),
-    "solvers.core.solution": ("Solution",),
-}
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> object:

@@ -1,72 +1,147 @@
-"""Solving one channel or network."""
+"""Solving one problem, or a stack of them."""
 
-from dataclasses import replace
-from functools import lru_cache, partial
+import warnings
+from functools import lru_cache
 from typing import Any
 
-from mccbench.scenarios.channel import Channel
-from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.network import Network
-from mccbench.solvers.core.interface import Options, SolverFunction, Status
-from mccbench.solvers.core.policy import no_policy
-from mccbench.solvers.core.registry import BUILT_IN, load_solver, make_options
-from mccbench.solvers.core.solution import Solution, failed
-from mccbench.solvers.lanes.program import CompilerFault
-from mccbench.solvers.problems.capacity.answers import judge, solve_and_judge, solver_inputs
-from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver
+from numpy.typing import ArrayLike
+
+from mccbench.cores import available_cores
+from mccbench.scenarios.channel import Channel, ChannelStack
+from mccbench.scenarios.errors import DoubtfulScore, InputError
+from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.solvers.core import driver
+from mccbench.solvers.core.interface import Options, Role, SolverFunction, Unsupported
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import as_problem, find_solver, make_options
+from mccbench.solvers.core.solution import BatchSolution, Solution
+from mccbench.solvers.core.solver import COMPILED, Solver
+from mccbench.solvers.core.threads import check_threads
 
 
 def solve(
-    channel: Channel | Network,
+    channel: Channel | Network | Problem,
     solver: str | SolverFunction = "auto",
     model: str = "cooperative",
     mu: float = 1.0,
     tol: float | None = None,
     **options: Any,
 ) -> Solution:
-    """Maximise a channel's mu·R_p + R_c, or a network's weighted sum rate, and certify the result.
+    """Solve one problem, and certify the result.
 
+    channel: a `Channel` for its largest mu·R_p + R_c, a `Network` for its capacity, or a problem such as `MaxMin`
     solver:  a built-in name, "file.py:name", "module:name", an entry point's name, or a function
     model:   for a channel: "cooperative" is the paper's equation (2); "cognitive" is what the radios can really reach
-    tol:     the relative gap between the bounds; by default 1e-8, and 1e-5 for the cvxpy solvers
+    tol:     the relative gap between the bounds; by default the problem's, and 1e-5 for the cvxpy solvers
     options: max_iterations, alpha0, trace, search (see `Options`), or anything for a user's solver
 
     Bad input raises `InputError`. A solver's failure does not raise: see the result's `status` and `message`.
     """
-    if not isinstance(channel, Channel | Network):
-        hint = ": use solve_networks for a stack" * (type(channel).__name__ == "NetworkStack")
-        raise InputError(f"channel must be an mccbench.Channel or Network, but is {type(channel).__name__}{hint}")
-    if not options and type(solver) is type(model) is str and solver in BUILT_IN and {type(mu), type(tol)} <= _PLAIN:
-        function, settings = _built_in(solver, model, mu, tol)
+    problem = as_problem(channel, model, mu, "channel")
+    if problem.is_stack:
+        raise InputError(f"solve takes one network, but this has {len(problem)} draws: use solve_networks for a stack")
+    kind = type(problem)
+    if (
+        not options
+        and type(solver) is type(model) is str
+        and {type(mu), type(tol)} <= _PLAIN
+        and solver in _names(kind)
+    ):
+        chosen, settings = _built_in(kind, solver, model=model, mu=mu, tol=tol)
     else:
-        function, settings = _resolve(solver, model, mu, tol, **options)
-    if isinstance(channel, Channel):
-        return _solve(channel, function, settings)
-    if settings.model != "cooperative" or settings.mu != 1:
-        raise InputError("model and mu are for a Channel: a Network has its own senders and weights")
-    found = _solve(channel, function, settings)
-    unanswered = found.status in (Status.ERROR, Status.UNSUPPORTED)
-    return replace(found, _policy=partial(no_policy, channel.users)) if unanswered else found
+        chosen, settings = _resolve(kind, solver, model=model, mu=mu, tol=tol, **options)
+    found = driver.solve_one(problem, chosen, settings)
+    if found.message:
+        warn_of_caveat(problem, found.message)
+    return found
 
 
-def _resolve(
-    solver: str | SolverFunction, model: str, mu: float, tol: float | None, **options: Any
-) -> tuple[SolverFunction, Options]:
-    return load_solver(solver), make_options(solver, {"model": model, "mu": mu, "tol": tol, **options})
+def solve_batch(
+    h_pp: ArrayLike,
+    h_cp: ArrayLike,
+    h_cc: ArrayLike,
+    p_p: ArrayLike,
+    p_c: ArrayLike,
+    model: str = "cooperative",
+    threads: int | None = None,
+    *,
+    mu: float = 1.0,
+    tol: float | None = None,
+    solver: str = "auto",
+    noise_p: ArrayLike = 1.0,
+    noise_c: ArrayLike = 1.0,
+    covariances: bool = False,
+    **options: Any,
+) -> BatchSolution:
+    """Solve N channels: links are (N, receive, transmit), powers and noises numbers or (N,).
+
+    With `covariances`, the judge finds the bounds anew from them, and the policies; otherwise the bounds are the
+    solver's own. A channel that holds NaN gets the status "error" and spoils no other. `threads` defaults to
+    all cores and changes no result. `solver` is auto, newton, alg1 or alg2.
+    """
+    problem = as_problem(ChannelStack(h_pp, h_cp, h_cc, p_p, p_c, noise_p=noise_p, noise_c=noise_c), model, mu)
+    chosen = find_solver(solver, type(problem))
+    if chosen.language != COMPILED or chosen.role is not Role.EXACT:
+        raise InputError(f"solve_batch runs auto, newton, alg1 or alg2, not {solver!r}")
+    settings = make_options(chosen, type(problem), {"model": model, "mu": mu, "tol": tol, **options})
+    return _solve_stack(problem, chosen, settings, threads, covariances)
+
+
+def solve_networks(
+    stack: NetworkStack | Problem,
+    solver: str | SolverFunction = "auto",
+    tol: float | None = None,
+    threads: int | None = None,
+    policies: bool = False,
+    progress: driver.Progress | None = None,
+    **options: Any,
+) -> BatchSolution:
+    """Solve each draw of a `NetworkStack`, or of a problem around one, with any solver that `solve` takes.
+
+    With `policies`, the result has each network's precoders and rates. A network that holds NaN gets the status
+    "error" and spoils no other. `threads` defaults to all cores and changes no result. `progress` is called with the
+    number of networks that are done.
+    """
+    if not isinstance(stack, NetworkStack) and not (isinstance(stack, Problem) and stack.is_stack):
+        given = f"a {type(stack).__name__} of one network" if isinstance(stack, Problem) else type(stack).__name__
+        raise InputError(f"stack must be an mccbench.NetworkStack, or a problem around one, but is {given}")
+    if options.keys() & {"model", "mu"}:
+        raise InputError("model and mu are for channels: a network has its own senders and weights")
+    problem = as_problem(stack)
+    return _solve_stack(problem, *_resolve(type(problem), solver, tol=tol, **options), threads, policies, progress)
+
+
+def warn_of_caveat(problem: Problem, message: str) -> None:
+    """If the message of a scored precoding holds the problem's caveat. It is blamed on the API's caller."""
+    if (caveat := problem.caveat()) and caveat in message:
+        warnings.warn(DoubtfulScore("h_pc", caveat, 'Use model="cognitive" to count it'), stacklevel=3)
+
+
+def _resolve(kind: type[Problem], solver: str | SolverFunction, /, **settings: Any) -> tuple[Solver, Options]:
+    chosen = find_solver(solver, kind)
+    return chosen, make_options(chosen, kind, settings)
 
 
 # Checking the options anew would take as long as a small solve.
-_built_in = lru_cache(64)(_resolve)
+_built_in: Any = lru_cache(64)(_resolve)
 _PLAIN = {int, float, type(None)}
 
 
-def _solve(problem: Channel | Network, solver: SolverFunction, options: Options) -> Solution:
+@lru_cache
+def _names(kind: Any) -> frozenset[str]:
+    return frozenset(solver.name for solver in kind.solvers)
+
+
+def _solve_stack(
+    problem: Problem,
+    solver: Solver,
+    options: Options,
+    threads: int | None,
+    policies: bool,
+    progress: driver.Progress | None = None,
+) -> BatchSolution:
+    check_threads(threads)
     try:
-        if isinstance(solver, CompiledSolver) and not options.trace:
-            return solve_and_judge(problem, solver, options)
-        answer = solver(*solver_inputs(solver, problem, options))
-    except (KeyboardInterrupt, CompilerFault):
-        raise
-    except BaseException as error:  # sys.exit() in a solver, or a panic in its library
-        return failed(error)
-    return judge(problem, answer, options)
+        return driver.solve_stack(problem, solver, options, threads or available_cores(), policies, progress)
+    except Unsupported as error:
+        raise InputError(str(error)) from None

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mccbench.api import solve
-from mccbench.batch import solve_networks
+from mccbench.api import solve, solve_networks
 from mccbench.region import trace_region
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.channel import Channel, ChannelStack

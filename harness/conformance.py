@@ -1,69 +1,18 @@
-"""A test for any solver, on channels and networks whose optimum is known in closed form or was certified."""
+"""A test for any solver, on problems whose optimum is known in closed form or was certified."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from mccbench.api import solve
-from mccbench.scenarios.channel import Channel, paper_example
-from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.network import Network
-from mccbench.solvers.core.interface import SolverFunction, Status, takes_networks
-from mccbench.solvers.core.registry import load_solver
+from mccbench.scenarios.channel import SENDERS
+from mccbench.scenarios.errors import InputError, unknown
+from mccbench.solvers.core.driver import solve_one
+from mccbench.solvers.core.interface import Role, SolverFunction, Status, mark_of, takes_networks
+from mccbench.solvers.core.problem import KnownOptimum
+from mccbench.solvers.core.registry import DEFAULT_PROBLEM, channel_problem, find_solver, make_options, problem_named
 from mccbench.solvers.core.solution import Solution
-
-
-class KnownOptimum(NamedTuple):
-    name: str
-    channel: Channel
-    cooperative: float
-    cognitive: float
-
-
-def known_optima() -> Iterator[KnownOptimum]:
-    """Each value but the first is a closed form; that one was certified to 1e-8 by three different methods."""
-    yield KnownOptimum("the paper's example", paper_example(), 5.286718874, 4.576828131)
-
-    rotation = np.array([[1, 1j], [1j, 1]]) / math.sqrt(2)
-    h_pp, h_cc = rotation @ np.diag([2, 1]), np.array([[3, 4j, 0]]) / 5
-    # Water-filling power 3 over the gains 4 and 1 reaches the level 17/8.
-    separate = math.log2(4 * 17 / 8) + math.log2(17 / 8) + math.log2(1 + 7)
-    yield KnownOptimum("no cross link", Channel(h_pp, np.zeros((2, 3)), h_cc, 3, 7), separate, separate)
-
-    joint = math.log2(1 + (math.sqrt(4) * 1 + math.sqrt(9) * 2) ** 2)
-    yield KnownOptimum("a cross link that is best used only to help", Channel(1, 2j, 0.5, 4, 9), joint, joint)
-
-    strong = math.log2(1 + 1e4) + math.log2(1 + 4e4)
-    yield KnownOptimum("40 dB", Channel(1j, 0, 2, 1e4, 1e4), strong, strong)
-
-    noisy = math.log2(1 + 6 / 2) + math.log2(1 + 5 / 0.5)
-    yield KnownOptimum("unequal noise", Channel(1, 0, 1, 6, 5, noise_p=2, noise_c=0.5), noisy, noisy)
-
-
-def known_networks() -> Iterator[tuple[str, Network, float]]:
-    """A network for each keyword, with its optimum. Each is a closed form, but for two that were certified to 1e-8."""
-    rotation = np.array([[1, 1j], [1j, 1]]) / math.sqrt(2)
-    filled = math.log2(4 * 17 / 8) + math.log2(17 / 8)
-    yield "one MIMO link", Network([np.diag([2, 1]) @ rotation], 3), filled
-    yield "two tones", Network(np.reshape([2, 1j], (1, 2, 1, 1)), 1.5), filled / 2
-    yield "three users that interfere", Network([[1, -0.3, 0.2], [-0.4, 2, 0.5], [-0.1, 0.2, 3]], 5), 8.35371866
-    yield "more users than antennas, one of them silent", Network(np.c_[[1, 0, 2j]], 10), math.log2(1 + 4 * 10)
-
-    # The powers are 2·level − 1/4 and level − 1, with the level 17/12.
-    weighted = 2 * math.log2(4 * 2 * 17 / 12) + math.log2(17 / 12)
-    yield "weights", Network(np.diag([1, 2]) @ rotation, 3, weights=[1, 2]), weighted
-
-    # The gains are 4, 1 and 1, and the level is 11/4.
-    unequal = Network(np.split(np.diag([2, 1j, 2]), [2]), 6, noise=[1, 4])
-    yield "users that differ in antennas and noise", unequal, math.log2(11) + 2 * math.log2(11 / 4)
-
-    yield "a limit on each antenna", Network([[1, 2j]], antenna_power=[9, 4]), math.log2(1 + (3 + 2 * 2) ** 2)
-    yield "a protected receiver", Network([[1, 1j]], 10, protect=[([[1, 0]], 1)]), math.log2(1 + (1 + 3) ** 2)
-    yield "a null", Network([[1, 1j, 1]], 10, protect=[([[1, 1, 0]], 0)]), math.log2(1 + 2 * 10)
-    yield "a message that one transmitter does not know", paper_example().network("cognitive"), 4.576828131
+from mccbench.solvers.core.solver import Solver
 
 
 def check_solver(
@@ -76,40 +25,58 @@ def check_solver(
 ) -> None:
     """Raise AssertionError, listing every miss, unless the solver comes within `tol` of each known optimum.
 
-    A `network_solver` also gets networks, and may refuse any problem but not all. Its precoding need not be optimal:
-    it must meet every limit, reach `min_share` of each optimum, never exceed one, and not always be silent.
+    A `network_solver` also gets networks, of the problems that it declares or else of the capacity, and may refuse
+    any but not all. Unless its role is "exact", its precoding need not be optimal: it must meet every limit and
+    target, reach `min_share` of each optimum, never beat one, and not always be silent.
     Call it from a pytest test. `options` go to the solver.
     """
     if not (isinstance(min_share, Real) and 0 <= min_share <= 1):
         raise InputError(f"min_share must lie between 0 and 1, but is {min_share!r}")
-    function = load_solver(solver)
-    cases: list[tuple[str, Channel | Network, str, float]] = [
-        (f"{case.name} ({model})", case.channel, model, getattr(case, model, math.nan))
-        for model in ([models] if isinstance(models, str) else models)
-        for case in known_optima()
-    ]
-    is_for_channels = getattr(function, "takes_channels", False) and solver != "iwf"  # which solves no channel
-    if on_networks := takes_networks(function) and not is_for_channels:
-        cases += [(name, network, "cooperative", optimum) for name, network, optimum in known_networks()]
-
+    found_as = find_solver(solver, channel_problem())
+    may_refuse = found_as.is_built_in or takes_networks(found_as.method)
     misses, rates = [], []
-    for name, problem, model, optimum in cases:
-        found = solve(problem, solver, model, **options)
-        if on_networks and found.status == Status.UNSUPPORTED:
+    for case in _cases(found_as, [models] if isinstance(models, str) else models, may_refuse):
+        kind = type(case.problem)
+        chosen = find_solver(solver, kind)
+        settings = make_options(chosen, kind, {"model": getattr(case.problem, "model", None), **options})
+        found = solve_one(case.problem, chosen, settings)
+        if may_refuse and found.status == Status.UNSUPPORTED and not _must_solve(chosen, case):
             continue
         rates.append(found.sum_rate)
-        if miss := _miss(found, optimum, tol, min_share):
-            misses.append(f"{name}: {miss}")
-    if on_networks and not misses and not any(rates):
+        if miss := _miss(found, case, tol, 1.0 if chosen.role is Role.EXACT else min_share):
+            misses.append(f"{case.name}: {miss}")
+    if may_refuse and not misses and not any(rates):
         misses.append("it sends nothing on every problem" if rates else "it refuses every problem")
     if misses:
         raise AssertionError("\n".join(["the solver missed known optima:", *misses]))
 
 
-def _miss(found: Solution, optimum: float, tol: float, min_share: float) -> str:
-    if found.status in (Status.ERROR, Status.UNSUPPORTED) or not found.feasible:
+def _cases(solver: Solver, models: Sequence[str], with_networks: bool) -> list[KnownOptimum]:
+    for model in set(models) - SENDERS.keys():
+        raise unknown("model", model, SENDERS)
+    names = (not solver.is_built_in and mark_of(solver.method, "solved_problems")) or [DEFAULT_PROBLEM]
+    cases = []
+    if DEFAULT_PROBLEM in names:
+        cases += [case for case in channel_problem().known_optima() if case.problem.model in models]
+    if with_networks:
+        cases += [case for name in names for case in problem_named(name).known_optima()]
+    return cases
+
+
+def _must_solve(solver: Solver, case: KnownOptimum) -> bool:
+    """Our solvers of channels alone are held to every model that was asked for, as a user's are."""
+    return solver in case.problem.solvers and solver.name not in {
+        each.name for each in problem_named(case.problem.name).solvers
+    }
+
+
+def _miss(found: Solution, case: KnownOptimum, tol: float, min_share: float) -> str:
+    if math.isnan(case.value):
+        return "" if found.status == Status.INFEASIBLE else f"{found.status}, but the targets cannot be met"
+    if math.isnan(found.value) or not found.feasible:
         return f"{found.status}: {found.message}"
+    achieved, best = (found.value, case.value) if case.problem.more_is_better else (case.value, found.value)
     least = (min_share if found.status == Status.FEASIBLE else 1) - tol
-    if least * optimum <= found.sum_rate <= (1 + tol) * optimum:
+    if least * best <= achieved <= (1 + tol) * best:
         return ""
-    return f"{found.sum_rate:.9f} bit, but the optimum is {optimum:.9f}"
+    return f"{found.value:.9f} {case.problem.unit}".rstrip() + f", but the optimum is {case.value:.9f}"

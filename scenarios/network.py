@@ -96,6 +96,11 @@ class _Downlink:
         white: Self = self._like(type(self), h=links, noise=np.ones_like(self.noise))
         return white
 
+    def changed(self, **fields: Any) -> Self:
+        """The same with these fields changed. They are given as they are kept, and are not checked."""
+        made: Self = self._like(type(self), **fields)
+        return made
+
     def _like(self, kind: Any, **changes: object) -> Any:
         """A network or stack with these fields changed, which are trusted to be in order."""
         made = object.__new__(kind)

@@ -15,7 +15,7 @@ from mccbench.report.writing.page import to_html
 from mccbench.report.writing.text import markdown
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
-from mccbench.solvers.core.registry import BUILT_IN
+from mccbench.solvers.core.registry import built_in_solvers
 
 WRITTEN_LIST = ".written"
 
@@ -32,7 +32,7 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
     written = [path for table in tables for path in write_table(table, folder / "tables")]
 
     plots = all_plots(results, sweeps, scored)
-    others = [solver.label for solver in results.plan.solvers if solver.label not in BUILT_IN]
+    others = [solver.label for solver in results.plan.solvers if solver.label not in built_in_solvers()]
     for plot in plots:
         if "solver" in plot.data and others:  # so that a user's solver, too, looks the same everywhere
             numbered = [others.index(label) if label in others else -1 for label in plot.data["solver"]]

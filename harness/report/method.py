@@ -9,7 +9,7 @@ from mccbench.running.measure import REPEATS
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
 from mccbench.running.truth import FROM_BOUND, reference_labels
-from mccbench.solvers.core.registry import BUILT_IN
+from mccbench.solvers.core.registry import built_in_solvers
 
 _UNTIMED = ("pandas", "matplotlib")
 
@@ -60,7 +60,9 @@ def paragraph(results: Results) -> str:
 
 def iteration_meanings(results: Results) -> dict[str, str]:
     meanings = {
-        solver.label: BUILT_IN[solver.spec].iteration if solver.spec in BUILT_IN else "whatever the solver reports"
+        solver.label: built_in_solvers()[solver.spec].iteration
+        if solver.spec in built_in_solvers()
+        else "whatever the solver reports"
         for solver in results.plan.solvers
         if not solver.is_file
     }

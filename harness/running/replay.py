@@ -14,7 +14,7 @@ from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import NETWORK, Cell
 from mccbench.solvers.core.interface import Options, SolverFunction, Unsupported, network_solver
 from mccbench.solvers.core.plugins.search_path import use_folders
-from mccbench.solvers.core.registry import BUILT_IN
+from mccbench.solvers.core.registry import built_in_solvers
 from mccbench.solvers.core.scoring.precoding import Precoding
 
 
@@ -55,6 +55,6 @@ def find_solver(folder: Path, solver: Solver, cell: Cell, draw: int) -> str | So
         return stored_precoders
     if ".py:" in solver.spec:
         return str(home / Path(solver.spec).expanduser())
-    if solver.spec not in BUILT_IN:
+    if solver.spec not in built_in_solvers():
         use_folders([home.resolve()])
     return solver.spec

@@ -8,12 +8,12 @@ from statistics import median
 
 import numpy as np
 
-from mccbench.batch import solve_batch
+from mccbench.api import solve_batch
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.solution import BatchSolution
 from mccbench.speed.findings import Race
-from mccbench.stacks import BatchSolution
 
 TOL = 1e-8
 TURNS = 5

@@ -9,9 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from functools import partial, update_wrapper
 from numbers import Integral, Real
-from typing import Any, NamedTuple, TypeVar, overload
-
-from numpy.typing import ArrayLike
+from typing import Any, TypeVar, overload
 
 from mccbench.scenarios.channel import SENDERS
 from mccbench.scenarios.errors import InputError, unknown
@@ -121,50 +119,7 @@ def _copied(value: Any) -> Any:
 OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name not in ("extra", "problem"))
 
 
-class Step(NamedTuple):
-    """One iteration: covariances found at `alpha` and scaled to its budget, and the α chosen next."""
-
-    alpha: float
-    s1: ArrayLike
-    s2: ArrayLike
-    next_alpha: float
-
-
-@dataclass
-class Answer:
-    """A solver's answer in the paper's scaling: tr s1 + tr s2 ≤ p_p + alpha·p_c.
-
-    s1 is (n_pr, n_pr) and s2 is (n_cr, n_cr). There is no field for the rate: the certificate computes it.
-    `converged=False` turns a miss of `tol` from `inaccurate` into `not_converged`.
-    """
-
-    alpha: float
-    s1: ArrayLike
-    s2: ArrayLike
-    iterations: int = 0
-    converged: bool = True
-    inner_iterations: int | None = None
-    setup_seconds: float | None = None
-    trace: Sequence[Step] = ()
-
-
-@dataclass
-class NetworkAnswer:
-    """An exact solver's answer to a network, in the normal form of `judging/form/normal_form.py`.
-
-    prices is λ, in the order of `Network.limits`, and covariances[k] is user k's S_k, (tones, rx, rx).
-    The certificate scales each of the two to add up to 1.
-    """
-
-    prices: ArrayLike
-    covariances: Sequence[ArrayLike]
-    iterations: int = 0
-    converged: bool = True
-    inner_iterations: int | None = None
-    setup_seconds: float | None = None
-
-
-# Of a Channel or a Network. It returns an Answer, a NetworkAnswer or a Precoding.
+# A user's function gets a Channel or a Network, and returns an Answer or a Precoding.
 SolverFunction = Callable[[Any, Options], Any]
 Marked = TypeVar("Marked", bound=SolverFunction)
 

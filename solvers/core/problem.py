@@ -17,12 +17,13 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import DEFAULT_TOL, Options, Status, Unsupported
 from mccbench.solvers.core.policy import Policy
-from mccbench.solvers.core.scoring.precoding import CODINGS, Precoding
-from mccbench.solvers.core.scoring.rates import Achieved, downlink_rates
+from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
 from mccbench.solvers.core.solution import STATUS_TYPE, BatchSolution, describe_gap
 from mccbench.solvers.core.solver import Solver
 
 OVERFLOW = "the gains and powers are too large for double precision"
+_OPTIMAL = np.array([Status.OPTIMAL], STATUS_TYPE)
 
 
 class Parameter(NamedTuple):
@@ -54,8 +55,9 @@ class Problem(ABC):
     is_sum_rate: ClassVar[bool] = False  # whether `value` is the weighted sum rate
     has_targets: ClassVar[bool] = False  # whether a draw can be infeasible
     may_stay_open: ClassVar[bool] = False  # whether `auto` may rightly end with a gap, as `feasible`
-    codings: ClassVar[tuple[str, ...]] = CODINGS  # of the precodings that answer it
+    codings: ClassVar[tuple[str, ...]] = ("linear", "dpc")  # of the precodings that answer it
     default_tol: ClassVar[float] = DEFAULT_TOL
+    reference_accuracy: ClassVar[float] = 5e-7  # the relative error that its references must stay within
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     solvers: ClassVar[tuple[Solver, ...]]  # `auto` comes first
 
@@ -91,6 +93,10 @@ class Problem(ABC):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.network!r})"
 
+    def on(self, network: Network | NetworkStack) -> Self:
+        """The same question, with the same targets, about another network with as many users and draws."""
+        return self._around(network, np.arange(len(self)))
+
     def _around(self, network: Network | NetworkStack, rows: Any) -> Self:
         """A copy without what was cached, and without the constructor's checks."""
         made = copy.copy(self)
@@ -111,9 +117,27 @@ class Problem(ABC):
 
     # What a problem may change.
 
+    @property
+    def sending_antennas(self) -> tuple[int, ...]:
+        """For each user, the rows of its precoder."""
+        return (self.network.tx_antennas,) * self.users
+
+    @property
+    def limits(self) -> Real:
+        """(draws, limits), in the order of the prices."""
+        return self.stack.limits
+
+    @property
+    def limit_names(self) -> list[str]:
+        return self.network.limit_names
+
     def refusal(self) -> str:
         """Why the network does not suit it, or nothing. Every solver is then `unsupported`."""
         return ""
+
+    def check_optimum_is_defined(self) -> None:
+        """Raise `InputError` where precodings can be scored, but no solver can be asked for the optimum."""
+        return
 
     @abstractmethod
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
@@ -125,7 +149,7 @@ class Problem(ABC):
 
     def achieved(self, precoding: Precoding) -> Achieved:
         """The users' rates under anybody's precoding, brought within the limits. A wrong shape is an `InputError`."""
-        return downlink_rates(self.network, precoding)
+        return achieved_by(precoding, self.network)
 
     def objective(self, policy: Policy) -> Real:
         """(draws,): the value of a policy. By default its weighted sum rate."""
@@ -134,6 +158,10 @@ class Problem(ABC):
     def misses(self, policy: Policy) -> dict[int, str]:
         """The draws on which a policy misses a target, each with the reason."""
         return {}
+
+    def caveat(self) -> str:
+        """What the score of any precoding leaves out, or nothing."""
+        return ""
 
     def yardstick(self) -> Solver:
         """The solver against whose bound a precoding is scored."""
@@ -150,9 +178,9 @@ class Problem(ABC):
             raise Unsupported(
                 "this solver takes only a Channel: mark it with @mccbench.network_solver to give it networks"
             )
-        white, every_draw = self.network.whitened(), np.arange(len(self))  # such an index copies
-        own = white.copy() if isinstance(white, Network) else white[every_draw]
-        return own, self._around(own, every_draw)
+        white = self.network.whitened()
+        own = white.copy() if isinstance(white, Network) else white[np.arange(len(self))]  # such an index copies
+        return own, self.on(own)
 
     # For judges and solvers.
 
@@ -178,6 +206,8 @@ class Problem(ABC):
         whose `mark` and `withdraw` then give single draws another status.
         """
         count, value, bound = len(value), np.array(value, float), np.array(bound, float)
+        message = np.empty(count, object)
+        message.fill("")  # np.full would make a string for each draw
         lower, upper = np.minimum(value, bound), np.maximum(value, bound)
         with np.errstate(all="ignore"):
             share, is_met = np.where(lower == upper, 1.0, lower / upper), upper - lower <= tol * lower
@@ -188,15 +218,16 @@ class Problem(ABC):
         found = BatchSolution(
             sum_rate=sum_rate,
             upper_bound=bound if self.is_sum_rate else np.full(count, math.nan),
-            status=np.full(count, Status.OPTIMAL, STATUS_TYPE),
+            status=_OPTIMAL.repeat(count),
             iterations=np.full(count, iterations, np.int64),
             policy=policy,
             value=value,
             bound=bound,
             share=share,
             load=np.full(count, load, float),
-            message=np.full(count, "", object),
+            message=message,
             feasible=np.ones(count, bool),
+            proved=is_met,
             **{"alpha": np.full(count, math.nan)} | more,
         )
         if not is_met.all():

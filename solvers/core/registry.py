@@ -1,95 +1,103 @@
-"""Finding a solver by name: ours, a file's, a module's, or an installed entry point."""
+"""Finding a problem or a solver by name: ours, a file's, a module's, or an installed entry point."""
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.solvers.core.interface import DEFAULT_TOL, OPTION_NAMES, Options, SolverFunction
+from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.solvers.core.interface import OPTION_NAMES, Options, SolverFunction, mark_of
 from mccbench.solvers.core.plugins import loading
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.solver import Solver, imported
 
-CVXPY_TOL = 1e-5
-
-
-@dataclass(frozen=True)
-class BuiltIn:
-    module: str
-    summary: str
-    iteration: str
-    options: tuple[str, ...] = ()
-    tol: float = DEFAULT_TOL
-    reference: bool = False
-
-    @property
-    def language(self) -> str:
-        return "compiled" if "methods" in self.module else "NumPy" if "precoders" in self.module else "cvxpy"
-
-    @property
-    def compiled(self) -> bool:
-        return self.language == "compiled"
-
-    @property
-    def cvxpy(self) -> bool:
-        return self.language == "cvxpy"
-
-    @property
-    def heuristic(self) -> bool:
-        return self.language == "NumPy"
-
-
-_CAPACITY = "problems.capacity"
-_COMPILED, _SOLVE = "problems.capacity.methods.compiled", "one cvxpy solve at fixed prices"
-BUILT_IN = {
-    "clarabel": BuiltIn(
-        f"{_CAPACITY}.convex.clarabel", "the interior-point ground truth", _SOLVE, ("search",), CVXPY_TOL, True
-    ),
-    "scs": BuiltIn(f"{_CAPACITY}.convex.scs", "a first-order reference", _SOLVE, ("search",), CVXPY_TOL, True),
-    "textbook": BuiltIn(f"{_CAPACITY}.paper.textbook", "cvxpy as one would write it unaided", _SOLVE, (), CVXPY_TOL),
-    "alg1": BuiltIn(
-        _COMPILED, "the paper's Algorithm 1", "one water-fill and an exact minimisation over α", ("alpha0",)
-    ),
-    "alg2": BuiltIn(_COMPILED, "the paper's Algorithm 2", "one water-fill and one Newton step in log α", ("alpha0",)),
-    "iwf": BuiltIn(_COMPILED, "sum-power iterative water-filling", "one joint water-fill, averaged"),
-    "newton": BuiltIn(_COMPILED, "a saddle-point interior-point method", "one Newton step"),
-    "auto": BuiltIn(_COMPILED, "the fastest route that certifies", "one water-filling round, or one Newton step"),
-    "mrt": BuiltIn("precoders.mrt", "maximum-ratio transmission", ""),
-    "rzf": BuiltIn("precoders.rzf", "regularised zero-forcing", ""),
-    "zf": BuiltIn("precoders.zf", "zero-forcing, or block diagonalisation", ""),
-    "zf_dpc": BuiltIn("precoders.zf_dpc", "successive zero-forcing with dirty-paper coding", ""),
-    "wmmse": BuiltIn("precoders.wmmse", "weighted minimum mean square error", "one receive and one transmit step"),
+# Each is imported when it is first asked for. The first is what a bare network means.
+PROBLEMS = {
+    "capacity": "problems.capacity.problem:Capacity",
 }
+_OF_CHANNELS = "problems.capacity.paper.problem:ChannelCapacity"
 _COMMON_OPTIONS = ("model", "mu", "tol", "max_iterations", "trace")
 
+DEFAULT_PROBLEM = next(iter(PROBLEMS))
 
-def load_solver(solver: str | SolverFunction, folder: Path | None = None) -> SolverFunction:
-    """The function behind a name. A relative file is looked for in `folder`, by default the current one."""
+
+@cache
+def problem_named(name: str) -> type[Problem]:
+    if name not in PROBLEMS:
+        raise unknown("problem", name, PROBLEMS)
+    kind: type[Problem] = imported(PROBLEMS[name])
+    return kind
+
+
+@cache
+def channel_problem() -> Any:
+    """The class of what a `Channel` means, whose constructor also takes the model and mu."""
+    return imported(_OF_CHANNELS)
+
+
+def all_problems() -> list[type[Problem]]:
+    """The paper's comes first."""
+    return [channel_problem(), *map(problem_named, PROBLEMS)]
+
+
+def as_problem(given: object, model: str = "cooperative", mu: float = 1.0, name: str = "the problem") -> Problem:
+    """The door: a channel or a bare network means its capacity. `name` is the argument's, for the error."""
+    if isinstance(given, Channel | ChannelStack):
+        problem: Problem = channel_problem()(given, model, mu)
+        return problem
+    if not isinstance(given, Network | NetworkStack | Problem):
+        raise InputError(
+            f"{name} must be an mccbench.Channel or Network, a NetworkStack, or a problem such as "
+            f"MaxMin(network), but is {type(given).__name__}"
+        )
+    if model != "cooperative" or mu != 1:
+        raise InputError("model and mu are for a Channel: a Network has its own senders and weights")
+    return given if isinstance(given, Problem) else problem_named(DEFAULT_PROBLEM)(given)
+
+
+@cache
+def built_in_solvers() -> dict[str, Solver]:
+    """Each name, as the first problem that has it declares it."""
+    solvers: dict[str, Solver] = {}
+    for kind in all_problems():
+        for solver in kind.solvers:
+            solvers.setdefault(solver.name, solver)
+    return solvers
+
+
+def find_solver(solver: str | SolverFunction, kind: type[Problem], folder: Path | None = None) -> Solver:
+    """A relative file is looked for in `folder`, by default the current one.
+
+    A name of ours that only other problems have is found too, and then refuses.
+    """
     if callable(solver):
-        return solver
+        return Solver(getattr(solver, "__name__", "solver"), solver, mark_of(solver, "solver_role"))
     if not isinstance(solver, str):
         raise InputError(f"solver must be a name or a function, but is {solver!r}")
-    if solver in BUILT_IN:
-        module = importlib.import_module(f"mccbench.solvers.{BUILT_IN[solver].module}")
-        function: SolverFunction = getattr(module, solver)
-        return function
+    for own in kind.solvers:
+        if own.name == solver:
+            return own
     if ":" in solver:
-        return loading.load(solver, folder)
-    installed = loading.installed()
-    if solver in installed:
-        return loading.load(installed[solver], folder)
-    error = unknown("solver", solver, [*BUILT_IN, *installed])
-    raise InputError(f"{error}; or give your own as file.py:name or module:name")
+        function = loading.load(solver, folder)
+    elif solver in built_in_solvers():
+        return built_in_solvers()[solver]
+    elif solver in (installed := loading.installed()):
+        function = loading.load(installed[solver], folder)
+    else:
+        error = unknown("solver", solver, [*built_in_solvers(), *installed])
+        raise InputError(f"{error}; or give your own as file.py:name or module:name")
+    return Solver(solver, function, mark_of(function, "solver_role"))
 
 
-def make_options(solver: str | SolverFunction, settings: Mapping[str, Any]) -> Options:
-    """Options with the solver's own default `tol`. Ours refuse unknown names; a user's get them in `extra`."""
+def make_options(solver: Solver, kind: type[Problem], settings: Mapping[str, Any]) -> Options:
+    """Options with the default `tol` of the solver or the problem. Ours refuse unknown names; a user's get `extra`."""
     given = {name: value for name, value in settings.items() if value is not None}
-    ours = BUILT_IN.get(solver) if isinstance(solver, str) else None
-    if ours:
-        for name in given.keys() - {*_COMMON_OPTIONS, *ours.options}:
-            raise unknown(f"option of {solver}", name, _COMMON_OPTIONS + ours.options)
+    if solver.is_built_in:
+        for name in given.keys() - {*_COMMON_OPTIONS, *solver.options}:
+            raise unknown(f"option of {solver.name}", name, _COMMON_OPTIONS + solver.options)
     known = {name: given.pop(name) for name in OPTION_NAMES if name in given}
-    return Options(**{"tol": ours.tol if ours else DEFAULT_TOL, **known, "extra": given})
+    return Options(**{"tol": solver.tol or kind.default_tol, **known, "extra": given})

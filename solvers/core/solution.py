@@ -100,7 +100,8 @@ def _no_draws() -> Any:
 class BatchSolution:
     """The fields of `Solution` as arrays with a draw per row; `status` holds `Status` values as strings.
 
-    s1, s2 and policy are None unless they were asked for. A failed draw's numbers are NaN.
+    s1, s2 and policy are None unless they were asked for. A failed draw's numbers are NaN. `proved` says where
+    `bound` is the optimum, within `tol`, and not merely beyond it.
     """
 
     sum_rate: Real = field(repr=False)
@@ -118,6 +119,7 @@ class BatchSolution:
     load: Real = field(default_factory=_no_draws, repr=False)
     message: NDArray[np.object_] = field(default_factory=_no_draws, repr=False)
     feasible: NDArray[np.bool_] = field(default_factory=_no_draws, repr=False)
+    proved: NDArray[np.bool_] = field(default_factory=_no_draws, repr=False)
     inner_iterations: Real | None = field(default=None, repr=False)
     setup_seconds: Real | None = field(default=None, repr=False)
     trace: tuple[Iterate, ...] = field(default=(), repr=False)  # of a stack of one
@@ -135,6 +137,7 @@ class BatchSolution:
             iterations=np.zeros(count, np.int64),
             message=np.full(count, message, object),
             feasible=np.zeros(count, bool),
+            proved=np.zeros(count, bool),
         )
 
     def mark(self, status: Status, messages: Mapping[Any, str]) -> None:
@@ -148,7 +151,7 @@ class BatchSolution:
             return
         self.mark(status, messages)
         draws = list(messages)
-        self.feasible[draws] = False
+        self.feasible[draws] = self.proved[draws] = False
         arrays = [self.sum_rate, self.upper_bound, self.value, self.bound, self.share, self.load, self.prices]
         arrays += [self.alpha, self.s1, self.s2]
         if self.policy:
@@ -188,11 +191,6 @@ def failure_of(error: BaseException) -> tuple[Status, str]:
     if isinstance(error, Unsupported):
         return Status.UNSUPPORTED, str(error)
     return Status.ERROR, str(error) if isinstance(error, NoAnswer) else f"{type(error).__name__}: {error}"
-
-
-def failed(error: BaseException) -> Solution:
-    status, message = failure_of(error)
-    return Solution(status, message=message)
 
 
 def describe_gap(value: float, bound: float, tol: float) -> str:

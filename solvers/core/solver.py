@@ -21,7 +21,13 @@ CVXPY_TOL = 1e-5
 ProblemType = TypeVar("ProblemType")
 
 
-@dataclass(frozen=True)
+def imported(home: str) -> Any:
+    """What "module:attribute" names, below `mccbench.solvers`."""
+    module, _, attribute = home.partition(":")
+    return getattr(importlib.import_module(f"mccbench.solvers.{module}"), attribute)
+
+
+@dataclass(frozen=True, eq=False)
 class Solver:
     """A row in a problem's table of solvers, or a user's function.
 
@@ -48,10 +54,7 @@ class Solver:
 
     @cached_property
     def method(self) -> Any:
-        if not isinstance(self.home, str):
-            return self.home
-        module, _, attribute = self.home.partition(":")
-        return getattr(importlib.import_module(f"mccbench.solvers.{module}"), attribute)
+        return imported(self.home) if isinstance(self.home, str) else self.home
 
     @property
     def is_built_in(self) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Options, Unsupported, network_solver
 from mccbench.solvers.core.matrices import adjoint, squared
-from mccbench.solvers.core.scoring.evaluation import whitening
+from mccbench.solvers.core.scoring.rates import whitening
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
 from mccbench.solvers.precoders.least_squares import least_squares
 from mccbench.solvers.precoders.nulling import null_and_fill

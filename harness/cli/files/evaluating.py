@@ -8,11 +8,11 @@ from mccbench.cli.files.network_solving import policy_arrays
 from mccbench.cli.files.network_tables import print_results
 from mccbench.cli.files.outcome import Solved, hand_over, solving_for
 from mccbench.cli.files.waiting import showing_progress
+from mccbench.evaluating import evaluate
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import load_precoders
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
 from mccbench.scenarios.network import NetworkStack
-from mccbench.scoring import evaluate
 from mccbench.solvers.core.scoring.precoding import Precoding
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mccbench.batch import solve_networks
+from mccbench.api import solve_networks
 from mccbench.running.curves.curve import Curve, affordable_draws, cell_key, finite
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results

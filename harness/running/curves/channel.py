@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mccbench.api import solve
-from mccbench.batch import solve_batch
+from mccbench.api import solve, solve_batch
 from mccbench.region import trace_region
 from mccbench.running.curves.curve import MOST_ENTRIES, Curve
 from mccbench.running.plan import Plan

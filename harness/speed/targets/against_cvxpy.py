@@ -1,8 +1,10 @@
 """A channel's capacity in a batch and in one solve, against the cvxpy solvers."""
 
+import contextlib
 import time
 from collections.abc import Iterator
 from statistics import mean
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,10 @@ from mccbench.report import figures
 from mccbench.report.figure_data.plot import Plot
 from mccbench.report.tables import Column, Table
 from mccbench.report.writing import numbers
-from mccbench.running.measure import call
 from mccbench.scenarios.channel import Channel, ChannelStack
+from mccbench.solvers.core.driver import call_of
 from mccbench.solvers.core.interface import Status
-from mccbench.solvers.core.registry import load_solver, make_options
+from mccbench.solvers.core.registry import as_problem, find_solver, make_options
 from mccbench.speed.draws import rayleigh
 from mccbench.speed.findings import Finding, Target
 from mccbench.speed.timing import TOL, batch_seconds
@@ -72,7 +74,13 @@ def _turn(stack: ChannelStack, index: int, model: str, solvers: tuple[str, ...])
 
 def _solver_seconds(stack: ChannelStack, index: int, solver: str, model: str) -> float:
     """The solver alone, without the certificate."""
-    return call(load_solver(solver), stack[index], make_options(solver, {"model": model}))[1]
+    problem = as_problem(stack[index], model)
+    chosen = find_solver(solver, type(problem))
+    call = call_of(problem, chosen, make_options(chosen, type(problem), {"model": model}))
+    started = perf_counter()
+    with contextlib.suppress(Exception):  # a breakdown took its time too
+        call()
+    return perf_counter() - started
 
 
 def _full_solve_seconds(stack: ChannelStack, model: str) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from statistics import median
 
-from mccbench.batch import solve_networks
+from mccbench.api import solve_networks
 from mccbench.scenarios.network import NetworkStack
 from mccbench.speed.draws import gaussian, rayleigh, rayleigh_networks
 from mccbench.speed.findings import Finding, Target

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mccbench.batch import solve_batch, solve_networks
+from mccbench.api import solve_batch, solve_networks
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.matrices import NAT, adjoint
 from mccbench.speed.draws import rayleigh, rayleigh_networks

@@ -28,7 +28,7 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
     unit = np.ldexp(1.0, np.clip(np.frexp(np.sqrt(peak) if are_covariances else peak)[1], -1000, 1000))
     each = unit[:, None, None, None]
     precoders = (
-        _factors([m / each / each for m in matrices], faults) if are_covariances else [m / each for m in matrices]
+        factors([m / each / each for m in matrices], faults) if are_covariances else [m / each for m in matrices]
     )
     # The most power that rounding can leave in a direction that should have none.
     dust = _power(np.concatenate(precoders, axis=3)) * (COVARIANCE_ROUNDING if are_covariances else ROUNDING**2)
@@ -51,7 +51,7 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
     over = used > (bound + leak if are_covariances else (np.sqrt(bound) + np.sqrt(leak)) ** 2)
     for draw in np.flatnonzero(over.any(axis=1)):
         spent = used[draw] * unit[draw] * unit[draw]
-        faults.setdefault(draw, []).append(_excess(stack.limit_names, spent, budgets.limits[draw], over[draw]))
+        faults.setdefault(draw, []).append(excess(stack.limit_names, spent, budgets.limits[draw], over[draw]))
 
     # What rounding sends to a null is no load.
     load = np.where((used > 0) & (over | (budgets.limits > 0)), used / limits, 0).max(axis=1)
@@ -69,7 +69,7 @@ def _power(precoder: Complex) -> Real:
     return np.asarray(squared(precoder).sum(axis=(2, 3)).mean(axis=1))
 
 
-def _factors(covariances: list[Complex], faults: Faults) -> list[Complex]:
+def factors(covariances: list[Complex], faults: Faults) -> list[Complex]:
     """A precoder for the positive semidefinite part of each covariance."""
     size = np.max([abs(q).max(axis=(1, 2, 3)) for q in covariances], axis=0)
     precoders = []
@@ -89,7 +89,7 @@ def _factors(covariances: list[Complex], faults: Faults) -> list[Complex]:
     return precoders
 
 
-def _excess(names: list[str], used: Real, limits: Real, over: NDArray[np.bool_]) -> str:
+def excess(names: list[str], used: Real, limits: Real, over: NDArray[np.bool_]) -> str:
     ratios = np.where(over, used / limits, 0)
     worst, others = int(ratios.argmax()), int(over.sum()) - 1
     ratio = ratios[worst]

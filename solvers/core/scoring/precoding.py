@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.arrays import Complex
+from mccbench.scenarios.arrays import Complex, Real, without_tensors
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.network import Network, NetworkStack
 
-CODINGS = ("linear", "dpc")
+CODINGS = ("linear", "dpc", "sic")
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -23,11 +24,14 @@ class Precoding:
 
     precoders:    for each user, ([draws,] [tones,] tx, streams) over all transmit antennas; one stream needs no axis
     covariances:  instead of precoders, ([draws,] [tones,] tx, tx) for each user
-    coding:       "linear": a user hears all others as noise; "dpc": only those after it in `order`
-    order:        for "dpc", the users (from 0) as they are encoded, or (draws, users); by default the network's
+    coding:       "linear": a user hears all others as noise; "dpc": only those after it in `order`;
+                  "sic": the same on an uplink, by successive decoding
+    order:        the users (from 0) as they are encoded or decoded, or (draws, users); by default the best order
     iterations:   a count to report, or one for each draw
+    powers:       instead of precoders, ([draws,] [tones,] users), where each user is sent from one antenna
 
-    Give a list, or one array with the users first. Anything that `numpy.asarray` takes will do.
+    Give precoders and covariances as a list, or as one array with the users first. PyTorch's tensors and anything
+    that `numpy.asarray` takes will do.
     """
 
     precoders: Any
@@ -35,6 +39,7 @@ class Precoding:
     coding: str
     order: Any
     iterations: Any
+    powers: Any
 
     def __init__(
         self,
@@ -43,9 +48,10 @@ class Precoding:
         coding: str = "linear",
         order: ArrayLike | None = None,
         iterations: ArrayLike = 0,
+        powers: ArrayLike | None = None,
     ) -> None:
-        if (precoders is None) == (covariances is None):
-            raise InputError("a Precoding takes either precoders or covariances")
+        if sum(given is not None for given in (precoders, covariances, powers)) != 1:
+            raise InputError("a Precoding takes either precoders or covariances, or else powers")
         if not isinstance(coding, str) or coding not in CODINGS:
             raise unknown("coding", coding, CODINGS)
         self.__dict__.update(
@@ -54,18 +60,28 @@ class Precoding:
             coding=coding,
             order=None if order is None else _counts("order", order),
             iterations=_counts("iterations", iterations),
+            powers=None if powers is None else _powers(powers),
         )
 
     def __repr__(self) -> str:
+        if self.powers is not None:
+            return f"Precoding(powers of shape {self.powers.shape}, coding={self.coding!r})"
         shapes = [part.shape for part in getattr(self, self.kind)]
         return f"Precoding({self.kind} of shapes {shapes}, coding={self.coding!r})"
 
     @property
     def kind(self) -> str:
-        return "covariances" if self.precoders is None else "precoders"
+        return next(name for name in ("precoders", "covariances", "powers") if getattr(self, name) is not None)
 
-    def matrices(self, problem: Network | NetworkStack) -> list[Complex]:
-        """Each user's precoder or covariance as (draws, tones, tx, columns). Raises InputError for a wrong shape."""
+    def matrices(self, problem: Network | NetworkStack, antennas: Sequence[int] | None = None) -> list[Complex]:
+        """Each user's precoder or covariance as (draws, tones, tx, columns). Raises InputError for a wrong shape.
+
+        `antennas` is each user's tx, where the users send and not the network's transmitters.
+        """
+        if self.powers is not None:
+            knows = problem.knows if antennas is None else [np.ones(size, bool) for size in antennas]
+            return _beams_of_powers(self.powers, problem, list(knows))
+        antennas = antennas or [problem.tx_antennas] * problem.users
         given = _by_user(self.kind, getattr(self, self.kind))
         if len(given) != problem.users:
             is_array = isinstance(given, np.ndarray) and problem.users in given.shape
@@ -74,13 +90,14 @@ class Precoding:
                 f"{self.kind} has {len(given)} entries along its first axis, but needs one for each of the "
                 f"{problem.users} users{hint}"
             )
-        return [_shaped(self.kind, user, part, problem) for user, part in enumerate(given)]
+        return [_shaped(self.kind, user, part, problem, antennas[user]) for user, part in enumerate(given)]
 
     def orders(self, problem: Network | NetworkStack) -> NDArray[np.intp] | None:
         """(1 or draws, users), and None for linear coding. Raises InputError for an order that cannot be encoded."""
-        if self.coding != "dpc":
+        if self.coding == "linear":
             return None
-        given = np.asarray(problem.order if self.order is None else self.order, np.intp)
+        best = problem.order if self.coding == "dpc" else problem.order[::-1]
+        given = np.asarray(best if self.order is None else self.order, np.intp)
         draws = len(problem) if isinstance(problem, NetworkStack) else 1
         orders = np.atleast_2d(given)
         if orders.shape not in ((1, problem.users), (draws, problem.users)):
@@ -112,11 +129,11 @@ def order_fault(order: list[int], senders: tuple[tuple[int, ...], ...]) -> str:
 
 def _numbers(name: str, value: Any) -> Complex:
     try:
-        array = np.asarray(value)
+        array = np.asarray(without_tensors(value))
         if array.dtype.kind in "USMm" or (array.dtype == object and any(entry is None for entry in array.flat)):
             raise TypeError(f"it is {'None' if value is None else 'something else'}")
         return array.astype(np.complex128, copy=False)
-    except (TypeError, ValueError, OverflowError, RuntimeError) as error:  # the last from a tensor with a gradient
+    except (TypeError, ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"{name} must hold numbers, in rows of equal length: {error}") from None
 
 
@@ -137,18 +154,46 @@ def _counts(name: str, value: Any) -> Any:
     return whole if whole.ndim > 1 else tuple(whole.tolist()) if whole.ndim else int(whole)
 
 
-def _shaped(kind: str, user: int, given: Complex, problem: Network | NetworkStack) -> Complex:
+def _powers(value: Any) -> Real:
+    numbers = np.atleast_1d(_numbers("powers", value))
+    if (numbers.imag != 0).any(where=np.isfinite(numbers)):
+        raise InputError("powers must be real, but are complex: give amplitudes as precoders")
+    for place in np.argwhere(numbers.real < 0)[:1].tolist():
+        raise InputError(f"powers are linear and must not be negative, but powers{place} is {numbers.real[*place]:g}")
+    return numbers.real
+
+
+def _leading_axes(problem: Network | NetworkStack) -> dict[str, int]:
     draws = {"draws": len(problem)} if isinstance(problem, NetworkStack) else {}
-    axes = draws | ({"tones": problem.tones} if problem.has_tones else {}) | {"tx": problem.tx_antennas}
-    wanted, full = tuple(axes.values()), (draws.get("draws", 1), problem.tones, problem.tx_antennas)
+    return draws | ({"tones": problem.tones} if problem.has_tones else {})
+
+
+def _beams_of_powers(powers: Real, problem: Network | NetworkStack, knows: list[NDArray[np.bool_]]) -> list[Complex]:
+    for user, own in enumerate(knows):
+        if own.sum() > 1:
+            raise InputError(
+                f"powers do not say how to send user {user}, which has {own.sum()} transmit antennas: give precoders"
+            )
+    axes = _leading_axes(problem) | {"users": problem.users}
+    wanted = tuple(axes.values())
+    # MATLAB keeps a vector as a row or a column.
+    if powers.shape != wanted and not (powers.size == max(powers.shape) == max(wanted) == math.prod(wanted)):
+        raise InputError(f"powers has shape {powers.shape}, but needs ({', '.join(axes)}) = {wanted}")
+    amplitudes = np.sqrt(powers).reshape(axes.get("draws", 1), problem.tones, problem.users, 1, 1) + 0j
+    return [amplitudes[:, :, user] * own[:, None] for user, own in enumerate(knows)]
+
+
+def _shaped(kind: str, user: int, given: Complex, problem: Network | NetworkStack, antennas: int) -> Complex:
+    axes = _leading_axes(problem) | {"tx": antennas}
+    wanted, full = tuple(axes.values()), (axes.get("draws", 1), problem.tones, antennas)
     is_square = kind == "covariances"
     if given.shape in ((0,), (0, 0)) and 0 not in wanted:  # nothing for this user
         return np.zeros((*full, full[2] if is_square else 0), np.complex128)
     matrix = given[..., None] if given.shape == wanted else given
-    if matrix.shape == wanted[:-1] and problem.tx_antennas == 1:
+    if matrix.shape == wanted[:-1] and antennas == 1:
         matrix = matrix[..., None, None]
-    if matrix.shape[:-1] != wanted or (is_square and matrix.shape[-1] != problem.tx_antennas):
-        last, size = ("tx", problem.tx_antennas) if is_square else ("streams", "any")
+    if matrix.shape[:-1] != wanted or (is_square and matrix.shape[-1] != antennas):
+        last, size = ("tx", antennas) if is_square else ("streams", "any")
         raise InputError(
             f"{kind} of user {user} has shape {np.shape(given)}, but needs ({', '.join([*axes, last])}) = "
             f"({', '.join(map(str, [*wanted, size]))})"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.core.matrices import adjoint, log2_det, squared, triangular_factor
+from mccbench.solvers.core.matrices import NAT, adjoint, log2_det, squared, triangular_factor
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.scoring.admission import Faults, admit
 from mccbench.solvers.core.scoring.budgets import with_tones
@@ -27,10 +29,32 @@ class Achieved(NamedTuple):
     errors: dict[Any, str]  # why a draw cannot be scored
 
 
-def downlink_rates(network: Network | NetworkStack, precoding: Precoding) -> Achieved:
-    """Raises InputError where the precoding does not fit at all. A fault of one draw costs only its own row."""
+class Sent(NamedTuple):
+    """Of draws that are all finite."""
+
+    precoders: list[Complex]  # (draws, tones, antennas, streams), within the limits
+    rates: Real
+    load: Real
+    faults: Faults
+
+
+Orders = NDArray[np.intp] | None  # (1 or draws, users), and None for linear coding
+Send = Callable[[NDArray[np.intp], list[Complex], Orders], Sent]  # of these draws of a stack
+
+
+def achieved_by(
+    precoding: Precoding,
+    network: Network | NetworkStack,
+    send: Send | None = None,
+    antennas: Sequence[int] | None = None,
+) -> Achieved:
+    """Raises InputError where the precoding does not fit at all. A fault of one draw costs only its own row.
+
+    By default the network is a downlink. Otherwise give each user's sending `antennas`, and how to `send`.
+    """
     stack = NetworkStack.of(network) if isinstance(network, Network) else network
-    matrices, orders = precoding.matrices(network), precoding.orders(network)
+    matrices, orders = precoding.matrices(network, antennas), precoding.orders(network)
+    send = send or partial(_send_down, stack, precoding.kind == "covariances")
     errors = unusable_draws(stack, matrices, precoding.kind)
     if orders is not None and len(orders) > 1:
         for draw, order in enumerate(orders.tolist()):
@@ -45,17 +69,24 @@ def downlink_rates(network: Network | NetworkStack, precoding: Precoding) -> Ach
         whole[draws] = part
         return whole
 
-    faults: Faults = {}
-    rates, load, precoders = np.empty((0, stack.users)), np.empty(0), [matrix[draws] for matrix in matrices]
+    if errors:
+        matrices = [matrix[draws] for matrix in matrices]
+    sent = Sent(matrices, np.empty((0, stack.users)), np.empty(0), {})
     if len(draws):
-        good = stack[draws] if errors else stack
         with np.errstate(all="ignore"):
-            precoders, load, faults = admit(good, precoders, precoding.kind == "covariances")
-            rates = user_rates(good, precoders, orders if orders is None or len(orders) == 1 else orders[draws])
+            sent = send(draws, matrices, orders if orders is None or len(orders) == 1 else orders[draws])
     order: Any = orders if orders is None or len(orders) != 1 else tuple(orders[0].tolist())
-    sent = tuple(among_all(part if stack.has_tones else part[:, 0]) for part in precoders)
-    by_draw = {draws[place]: found for place, found in faults.items()}
-    return Achieved(Policy(among_all(rates), sent, order), among_all(load), by_draw, errors)
+    precoders = tuple(among_all(part if stack.has_tones else part[:, 0]) for part in sent.precoders)
+    faults = {draws[place]: found for place, found in sent.faults.items()}
+    return Achieved(Policy(among_all(sent.rates), precoders, order), among_all(sent.load), faults, errors)
+
+
+def _send_down(
+    stack: NetworkStack, are_covariances: bool, draws: NDArray[np.intp], matrices: list[Complex], orders: Orders
+) -> Sent:
+    good = stack if len(draws) == len(stack) else stack[draws]
+    precoders, load, faults = admit(good, matrices, are_covariances)
+    return Sent(precoders, user_rates(good, precoders, orders), load, faults)
 
 
 def unusable_draws(stack: NetworkStack, matrices: list[Complex], kind: str) -> dict[Any, str]:
@@ -73,6 +104,14 @@ def user_rates(stack: NetworkStack, precoders: list[Complex], orders: NDArray[np
     streams = np.concatenate(precoders, axis=3)
     owner = np.repeat(np.arange(stack.users), [precoder.shape[3] for precoder in precoders])
     places = None if orders is None else np.argsort(orders, axis=1)
+    if max(stack.rx_antennas) == 1:  # all users at once, and many times as fast as determinants
+        users, links = np.arange(stack.users)[:, None], np.concatenate(stack.whitened().h, axis=-2)
+        powers = squared(with_tones(links, stack) @ streams)
+        hears = (owner != users)[None] if places is None else places[:, None, owner] > places[:, :, None]
+        signal = np.einsum("dtks,ks->dtk", powers, (owner == users).astype(float))
+        interference = np.einsum("dtks,dks->dtk", powers, hears.astype(float))
+        if np.isfinite(signal + interference).all():
+            return np.asarray(np.log1p(signal / (1 + interference)).mean(axis=1) / NAT)
     rates = []
     for user, link in enumerate(stack.whitened().h):
         heard = with_tones(link, stack) @ streams

@@ -1,10 +1,8 @@
 """How large a problem each solver takes. Past a limit the answer is a refusal, not an hour of swapping."""
 
 from mccbench.scenarios.channel import Antennas
-from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.interface import Unsupported
 from mccbench.solvers.problems.capacity.form.layout import Layout
-from mccbench.solvers.problems.capacity.form.normal_form import Problem
 
 TRANSMIT = 8192  # antennas of one transmitter
 WATER_FILLING_RECEIVE = 512  # antennas of one receiver
@@ -26,16 +24,12 @@ def check_size(method: str, antennas: Antennas, receive_limit: int) -> None:
         raise Unsupported(refusal)
 
 
-def check_problem(problem: Problem) -> None:
-    """Raise InputError for what no solver takes."""
-    if refusal := beyond_all("mccbench", Layout.of(problem)):
-        raise InputError(refusal)
-
-
 def _beyond_antennas(method: str, transmit: int, receive: int, receive_limit: int) -> str:
     if transmit > TRANSMIT:
         return f"{method} takes at most {TRANSMIT} antennas per transmitter, not {transmit}"
-    return f"{method} takes at most {receive_limit} antennas per receiver, not {receive}" * (receive > receive_limit)
+    if receive > receive_limit:
+        return f"{method} takes at most {receive_limit} antennas per receiver, not {receive}"
+    return ""
 
 
 def beyond_all(method: str, layout: Layout) -> str:

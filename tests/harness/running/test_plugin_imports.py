@@ -76,7 +76,7 @@ def test_a_file_in_a_package_imports_relatively_and_ships_whole(tmp_path):
 
 NOISY = """
 import atexit, os, subprocess, sys, threading
-from mccbench.solvers.plugins.output import results_only_on_stdout
+from mccbench.solvers.core.plugins.output import results_only_on_stdout
 with results_only_on_stdout():
     os.write(1, b"native ")
     print("original", file=sys.__stdout__)

@@ -11,14 +11,14 @@ from support import ROOT, hard_networks, links
 
 import mccbench as mcc
 from mccbench.solvers.lanes import workspaces
-from mccbench.solvers.problems.capacity.methods.compiled import prepare
+from mccbench.solvers.lanes.workspaces import forbid_uncompiled
 
 FIELDS = ("sum_rate", "upper_bound", "iterations", "prices")
 
 
 @pytest.fixture(autouse=True)
 def compiled():
-    prepare()
+    forbid_uncompiled()
     workspaces.forget_workspaces()
     yield
     workspaces.forget_workspaces()

@@ -9,7 +9,7 @@ from plain import BASELINES, assert_within_limits, dagger, hard_network, hard_st
 from support import gaussian, rayleigh
 
 import mccbench as mcc
-from mccbench.solvers.core.registry import load_solver
+from mccbench.solvers.core.registry import built_in_solvers
 from mccbench.solvers.precoders.downlink import Downlink
 from mccbench.solvers.precoders.least_squares import least_squares
 
@@ -20,7 +20,7 @@ def draw(seed, *shape):
 
 def design(name, network, **options):
     """The baseline's own precoders, which no judge has touched."""
-    return load_solver(name)(network.whitened(), mcc.Options(**options)).precoders
+    return built_in_solvers()[name].method(network.whitened(), mcc.Options(**options)).precoders
 
 
 def rate(name, network, **options):
@@ -200,7 +200,7 @@ def test_hard_networks(seed):
 def test_a_draw_does_not_depend_on_its_neighbours(name, seed):
     stack = hard_stack(seed, 5)
     stack.h[0][1], stack.h[0][3] = np.nan, 1e200
-    solver, options = load_solver(name), mcc.Options(max_iterations=6)
+    solver, options = built_in_solvers()[name].method, mcc.Options(max_iterations=6)
     together = solver(stack, options).precoders
     assert np.isnan(together[0][1]).all()
     for index in (0, 4):

@@ -13,8 +13,9 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.convex.calling import Backend
-from mccbench.solvers.core.interface import NetworkAnswer, Options
+from mccbench.solvers.core.interface import Options
 from mccbench.solvers.core.matrices import adjoint
+from mccbench.solvers.problems.capacity.answers import DualAnswer
 from mccbench.solvers.problems.capacity.convex.game import Game
 from mccbench.solvers.problems.capacity.convex.prices import Expansion, cheapest
 from mccbench.solvers.problems.capacity.convex.program import Effort, Program, at_fixed_prices
@@ -31,12 +32,12 @@ class Iterate(NamedTuple):
     at: Expansion
 
 
-def certified_ascent(form: NormalForm, backend: Backend, options: Options) -> NetworkAnswer:
+def certified_ascent(form: NormalForm, backend: Backend, options: Options) -> DualAnswer:
     """Returns the best certified iterate, which need not be the last."""
     layout, game, effort = form.layout, Game.of(form), Effort()
     even = [np.tile(np.eye(size, dtype=complex), (layout.tones, 1, 1)) for size in layout.receive]
     if not form.row_energies.any():
-        return NetworkAnswer(np.ones(layout.limits), [even[place] for place in layout.places])
+        return DualAnswer(np.ones((1, layout.limits)), layout.pack(even)[None])
 
     def trial_of(iterate: Iterate) -> Trial:
         prices = np.zeros(layout.limits)
@@ -61,8 +62,9 @@ def certified_ascent(form: NormalForm, backend: Backend, options: Options) -> Ne
     if not trials:
         raise effort.failure()
     best = best_of([*trials, trial_of(now)], options.tol)
-    return NetworkAnswer(
-        best.prices, best.covariances, effort.solves, True, effort.inner_iterations, effort.setup_seconds
+    packed = layout.pack([best.covariances[user] for user in layout.order])
+    return DualAnswer(
+        best.prices[None], packed[None], effort.solves, True, effort.inner_iterations, effort.setup_seconds
     )
 
 

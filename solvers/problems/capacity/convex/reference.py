@@ -1,37 +1,28 @@
-"""What `clarabel` and `scs` share: the same conditioned program, for a channel or a small network."""
+"""`clarabel` and `scs` on a small network: the ground truth."""
 
 from itertools import pairwise
 
-from mccbench.scenarios.channel import Channel
-from mccbench.scenarios.network import Network
-from mccbench.solvers.core.convex.calling import Backend
-from mccbench.solvers.core.interface import Answer, Marked, NetworkAnswer, Options, Unsupported, network_solver
+from mccbench.solvers.core.interface import Options, Unsupported
+from mccbench.solvers.problems.capacity.answers import DualAnswer
 from mccbench.solvers.problems.capacity.convex.ascent import certified_ascent
+from mccbench.solvers.problems.capacity.convex.backends import CLARABEL, SCS_FOR_NETWORKS
 from mccbench.solvers.problems.capacity.convex.game import terms
 from mccbench.solvers.problems.capacity.form.layout import Layout
-from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
-from mccbench.solvers.problems.capacity.limits import check_size
-from mccbench.solvers.problems.capacity.paper.search import certified_search
+from mccbench.solvers.problems.capacity.limits import CLARABEL_RECEIVE, SCS_RECEIVE
+from mccbench.solvers.problems.capacity.problem import Capacity
 
 MOST_LIMITS = 40
 MOST_COVARIANCES = 64
 
 
-def takes_both(function: Marked) -> Marked:
-    """Mark a solver that takes networks, and channels as they are."""
-    vars(function)["takes_channels"] = True
-    return network_solver(function)
+def clarabel(problem: Capacity, options: Options) -> DualAnswer:
+    _check_network_size("clarabel", problem.layout, CLARABEL_RECEIVE)
+    return certified_ascent(problem.normal_form(), CLARABEL, options)
 
 
-def solve_reference(
-    problem: Channel | Network, options: Options, backend: Backend, receive_limit: int
-) -> Answer | NetworkAnswer:
-    name = backend.name.lower()
-    if isinstance(problem, Channel):
-        check_size(name, problem.antennas, receive_limit)
-        return certified_search(NormalForm.of(problem, options.model, options.mu), backend, options)
-    _check_network_size(name, Layout.of_network(problem), receive_limit)
-    return certified_ascent(NormalForm.of(problem), backend, options)
+def scs(problem: Capacity, options: Options) -> DualAnswer:
+    _check_network_size("scs", problem.layout, SCS_RECEIVE)
+    return certified_ascent(problem.normal_form(), SCS_FOR_NETWORKS, options)
 
 
 def _check_network_size(name: str, layout: Layout, receive_limit: int) -> None:

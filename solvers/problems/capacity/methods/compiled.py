@@ -1,155 +1,203 @@
-"""`alg1`, `alg2`, `iwf`, `newton` and `auto` behind the solver interface, for one problem or a stack."""
+"""What the compiled solvers of the capacity share, and `auto`, `newton` and `iwf`."""
 
 from __future__ import annotations
 
-import contextlib
 import math
-import os
-import subprocess
-import sys
+from abc import abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
 
 import numpy as np
 
-from mccbench.scenarios.channel import Channel
-from mccbench.scenarios.network import Network
-from mccbench.solvers.core.interface import Answer, NetworkAnswer, Options, Step, Unsupported
-from mccbench.solvers.lanes.cache import writable_folder
+from mccbench.scenarios.arrays import Real
+from mccbench.solvers.core.interface import Options, Status
+from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.solution import Solution
+from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
-from mccbench.solvers.lanes.workspaces import forbid_uncompiled
+from mccbench.solvers.lanes.workspaces import compile_unless_small
 from mccbench.solvers.problems.capacity import limits
+from mccbench.solvers.problems.capacity.answers import DualAnswer
 from mccbench.solvers.problems.capacity.form.layout import Layout
-from mccbench.solvers.problems.capacity.form.normal_form import NormalForm, Problem
-from mccbench.solvers.problems.capacity.judging.verdict import JUDGE
-from mccbench.solvers.problems.capacity.kernels.calling import width_for
-from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
+from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
+from mccbench.solvers.problems.capacity.judging.judges import JUDGE, Bounds, Verdict, find_verdict, has_compiled_judge
+from mccbench.solvers.problems.capacity.kernels.calling import cost, newton_cost
+from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, PRICES, UPPER
 from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.reduction import GRAM, reduce, reduced_layout, reducing_programs
 from mccbench.solvers.problems.capacity.methods.routes import Answers
-from mccbench.solvers.problems.capacity.paper.scaling import alpha_of, budget_of
+from mccbench.solvers.problems.capacity.problem import Capacity
 
-OVERFLOW = "the gains and powers are too large for double precision"
+_WORK_PER_PIECE = 2**21  # about 30 ms
+# A solver stops at this share of `tol`, so that the certificate's rounding cannot tip it over. The last step of
+# Newton's method costs little, and the published algorithms should not be charged for iterations that they do not need.
+NEWTON_AIM, PUBLISHED_AIM = 0.5, 0.98
 
 
-@dataclass(frozen=True)
-class CompiledSolver:
+@dataclass(frozen=True, eq=False)
+class CompiledMethod(StackMethod[Capacity]):
+    """Reduces the problem, runs the kernels on it without the GIL, and expands the answer again."""
+
     name: str
     default_iterations: int
-    aim: float  # the share of `tol` that it stops at, so that the certificate's rounding cannot tip it over
+    aim: float
 
-    takes_networks = takes_channels = True
+    @abstractmethod
+    def own_programs(self, reduced: Layout) -> list[tuple[Program, int]]:
+        """The one that always runs comes first."""
 
-    def __call__(self, problem: Channel | Network, options: Options) -> Answer | NetworkAnswer:
-        form = NormalForm.of(problem, options.model, options.mu)
-        layout, steps = form.layout, list[Step]()
-        results, covariances = self.solve_stack(form, options, True, steps if options.trace else None)
-        assert covariances is not None
-        numbers = results[0].tolist()
-        if math.isnan(numbers[UPPER]):
-            raise OverflowError(OVERFLOW)
-        ending = int(numbers[ITERATIONS]), numbers[UPPER] - numbers[LOWER] <= options.tol * numbers[LOWER]
-        if isinstance(problem, Network):
-            parts = layout.unpack(covariances[0])
-            return NetworkAnswer(results[0, PRICES:], [parts[place] for place in layout.places], *ending)
-        alpha = alpha_of(numbers[PRICES], numbers[PRICES + 1], problem.p_p, problem.p_c)
-        s1, s2 = layout.unpack(budget_of(alpha, problem.p_p, problem.p_c) * covariances[0, 0])
-        return Answer(alpha, s1, s2, *ending, trace=steps)
-
-    def solve_stack(
-        self, form: NormalForm, options: Options, covariances: bool, steps: list[Step] | None = None
+    @abstractmethod
+    def run(
+        self, reduced: NormalForm, with_covariances: bool, tol: float, iterations: int, options: Options
     ) -> Answers:
-        """Runs on the calling thread, without the GIL. Algorithms 1 and 2 add their iterates on one draw to `steps`."""
-        self.check_supported(form.layout)
-        tracing = steps is not None and self.name in ("alg1", "alg2")
-        reduced = reduce(form, not tracing)
-        settings: tuple[Any, ...] = (self.aim * options.tol, int(options.max_iterations or self.default_iterations))
-        if self.name in routes.PUBLISHED:
-            bound = routes.bind_water(routes.PUBLISHED[self.name], reduced.form, tracing * settings[1])
-            settings += (float(options.alpha0),) * form.layout.is_one_sided
-            answers = routes.run(bound, reduced.form, covariances, *settings)
-            if tracing and steps is not None:
-                steps += _steps(form, options.alpha0, int(answers.results[0, ITERATIONS]), bound.workspace)
-        else:
-            answers = (routes.auto if self.name == "auto" else routes.newton)(reduced.form, covariances, *settings)
+        """`tol` and `iterations` are where it is to stop."""
+
+    def own_refusal(self, layout: Layout) -> str:
+        return ""
+
+    def refusal(self, problem: Capacity) -> str:
+        return _refusal(self, problem.layout)
+
+    def programs(self, problem: Capacity) -> list[tuple[Program, int]]:
+        layout = problem.layout
+        return self.own_programs(reduced_layout(layout)) + reducing_programs(layout) + _judge_programs(layout)
+
+    def prepare(self, problem: Capacity, evidence: bool) -> None:
+        layout, reduced = problem.layout, reduced_layout(problem.layout)
+        certain = self.own_programs(reduced)[:1] + reducing_programs(layout)
+        if evidence:
+            certain += _judge_programs(layout)
+        compile_unless_small(certain, len(problem) * cost(reduced).operations)
+
+    def draws_per_piece(self, problem: Capacity) -> int:
+        layout, reduced = problem.layout, reduced_layout(problem.layout)
+        modes = reduced.first_modes[-1]
+        reading = modes * layout.antennas  # of the antennas that the reduction removes
+        work = reduced.tones * (modes**3 + reading + layout.limits * reduced.antennas)
+        power_of_two = 1 << (max(_WORK_PER_PIECE // work, 1).bit_length() - 1)
+        return max(power_of_two, self.own_programs(reduced)[0][1])
+
+    def answer(self, problem: Capacity, options: Options, evidence: bool) -> object:
+        with np.errstate(all="ignore"):
+            form = problem.normal_form()
+            results, covariances = self._solve(form, options, evidence)
+            bounds, iterations = Bounds.of(results), results[:, ITERATIONS]
+            if covariances is None:
+                own = problem.own_fields(form, bounds.prices, None)
+                return problem.bounded(form, bounds, options.tol, iterations=iterations, **own)
+            prices = np.where(np.isfinite(bounds.upper)[:, None], bounds.prices, np.nan)
+            return DualAnswer(
+                prices, covariances, iterations, bounds.upper - bounds.lower <= options.tol * bounds.lower
+            )
+
+    def solve_one(self, problem: Capacity, options: Options) -> Solution | None:
+        """The same solver and judge, with plain numbers for a stack's arrays. Any failure is left to that path."""
+        form = problem.normal_form()
+        results, covariances = self._solve(form, options, True)
+        assert covariances is not None
+        verdict = find_verdict(form, results[:, PRICES:], covariances, True)
+        numbers, lower, upper = results[0].tolist(), verdict.bounds.lower.item(), verdict.bounds.upper.item()
+        if not (abs(upper - lower) <= options.tol * lower and math.isfinite(numbers[UPPER] + lower)):
+            return None
+        return Solution.of(
+            status=Status.OPTIMAL,
+            value=lower,
+            bound=upper,
+            sum_rate=lower,
+            upper_bound=upper,
+            share=1.0 if lower == upper else min(lower / upper, upper / lower),
+            load=float(lower > 0),
+            iterations=int(numbers[ITERATIONS]),
+            feasible=True,
+            _policy=partial(_first_policy, verdict, problem.has_tones),
+            _prices=partial(_first_prices, verdict, form.limits),
+            **problem.own_fields_of_one(numbers[PRICES:], verdict),
+        )
+
+    def stopping_rule(self, options: Options) -> tuple[float, int]:
+        return self.aim * options.tol, int(options.max_iterations or self.default_iterations)
+
+    def _solve(self, form: NormalForm, options: Options, with_covariances: bool) -> Answers:
+        reduced = reduce(form)
+        answers = self.run(reduced.form, with_covariances, *self.stopping_rule(options), options)
         if answers.covariances is None or not reduced.bases:
             return answers
         return Answers(answers.results, reduced.expand(answers.covariances, form.layout))
 
-    def check_supported(self, layout: Layout) -> None:
-        if refusal := _refusal(self.name, layout):
-            raise Unsupported(refusal)
-
-    def programs(self, layout: Layout) -> list[tuple[Program, int]]:
-        """What it may run on this layout, with the width of each."""
-        if _refusal(self.name, layout):
-            return []
-        small = reduced_layout(layout)
-        if self.name in routes.PUBLISHED:
-            return [(routes.PUBLISHED[self.name], width_for(small, False))]
-        first = [(routes.WATER_FILLING, width_for(small, False))] * (self.name == "auto" and routes.water_fills(small))
-        return first + [(routes.NEWTON, width_for(small, True))] * (not limits.beyond_newton(small))
-
 
 @lru_cache(256)
-def _refusal(name: str, layout: Layout) -> str:
-    if name in ("alg1", "alg2") and not layout.is_one_sided:
-        return f"{name} solves only a Channel; use auto for networks"
-    if name in ("alg1", "alg2") and not layout.is_plain_sum:
-        return f"{name} solves only the cooperative model with mu = 1; use auto"
-    if name == "iwf" and not (layout.is_plain_sum and layout.limits == 1):
+def _refusal(method: CompiledMethod, layout: Layout) -> str:
+    return limits.beyond_all(method.name, layout) or method.own_refusal(layout)
+
+
+def _judge_programs(layout: Layout) -> list[tuple[Program, int]]:
+    return [(JUDGE, LANES)] if has_compiled_judge(layout) else []
+
+
+def _first_policy(verdict: Verdict, has_tones: bool) -> Policy:
+    return verdict.policy(has_tones).of_draw(0)
+
+
+def _first_prices(verdict: Verdict, limits: Real) -> Real:
+    prices: Real = verdict.bounds.marginal_rates(limits)[0]
+    return prices
+
+
+def at_both_widths(*programs: Program) -> list[tuple[Program, int]]:
+    return [(program, width) for width in (LANES, 1) for program in programs]
+
+
+class Newton(CompiledMethod):
+    every_program = (*at_both_widths(routes.NEWTON), (JUDGE, LANES), (GRAM, 1))
+
+    def own_refusal(self, layout: Layout) -> str:
+        return limits.beyond_newton(reduced_layout(layout))
+
+    def own_programs(self, reduced: Layout) -> list[tuple[Program, int]]:
+        return [(routes.NEWTON, newton_cost(reduced).width)]
+
+    def run(
+        self, reduced: NormalForm, with_covariances: bool, tol: float, iterations: int, options: Options
+    ) -> Answers:
+        return routes.newton(reduced, with_covariances, tol, iterations)
+
+
+class Auto(Newton):
+    """Water-filling where that is faster, and Newton's method for the rest and for what water-filling leaves."""
+
+    every_program = (*Newton.every_program, *at_both_widths(routes.WATER_FILLING))
+
+    def own_refusal(self, layout: Layout) -> str:
+        return "" if routes.water_fills(reduced_layout(layout)) else super().own_refusal(layout)
+
+    def own_programs(self, reduced: Layout) -> list[tuple[Program, int]]:
+        first = [(routes.WATER_FILLING, cost(reduced).width)] if routes.water_fills(reduced) else []
+        return first if limits.beyond_newton(reduced) else first + super().own_programs(reduced)
+
+    def run(
+        self, reduced: NormalForm, with_covariances: bool, tol: float, iterations: int, options: Options
+    ) -> Answers:
+        return routes.auto(reduced, with_covariances, tol, iterations)
+
+
+class IterativeWaterFilling(CompiledMethod):
+    every_program = tuple(at_both_widths(routes.IWF))
+
+    def own_refusal(self, layout: Layout) -> str:
+        if layout.is_plain_sum and layout.limits == 1:
+            return ""
         return "iwf solves only a broadcast channel with one limit and equal weights; use auto"
-    if refusal := limits.beyond_all(name, layout):
-        return refusal
-    small = reduced_layout(layout)
-    needs_newton = name == "newton" or (name == "auto" and not routes.water_fills(small))
-    return limits.beyond_newton(small) if needs_newton else ""
+
+    def own_programs(self, reduced: Layout) -> list[tuple[Program, int]]:
+        return [(routes.IWF, cost(reduced).width)]
+
+    def run(
+        self, reduced: NormalForm, with_covariances: bool, tol: float, iterations: int, options: Options
+    ) -> Answers:
+        return routes.run(routes.bind_water(routes.IWF, reduced), reduced, with_covariances, tol, iterations)
 
 
-def _steps(form: NormalForm, alpha0: float, count: int, water: Any) -> list[Step]:
-    p_p, p_c = form.limits[0].tolist()
-    used = form.in_use[0]
-    alphas = [alpha0, *alpha_of(1.0 * used[0], np.exp(water.past_splits[0, :count]) * used[1], p_p, p_c).tolist()]
-    s1, s2 = form.layout.unpack(
-        budget_of(np.array(alphas[:-1]), p_p, p_c)[:, None, None] * water.past_covariances[0, :count]
-    )
-    return list(map(Step, alphas, s1, s2, alphas[1:]))
-
-
-alg1 = CompiledSolver("alg1", 500, aim=0.98)
-alg2 = CompiledSolver("alg2", 500, aim=0.98)
-iwf = CompiledSolver("iwf", 5000, aim=0.98)
-newton = CompiledSolver("newton", 200, aim=0.5)
-auto = CompiledSolver("auto", 1000, aim=0.5)
-SOLVERS = (auto, newton, alg1, alg2, iwf)
-
-
-def prepare(problem: Problem | None = None, solver: CompiledSolver = auto, options: Options | None = None) -> None:
-    """Load or compile what the solver and its judge need for this problem, so that no solve waits or runs uncompiled.
-
-    With no problem, that is what `auto` needs for small ones.
-    """
-    needed = [(routes.WATER_FILLING, LANES), (routes.NEWTON, LANES)]
-    if problem is not None:
-        options = options or Options()
-        layout = Layout.of(problem, options.model, options.mu)
-        needed = solver.programs(layout) + reducing_programs(layout)
-    for program, width in [*needed, (JUDGE, LANES)]:
-        program.machine_code(width)
-    forbid_uncompiled()
-
-
-def compile_all(widths: tuple[int, ...] = (LANES, 1)) -> None:
-    """With a second core, another process takes the code for large problems meanwhile."""
-    programs = [routes.NEWTON, routes.WATER_FILLING, *routes.PUBLISHED.values()]
-    needed = [(JUDGE, LANES), *((program, width) for width in (LANES, 1) for program in programs), (GRAM, 1)]
-    with contextlib.ExitStack() as held:
-        if len(widths) > 1 and (os.cpu_count() or 1) > 1 and not routes.NEWTON.is_ready(1) and writable_folder():
-            command = [sys.executable, "-P", "-c", f"from {__name__} import compile_all; compile_all((1,))"]
-            with contextlib.suppress(OSError):
-                held.callback(held.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL)).kill)
-        for number, (program, width) in enumerate(needed, 1):
-            if width in widths:
-                program.machine_code(width, f"{number} of {len(needed)}: ")
+auto = Auto("auto", 1000, NEWTON_AIM)
+newton = Newton("newton", 200, NEWTON_AIM)
+iwf = IterativeWaterFilling("iwf", 5000, PUBLISHED_AIM)

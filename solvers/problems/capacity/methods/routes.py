@@ -16,15 +16,9 @@ from mccbench.solvers.problems.capacity.kernels.workspace import CONVERGED, ITER
 from mccbench.solvers.problems.capacity.methods.iwf import iterative_water_filling
 from mccbench.solvers.problems.capacity.methods.newton import new_newton, newtons_method
 from mccbench.solvers.problems.capacity.methods.waterfilling import water_filling
-from mccbench.solvers.problems.capacity.paper.alg1 import algorithm_1
-from mccbench.solvers.problems.capacity.paper.alg2 import algorithm_2
 
 WATER_FILLING, NEWTON = Program(water_filling, "water-filling"), Program(newtons_method, "Newton's method")
-PUBLISHED = {
-    "alg1": Program(algorithm_1, "alg1"),
-    "alg2": Program(algorithm_2, "alg2"),
-    "iwf": Program(iterative_water_filling, "iwf"),
-}
+IWF = Program(iterative_water_filling, "iwf")
 
 FEW_MODES = 3  # up to this many antennas a user, Newton's method is about as fast on two users as water-filling
 LEAST_ROUNDS = 24  # of water-filling, which take about as long as Newton's method does on the smallest problems

@@ -8,11 +8,12 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.convex.calling import Backend
-from mccbench.solvers.core.interface import Answer, Options
+from mccbench.solvers.core.interface import Options
 from mccbench.solvers.problems.capacity.convex.game import Game, terms
 from mccbench.solvers.problems.capacity.convex.program import Effort, Inner, Noise, Program
 from mccbench.solvers.problems.capacity.convex.trials import AIM, Trial, best_of, certified
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
+from mccbench.solvers.problems.capacity.paper.answer import Answer
 from mccbench.solvers.problems.capacity.paper.scaling import alpha_of, budget_of
 
 GOLDEN_SOLVES = 31

@@ -10,7 +10,7 @@ from support import MODELS, ROOT, channels, gaussian, hard_networks, paper_objec
 
 import mccbench as mcc
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
-from mccbench.solvers.problems.capacity.judging.verdict import find_verdict
+from mccbench.solvers.problems.capacity.judging.judges import find_verdict
 
 
 def answering(alpha, s1, s2):
@@ -103,11 +103,11 @@ def test_the_two_judges_agree_on_any_answer(seed):
     covariances = form.layout.pack([root @ root.conj().swapaxes(2, 3) - 0.05 * np.eye(root.shape[3]) for root in roots])
     prices = rng.uniform(0.01, 1, form.limits.shape)
     ours, plain = (find_verdict(form, prices, covariances, compiled) for compiled in (True, False))
-    np.testing.assert_allclose(ours.results[:, :2], plain.results[:, :2], rtol=1e-8)
+    np.testing.assert_allclose(ours.bounds[:2], plain.bounds[:2], rtol=1e-8)
     np.testing.assert_allclose(ours.covariances, plain.covariances, atol=1e-13)
     best = mcc.solve_networks(stack)
-    assert (plain.results[:, 0] <= best.upper_bound).all()
-    assert (plain.results[:, 1] >= best.sum_rate).all()
+    assert (plain.bounds.lower <= best.upper_bound).all()
+    assert (plain.bounds.upper >= best.sum_rate).all()
 
 
 def test_a_solver_cannot_touch_its_judge():

@@ -1,0 +1,217 @@
+"""The one path from a problem and a solver to a certified result: refuse, call, judge."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mccbench.scenarios.errors import InputError
+from mccbench.solvers.core.gathering import Gathering
+from mccbench.solvers.core.interface import Options, Role, Status, Unsupported, mark_of, takes_networks
+from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.score import check_coding, score
+from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.rates import NOT_FINITE
+from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Solution, failure_of
+from mccbench.solvers.core.solver import CVXPY, Solver, StackMethod
+from mccbench.solvers.core.threads import in_pieces
+from mccbench.solvers.lanes.language import LANES
+from mccbench.solvers.lanes.program import CompilerFault, Program
+from mccbench.solvers.lanes.workspaces import forbid_uncompiled
+
+Progress = Callable[[int], object]  # told how many draws are done
+
+_ENTRIES_PER_PIECE = 2**16  # of the links, for a function that takes whole stacks
+
+
+def refusal(problem: Problem, solver: Solver) -> str:
+    """Why the solver does not do this problem, as far as is known without calling it. Otherwise nothing."""
+    if solver.is_built_in and solver not in problem.solvers and solver is not problem.yardstick():
+        own = ", ".join(each.name for each in problem.solvers)
+        return f"{solver.name} does not solve this problem ({problem.title}), whose solvers are {own}"
+    if not solver.is_built_in and problem.name not in (mark_of(solver.method, "solved_problems") or [problem.name]):
+        return f"this solver is only for {', '.join(mark_of(solver.method, 'solved_problems'))}"
+    if solver.role is not Role.HEURISTIC and solver in problem.solvers:
+        problem.check_optimum_is_defined()
+    if reason := problem.refusal():
+        return reason
+    return solver.method.refusal(problem) if isinstance(solver.method, StackMethod) else ""
+
+
+def call_of(problem: Problem, solver: Solver, options: Options, evidence: bool = True) -> Callable[[], object]:
+    """The solver with its inputs, ready to be run and timed. Raises `Unsupported`."""
+    if reason := refusal(problem, solver):
+        raise Unsupported(reason)
+    method = solver.method
+    if isinstance(method, StackMethod):
+        return partial(method.answer, problem, options, evidence)
+    if solver.is_built_in and not takes_networks(method):
+        return partial(method, problem, options)
+    given, own_problem = problem.for_plug_in(takes_networks(method))
+    return partial(method, given, options.copy(own_problem))
+
+
+def judge(
+    problem: Problem,
+    solver: Solver,
+    answer: object,
+    options: Options,
+    *,
+    fast: bool = False,
+    policies: bool = True,
+    threads: int = 1,
+) -> BatchSolution:
+    """Certify what the solver returned. What is no answer at all raises, and `failed` makes rows of that."""
+    if isinstance(answer, BatchSolution) and isinstance(solver.method, StackMethod):
+        return answer  # its own bounds, as no evidence was asked for
+    if isinstance(answer, Precoding):
+        try:
+            check_coding(problem, answer)
+            achieved = problem.achieved(answer)
+            answer.counts(len(problem))
+        except InputError as error:
+            raise NoAnswer(str(error)) from None
+        return score(problem, answer, achieved, best_known(problem, options, threads), options.tol)
+    if answer is None and problem.has_targets:
+        return _checked_claim_of_infeasibility(problem, best_known(problem, options, threads))
+    return problem.judge(answer, options, fast=fast, policies=policies)
+
+
+def _checked_claim_of_infeasibility(problem: Problem, best: BatchSolution) -> BatchSolution:
+    claim = "the solver returned None, which says that the targets cannot be met, but no certificate says so"
+    found = BatchSolution.unanswered(len(problem), Status.ERROR, claim)
+    found.mark(Status.INFEASIBLE, {k: best.message[k] for k in np.flatnonzero(best.status == Status.INFEASIBLE)})
+    return found
+
+
+def best_known(problem: Problem, options: Options, threads: int = 1) -> BatchSolution:
+    """The bound that a precoding is held against, tight enough that an optimal one is seen to be."""
+    tight = Options(options.model, options.mu, min(options.tol / 2, problem.default_tol))
+    return solve_stack(problem, problem.yardstick(), tight, threads)
+
+
+def failed(problem: Problem, error: BaseException) -> BatchSolution:
+    """The rows of a solver that raised. What is the user's wish or the machine's fault is raised again."""
+    if isinstance(error, KeyboardInterrupt | CompilerFault):
+        raise error
+    return BatchSolution.unanswered(len(problem), *failure_of(error))
+
+
+def solve_one(problem: Problem, solver: Solver, options: Options) -> Solution:
+    """A solver's failure does not raise."""
+    if reason := refusal(problem, solver):
+        return failed(problem, Unsupported(reason)).solution(0, problem.users)
+    if isinstance(solver.method, StackMethod):
+        try:
+            if (quick := solver.method.solve_one(problem, options)) is not None:
+                return quick  # type: ignore[no-any-return]
+        except Exception as error:
+            return failed(problem, error).solution(0, problem.users)
+    return _solved_or_failed(problem, solver, options, True).solution(0, problem.users)
+
+
+def solve_stack(
+    problem: Problem,
+    solver: Solver,
+    options: Options,
+    threads: int = 1,
+    policies: bool = False,
+    progress: Progress | None = None,
+) -> BatchSolution:
+    """Without `policies`, a compiled solver's bounds are its own. A solver of stacks may raise `Unsupported`."""
+    count, reason = len(problem), refusal(problem, solver)
+    if reason and solver.takes_stacks and not problem.refusal():
+        raise Unsupported(reason)
+    if reason:
+        return failed(problem, Unsupported(reason))
+
+    method, limit_blas = solver.method, False
+    if isinstance(method, StackMethod):
+        size, workers, judging_threads = method.draws_per_piece(problem), threads, 1
+        if count > 1:
+            method.prepare(problem, policies)
+            limit_blas = any(width < LANES for _, width in method.programs(problem))
+    else:  # a function may not be safe on threads, which then only find the bounds
+        size, workers, judging_threads = _draws_per_call(problem, solver), 1, threads
+    finite = None if solver.takes_stacks else problem.finite()
+
+    def work(draws: slice) -> BatchSolution:
+        if finite is None:
+            piece = problem if draws.stop - draws.start == count else problem[draws]
+            found = _solved(piece, solver, options, policies, judging_threads)
+        elif finite[draws.start]:
+            found = _solved_or_failed(problem[draws.start], solver, options, policies)
+        else:
+            found = BatchSolution.unanswered(1, Status.ERROR, NOT_FINITE)
+        return found if policies else found.without_policies()
+
+    if not count:
+        return work(slice(0, 0)) if isinstance(method, StackMethod) else BatchSolution.unanswered(0, Status.ERROR, "")
+    gathering = Gathering(count, problem.users)
+    with contextlib.closing(in_pieces(work, count, size, workers, limit_blas)) as finished:
+        for draws, found in finished:
+            if progress:
+                progress(draws.stop)
+            if len(found) < count:
+                gathering.put(draws, found)
+    whole = found if len(found) == count else gathering.whole()
+    return whole if finite is None else _with_every_field(problem, whole, policies)
+
+
+def _draws_per_call(problem: Problem, solver: Solver) -> int:
+    if not solver.takes_stacks:
+        return 1
+    stack = problem.stack
+    return max(_ENTRIES_PER_PIECE // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
+
+
+def _solved(problem: Problem, solver: Solver, options: Options, policies: bool, threads: int = 1) -> BatchSolution:
+    answer = call_of(problem, solver, options, policies)()
+    fast = isinstance(solver.method, StackMethod)
+    found = judge(problem, solver, answer, options, fast=fast, policies=policies, threads=threads)
+    if not found.feasible.all():
+        found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(~problem.finite()), NOT_FINITE))
+    return found
+
+
+def _solved_or_failed(problem: Problem, solver: Solver, options: Options, policies: bool) -> BatchSolution:
+    try:
+        return _solved(problem, solver, options, policies)
+    except BaseException as error:  # also sys.exit() in a solver, and a panic in its library
+        return failed(problem, error)
+
+
+def _with_every_field(problem: Problem, found: BatchSolution, policies: bool) -> BatchSolution:
+    """Where no draw gave prices or a policy, those are NaN."""
+    stack = problem.stack
+    if found.prices is None:
+        found = replace(found, prices=np.full(problem.limits.shape, np.nan))
+    if policies and found.policy is None:
+        nothing = tuple(np.empty((*stack.h[0].shape[:-2], rows, 0), complex) for rows in problem.sending_antennas)
+        found = replace(found, policy=Policy(np.full((len(stack), stack.users), np.nan), nothing, None))
+    return found
+
+
+def prepare(problem: Problem, solver: Solver) -> None:
+    """Load or compile all that the solver and its judge may need, so that no clock runs meanwhile."""
+    if solver.language == CVXPY:
+        return
+    # A precoding is scored against the yardstick, and a user's solver may call any of ours.
+    used = [solver] if solver.is_built_in else list(problem.solvers)
+    if solver.role is not Role.EXACT or not solver.is_built_in:
+        used.append(problem.yardstick())
+    for each in used:
+        if each.language != CVXPY and isinstance(each.method, StackMethod):
+            for program, width in _programs(problem, each):
+                program.machine_code(width)
+    forbid_uncompiled()
+
+
+def _programs(problem: Problem, solver: Solver) -> list[tuple[Program, int]]:
+    try:
+        return [] if refusal(problem, solver) else list(solver.method.programs(problem))
+    except InputError:  # the call reports it
+        return []

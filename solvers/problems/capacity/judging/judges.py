@@ -1,0 +1,103 @@
+"""The bounds and the policy of a stack of answers, from the compiled judge or from the NumPy one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.matrices import adjoint
+from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.lanes.language import LANES
+from mccbench.solvers.lanes.program import Program
+from mccbench.solvers.lanes.workspaces import bind
+from mccbench.solvers.problems.capacity.form.layout import Layout
+from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
+from mccbench.solvers.problems.capacity.judging.certificate import certify
+from mccbench.solvers.problems.capacity.judging.policy import transmit
+from mccbench.solvers.problems.capacity.kernels.calling import cost, give
+from mccbench.solvers.problems.capacity.kernels.judge import judge_answers, new_judge
+from mccbench.solvers.problems.capacity.kernels.workspace import LEVEL, LOWER, PRICES, TRACE, UPPER
+
+JUDGE = Program(judge_answers, "the judge")
+
+
+class Bounds(NamedTuple):
+    """For each draw, in bits, with the prices and the water level at which they were found."""
+
+    lower: Real
+    upper: Real
+    prices: Real
+    level: Real
+
+    @staticmethod
+    def of(results: Real) -> Bounds:
+        """From a kernel's table of results."""
+        return Bounds(results[:, LOWER], results[:, UPPER], results[:, PRICES:], results[:, LEVEL])
+
+    def marginal_rates(self, limits: Real) -> Real:
+        """Bits per unit of each limit. At a limit of 0 the rate mostly rises like a square root: that is infinite."""
+        with np.errstate(all="ignore"):
+            return np.where(limits == 0, np.inf, self.prices * self.level[:, None] / limits)
+
+
+class Verdict(NamedTuple):
+    layout: Layout
+    bounds: Bounds
+    trace: Real  # of the covariances as they were given
+    covariances: Complex  # packed, and made feasible
+    transmit: Callable[[], tuple[Real, Complex]]  # the rates and streams, which NumPy works out only when asked
+
+    def policy(self, has_tones: bool) -> Policy:
+        layout, (rates, streams) = self.layout, self.transmit()
+        streams = streams if has_tones else streams[:, 0]
+        precoders = tuple(streams[..., layout.streams[place]] for place in layout.places)
+        return Policy(rates[:, layout.places], precoders, layout.order)
+
+
+def has_compiled_judge(layout: Layout) -> bool:
+    """Large problems go to NumPy in any case, where LAPACK does the work."""
+    return cost(layout).width == LANES
+
+
+def find_verdict(form: NormalForm, prices: Real, covariances: Complex, compiled: bool) -> Verdict:
+    """A network's lower bound is the better of its tangent and the rate that its policy achieves."""
+    judge = _in_kernels if compiled and has_compiled_judge(form.layout) else _in_numpy
+    verdict = judge(form, prices, covariances)
+    if form.layout.is_one_sided:
+        return verdict
+    rates, streams = verdict.transmit()
+    np.maximum(verdict.bounds.lower, (rates * form.layout.weights).sum(axis=1), out=verdict.bounds.lower)
+    return verdict._replace(transmit=partial(_known, rates, streams))
+
+
+def _known(rates: Real, streams: Complex) -> tuple[Real, Complex]:
+    """In place of a lambda, which could not be pickled with a solution."""
+    return rates, streams
+
+
+def _in_kernels(form: NormalForm, prices: Real, covariances: Complex) -> Verdict:
+    count = len(prices)
+    program = bind(JUDGE, new_judge, cost, form.layout, count)
+    judge, space = program.workspace, program.workspace.space
+    give(program, form)
+    space.results[:count, PRICES:], space.covariances[:count] = prices, covariances
+    program.run(count)
+    results, sent = (
+        space.results[:count].copy(),
+        partial(_known, judge.rates[:count].copy(), judge.precoders[:count].copy()),
+    )
+    return Verdict(form.layout, Bounds.of(results), results[:, TRACE], space.covariances[:count].copy(), sent)
+
+
+def _in_numpy(form: NormalForm, prices: Real, covariances: Complex) -> Verdict:
+    layout = form.layout
+    parts = layout.unpack(np.where(np.isfinite(covariances), covariances, 0))
+    with np.errstate(all="ignore"):
+        proof = certify(form, prices, [parts[place] for place in layout.places])
+        bounds = Bounds(proof.lower, proof.upper, proof.prices * form.in_use, proof.level)
+        feasible = layout.pack([root @ adjoint(root) for root in proof.roots])
+    return Verdict(layout, bounds, proof.trace, feasible, partial(transmit, form, proof.roots, proof.prices))
