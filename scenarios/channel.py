@@ -194,6 +194,9 @@ class ChannelStack(_Links, Sequence[Channel]):
         """The stack of one channel."""
         return cls(**vars(channel))
 
+    def with_notes(self, notes: Sequence[str]) -> ChannelStack:
+        return ChannelStack(**self._arrays(), notes=notes)
+
     def __len__(self) -> int:
         return len(self.h_pp)
 

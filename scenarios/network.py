@@ -214,6 +214,10 @@ class NetworkStack(_Downlink, Sequence[Network]):
     def notes(self) -> tuple[str, ...]:
         return tuple(self.__dict__.get("_notes", ()))
 
+    def with_notes(self, notes: Iterable[str]) -> NetworkStack:
+        noted: NetworkStack = self._like(NetworkStack, _notes=tuple(notes))
+        return noted
+
     @classmethod
     def of_users(cls, h: Iterable[ArrayLike], **keywords: Any) -> NetworkStack:
         """From an array (draws, [tones,] rx, tx) for each user."""

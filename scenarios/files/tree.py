@@ -104,6 +104,17 @@ def is_numeric(node: Node) -> TypeGuard[Array]:
     return isinstance(node, np.ndarray) and node.dtype.kind in "biufc"
 
 
+def is_real(node: object) -> TypeGuard[Array]:
+    """Text formats give complex arrays even for real numbers."""
+    return isinstance(node, np.ndarray) and is_numeric(node) and not (node.dtype.kind == "c" and node.imag.any())
+
+
+def from_parts(real: Array, imaginary: Array) -> Array:
+    joined = real.astype(np.complex128)
+    joined.imag = imaginary.real
+    return joined
+
+
 def cell_of(nodes: Sequence[Node], shape: Sequence[int] = (-1,)) -> Array:
     """The cell array of `nodes`, which are in column-major order."""
     return np.fromiter(nodes, dtype=object, count=len(nodes)).reshape(shape, order="F")
@@ -134,9 +145,7 @@ def _joined(real: Node, imag: Node, otherwise: Node) -> Node:
     real, imag = loaded(real), loaded(imag)
     if not (is_numeric(real) and is_numeric(imag) and real.shape == imag.shape):
         return otherwise
-    joined = real.astype(np.complex128)
-    joined.imag = imag.real
-    return joined
+    return from_parts(real, imag)
 
 
 def from_array(array: Array) -> Node:

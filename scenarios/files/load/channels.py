@@ -1,24 +1,29 @@
 """From files and options to a stack of channels."""
 
 import os
+from collections.abc import Mapping
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mccbench.scenarios.channel import LINKS, ChannelStack
+from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files.load.common import note_bad_draws, text_of
+from mccbench.scenarios.files.load.several import Origin, Paths, files_of, joined_channels, joined_notes
 from mccbench.scenarios.files.selecting.amounts import is_selector
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
-from mccbench.scenarios.files.selecting.doubts import warn_of_doubts
-from mccbench.scenarios.files.selecting.layout import SIDES, arrange, doubts_of_matrices
+from mccbench.scenarios.files.selecting.doubts import doubts_of_parts, warn_of_doubts
+from mccbench.scenarios.files.selecting.layout import SIDES, arrange, doubts_of_matrices, doubts_of_real_stacks
 from mccbench.scenarios.files.selecting.levels import find_levels
 from mccbench.scenarios.files.selecting.names import Variable, key_of, missing_links, only, variables_of
 from mccbench.scenarios.files.selecting.selector import select
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 
+_WITHOUT_H_PC = "No capacity depends on h_pc, but a linear precoder's rate does"
+
 
 def load_channels(
-    path: PathLike | None = None,
+    path: Paths = None,
     *,
     h_pp: PathLike | None = None,
     h_cp: PathLike | None = None,
@@ -34,34 +39,50 @@ def load_channels(
 ) -> ChannelStack:
     """Read channels from MATLAB, Octave, NumPy, HDF5, JSON, TOML or CSV files.
 
-    Variables of `path` named like `h_pp`, `Hpp` or `Pp` are found by themselves. Otherwise `h_pp` and the
-    other links take selectors: "H{1}", "file.mat:run.H(:,:,1:10)", "file.npz:H[0] @tx,rx" or "hpp.csv".
-    Powers and noises override the file: a linear number, "10dB", or a selector. `draw_axis` is "first" or
-    "last", `axes` is an order such as "tx,rx,draw", and relative paths start at `folder`.
-    The stack's `notes` say how the files were read, and a doubtful reading gives a warning. Draws that hold NaN
-    are kept, and get the status `error` in a batch. See docs/files.md.
+    `path` may be a list of files or a pattern, whose draws follow each other. Its variables named like `h_pp`,
+    `Hpp` or `Pp` are found by themselves. Otherwise `h_pp` and the other links take selectors: "H{1}",
+    "file.mat:run.H(:,:,1:10)", "file.npz:H[0] @tx,rx" or "hpp.csv". Powers and noises override the file: a linear
+    number, "10dB", or a selector. `draw_axis` is "first" or "last", `axes` is an order such as "tx,rx,draw", and
+    relative paths start at `folder`. The stack's `notes` say how the files were read, and a doubtful reading gives
+    a warning. Draws that hold NaN are kept, and get the status `error` in a batch. See docs/files.md.
     """
-    links = {"h_pp": h_pp, "h_cp": h_cp, "h_cc": h_cc, "h_pc": h_pc}
-    selectors = {name: text_of(name, value) for name, value in links.items() if value is not None}
-    given: dict[str, object] = {"p_p": p_p, "p_c": p_c, "noise_p": noise_p, "noise_c": noise_c}
+    options: dict[str, object] = {"h_pp": h_pp, "h_cp": h_cp, "h_cc": h_cc, "h_pc": h_pc}
+    options |= {"p_p": p_p, "p_c": p_c, "noise_p": noise_p, "noise_c": noise_c, "draw_axis": draw_axis, "axes": axes}
+    stack, _ = read_channel_files(path, options, folder)
+    warn_of_doubts(stack.notes)
+    return stack
+
+
+def read_channel_files(
+    path: Paths, options: Mapping[str, Any], folder: PathLike | None = None
+) -> tuple[ChannelStack, Origin]:
+    """`options` are keywords of `load_channels`."""
+    paths: list[str | None] = [*files_of(path, folder)] or [None]
+    stacks = [_read(one, options, None if folder is None else os.fspath(folder)) for one in paths]
+    origin = Origin(paths, list(map(len, stacks)))
+    whole = joined_channels(origin.names, stacks)
+    notes = joined_notes(origin.names, [stack.notes for stack in stacks]) + note_bad_draws(whole, "channel")
+    return whole.with_notes(notes), origin
+
+
+def _read(path: str | None, options: Mapping[str, Any], folder: str | None) -> ChannelStack:
+    selectors = {name: text_of(name, options[name]) for name in (*LINKS, "h_pc") if options.get(name) is not None}
+    given = {name: options.get(name) for name in LEVELS}
+    axes, draw_axis = options.get("axes"), options.get("draw_axis")
     order = _order(axes, draw_axis)
-    with Sources(
-        None if path is None else text_of("path", path),
-        None if folder is None else os.fspath(folder),
-        list(selectors.values()) or [str(value) for value in given.values() if is_selector(value)],
-    ) as sources:
+    named = list(selectors.values()) or [str(value) for value in given.values() if is_selector(value)]
+    with Sources(path, folder, named) as sources:
         variables = variables_of(sources.main) if sources.main else []
-        found, skipped = _links(selectors, sources, variables)
+        found, doubts = _links(selectors, sources, variables)
+        doubts += [note for link in found for note in doubts_of_parts(link.name, link.selection)]
         levels, level_notes = find_levels(given, sources, variables)
         recorded = _recorded_draw_axis(variables) if draw_axis is None and DRAW not in order and not selectors else None
     counts = [len(values) for values in levels.values()]
     arrays, link_notes = arrange(found, counts, draw_axis or recorded, order)
     if axes is None and recorded is None:
         link_notes += doubts_of_matrices(found, arrays)
-    notes = sources.notes + link_notes + skipped + level_notes
-    notes += note_bad_draws(ChannelStack(**arrays, **levels, notes=()), "channel")
-    warn_of_doubts(notes)
-    return ChannelStack(**arrays, **levels, notes=notes)
+        link_notes += doubts_of_real_stacks(found, arrays) if draw_axis is None else []
+    return ChannelStack(**arrays, **levels, notes=sources.notes + link_notes + doubts + level_notes)
 
 
 def _order(axes: str | None, draw_axis: str | None) -> Order:
@@ -75,8 +96,9 @@ def _order(axes: str | None, draw_axis: str | None) -> Order:
 
 def _links(selectors: dict[str, str], sources: Sources, variables: list[Variable]) -> tuple[list[Link], list[str]]:
     selections = {name: sources.select(name, selector) for name, selector in selectors.items()}
-    # h_pc changes no rate, and the file's own need not fit links that were picked by hand.
+    # The file's own h_pc need not fit links that were picked by hand.
     wanted = LINKS if selectors else (*LINKS, "h_pc")
+    unused = [one.selector for one in variables if one.key == "hpc" and selectors and "h_pc" not in selectors]
     for name in wanted:
         if name not in selections and sources.main:
             matches = [variable for variable in variables if variable.key == key_of(name)]
@@ -85,12 +107,13 @@ def _links(selectors: dict[str, str], sources: Sources, variables: list[Variable
     if missing := [name for name in LINKS if name not in selections]:
         raise missing_links(missing, sources.main)
     links = [Link.of(name, selections[name]) for name in LINKS]
+    notes = [f"not used: {unused[0]}. {_WITHOUT_H_PC}: give --h-pc to use it"] if unused else []
     try:
-        return links + [Link.of(name, selections[name]) for name in selections.keys() - set(LINKS)], []
+        return links + [Link.of(name, selections[name]) for name in selections.keys() - set(LINKS)], notes
     except InputError as error:
         if "h_pc" in selectors:
             raise
-        return links, [f"h_pc is left out, which changes no rate: {error}"]
+        return links, [f"h_pc is left out: {error}. {_WITHOUT_H_PC}"]
 
 
 def _recorded_draw_axis(variables: list[Variable]) -> str | None:

@@ -30,7 +30,8 @@ def note_bad_draws(stack: ChannelStack | NetworkStack, noun: str) -> list[str]:
     """A draw with NaN or infinity costs its own row, but a file with no other is refused."""
     bad = np.flatnonzero(~stack.finite()).tolist()
     if len(bad) == len(stack):
-        raise InputError(fault_of(stack, 0) + f", and no other {noun} is finite" * (len(stack) > 1))
+        others = f", and no other {noun} is finite" if len(stack) > 1 else ""
+        raise InputError(fault_of(stack, 0) + others)
     if not bad:
         return []
     listed = abridged([str(draw) for draw in bad], 8)

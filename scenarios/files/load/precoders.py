@@ -1,23 +1,23 @@
-"""From a file to each user's precoders for a stack of networks."""
+"""From files to each user's precoders for a stack of networks."""
 
-import itertools
 import os
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.load.common import text_of
-from mccbench.scenarios.files.selecting.doubts import warn_of_doubts
-from mccbench.scenarios.files.selecting.named_axes import PRECODER, Misfit, Reading, Stored, counted, parse_names
-from mccbench.scenarios.files.selecting.names import find_array
+from mccbench.scenarios.files.selecting.advice import UnsettledAxes, precoder_choices
+from mccbench.scenarios.files.selecting.doubts import doubt_of_empty, doubts_of_parts, warn_of_doubts
+from mccbench.scenarios.files.selecting.named_axes import PRECODER, Misfit, Reading, Sizes, Stored, counted, parse_names
+from mccbench.scenarios.files.selecting.names import NAMES_OF_PRECODERS, find_array
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
+from mccbench.scenarios.files.selecting.streams import read_streams
 from mccbench.scenarios.files.tree import Array
 from mccbench.scenarios.network import NetworkStack
-
-_NAMES = ("precoders", "precoder", "w")
 
 
 class StoredPrecoders(NamedTuple):
@@ -30,7 +30,7 @@ class StoredPrecoders(NamedTuple):
 
 
 def load_precoders(
-    selector: PathLike | None,
+    selector: PathLike | Sequence[PathLike] | None,
     stack: NetworkStack,
     axes: str | None = None,
     path: PathLike | None = None,
@@ -39,22 +39,26 @@ def load_precoders(
 ) -> StoredPrecoders:
     """Read precoders for `stack` from "file.mat:W", from a file that holds just them, or from a part of `path`.
 
-    `axes` are as for `load_networks`, with stream for rx, and default to the variable `precoder_axes`.
-    Only a plain matrix needs none: it has a column for each user. `order` is a text such as "2,0,1", or a selector.
+    A list has a selector for each user. `axes` are as for `load_networks`, with stream for rx, and default to the
+    variable `precoder_axes`. Only a plain matrix needs none: it has the users' streams side by side.
+    `order` is a text such as "2,0,1", or a selector.
     """
-    selectors = [] if selector is None else [text_of("precoders", selector)]
+    listed = [] if selector is None else selector if isinstance(selector, list | tuple) else [selector]
+    selectors = [text_of("precoders", one) for one in listed]
     main = None if path is None else text_of("path", path)
     with Sources(main, None if folder is None else os.fspath(folder), selectors) as sources:
-        selection = sources.select("precoders", selectors[0]) if selectors else None
-        if selection is None:
-            selection = find_array("precoders", _NAMES, sources.main, or_only=False)
-        elif not selection.name and selection.items and isinstance(selection.items[0], dict):
-            selection = find_array("precoders", _NAMES, selection.document)
-        beside = Neighbours(selection, selection.document)
-        prefix = selection.name.removesuffix("precoders") if selection.name.endswith("precoders") else ""
-        precoders, notes = precoders_of(selection, stack, axes or beside.text(f"{prefix}precoder_axes"))
+        selections = select_precoders(sources, selectors)
+        first = selections[0]
+        beside = Neighbours(first, first.document)
+        prefix = first.name.removesuffix("precoders") if first.name.endswith("precoders") else ""
+        if len(selections) == 1:
+            precoders, notes = precoders_of(first, stack, axes or beside.text(f"{prefix}precoder_axes"))
+        else:
+            precoders, notes = _user_by_user(selections, stack, axes or None)
+        notes += [doubt_of_empty("--precoder-axes")] if axes == "" else beside.doubts_of_empty(f"{prefix}precoder_axes")
         coding = beside.text(f"{prefix}coding")
         coding = coding if coding in ("linear", "dpc") else None  # the name may mean something else
+        notes += beside.doubts_of_empty(f"{prefix}coding")
         settings, orders = Settings(sources, beside, settled=True), None
         if order is not None or coding == "dpc":
             orders = settings.levels("order" if order else f"{prefix}order", order, stack.users, "user", len(stack))
@@ -71,60 +75,76 @@ def load_precoders(
     return StoredPrecoders(precoders, notes, coding, orders)
 
 
+def select_precoders(sources: Sources, selectors: Sequence[str]) -> list[Selection]:
+    """A selector that is only a file's name, or none at all, leaves them to be found by their name."""
+    selections = [sources.select("precoders", selector) for selector in selectors]
+    for place, one in enumerate(selections):
+        if not one.name and one.items and isinstance(one.items[0], dict):
+            found = find_array("precoders", NAMES_OF_PRECODERS, one.document)
+            found.transposed, found.conjugated, found.axes = one.transposed, one.conjugated, one.axes
+            selections[place] = found
+    return selections or [find_array("precoders", NAMES_OF_PRECODERS, sources.main, or_only=False)]
+
+
+def sizes_of(stack: NetworkStack) -> Sizes:
+    return Sizes(len(stack), stack.tones, stack.rx_antennas, stack.tx_antennas)
+
+
 def precoders_of(selection: Selection, stack: NetworkStack, axes: str | None) -> tuple[list[Array], list[str]]:
     """Each user's (draws, [tones,] tx, streams), and notes. One precoder may serve all tones."""
-    stored = Stored.of("precoders", selection, PRECODER)
-    axes = axes if selection.axes is None else selection.axes
-    if axes is None and not stored.is_plain_matrix:
-        raise InputError(f"precoders: the axes of {stored} are not guessed. {_advice(stored, stack)}")
-    names = parse_names("tx,user" if axes is None else axes, PRECODER)
-    try:
-        reading = _for_stack(stored.read(names, stack.transmitters), stack)
-    except Misfit as cause:
+    reading, notes = _read(Stored.of("precoders", selection, PRECODER), sizes_of(stack), stack, axes, "tx,user")
+    return _on_every_tone(reading, stack), notes
+
+
+def _user_by_user(
+    selections: Sequence[Selection], stack: NetworkStack, axes: str | None
+) -> tuple[list[Array], list[str]]:
+    sizes = sizes_of(stack)
+    if len(selections) != sizes.users:
         raise InputError(
-            f"precoders: {stored} does not fit as {','.join(names)}: {cause}. {_advice(stored, stack)}"
-        ) from None
+            f"--precoders is given {len(selections)} times, but h has {counted(sizes.users, 'user')}: "
+            "give it once for all users, or once for each"
+        )
+    precoders, notes = [], []
+    for selection, antennas in zip(selections, sizes.rx_antennas, strict=True):
+        stored = Stored.of("precoders", selection, PRECODER)
+        is_vector = (
+            not stored.cell_axes and max(stored.lengths, default=1) == stored.arrays[0].size == sizes.tx_antennas
+        )
+        one_user = sizes._replace(rx_antennas=(antennas,))
+        reading, own_notes = _read(stored, one_user, stack, axes or ("tx" if is_vector else None), "tx,stream")
+        precoders += _on_every_tone(reading, stack)
+        notes += own_notes
+    return precoders, notes
+
+
+def _read(
+    stored: Stored, sizes: Sizes, stack: NetworkStack, axes: str | None, of_a_matrix: str
+) -> tuple[Reading, list[str]]:
+    axes = axes if stored.selection.axes is None else stored.selection.axes
+    if axes is None and not stored.is_plain_matrix:
+        raise _unsettled(f"the axes of {stored} are not guessed", stored, sizes)
+    names = parse_names(of_a_matrix if axes is None else axes, PRECODER)
+    try:
+        reading = read_streams(stored, names, sizes, stack.transmitters)
+    except Misfit as cause:
+        raise _unsettled(f"{stored} does not fit as {','.join(names)}: {cause}", stored, sizes) from None
+    note = f"precoders is {stored} as {','.join(reading.names)}: {reading}"
+    return reading, [note, *reading.doubts, *doubts_of_parts("precoders", stored.selection)]
+
+
+def _unsettled(cause: str, stored: Stored, sizes: Sizes) -> UnsettledAxes:
+    first = ", with the cell's index first" if stored.cell_axes else ""
+    return UnsettledAxes(
+        f"precoders: {cause}. Name each axis draw, user, tone, tx or stream{first}.",
+        precoder_choices(stored, sizes),
+        f" No --precoder-axes can make it suit h, which is {sizes}",
+    )
+
+
+def _on_every_tone(reading: Reading, stack: NetworkStack) -> list[Array]:
     precoders = []
     for user in reading.users:
         on_tones = np.broadcast_to(user.astype(np.complex128), (len(stack), stack.tones, *user.shape[2:]))
         precoders.append(on_tones if stack.has_tones else on_tones[:, 0])
-    return precoders, [f"precoders is {stored} as {','.join(reading.names)}: {reading}", *reading.doubts]
-
-
-def _for_stack(reading: Reading, stack: NetworkStack) -> Reading:
-    draws, tones, antennas, _ = reading.users[0].shape
-    for noun, own, wanted in (
-        ("user", len(reading.users), stack.users),
-        ("transmit antenna", antennas, stack.tx_antennas),
-        ("draw", draws, len(stack)),
-        ("tone", stack.tones if tones == 1 else tones, stack.tones),
-    ):
-        if own != wanted:
-            raise Misfit(f"that is {counted(own, noun)}, but h has {wanted:,}")
-    return reading
-
-
-def _advice(stored: Stored, stack: NetworkStack) -> str:
-    """The layout nearest to the format's usual one that has the networks' sizes."""
-    every = ("tx", "stream", "tone", "user", "draw") if stored.matlab else ("draw", "user", "tone", "tx", "stream")
-    usual = tuple(name for name in every if name != "tone" or stack.has_tones)
-    count = stored.cell_axes + stored.array_axes
-    shape = (*stored.selection.places.shape, *max((array.shape for array in stored.arrays), key=len))
-    sizes = {"draw": len(stack), "user": stack.users, "tone": stack.tones, "tx": stack.tx_antennas}
-    choices = [
-        names
-        for names in itertools.permutations(usual, count)
-        if all(sizes.get(name, length) == length for name, length in zip(names, shape, strict=True))
-        and all(name in names or size == 1 or name == "tone" for name, size in sizes.items())
-    ]
-
-    def oddness(names: tuple[str, ...]) -> tuple[bool, int]:
-        pairs = itertools.combinations(names[stored.cell_axes :], 2)
-        cell_is_antenna = bool({"tx", "stream"} & set(names[: stored.cell_axes]))
-        return cell_is_antenna, sum(usual.index(first) > usual.index(second) for first, second in pairs)
-
-    lead = "Name each axis draw, user, tone, tx or stream" + ", with the cell's index first" * bool(stored.cell_axes)
-    if choices:
-        return f"{lead}. Try --precoder-axes {','.join(min(choices, key=oddness))}"
-    needed = ", ".join(f"{name} {sizes.get(name, 'any')}" for name in usual)
-    return f"{lead}, as in --precoder-axes {','.join(usual)}. The lengths must be: {needed}"
+    return precoders

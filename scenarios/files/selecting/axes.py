@@ -2,12 +2,13 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files.limits import Budget
+from mccbench.scenarios.files.selecting.named_axes import COMPLEX, Misfit, joined_along
 from mccbench.scenarios.files.selecting.names import option
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.tree import Array, abridged, describe, is_numeric, shape_text
@@ -23,9 +24,11 @@ def parse_order(text: object) -> Order:
     """An axis order such as "tx,rx,draw". Several axes may be draws."""
     words = re.findall(r"\w+", str(text).lower())
     for word in words or [""]:
-        if word not in _AXIS_NAMES:
-            raise unknown("axis", word, ("rx", "tx", DRAW))
-    order = tuple(_AXIS_NAMES[word] for word in words)
+        if word not in _AXIS_NAMES and word != COMPLEX:
+            raise unknown("axis", word, ("rx", "tx", DRAW, COMPLEX))
+    order = tuple(_AXIS_NAMES.get(word, word) for word in words)
+    if order.count(COMPLEX) > 1:
+        raise InputError(f"only one axis can hold the real and imaginary parts, but {text!r} names two")
     if order.count("rx") > 1 or order.count("tx") > 1:
         raise InputError(f"the axis order {text!r} names an antenna axis twice")
     return order
@@ -72,6 +75,21 @@ class Link:
     def __str__(self) -> str:
         cells = f"{len(self.cells)} elements of " if self.selection.many else ""
         return f"{self.selection.label} ({cells}{shape_text(self.shape) or 'a number'})"
+
+    def without_parts(self, order: Order) -> tuple["Link", Order]:
+        """The link with its real and imaginary parts joined, if an axis holds them, and the order of the others."""
+        if COMPLEX not in order:
+            return self, order
+        # The draws may go unnamed, so the axis is counted from the end that it is nearer to.
+        place = order.index(COMPLEX)
+        axis = 1 + place if 2 * place < len(order) - 1 else place - len(order)
+        try:
+            if len(self.shape) < min(len(order), 2 if place in (0, len(order) - 1) else len(order)):
+                raise Misfit("it has too few axes")
+            cells = joined_along(self.cells, axis).squeeze(axis)
+        except Misfit as cause:
+            raise InputError(f"{self.name}: {self} does not fit as {','.join(order)}: {cause}") from None
+        return replace(self, cells=cells), tuple(name for name in order if name != COMPLEX) or MATRIX
 
     def arranged(self, order: Order) -> Array | None:
         """The (draw, rx, tx) array if the axes can be those of `order`. An axis not named has length 1."""

@@ -1,9 +1,12 @@
 """Readings that we keep, but that may not be what the user meant."""
 
+import shlex
 import warnings
 from collections.abc import Iterable
 
 from mccbench.scenarios.errors import DoubtfulReading
+from mccbench.scenarios.files.selecting.complex_parts import whole_of
+from mccbench.scenarios.files.selecting.selector import Selection
 
 _PREFIX = "warning: "
 
@@ -15,13 +18,33 @@ def doubt(text: str) -> str:
 
 def either_way(name: str, value: str) -> str:
     """An option as it is typed in the shell, and in Python or a suite."""
-    return f'--{name.replace("_", "-")} {value} ({name}="{value}")'
+    return f'--{name.replace("_", "-")} {shlex.quote(value)} ({name}="{value}")'
+
+
+def is_doubt(note: str) -> bool:
+    return note.startswith(_PREFIX)
+
+
+def doubt_of_empty(subject: str) -> str:
+    """An unset shell variable or an unfilled field is more often a slip than a wish for the default."""
+    return doubt(f"{subject} is empty, so its default is taken. Give it a value, or leave it out")
+
+
+def doubts_of_parts(name: str, selection: Selection) -> list[str]:
+    if not (whole := whole_of(selection)):
+        return []
+    return [
+        doubt(
+            f"{selection.label} is real, and is read without what seems to be the other part of a complex array. "
+            f"To join the real and the imaginary part, give {either_way(name, whole)}"
+        )
+    ]
 
 
 def warn_of_doubts(notes: Iterable[str]) -> None:
     """For a loader to call: the warnings point at the loader's caller."""
     for note in notes:
-        if note.startswith(_PREFIX):
+        if is_doubt(note):
             warnings.warn(note.removeprefix(_PREFIX), DoubtfulReading, stacklevel=3)
 
 

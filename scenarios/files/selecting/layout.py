@@ -9,7 +9,7 @@ import numpy as np
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
 from mccbench.scenarios.files.selecting.doubts import doubt, either_way, unusual_array
-from mccbench.scenarios.files.tree import Array, shape_text
+from mccbench.scenarios.files.tree import Array, is_real, shape_text
 
 SIDES = ("first", "last")
 _FEW_ANTENNAS = 8  # up to this many, the convention is believed
@@ -48,7 +48,10 @@ def arrange(
     links: list[Link], level_counts: Collection[int], draw_axis: str | None, axes: Order
 ) -> tuple[dict[str, Array], list[str]]:
     """Each link as a complex (draw, rx, tx) array, and notes on how it was read."""
-    orders = {link.name: axes if link.selection.axes is None else parse_order(link.selection.axes) for link in links}
+    joined = [
+        link.without_parts(axes if link.selection.axes is None else parse_order(link.selection.axes)) for link in links
+    ]
+    links, orders = [link for link, _ in joined], {link.name: order for link, order in joined}
     undecided = [link for link in links if DRAW not in orders[link.name] and len(link.shape) > 2]
     notes = []
     if draw_axis is not None or not undecided:
@@ -141,7 +144,7 @@ def doubts_of_matrices(links: list[Link], arrays: dict[str, Array]) -> list[str]
         sliced |= rows == max(whole) > columns
         if (sliced and max(rows, columns) > _FEW_ANTENNAS) or rows > MANY_RECEIVE_ANTENNAS or unusual_array(columns):
             first = link.shape[0] == max(rows, columns)
-            hint = ", or take a draw from the stack along another axis" * (len(whole) > 2)
+            hint = ", or take a draw from the stack along another axis" if len(whole) > 2 else ""
             return [
                 doubt(
                     f"{link} is read as one channel with {rows:,} receive and {columns:,} transmit antennas. "
@@ -150,6 +153,18 @@ def doubts_of_matrices(links: list[Link], arrays: dict[str, Array]) -> list[str]
                 )
             ]
     return []
+
+
+def doubts_of_real_stacks(links: list[Link], arrays: dict[str, Array]) -> list[str]:
+    """A note if every link is real and ends in an axis of length 2, as `torch.view_as_real` leaves it."""
+    if not all(len(link.shape) == 3 and link.shape[-1] == 2 and is_real(link.cells) for link in links):
+        return []
+    link, array = links[0], arrays[links[0].name]
+    is_odd = len(array) == 2 or array.shape[1] > array.shape[2] == 2
+    if not is_odd or link.selection.axes or not (link.cells.real < 0).any():
+        return []
+    text = f"{link} is real, and is read as {_count_text(array)}. If its last axis holds real and imaginary parts"
+    return [doubt(f"{text}, name the axes, as in {either_way('axes', 'draw,tx,complex')} or rx,tx,complex")]
 
 
 def _best(
@@ -176,10 +191,12 @@ def _choices(link: Link, order: Order, side: str | None) -> list[tuple[Order, Ar
             f"{link.name}: {link} could be a row, a column or draws. "
             "Write it as a list of rows, or end its selector with @tx, @rx or @draw"
         )
+    has_parts = 2 in (link.shape[:1] + link.shape[-1:]) and is_real(link.cells)
     stated = "a matrix or a stack has 2 or 3" if order == MATRIX else f"the order is {','.join(order)}"
     raise InputError(
         f"{link.name}: {link} has {len(link.shape)} axes, but {stated}. "
         "Pick a part, as in H(:,:,1,2), or name every axis, as in --axes rx,tx,draw,draw"
+        + (". An axis of real and imaginary parts is named complex" if has_parts else "")
     )
 
 
@@ -198,7 +215,7 @@ def _orders(link: Link, order: Order, side: str | None) -> Iterator[Order]:
 
 
 def _count_text(array: Array) -> str:
-    return f"{len(array)} draw{'s' * (len(array) != 1)} of {shape_text(array.shape[1:])}"
+    return f"{len(array)} {'draw' if len(array) == 1 else 'draws'} of {shape_text(array.shape[1:])}"
 
 
 def _misfit(readings: str, level_counts: Collection[int]) -> InputError:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +12,48 @@ from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files.limits import Budget
 from mccbench.scenarios.files.selecting.doubts import doubt
 from mccbench.scenarios.files.selecting.selector import Selection
-from mccbench.scenarios.files.tree import Array, abridged, describe, is_cell, is_numeric, shape_text
+from mccbench.scenarios.files.tree import (
+    Array,
+    abridged,
+    describe,
+    from_parts,
+    is_cell,
+    is_numeric,
+    is_real,
+    shape_text,
+)
 
 Names = tuple[str, ...]
 
 LINK: Names = ("user", "draw", "tone", "rx", "tx")
 PRECODER: Names = ("user", "draw", "tone", "tx", "stream")
+COMPLEX = "complex"  # an axis of length 2 with the real and the imaginary part
 _SYNONYMS = {"receive": "rx", "transmit": "tx"} | {f"{name}s": name for name in ("draw", "user", "tone", "stream")}
 
 
 class Misfit(InputError):
     """The names do not fit the array. The caller knows which ones to suggest."""
+
+
+class Sizes(NamedTuple):
+    """Those of a stack of networks."""
+
+    draws: int
+    tones: int
+    rx_antennas: tuple[int, ...]
+    tx_antennas: int
+
+    @property
+    def users(self) -> int:
+        return len(self.rx_antennas)
+
+    def __str__(self) -> str:
+        users, antennas = counted(self.users, "user"), counted(self.tx_antennas, "antenna")
+        if max(self.rx_antennas) > 1:
+            users += f" with {' or '.join(map(str, sorted(set(self.rx_antennas))))} receive antennas"
+            antennas = counted(self.tx_antennas, "transmit antenna")
+        on_tones = f", on {self.tones:,} tones" if self.tones > 1 else ""
+        return f"{counted(self.draws, 'draw')} of {users} and {antennas}{on_tones}"
 
 
 class Reading(NamedTuple):
@@ -36,6 +67,12 @@ class Reading(NamedTuple):
     def has_tones(self) -> bool:
         return "tone" in map(_base, self.names)
 
+    @property
+    def sizes(self) -> Sizes:
+        """Of a reading of links."""
+        draws, tones, _, antennas = self.users[0].shape
+        return Sizes(draws, tones, tuple(user.shape[2] for user in self.users), antennas)
+
     def __str__(self) -> str:
         draws, tones = self.users[0].shape[:2]
         sizes = abridged(list(dict.fromkeys(shape_text(user.shape[2:]) for user in self.users)), 4)
@@ -44,7 +81,7 @@ class Reading(NamedTuple):
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def parse_names(text: object, allowed: Names) -> Names:
@@ -52,11 +89,22 @@ def parse_names(text: object, allowed: Names) -> Names:
     names = []
     for word in re.findall(r"\w+", str(text).lower()) or [""]:
         base = _SYNONYMS.get(_base(word), _base(word))
-        if base not in allowed:
-            error = unknown("axis", word, allowed)
+        if base not in allowed and word != COMPLEX:
+            error = unknown("axis", word, (*allowed, COMPLEX))
             raise InputError(f"{error}. A batch or a snapshot is a draw, and a subcarrier is a tone")
         names.append(base + word[len(_base(word)) :])
+    if names.count(COMPLEX) > 1:
+        raise InputError(f"only one axis can hold the real and imaginary parts, but {text!r} names two")
     return tuple(names)
+
+
+def joined_along(array: Array, axis: int) -> Array:
+    """The complex array whose parts lie on this axis, which is left with length 1."""
+    if array.shape[axis] != 2:
+        raise Misfit(f"the axis named complex must have length 2, but has {array.shape[axis]:,}")
+    if not is_real(array):
+        raise Misfit("it is complex already, so no axis holds real and imaginary parts")
+    return from_parts(*np.split(array, 2, axis))
 
 
 def _base(name: str) -> str:
@@ -106,13 +154,24 @@ class Stored:
         return not self.selection.many and (self.array_axes == 2 or self.arrays[0].size == 1)
 
     @property
-    def shape(self) -> str:
-        shapes = list(dict.fromkeys(shape_text(array.shape) or "a number" for array in self.arrays))
-        cells = f"{shape_text(self.selection.places.shape)} cell{'s' * self.selection.many} of " * bool(self.cell_axes)
-        return cells + abridged(shapes, 4)
+    def lengths(self) -> tuple[int, ...]:
+        """Of the cells' axes, and then of the largest array's."""
+        largest = max(self.arrays, key=lambda array: (array.ndim, array.size))
+        return (*self.selection.places.shape, *largest.shape)
+
+    @property
+    def may_hold_parts(self) -> bool:
+        """Whether it is real and has both signs, as real and imaginary parts do and gains do not."""
+        return all(map(is_real, self.arrays)) and any((array.real < 0).any() for array in self.arrays)
+
+    def hollow(self) -> "Stored":
+        """The same shapes in no memory, on which readings can be tried quickly."""
+        return replace(self, arrays=[np.broadcast_to(np.int8(0), array.shape) for array in self.arrays])
 
     def __str__(self) -> str:
-        return f"{self.selection.label} ({self.shape})"
+        shapes = abridged(list(dict.fromkeys(shape_text(array.shape) or "a number" for array in self.arrays)), 4)
+        cells = f"{shape_text(self.selection.places.shape)} {'cells' if self.selection.many else 'cell'} of "
+        return f"{self.selection.label} ({cells if self.cell_axes else ''}{shapes})"
 
     def read(self, names: Names, transmitters: Sequence[int] = ()) -> Reading:
         """Axes that are not named have length 1. `transmitters` tell how two tx axes merge."""
@@ -127,11 +186,19 @@ class Stored:
                 )
             )
         parts = [list(self._arranged(array, own)) for array in self.arrays]
-        return Reading(self._joined(parts, places, cell_names), (*cell_names, *own), doubts)
+        users = self._joined(parts, places, cell_names)
+        if self.selection.conjugated:
+            users = [user.conj() for user in users]
+        return Reading(users, (*cell_names, *own), doubts)
 
-    def fits(self, names: Names) -> Reading | None:
+    def merges_cells(self, names: Names) -> bool:
+        """Whether these names leave one index to run through a table of cells."""
+        is_table = sum(length > 1 for length in self.selection.places.shape) > 1
+        return is_table and self._split(names)[0].ndim == 1
+
+    def fits(self, names: Names, transmitters: Sequence[int] = ()) -> Reading | None:
         try:
-            return self.read(names)
+            return self.read(names, transmitters)
         except Misfit:
             return None
 
@@ -167,14 +234,18 @@ class Stored:
     def _arranged(self, array: Array, names: Names) -> Array:
         """One array with the axes of the result."""
         shape = self._shape_for(array.shape, len(names))
+        axes = array.ndim - names.count(COMPLEX)
+        array = array.reshape(shape)
+        if COMPLEX in names:
+            array = joined_along(array, names.index(COMPLEX)).squeeze(names.index(COMPLEX))
+            shape, names = array.shape, tuple(name for name in names if name != COMPLEX)
         if self.selection.transposed:
-            names = self._transposed(names, array.ndim)
+            names = self._transposed(names, axes)
         # Axes merge as the file's language reshapes them, unless their names are numbered.
         ranked = sorted(range(len(names)), key=lambda axis: (names[axis], -axis if self.matlab else axis))
         groups = [[axis for axis in ranked if _base(names[axis]) == name] for name in self.result]
-        array = array.reshape(shape).transpose([axis for group in groups for axis in group])
-        array = array.reshape([math.prod(shape[axis] for axis in group) for group in groups])
-        return array.conj() if self.selection.conjugated else array
+        array = array.transpose([axis for group in groups for axis in group])
+        return array.reshape([math.prod(shape[axis] for axis in group) for group in groups])
 
     def _shape_for(self, shape: tuple[int, ...], count: int) -> tuple[int, ...]:
         size = math.prod(shape)
@@ -185,16 +256,17 @@ class Stored:
         if self.matlab and math.prod(shape[count:]) == 1:  # MATLAB drops trailing axes of length 1
             return (*shape, *(1,) * count)[:count]
         total = self.cell_axes + self.array_axes
-        raise Misfit(
-            f"it has {total} ax{'e' if total > 1 else 'i'}s" + ", with the cell's first" * bool(self.cell_axes)
-        )
+        cells = ", with the cell's first" if self.cell_axes else ""
+        raise Misfit(f"it has {total} {'axes' if total > 1 else 'axis'}{cells}")
 
     def _transposed(self, names: Names, axes: int) -> Names:
+        """The names are those of the transposed matrices. Without rx or stream, a matrix holds all the users."""
         if axes == 2 and len(names) >= 2:
             return (names[1], names[0], *names[2:])
-        first, second = self.result[-2:]
+        own = "rx" if self.result == LINK else "stream"
+        first, second = "tx", own if own in names else "user"
         if len(names) > 1 and not {first, second} <= set(names):
-            raise Misfit(f"a transpose swaps {first} and {second}, so it needs both; or leave it out")
+            raise Misfit(f"a transpose swaps tx with {own} or user, so it needs both. conj( ) only conjugates")
         return tuple({first: second, second: first}.get(name, name) if len(names) > 1 else name for name in names)
 
     def _joined(self, parts: list[list[Array]], places: Array, names: Names) -> list[Array]:
@@ -210,6 +282,10 @@ class Stored:
         return [self._concatenated(list(pieces), _base(names[0])) for pieces in zip(*rows, strict=True)]
 
     def _concatenated(self, pieces: list[Array], name: str) -> Array:
+        if name == COMPLEX:
+            if len({piece.shape for piece in pieces}) > 1:
+                raise Misfit("its real and imaginary parts differ in shape")
+            return np.asarray(joined_along(np.stack(pieces), 0)[0])
         if self.result == PRECODER and name != "stream":  # streams without power change nothing
             most = max(piece.shape[-1] for piece in pieces)
             pieces = [padded(piece, -1, most) for piece in pieces]

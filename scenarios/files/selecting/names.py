@@ -6,9 +6,23 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.selecting.complex_parts import pair_among
 from mccbench.scenarios.files.selecting.selector import Selection, select
-from mccbench.scenarios.files.tree import Document, Node, abridged, describe, holds_cells, is_cell, loaded
+from mccbench.scenarios.files.tree import (
+    Deferred,
+    Document,
+    Node,
+    abridged,
+    describe,
+    holds_cells,
+    is_cell,
+    is_numeric,
+    is_real,
+    loaded,
+)
 
+NAMES_OF_H = ("h", "channel", "channels")
+NAMES_OF_PRECODERS = ("precoders", "precoder", "w")
 _MOST_LISTED = 30
 _DEEPEST = 12
 
@@ -95,10 +109,6 @@ def contents(document: Document) -> str:
     return "\n".join(lines or [f"  {describe(document.root)}"])
 
 
-def largest(document: Document) -> Variable | None:
-    return max(variables_of(document), key=_promise, default=None)
-
-
 def find_array(name: str, keys: Sequence[str], document: Document | None, or_only: bool = True) -> Selection:
     """The variable with the first of these names that the file has, or else its only array."""
     if document is None:
@@ -106,18 +116,45 @@ def find_array(name: str, keys: Sequence[str], document: Document | None, or_onl
     variables = variables_of(document)
     if not variables and not isinstance(document.root, dict) and or_only:
         return select(document, "")
-    arrays = [one for one in variables if math.prod(one.shape) > 1] * or_only
-    for matches in (*([one for one in variables if one.key == key] for key in keys), arrays[: len(arrays) == 1]):
-        if match := only(name, matches, document):
+    for key in keys:
+        if match := only(name, [one for one in variables if one.key == key], document):
             return select(document, match.selector)
-    example = likely.selector if (likely := largest(document)) and or_only else "file.mat:W"
-    is_channel = name == "h" and any(one.key == "hpp" for one in variables)
+    arrays = [one for one in variables if math.prod(one.shape) > 1]
+    if or_only and len(arrays) == 1:
+        return select(document, arrays[0].selector)
     raise InputError(
         f"{document.path} has no variable named like {name}. It holds:\n{contents(document)}\n"
-        f"Say which it is, as in {option(name)} '{example}'"
-        + ". For a cognitive radio channel, the command is `mccbench solve`"
-        * is_channel
+        + _how_to_pick(name, keys, variables, or_only)
     )
+
+
+def is_named_like_gains(name: str) -> bool:
+    return "gain" in name.lower()
+
+
+def _how_to_pick(name: str, keys: Sequence[str], variables: list[Variable], or_largest: bool) -> str:
+    named = [one for one in variables if any(key in one.key for key in keys) and _whole(one, variables)]
+    likely = max(named or (variables if or_largest else []), key=_promise, default=None)
+    if likely is None:
+        return f"Say which it is, as in {option(name)} 'file.mat:{keys[-1].upper()}'"
+    if whole := _whole(likely, variables):
+        return f"To join a real and an imaginary part, give {option(name)} '{whole}'"
+    if name == "h" and is_named_like_gains(likely.selector):
+        return f"Say which it is, as in --gains '{likely.selector}' for power gains, or --h for complex amplitudes"
+    advice = f"Say which it is, as in {option(name)} '{likely.selector}'"
+    is_channel = name == "h" and any(one.key == "hpp" for one in variables)
+    return f"{advice}. For a cognitive radio channel, the command is `mccbench solve`" if is_channel else advice
+
+
+def _whole(variable: Variable, variables: list[Variable]) -> str:
+    """The selector that joins a variable with its real or imaginary part, if their names and shapes suggest one."""
+    alike = [one for one in variables if one.shape == variable.shape and not _is_complex(one.stored)]
+    pair = pair_among(variable.selector, [one.selector for one in alike])
+    return f"complex({','.join(pair)})" if pair else ""
+
+
+def _is_complex(node: Node) -> bool:
+    return node.kind == "complex" if isinstance(node, Deferred) else is_numeric(node) and not is_real(node)
 
 
 def missing_links(names: list[str], document: Document | None) -> InputError:
@@ -125,8 +162,11 @@ def missing_links(names: list[str], document: Document | None) -> InputError:
     options = ", ".join(map(option, names))
     if document is None:
         return InputError(f"no {', '.join(names)} given: name a channel file, or give {options}")
-    likely = largest(document)
-    example = f"{document.path}:{likely.selector}{'{1}' * holds_cells(likely.stored)}" if likely else document.path
+    variables, example = variables_of(document), str(document.path)
+    if likely := max(variables, key=_promise, default=None):
+        example += f":{likely.selector}{'{1}' if holds_cells(likely.stored) else ''}"
+    wholes = (_whole(one, variables) for one in variables if key_of(names[0]) in one.key)
+    example = next(filter(None, wholes), example)
     return InputError(
         f"{document.path} has no variable named like {', '.join(names)}. It holds:\n{contents(document)}\n"
         f"Say which part is which with {options}, as in {option(names[0])} '{example}'. "

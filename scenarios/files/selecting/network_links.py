@@ -1,42 +1,110 @@
-"""The users' channels in a file, and which axes to suggest for them."""
+"""The users' channels in a file, and the doubts about how they were read."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from mccbench.scenarios.decibels import from_decibels
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.selecting.doubts import doubt, either_way, unusual_array
+from mccbench.scenarios.files.selecting.advice import UnsettledAxes
+from mccbench.scenarios.files.selecting.doubts import doubt, doubts_of_parts, either_way, unusual_array
 from mccbench.scenarios.files.selecting.named_axes import LINK, Misfit, Names, Reading, Stored, counted, parse_names
-from mccbench.scenarios.files.selecting.selector import Selection
-from mccbench.scenarios.files.tree import Array
+from mccbench.scenarios.files.selecting.names import is_named_like_gains
+from mccbench.scenarios.files.tree import Array, is_real
 
-_SIONNA = "draw,user,rx,tx,tx,draw,tone"
 _USUAL_USERS = 30  # more than this, and than the antennas, suggests a transposed matrix
-_MANY_USERS = 64  # more cells than this are more likely draws
 
 
-def read_users(selection: Selection, axes: str | None, transmitters: Sequence[int]) -> tuple[Reading, list[str]]:
+def read_users(stored: Stored, axes: str | None, transmitters: Sequence[int]) -> tuple[Reading, list[str]]:
     """The users' channels, and notes. Without `axes`, only a plain matrix is read: a row for each user."""
-    stored = Stored.of("h", selection, LINK)
-    axes = axes if selection.axes is None else selection.axes
+    axes = axes if stored.selection.axes is None else stored.selection.axes
+    first = ", with the cell's index first" if stored.cell_axes else ""
+    how = f"Name each one draw, user, tone, rx or tx{first}."
     if axes is None and not stored.is_plain_matrix:
-        raise InputError(f"h: the axes of {stored} are not guessed. {_advice(stored)}")
+        raise UnsettledAxes(f"h: the axes of {stored} are not guessed. {how}")
+    names = parse_names("user,tx" if axes is None else axes, LINK)
     try:
-        reading = stored.read(parse_names("user,tx" if axes is None else axes, LINK), transmitters)
+        reading = stored.read(names, transmitters)
     except Misfit as cause:
-        raise InputError(f"h: {stored} does not fit as {axes or 'user,tx'}: {cause}. {_advice(stored)}") from None
-    notes = [f"h is {stored} as {','.join(reading.names)}: {reading}", *reading.doubts]
-    users, antennas = len(reading.users), reading.users[0].shape[-1]
-    if axes is None and (users > max(antennas, _USUAL_USERS) or unusual_array(antennas)):
-        other = "tx,draw" if users < antennas else "draw,tx" if unusual_array(users) else "tx,user"
-        notes.append(
-            doubt(
-                f"{stored} is read as {counted(users, 'user')} and {counted(antennas, 'transmit antenna')}. "
-                f"With {either_way('axes', other)} it is {stored.read(parse_names(other, LINK))}; "
-                "--axes user,tx keeps this reading"
-            )
+        raise UnsettledAxes(f"h: {stored} does not fit as {','.join(names)}: {cause}. {how}") from None
+    doubts = _doubts_of_default(stored, reading) if axes is None else _doubts_of_names(stored, reading, names)
+    doubts += doubts_of_parts("h", stored.selection)
+    if is_named_like_gains(stored.selection.name) and all(
+        is_real(one) and one.real.min() >= 0 for one in stored.arrays
+    ):
+        doubts.append(doubt(f"{stored} is read as amplitudes. If it holds power gains, |h|², give it as --gains"))
+    return reading, [f"h is {stored} as {','.join(reading.names)}: {reading}", *reading.doubts, *doubts]
+
+
+def read_gains(stored: Stored, axes: str | None) -> tuple[Array, list[str]]:
+    """Linear (draws, receivers, transmitters), and notes. The matrices are square, which shows where the draws are."""
+    axes = axes if stored.selection.axes is None else stored.selection.axes
+    names = _usual_gain_names(stored) if axes is None else parse_names(axes, LINK)
+    names = tuple("user" if name == "rx" else name for name in names)
+    try:
+        reading = stored.read(names)
+        sizes = reading.sizes
+        if sizes.users != sizes.tx_antennas or sizes.tones > 1:
+            raise Misfit(f"that is {sizes}, but each receiver needs one transmitter, on one tone")
+    except Misfit as cause:
+        raise InputError(
+            f"gains: {stored} does not fit as {','.join(names)}: {cause}. Name each axis draw, rx or tx with --axes"
+        ) from None
+    gains = np.concatenate([user[:, 0] for user in reading.users], axis=1)
+    note = f"gains is {stored} as {','.join(names).replace('user', 'rx')}"
+    if stored.selection.name.lower().endswith("db") and is_real(gains):
+        gains, note = from_decibels(gains.real, "db"), f"{note}, converted from decibels"
+    return gains, [f"{note}: {counted(sizes.draws, 'draw')} of {counted(sizes.users, 'pair')}"]
+
+
+def _usual_gain_names(stored: Stored) -> Names:
+    lengths = stored.lengths
+    if len(lengths) < 3:
+        return ("user", "tx")
+    draws_last = lengths[0] == lengths[1] and (stored.matlab or lengths[1] != lengths[2])
+    return ("user", "tx", "draw") if draws_last and not stored.cell_axes else ("draw", "user", "tx")
+
+
+def _doubts_of_default(stored: Stored, reading: Reading) -> list[str]:
+    users, antennas = reading.sizes.users, reading.sizes.tx_antennas
+    if users <= max(antennas, _USUAL_USERS) and not unusual_array(antennas):
+        return []
+    other = "tx,draw" if users < antennas else "draw,tx" if unusual_array(users) else "tx,user"
+    return [
+        doubt(
+            f"{stored} is read as {counted(users, 'user')} and {counted(antennas, 'transmit antenna')}. "
+            f"With {either_way('axes', other)} it is {stored.read(parse_names(other, LINK))}; "
+            "--axes user,tx keeps this reading"
         )
-    return reading, notes
+    ]
+
+
+def _doubts_of_names(stored: Stored, reading: Reading, names: Names) -> list[str]:
+    sizes, doubts = reading.sizes, []
+    if names[0] == "user" and stored.merges_cells(names):
+        inner = ",".join(names[1:])
+        stations = " or ".join(f"{cells},{inner}" for cells in _users_and_stations(stored))
+        doubts.append(
+            f"all the cells of {stored} are read as {counted(sizes.users, 'user')}. If one index counts stations, "
+            f"give --axes {stations}; name it draw if it counts draws, or user if it counts users too"
+        )
+    if stored.selection.transposed and stored.array_axes > 2 and "rx" not in names and sizes.users > sizes.tx_antennas:
+        doubts.append(
+            f"{stored} is read as {sizes}, since the axes name it after its transpose. "
+            "To name it as it is stored, write conj(H) for H', and H for H.'"
+        )
+    if names[-1] == "tx" and sizes.tx_antennas == 2 < min(sizes.rx_antennas) and stored.may_hold_parts:
+        doubts.append(
+            f"{stored} is real, and is read as {sizes}. If its last axis holds real and imaginary parts, name that "
+            "axis complex and the one before it tx"
+        )
+    return list(map(doubt, doubts))
+
+
+def _users_and_stations(stored: Stored) -> list[str]:
+    """There are usually more users than stations."""
+    first, second = stored.selection.places.shape[:2]
+    return ["user,tx", "tx,user"] if first >= second else ["tx,user", "user,tx"]
 
 
 def as_link(array: Array, has_tones: bool) -> Array:
@@ -52,27 +120,3 @@ def trimmed(links: list[Array], rx_antennas: Sequence[int]) -> list[Array]:
     if any(rows < 1 or (np.abs(link[:, :, rows:]) > 0).any() for link, rows in pairs):
         return links
     return [link[:, :, :rows] for link, rows in pairs]
-
-
-def _advice(stored: Stored) -> str:
-    usual = parse_names(usual_names(stored), LINK)
-    swapped: Names = tuple({"rx": "tx", "tx": "rx"}.get(name, name) for name in usual)
-    reading = stored.fits(usual) or stored.fits(swapped)
-    example = f"--axes {','.join(reading.names if reading else usual)}" + (f" for {reading}" if reading else "")
-    first = ", with the cell's index first" * bool(stored.cell_axes)
-    return f"Name each one draw, user, tone, rx or tx{first}. Try {example}"
-
-
-def usual_names(stored: Stored) -> str:
-    """The most common layout with so many axes."""
-    cells, count = stored.cell_axes, stored.array_axes
-    if (cells, count) == (0, 7):
-        return _SIONNA
-    outer = ["user", "draw"] if stored.matlab else ["draw", "user"]
-    if cells == 1:
-        outer = ["draw"] if len(stored.arrays) > _MANY_USERS else ["user"]
-    outer = (outer + ["draw"] * cells)[:cells]
-    spare = [name for name in ("user", "draw", "tone") if name not in outer] + ["draw"] * count
-    inner = (["tx", "rx", *spare])[:count]
-    order = ("rx", "tx", "tone", "user", "draw") if stored.matlab else ("draw", "user", "tone", "rx", "tx")
-    return ",".join(outer + sorted(inner, key=order.index))

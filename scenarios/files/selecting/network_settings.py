@@ -14,7 +14,7 @@ from mccbench.scenarios.files.selecting.amounts import (
     listed_amount,
     named_amount,
 )
-from mccbench.scenarios.files.selecting.doubts import doubt
+from mccbench.scenarios.files.selecting.doubts import doubt, doubt_of_empty
 from mccbench.scenarios.files.selecting.names import Variable, fields_of, key_of, only, option
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.selecting.sources import Sources
@@ -48,6 +48,11 @@ class Neighbours:
     def text(self, name: str) -> str | None:
         return next((node for variable in self.named(name) if isinstance(node := variable.node, str)), None)
 
+    def doubts_of_empty(self, name: str) -> list[str]:
+        """For a variable that should hold a text, and holds nothing."""
+        empty = [one for one in self.named(name) if 0 in one.shape or (isinstance(one.node, str) and not one.node)]
+        return [doubt_of_empty(f"{self.document.path.name}:{one.selector}") for one in empty]
+
     def counts(self, name: str) -> list[int]:
         """The whole numbers in a variable, or none."""
         node = next((variable.node for variable in self.named(name) if could_be_amount(variable)), "")
@@ -79,6 +84,9 @@ class Settings:
     def _is_meant(self, variable: Variable) -> bool:
         """Complex `weights` are a beamformer, and `noise` may be samples, settings or the name of a model."""
         node = variable.stored if is_bulk_complex(variable) else variable.node
+        if isinstance(node, str | dict) and not (node.strip() if isinstance(node, str) else node):
+            self.notes.append(doubt_of_empty(f"{self.beside.document.path.name}:{variable.selector}"))
+            return False
         is_complex = is_bulk_complex(variable) or (is_numeric(node) and node.size > 1 and node.imag.any())
         if is_complex or isinstance(node, dict) or (isinstance(node, str) and not re.search(r"\d|inf", node)):
             self.notes.append(f"not used: {variable.selector}, which is {describe(node)}")
@@ -97,7 +105,8 @@ class Settings:
                 f"{found.subject(name)} must be one list for all draws, but is {shape_text(values.shape)}"
                 + _override(name, given)
             )
-        self.notes += [found.note(name)] * bool(found.selection)
+        if found.selection:
+            self.notes.append(found.note(name))
         return values.ravel()
 
     def levels(self, name: str, given: object, count: int, each: str, draws: int) -> Real | None:
@@ -105,32 +114,8 @@ class Settings:
         return None if found is None else self.laid_out(name, found, count, each, draws, _override(name, given))
 
     def laid_out(self, name: str, found: Amount, count: int, each: str, draws: int, advice: str = "") -> Real:
-        """One number, one for each of `count`, or (draws, 1 or count)."""
-        values, selection = found.values, found.selection
-        if selection is None:
-            return values
-        stated = re.findall(r"\w+", (selection.axes or "").lower())
-        meaning = f", one for each {each}"
-        if values.size == 1:
-            values, meaning = values.reshape(()), ""
-        elif found.is_vector and values.size == draws and (draws != count or stated == ["draw"]):
-            values, meaning = values.reshape(draws, 1), ", one for each draw"
-        elif found.is_vector and values.size == count and stated != ["draw"]:
-            values = values.ravel()
-            if count == draws and not stated and not self._settled:
-                text = f"{found.subject(name)} is read as one for each {each}, but could be one for each draw"
-                self.notes.append(doubt(f"{text}. End its selector with @{each.split()[-1]} or @draw"))
-        else:
-            draws_last = stated[-1:] == ["draw"] if stated else selection.document.matlab and not selection.many
-            orders = [values.T, values] if draws_last != selection.transposed else [values, values.T]
-            fitting = [array for array in orders[: 1 if stated else 2] if array.shape == (draws, count)]
-            if not fitting:
-                raise InputError(
-                    f"{found.subject(name)} is {shape_text(values.shape)}, but must be a number, one for each {each} "
-                    f"({count}), one for each draw ({draws}), or both{advice}"
-                )
-            values, meaning = fitting[0], f", one for each draw and {each}"
-        self.notes.append(found.note(name) + meaning)
+        values, notes = laid_out(name, found, count, each, draws, advice, self._settled)
+        self.notes += notes
         return values
 
     def senders(self, given: Any, transmitters: list[int]) -> Any:
@@ -152,6 +137,40 @@ class Settings:
             return None
         self.notes.append(f"senders is {selection.label}")
         return [np.flatnonzero(row).tolist() for row in mask[:, np.cumsum(transmitters) - 1]]
+
+
+def laid_out(
+    name: str, found: Amount, count: int, each: str, draws: int, advice: str = "", settled: bool = False
+) -> tuple[Real, list[str]]:
+    """One number, one for each of `count`, or (draws, 1 or count); and notes.
+
+    `settled` says that a vector with as many entries as there are draws still does not list draws.
+    """
+    values, selection = found.values, found.selection
+    if selection is None:
+        return values, []
+    stated = re.findall(r"\w+", (selection.axes or "").lower())
+    meaning, doubts = f", one for each {each}", []
+    if values.size == 1:
+        values, meaning = values.reshape(()), ""
+    elif found.is_vector and values.size == draws and (draws != count or stated == ["draw"]):
+        values, meaning = values.reshape(draws, 1), ", one for each draw"
+    elif found.is_vector and values.size == count and stated != ["draw"]:
+        values = values.ravel()
+        if count == draws and not stated and not settled:
+            text = f"{found.subject(name)} is read as one for each {each}, but could be one for each draw"
+            doubts.append(doubt(f"{text}. End its selector with @{each.split()[-1]} or @draw"))
+    else:
+        draws_last = stated[-1:] == ["draw"] if stated else selection.document.matlab and not selection.many
+        orders = [values.T, values] if draws_last != selection.transposed else [values, values.T]
+        fitting = [array for array in orders[: 1 if stated else 2] if array.shape == (draws, count)]
+        if not fitting:
+            raise InputError(
+                f"{found.subject(name)} is {shape_text(values.shape)}, but must be a number, one for each {each} "
+                f"({count}), one for each draw ({draws}), or both{advice}"
+            )
+        values, meaning = fitting[0], f", one for each draw and {each}"
+    return values, [*doubts, found.note(name) + meaning]
 
 
 def _lists_of(selection: Selection) -> list[Any]:

@@ -1,5 +1,6 @@
 """Protected receivers in a file: their channels and their limits."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -8,8 +9,10 @@ import numpy as np
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import parse_array
+from mccbench.scenarios.files.selecting.doubts import doubts_of_parts
+from mccbench.scenarios.files.selecting.layouts import link_layouts
 from mccbench.scenarios.files.selecting.named_axes import LINK, Misfit, Names, Reading, Stored, parse_names
-from mccbench.scenarios.files.selecting.network_links import as_link, trimmed, usual_names
+from mccbench.scenarios.files.selecting.network_links import as_link, trimmed
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.tree import Array, is_numeric
@@ -22,7 +25,8 @@ def protected_pairs(
     draws = len(h.users[0])
     g, limit = (settings.beside.named(name) for name in ("g", "interference"))
     if given is None and g and limit and settings.beside.named("transmitters"):  # as we write networks
-        given, axes = [(g[0].selector, limit[0].selector)] * (0 not in g[0].shape), axes or ",".join(h.names)
+        given = [] if 0 in g[0].shape else [(g[0].selector, limit[0].selector)]
+        axes = axes or ",".join(h.names)
     for channel, level in _pairs_in_file(settings.beside) if given is None else _pairs(given):
         name = "protect: the limit"
         amount = settings.stated(name, level)
@@ -31,7 +35,7 @@ def protected_pairs(
             continue
         selection = settings.sources.select("protect", os.fspath(channel))
         links, notes = _channels(selection, axes, h, transmitters)
-        settings.notes += notes
+        settings.notes += notes + doubts_of_parts("protect", selection)
         links = trimmed(links, settings.beside.counts("g_rx_antennas"))
         limits = settings.laid_out(name, amount, len(links), "protected receiver", draws)
         if len(links) > 1 and limits.shape[-1:] not in ((), (1,), (len(links),)):
@@ -91,8 +95,9 @@ def _channels(
     if axes is not None:
         tiers = [[parse_names(axes, LINK)]]
     else:
-        exact: list[Names] = [("rx", "tx")] * stored.is_plain_matrix
-        exact += [("tx",)] * (count == 1)
+        exact: list[Names] = [("rx", "tx")] if stored.is_plain_matrix else []
+        if count == 1:
+            exact.append(("tx",))
         exact += [names for names in (one, h.names) if len(names) == count and (count > 2 or names == one)]
         tiers = [exact, [one], [h.names]]
     causes = []
@@ -110,10 +115,16 @@ def _channels(
         for reading in readings.values():
             described = str(reading).replace("user", "protected receiver")
             return reading.users, [f"protect has {stored} as {','.join(reading.names)}: {described}", *reading.doubts]
-    raise InputError(
-        f"protect: {stored} does not fit h, which is {h}: {causes[0]}. "
-        f"Name its axes with --protect-axes, as in {usual_names(stored).replace('user', 'draw')}"
-    )
+    raise InputError(f"protect: {stored} does not fit h, which is {h}: {causes[0]}. {_advice(stored, h)}")
+
+
+def _advice(stored: Stored, h: Reading) -> str:
+    hollow = stored.hollow()
+    for layout in link_layouts(stored):
+        with contextlib.suppress(Misfit):
+            described = str(_like_h(hollow.read(layout.names), h)).replace("user", "protected receiver")
+            return f"Try --protect-axes {','.join(layout.names)} for {described}"
+    return f"It needs an axis of the {h.sizes.tx_antennas} transmit antennas, which --protect-axes names tx"
 
 
 def _like_h(reading: Reading, h: Reading) -> Reading:

@@ -12,11 +12,12 @@ from mccbench.scenarios.files.tree import Array, Document, Node, describe, is_ce
 
 _STEP = re.compile(
     r"""\s*(?:\[\s*(?P<quote>["'])(?P<quoted>.*?)(?P=quote)\s*\]"""
-    r"|(?P<transpose>\.')|(?P<adjoint>')|(?:^|[./])(?P<field>\w+)"
+    r"|(?P<transpose>\.')|(?P<adjoint>')|(?P<conjugate>\.conj(?:ugate)?\(\s*\))|(?:^|[./])(?P<field>\w+)"
     r"|\((?P<parentheses>[^()]*)\)|\{(?P<braces>[^{}]*)\}|\[(?P<brackets>[^\[\]]*)\]"
     r"|@(?P<axes>.*))\s*"
 )
 _AFTER_NAME = re.compile(r"\s*(?:$|[./(\[{'@])")
+_ATTRIBUTES = {"T": "transpose", "mT": "transpose", "H": "adjoint", "mH": "adjoint"}
 _MOST_ITEMS = 10_000_000
 
 
@@ -63,7 +64,11 @@ class Selection:
 
 def select(document: Document, expression: str) -> Selection:
     label = f"{document.path.name}:{expression}" if expression else document.path.name
-    picked = Selection(document, label, [loaded(document.root)], np.array(0))
+    return after_steps(Selection(document, label, [loaded(document.root)], np.array(0)), expression)
+
+
+def after_steps(picked: Selection, expression: str) -> Selection:
+    """`picked`, changed by each step of the expression."""
     expression, position = plain(expression).strip(), 0
     try:
         while position < len(expression):
@@ -74,7 +79,7 @@ def select(document: Document, expression: str) -> Selection:
             _take(picked, kind, text)
         picked.open_cells()
     except (ValueError, OverflowError) as error:
-        raise InputError(f"{label}: {error}") from None
+        raise InputError(f"{picked.label}: {error}") from None
     return picked
 
 
@@ -96,8 +101,8 @@ def _step(expression: str, position: int, fields: list[str] | None) -> tuple[str
             f"cannot read {expression[position:]!r}. "
             'A selector looks like H{1}, run.H(:,:,1:10), H[0, :, :2] or ["odd name"]'
         )
-    if kind == "field" and step[kind] == "T" and fields is None:
-        return "transpose", "", step.end()
+    if kind == "field" and fields is None and step[kind] in _ATTRIBUTES and step[0].lstrip().startswith("."):
+        return _ATTRIBUTES[step[kind]], "", step.end()
     if kind == "field" and (rest := re.match(r"-[\w-]*", expression[step.end() :])):
         return kind, step[kind] + rest[0], step.end() + rest.end()  # so that the error names it in full
     if kind == "quoted":
@@ -111,6 +116,8 @@ def _take(picked: Selection, kind: str, text: str) -> None:
     elif kind in ("transpose", "adjoint"):
         picked.transposed = not picked.transposed
         picked.conjugated ^= kind == "adjoint"
+    elif kind == "conjugate":
+        picked.conjugated = not picked.conjugated
     elif picked.transposed:
         raise ValueError("a transpose must come after all indices")
     elif kind == "field":
@@ -134,7 +141,7 @@ def _field_names(items: list[Node]) -> list[str] | None:
 def _field(node: Node, name: str, index: int | None) -> Node:
     place = "" if index is None else f"element {index + 1} (counting from 1): "
     if not isinstance(node, dict):
-        raise ValueError(f"{place}there is no {name!r} in what is {describe(node)}")
+        raise ValueError(f"{place}there is no {name!r} in what is {describe(node)}, which has no variables or fields")
     if name not in node:
         raise ValueError(f"{place}{unknown('variable', name, list(node)[:50])}")
     return loaded(node[name])

@@ -1,0 +1,134 @@
+"""What goes with the networks of one or several files: numbers for each user, and precoders."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.load.networks import NetworkFiles
+from mccbench.scenarios.files.load.precoders import StoredPrecoders, load_precoders, select_precoders
+from mccbench.scenarios.files.load.several import Origin, by_numbers, joined_notes, split_pattern
+from mccbench.scenarios.files.selecting.advice import UnsettledAxes, paired
+from mccbench.scenarios.files.selecting.amounts import is_selector, listed_amount
+from mccbench.scenarios.files.selecting.doubts import doubt
+from mccbench.scenarios.files.selecting.named_axes import PRECODER, Stored, padded, parse_names
+from mccbench.scenarios.files.selecting.network_settings import laid_out
+from mccbench.scenarios.files.selecting.sources import Sources, files_named_in
+from mccbench.scenarios.network import NetworkStack
+
+
+class _Part(NamedTuple):
+    """Some of the draws, the file in which their bare selectors are looked up, and the selectors for them."""
+
+    draws: slice
+    path: str | None
+    selectors: list[str]
+
+
+def read_per_user(name: str, given: str, origin: Origin, users: int, in_decibels: bool) -> tuple[Real, list[str]]:
+    """A number or (draws, users), from a text such as "1,2,7" or from a selector, and notes.
+
+    Numbers that do not fit the users are left as they are, for the problem to refuse in its own words.
+    """
+    parts, notes = _parts([given] if is_selector(given) else [], origin)
+    tables = []
+    for draws, path, selectors in parts if is_selector(given) else [_Part(slice(0), None, [given])]:
+        with Sources(path, None, selectors) as sources:
+            amount = listed_amount(name, selectors[0], sources)
+        if amount.unit and not in_decibels:
+            raise InputError(f"{name} is no power, so it cannot be in decibels, but is {given!r}")
+        if amount.selection is None:
+            return amount.values, []
+        values, own_notes = laid_out(name, amount, users, "user", draws.stop - draws.start)
+        tables.append(np.broadcast_to(values, (draws.stop - draws.start, users)))
+        notes += own_notes if draws.start == 0 else []
+    return np.concatenate(tables), notes
+
+
+def read_precoders(
+    selectors: Sequence[str], stack: NetworkStack, origin: Origin, axes: str | None, order: str | None
+) -> StoredPrecoders:
+    """As `load_precoders`, from each of the networks' files, from a file for each of them, or from one for all."""
+    parts, notes = _parts(selectors, origin)
+    found = [load_precoders(own, stack[draws], axes, path, order=order) for draws, path, own in parts]
+    if len(found) == 1:
+        return found[0]._replace(notes=found[0].notes + notes)
+    if len({one.coding or "linear" for one in found}) > 1:
+        raise InputError("the files' precoders differ in their coding: score the linear ones and the others apart")
+    precoders = []
+    for own in zip(*(one.precoders for one in found), strict=True):
+        streams = max(part.shape[-1] for part in own)
+        precoders.append(np.concatenate([padded(part, -1, streams) for part in own]))
+    orders = None
+    if any(one.order is not None for one in found):
+        orders = np.concatenate([_orders(one, stack) for one in found])
+    names = [part.path or "" for part in parts]
+    notes += joined_notes(names, [one.notes for one in found])[:-1]
+    return StoredPrecoders(precoders, notes, found[0].coding, orders)
+
+
+def _orders(stored: StoredPrecoders, stack: NetworkStack) -> Real:
+    orders = np.asarray(stack.order if stored.order is None else stored.order, float)
+    if orders.shape[-1:] != (stack.users,):
+        raise InputError(f"order must list the {stack.users} users, but has shape {orders.shape}")
+    return np.broadcast_to(orders, (len(stored.precoders[0]), stack.users))
+
+
+def _parts(selectors: Sequence[str], origin: Origin) -> tuple[list[_Part], list[str]]:
+    """Where each file's draws find their part, and a doubt if that may pair the wrong draws."""
+    ends = np.cumsum(origin.draws).tolist()
+    spans = [slice(end - count, end) for end, count in zip(ends, origin.draws, strict=True)]
+    if selectors and all(files_named_in(selector) and not split_pattern(selector) for selector in selectors):
+        is_sorted = list(origin.names) == sorted(origin.names, key=by_numbers)
+        text = "the files are not in the order of their numbers, but one file has a part for all their draws"
+        notes = [] if is_sorted else [doubt(f"{text}. Quote the pattern to take them by their numbers")]
+        return [_Part(slice(0, ends[-1]), origin.paths[0], list(selectors))], notes
+    for_each_file = [_for_each_file(selector, origin) for selector in selectors]
+    return [
+        _Part(span, path, [own[place] for own in for_each_file])
+        for place, (span, path) in enumerate(zip(spans, origin.paths, strict=True))
+    ], []
+
+
+def _for_each_file(selector: str, origin: Origin) -> list[str]:
+    """The files of a pattern are paired with the networks' files by the numbers in their names."""
+    if not (found := split_pattern(selector)):
+        return [selector] * len(origin.paths)
+    files, part = found
+    if len(files) != len(origin.paths):
+        raise InputError(f"{selector} matches {len(files):,} files, but the networks are in {len(origin.paths):,}")
+    partner = dict(zip(sorted(origin.names, key=by_numbers), files, strict=True))
+    if len(files) > 1 and _counters(list(partner)) != _counters(files):
+        raise InputError(
+            f"the files of {selector} are not numbered as the networks' files are, so they cannot be paired"
+        )
+    return [partner[name] + part for name in origin.names]
+
+
+def _counters(files: Sequence[str]) -> list[tuple[int, ...]]:
+    """The numbers in the files' paths that are not the same in all."""
+    numbers = [list(map(int, re.findall(r"\d+", str(Path(file).with_suffix(""))))) for file in files]
+    return [column for column in zip(*numbers, strict=False) if len(set(column)) > 1]
+
+
+def with_both_readings(
+    error: UnsettledAxes, files: NetworkFiles, selectors: Sequence[str], axes: str | None
+) -> InputError:
+    """The error about the links' or the precoders' axes, with advice that suits both, if there is any."""
+    with contextlib.suppress(InputError), files.opened() as file:
+        own = [found[0][0] + found[1] if (found := split_pattern(one)) else one for one in selectors]
+        with Sources(files.paths[0], None, own) as sources:
+            selections = select_precoders(sources, own)
+            precoders = Stored.of("precoders", selections[0], PRECODER)
+        if len(selections) > 1 or len(file.links) > 1 or file.of_gains or file.links[0].selection.axes:
+            return error
+        links, stated = file.choices(), selections[0].axes or axes
+        pairs = paired(links, precoders, parse_names(stated, PRECODER)) if stated else []
+        if pairs := pairs or paired(links, precoders):
+            return UnsettledAxes(error.cause, pairs)
+    return error

@@ -1,0 +1,136 @@
+"""One file of networks, with the options that say what is where in it."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, link_choices, with_evidence
+from mccbench.scenarios.files.selecting.levels import like_powers, power_forms, refuse_ignored_noise
+from mccbench.scenarios.files.selecting.named_axes import LINK, PRECODER, Reading, Stored
+from mccbench.scenarios.files.selecting.names import NAMES_OF_H, NAMES_OF_PRECODERS, find_array, variables_of
+from mccbench.scenarios.files.selecting.network_links import as_link, read_gains, read_users, trimmed
+from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
+from mccbench.scenarios.files.selecting.protected import protected_pairs
+from mccbench.scenarios.files.selecting.sources import Sources
+from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.network_fields import of_gains
+
+_NO_READING = " No naming gives a network that can be solved: pick a part, as in --h 'H(:,:,1:4)' or --h 'H[:4]'"
+
+
+class NetworkFile:
+    """`selectors` pick the links, or the gains. `options` are the other keywords of `load_networks`."""
+
+    def __init__(self, sources: Sources, selectors: list[str], options: Mapping[str, Any], of_gains: bool) -> None:
+        name = "gains" if of_gains else "h"
+        selections = [sources.select(name, one) for one in selectors] or [find_array(name, NAMES_OF_H, sources.main)]
+        self.sources, self.options, self.of_gains = sources, options, of_gains
+        self.links = [Stored.of(name, selection, LINK) for selection in selections]
+        self.beside = Neighbours(selections[0], sources.main or selections[0].document)
+        self.axes, self._notes = options.get("axes"), []
+        if self.axes is None and (not selectors or selections[0].name.lower() in NAMES_OF_H):
+            self.axes = self.beside.text("axes")
+            self._notes += self.beside.doubts_of_empty("axes")
+        settings = Settings(sources, self.beside)
+        self._transmitters = settings.constant("transmitters", options.get("transmitters"))
+        self._notes += settings.notes
+        is_whole = self._transmitters is not None and np.isfinite(self._transmitters).all()
+        self._whole_sizes = [int(size) for size in self._transmitters] if is_whole else []  # type: ignore[union-attr]
+
+    @property
+    def has_stated_axes(self) -> bool:
+        return self.axes is not None or self.of_gains or len(self.links) > 1 or bool(self.links[0].selection.axes)
+
+    def read(self) -> tuple[NetworkStack, list[str]]:
+        """The networks, and notes on how they were read."""
+        settings = Settings(self.sources, self.beside)
+        reading, notes = self._pairs() if self.of_gains else self._users()
+        keywords = self._keywords(reading, settings)
+        self._complete_levels(keywords, settings)
+        links = [as_link(link, reading.has_tones) for link in self._trimmed(reading)]
+        return NetworkStack.of_users(links, **keywords), [*self.sources.notes, *notes, *self._notes, *settings.notes]
+
+    def choices(self, stored: Stored | None = None) -> list[Choice]:
+        """The plausible readings of the links, or of one of several users' selections."""
+        suits = self._suits if len(self.links) == 1 else lambda _: True
+        return link_choices(stored or self.links[0], self._whole_sizes, suits)
+
+    def _users(self) -> tuple[Reading, list[str]]:
+        users, notes = [], []
+        for stored in self.links:
+            is_one_users = len(self.links) > 1 and self.axes is None and stored.is_plain_matrix
+            try:
+                reading, own_notes = read_users(stored, "rx,tx" if is_one_users else self.axes, self._whole_sizes)
+            except UnsettledAxes as error:
+                raise UnsettledAxes(error.cause, self._by_precoders(self.choices(stored)), _NO_READING) from None
+            users += reading.users
+            notes += own_notes
+        return reading._replace(users=users), notes
+
+    def _pairs(self) -> tuple[Reading, list[str]]:
+        gains, notes = read_gains(self.links[0], self.axes)
+        amplitudes = of_gains(gains, is_stack=True)["h"]
+        self._whole_sizes = [1] * amplitudes.shape[-1]
+        return Reading(list(amplitudes.swapaxes(0, 1)[:, :, None, None]), ("draw", "user", "tx"), []), notes
+
+    def _by_precoders(self, choices: list[Choice]) -> list[Choice]:
+        with contextlib.suppress(InputError):  # the file need not have any
+            precoders = find_array("precoders", NAMES_OF_PRECODERS, self.beside.document, or_only=False)
+            return with_evidence(choices, Stored.of("precoders", precoders, PRECODER))
+        return choices
+
+    def _trimmed(self, reading: Reading) -> list[Any]:
+        return trimmed(reading.users, self.beside.counts("rx_antennas"))
+
+    def _keywords(self, reading: Reading, settings: Settings) -> dict[str, Any]:
+        """Those of `NetworkStack`, with None for a power or noise that is neither given nor in the file."""
+        given, sizes, transmitters = self.options.get, reading.sizes, self._whole_sizes
+        draws = sizes.draws
+        keywords = {
+            "power": settings.levels("power", given("power"), len(transmitters) or 1, "transmitter", draws),
+            "antenna_power": settings.levels(
+                "antenna_power", given("antenna_power"), sizes.tx_antennas, "antenna", draws
+            ),
+            "weights": settings.constant("weights", given("weights")),
+            "protect": list(protected_pairs(given("protect"), given("protect_axes"), reading, transmitters, settings)),
+            "noise": settings.levels("noise", given("noise"), sizes.users, "user", draws),
+        }
+        if self.of_gains:
+            return keywords | {"transmitters": transmitters, "senders": [[pair] for pair in range(sizes.users)]}
+        stated = self._transmitters
+        return keywords | {
+            "transmitters": None if stated is None else [int(n) if n.is_integer() else n for n in stated.tolist()],
+            "senders": settings.senders(given("senders"), transmitters),
+        }
+
+    def _suits(self, hollow: Reading) -> bool:
+        """Whether the options and the file's other variables fit this reading."""
+        try:
+            keywords = self._keywords(hollow, Settings(self.sources, self.beside))
+            keywords |= {name: 1.0 for name in ("power", "noise") if keywords[name] is None}
+            shapes = [link.shape if hollow.has_tones else link[:, 0].shape for link in hollow.users]
+            NetworkStack.of_users([np.broadcast_to(0j, shape) for shape in shapes], **keywords)
+        except InputError:
+            return False
+        return True
+
+    def _complete_levels(self, keywords: dict[str, Any], settings: Settings) -> None:
+        document = self.beside.document
+        variables = variables_of(document)
+        if keywords["power"] is None and keywords["antenna_power"] is None:
+            candidates = like_powers(variables)
+            if candidates or not self.of_gains:
+                unused = [f". {note[0].upper()}{note[1:]}" for note in settings.notes if note.startswith("not used")]
+                raise InputError(
+                    f"{document.path} has no transmit power. Give --power, --antenna-power or both: "
+                    f"{power_forms(candidates)}{''.join(unused)}"
+                )
+            keywords["power"] = 1.0
+            settings.notes.append("power: 1 for each transmitter by default")
+        if keywords["noise"] is None:
+            refuse_ignored_noise(["noise"], settings.amounts, document, variables)
+            keywords["noise"] = 1.0
+            settings.notes.append("noise: 1 by default")

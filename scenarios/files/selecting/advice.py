@@ -1,0 +1,105 @@
+"""Which axes to suggest: the plausible readings, the likeliest first, each tried before it is offered."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.selecting.layouts import RARE, is_within_reach, link_layouts, precoder_layouts
+from mccbench.scenarios.files.selecting.named_axes import COMPLEX, Misfit, Names, Reading, Sizes, Stored, counted
+from mccbench.scenarios.files.selecting.streams import read_streams
+
+_MOST_TRIED, _MOST_KEPT, _MOST_SHOWN = 300, 30, 8
+_MARGIN = 3.5  # of oddness, behind the likeliest reading
+
+
+class Choice(NamedTuple):
+    """The names for the links, for the precoders or for both, and what they would mean."""
+
+    oddness: float
+    sizes: Sizes
+    axes: Names = ()
+    precoder_axes: Names = ()
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def options(self) -> str:
+        named = {"--axes": self.axes, "--precoder-axes": self.precoder_axes}
+        return " ".join(f"{option} {','.join(names)}" for option, names in named.items() if names)
+
+
+class UnsettledAxes(InputError):
+    """Axes are not named, or not rightly. `cause` is the message without its advice."""
+
+    def __init__(self, cause: str, choices: Sequence[Choice] = (), otherwise: str = "") -> None:
+        super().__init__(f"{cause}{_listed(choices) if choices else otherwise}")
+        self.cause = cause
+
+
+def link_choices(stored: Stored, transmitters: Sequence[int], suits: Callable[[Reading], bool]) -> list[Choice]:
+    """`suits` says whether the other options fit a reading. If they fit none, the fault is theirs and is found next."""
+    hollow = stored.hollow()
+    suiting: list[Choice] = []
+    others: list[Choice] = []
+    for layout in link_layouts(stored)[:_MOST_TRIED]:
+        reading = hollow.fits(layout.names, transmitters)
+        if reading is None or not is_within_reach(reading.sizes) or hollow.merges_cells(layout.names):
+            continue
+        remarks = [f"as in {layout.simulator}"] if layout.simulator else []
+        if COMPLEX in layout.names:
+            remarks.append("from real and imaginary parts")
+        choice = Choice(layout.oddness, reading.sizes, layout.names, remarks=tuple(remarks))
+        (suiting if suits(reading) else others).append(choice)
+        if len(suiting) == _MOST_KEPT:
+            break
+    return suiting or others
+
+
+def precoder_choices(stored: Stored, sizes: Sizes, stated: Names = ()) -> list[Choice]:
+    """The readings of the precoders that suit networks of these sizes: any, or only the one that is `stated`."""
+    hollow, choices = stored.hollow(), []
+    for oddness, names, _ in [(0.0, stated, "")] if stated else precoder_layouts(stored, sizes):
+        try:
+            reading = read_streams(hollow, names, sizes)
+        except Misfit:
+            continue
+        streams = max(user.shape[-1] for user in reading.users)
+        remarks = [f"{counted(streams, 'stream')} a user"] if streams > 1 else []
+        if COMPLEX in names:
+            remarks.append("precoders from real and imaginary parts")
+        choices.append(Choice(oddness, sizes, precoder_axes=names, remarks=tuple(remarks)))
+    return choices
+
+
+def paired(links: Sequence[Choice], precoders: Stored, stated: Names = ()) -> list[Choice]:
+    """The readings of the links under which the precoders can be read too, each with that reading."""
+    suiting = functools.cache(lambda sizes: precoder_choices(precoders, sizes, stated))
+    pairs = [
+        Choice(link.oddness + own.oddness, link.sizes, link.axes, own.precoder_axes, link.remarks + own.remarks)
+        for link in links
+        for own in suiting(link.sizes)
+    ]
+    return sorted(pairs)
+
+
+def with_evidence(links: Sequence[Choice], precoders: Stored) -> list[Choice]:
+    """Readings under which a file's precoders make no sense fall behind."""
+    suited = {pair.axes for pair in paired(links, precoders)}
+    return sorted(link if link.axes in suited else link._replace(oddness=link.oddness + 2 * RARE) for link in links)
+
+
+def _listed(choices: Sequence[Choice]) -> str:
+    shown = [choice for choice in choices[:_MOST_SHOWN] if choice.oddness <= choices[0].oddness + _MARGIN]
+    width = max(len(choice.options) for choice in shown)
+    lines = [" The likeliest reading is first, but only you know which is yours." if len(shown) > 1 else ""]
+    for place, choice in enumerate(shown):
+        remarks = f" ({'; '.join(choice.remarks)})" if choice.remarks else ""
+        lines.append(f"{' or' if place else 'Try'} {choice.options:{width}}  for {choice.sizes}{remarks}")
+    if any(_has_columns_for_users(choice.axes) for choice in shown if choice.precoder_axes):
+        lines.append("Where users are columns, code often means H'*W. Then add --h 'conj(H)', since we compute H*W.")
+    return "\n".join(lines)
+
+
+def _has_columns_for_users(names: Names) -> bool:
+    rows = "rx" if "rx" in names else "user"
+    return rows in names and "tx" in names and names.index("tx") < names.index(rows)
