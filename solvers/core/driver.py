@@ -16,7 +16,7 @@ from mccbench.solvers.core.score import check_coding, score
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import NOT_FINITE
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Solution, failure_of
-from mccbench.solvers.core.solver import CVXPY, Solver, StackMethod
+from mccbench.solvers.core.solver import CVXPY, Solver
 from mccbench.solvers.core.threads import in_pieces
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import CompilerFault, Program
@@ -29,16 +29,19 @@ _ENTRIES_PER_PIECE = 2**16  # of the links, for a function that takes whole stac
 
 def refusal(problem: Problem, solver: Solver) -> str:
     """Why the solver does not do this problem, as far as is known without calling it. Otherwise nothing."""
-    if solver.is_built_in and solver not in problem.solvers and solver is not problem.yardstick():
+    if solver in problem.solvers:
+        if solver.role is not Role.HEURISTIC:
+            problem.check_optimum_is_defined()
+    elif not solver.is_built_in:
+        declared = mark_of(solver.method, "solved_problems")
+        if declared and problem.name not in declared:
+            return f"this solver is only for {', '.join(declared)}"
+    elif solver is not problem.yardstick():
         own = ", ".join(each.name for each in problem.solvers)
         return f"{solver.name} does not solve this problem ({problem.title}), whose solvers are {own}"
-    if not solver.is_built_in and problem.name not in (mark_of(solver.method, "solved_problems") or [problem.name]):
-        return f"this solver is only for {', '.join(mark_of(solver.method, 'solved_problems'))}"
-    if solver.role is not Role.HEURISTIC and solver in problem.solvers:
-        problem.check_optimum_is_defined()
     if reason := problem.refusal():
         return reason
-    return solver.method.refusal(problem) if isinstance(solver.method, StackMethod) else ""
+    return solver.stack_method.refusal(problem) if solver.stack_method else ""
 
 
 def call_of(problem: Problem, solver: Solver, options: Options, evidence: bool = True) -> Callable[[], object]:
@@ -46,8 +49,8 @@ def call_of(problem: Problem, solver: Solver, options: Options, evidence: bool =
     if reason := refusal(problem, solver):
         raise Unsupported(reason)
     method = solver.method
-    if isinstance(method, StackMethod):
-        return partial(method.answer, problem, options, evidence)
+    if solver.stack_method:
+        return partial(solver.stack_method.answer, problem, options, evidence)
     if solver.is_built_in and not takes_networks(method):
         return partial(method, problem, options)
     given, own_problem = problem.for_plug_in(takes_networks(method))
@@ -65,7 +68,7 @@ def judge(
     threads: int = 1,
 ) -> BatchSolution:
     """Certify what the solver returned. What is no answer at all raises, and `failed` makes rows of that."""
-    if isinstance(answer, BatchSolution) and isinstance(solver.method, StackMethod):
+    if isinstance(answer, BatchSolution) and solver.stack_method:
         return answer  # its own bounds, as no evidence was asked for
     if isinstance(answer, Precoding):
         try:
@@ -104,10 +107,10 @@ def solve_one(problem: Problem, solver: Solver, options: Options) -> Solution:
     """A solver's failure does not raise."""
     if reason := refusal(problem, solver):
         return failed(problem, Unsupported(reason)).solution(0, problem.users)
-    if isinstance(solver.method, StackMethod):
+    if solver.stack_method:
         try:
-            if (quick := solver.method.solve_one(problem, options)) is not None:
-                return quick  # type: ignore[no-any-return]
+            if quick := solver.stack_method.solve_one(problem, options):
+                return quick
         except Exception as error:
             return failed(problem, error).solution(0, problem.users)
     return _solved_or_failed(problem, solver, options, True).solution(0, problem.users)
@@ -128,8 +131,8 @@ def solve_stack(
     if reason:
         return failed(problem, Unsupported(reason))
 
-    method, limit_blas = solver.method, False
-    if isinstance(method, StackMethod):
+    method, limit_blas = solver.stack_method, False
+    if method:
         size, workers, judging_threads = method.draws_per_piece(problem), threads, 1
         if count > 1:
             method.prepare(problem, policies)
@@ -149,7 +152,7 @@ def solve_stack(
         return found if policies else found.without_policies()
 
     if not count:
-        return work(slice(0, 0)) if isinstance(method, StackMethod) else BatchSolution.unanswered(0, Status.ERROR, "")
+        return work(slice(0, 0)) if method else BatchSolution.unanswered(0, Status.ERROR, "")
     gathering = Gathering(count, problem.users)
     with contextlib.closing(in_pieces(work, count, size, workers, limit_blas)) as finished:
         for draws, found in finished:
@@ -170,7 +173,7 @@ def _draws_per_call(problem: Problem, solver: Solver) -> int:
 
 def _solved(problem: Problem, solver: Solver, options: Options, policies: bool, threads: int = 1) -> BatchSolution:
     answer = call_of(problem, solver, options, policies)()
-    fast = isinstance(solver.method, StackMethod)
+    fast = solver.stack_method is not None
     found = judge(problem, solver, answer, options, fast=fast, policies=policies, threads=threads)
     if not found.feasible.all():
         found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(~problem.finite()), NOT_FINITE))
@@ -204,7 +207,7 @@ def prepare(problem: Problem, solver: Solver) -> None:
     if solver.role is not Role.EXACT or not solver.is_built_in:
         used.append(problem.yardstick())
     for each in used:
-        if each.language != CVXPY and isinstance(each.method, StackMethod):
+        if each.stack_method:
             for program, width in _programs(problem, each):
                 program.machine_code(width)
     forbid_uncompiled()

@@ -24,13 +24,17 @@ class Gathering:
         self._orders: list[tuple[slice, Any]] = []
 
     def put(self, draws: slice, part: BatchSolution) -> None:
-        for name, values in vars(part).items():
-            if isinstance(values, np.ndarray):
-                if name not in self._arrays:
-                    self._arrays[name] = self._room_for(values)
-                self._arrays[name][draws] = values
+        """The pieces come in order."""
+        given = {name: values for name, values in vars(part).items() if isinstance(values, np.ndarray)}
+        for name in given.keys() - self._arrays.keys():
+            self._arrays[name] = self._room_for(given[name], draws)
+        for name, whole in self._arrays.items():
+            whole[draws] = given.get(name, math.nan)
         if part.policy:
             self._put_policy(draws, part.policy)
+        elif self._rates is not None:
+            for whole in (self._rates, *self._precoders):
+                whole[draws] = math.nan
 
     def whole(self) -> BatchSolution:
         found = BatchSolution(**self._arrays)
@@ -38,22 +42,24 @@ class Gathering:
             return found
         return replace(found, policy=Policy(self._rates, tuple(self._precoders), self._order(self._rates)))
 
-    def _room_for(self, values: Any) -> Any:
+    def _room_for(self, values: Any, draws: slice) -> Any:
         room = np.empty((self._count, *values.shape[1:]), values.dtype)
-        if values.dtype.kind in "fc":
-            room.fill(math.nan)
+        if draws.start:
+            room[: draws.start] = math.nan
         return room
 
     def _put_policy(self, draws: slice, policy: Policy) -> None:
         """Fewer streams are padded with zeros."""
         if self._rates is None:
-            self._rates, self._precoders = self._room_for(policy.rates), list(map(self._room_for, policy.precoders))
+            self._rates = self._room_for(policy.rates, draws)
+            self._precoders = [self._room_for(own, draws) for own in policy.precoders]
+        earlier = slice(draws.start)
         for user, own in enumerate(policy.precoders):
             streams, held = own.shape[-1], self._precoders[user].shape[-1]
             if streams > held:
-                wider = self._room_for(own)
-                wider[np.isfinite(self._rates[:, user])] = 0
-                wider[..., :held] = self._precoders[user]
+                wider = self._room_for(own, draws)
+                wider[earlier][np.isfinite(self._rates[earlier, user])] = 0
+                wider[earlier, ..., :held] = self._precoders[user][earlier]
                 self._precoders[user] = wider
             self._precoders[user][draws, ..., :streams] = own
             self._precoders[user][draws, ..., streams:] = 0

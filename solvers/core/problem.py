@@ -210,7 +210,8 @@ class Problem(ABC):
         message.fill("")  # np.full would make a string for each draw
         lower, upper = np.minimum(value, bound), np.maximum(value, bound)
         with np.errstate(all="ignore"):
-            share, is_met = np.where(lower == upper, 1.0, lower / upper), upper - lower <= tol * lower
+            share = np.where(lower == upper, 1.0, lower / upper)
+            is_met = (upper - lower <= tol * lower) | (upper == 0)
         if self.is_sum_rate:
             sum_rate = value
         elif sum_rate is None:

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from mccbench.solvers.core.interface import Options, Role, SolverFunction
+from mccbench.solvers.core.solution import Solution
 from mccbench.solvers.lanes.program import Program
 
 __all__ = ["COMPILED", "CVXPY", "CVXPY_TOL", "NUMPY", "Role", "Solver", "StackMethod", "stop_if_abandoned"]
@@ -56,6 +57,10 @@ class Solver:
     def method(self) -> Any:
         return imported(self.home) if isinstance(self.home, str) else self.home
 
+    @cached_property
+    def stack_method(self) -> StackMethod[Any] | None:
+        return self.method if self.language != CVXPY and isinstance(self.method, StackMethod) else None
+
     @property
     def is_built_in(self) -> bool:
         return bool(self.language)
@@ -100,7 +105,7 @@ class StackMethod(ABC, Generic[ProblemType]):
         `BatchSolution` instead.
         """
 
-    def solve_one(self, problem: ProblemType, options: Options) -> Any:
+    def solve_one(self, problem: ProblemType, options: Options) -> Solution | None:
         """A certified `Solution` by a shortcut, where a stack of one takes twice as long. By default None."""
         return None
 

@@ -51,11 +51,11 @@ class Verdict(NamedTuple):
     covariances: Complex  # packed, and made feasible
     transmit: Callable[[], tuple[Real, Complex]]  # the rates and streams, which NumPy works out only when asked
 
-    def policy(self, has_tones: bool) -> Policy:
+    def policy(self, has_tones: bool, draws: int | slice = slice(None)) -> Policy:
         layout, (rates, streams) = self.layout, self.transmit()
-        streams = streams if has_tones else streams[:, 0]
-        precoders = tuple(streams[..., layout.streams[place]] for place in layout.places)
-        return Policy(rates[:, layout.places], precoders, layout.order)
+        streams = streams[draws] if has_tones else streams[draws, 0]
+        precoders = tuple([streams[..., layout.streams[place]] for place in layout.places])
+        return Policy(rates[draws].take(layout.places, axis=-1), precoders, layout.order)
 
 
 def has_compiled_judge(layout: Layout) -> bool:

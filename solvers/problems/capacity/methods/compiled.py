@@ -11,7 +11,6 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Real
 from mccbench.solvers.core.interface import Options, Status
-from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.solution import Solution
 from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.language import LANES
@@ -110,7 +109,7 @@ class CompiledMethod(StackMethod[Capacity]):
             load=float(lower > 0),
             iterations=int(numbers[ITERATIONS]),
             feasible=True,
-            _policy=partial(_first_policy, verdict, problem.has_tones),
+            _policy=partial(verdict.policy, problem.has_tones, 0),
             _prices=partial(_first_prices, verdict, form.limits),
             **problem.own_fields_of_one(numbers[PRICES:], verdict),
         )
@@ -133,10 +132,6 @@ def _refusal(method: CompiledMethod, layout: Layout) -> str:
 
 def _judge_programs(layout: Layout) -> list[tuple[Program, int]]:
     return [(JUDGE, LANES)] if has_compiled_judge(layout) else []
-
-
-def _first_policy(verdict: Verdict, has_tones: bool) -> Policy:
-    return verdict.policy(has_tones).of_draw(0)
 
 
 def _first_prices(verdict: Verdict, limits: Real) -> Real:

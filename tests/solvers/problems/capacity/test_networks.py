@@ -227,7 +227,7 @@ def test_past_a_size_limit_the_answer_is_a_refusal(shape, keywords, limit):
 )
 def test_a_bad_network_names_its_users_or_its_field(change, cause):
     with pytest.raises(mcc.InputError, match=cause):
-        mcc.Network(**{"h": np.ones((3, 4)), "power": 1, "transmitters": [2, 2]} | change)
+        mcc.solve(mcc.Network(**{"h": np.ones((3, 4)), "power": 1, "transmitters": [2, 2]} | change))
 
 
 @pytest.mark.parametrize("solver", ["auto", "iwf", "zf", "scs"])
