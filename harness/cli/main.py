@@ -67,7 +67,7 @@ def speed(
 @app.command("compile")
 def compile_kernels() -> None:
     """Compile the solvers now instead of on first use."""
-    from mccbench.solvers.problems.capacity.methods.compiled import compile_all
+    from mccbench.compiling import compile_all
 
     compile_all()
 

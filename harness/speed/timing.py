@@ -61,7 +61,7 @@ def race(
     `theirs` returns a value for each draw. It may take only the first of our draws, as it is mostly the slower.
     """
     their_values = np.asarray(theirs())
-    our_values = ours().sum_rate[: len(their_values)]
+    our_values = ours().value[: len(their_values)]
     times = [(certified_seconds(ours, status), seconds_of(theirs) / len(their_values)) for _ in range(turns)]
     our_time, their_time = map(median, zip(*times, strict=True))
     ratio = median(other / own for own, other in times)

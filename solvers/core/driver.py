@@ -209,7 +209,7 @@ def prepare(problem: Problem, solver: Solver) -> None:
     for each in used:
         if each.stack_method:
             for program, width in _programs(problem, each):
-                program.machine_code(width)
+                program.prepare(width)
     forbid_uncompiled()
 
 

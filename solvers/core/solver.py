@@ -91,7 +91,7 @@ class StackMethod(ABC, Generic[ProblemType]):
     def prepare(self, problem: ProblemType, evidence: bool) -> None:
         """Called once for a stack of several pieces, each of which alone might look too small to be worth compiling."""
         for program, width in self.programs(problem):
-            program.machine_code(width)
+            program.prepare(width)
 
     @abstractmethod
     def draws_per_piece(self, problem: ProblemType) -> int:

@@ -25,13 +25,15 @@ def stored(name: str) -> bytes | None:
     return None
 
 
-def stored_or_made(name: str, make: Callable[[], bytes]) -> bytes:
-    """Of several processes, one makes it and the rest wait. A full disk or a failing lock stops nothing."""
+def stored_or_made(name: str, make: Callable[[], bytes], wait: bool = True) -> bytes:
+    """One process makes it, and others wait or get `Busy`. A full disk or a failing lock stops nothing."""
+    if (code := stored(name)) is not None:
+        return code
     folder = writable_folder()
     with contextlib.ExitStack() as held:
         if folder:
             with contextlib.suppress(OSError):
-                held.enter_context(exclusive(folder / f"{name}.lock"))
+                held.enter_context(exclusive(folder / f"{name}.lock", wait))
         if (code := stored(name)) is None:
             code = make()
             if folder:

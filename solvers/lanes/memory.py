@@ -2,14 +2,17 @@
 
 import ctypes
 import math
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mccbench.solvers.lanes.faults import KernelSlip
 from mccbench.solvers.lanes.language import Kind, kinds_of
 
 ALIGNMENT = 64
+_DTYPES = {"real": np.float64, "complex": np.complex128, "index": np.int64, "count": np.int64}
 
 
 class Memory:
@@ -31,6 +34,30 @@ class Memory:
         return parts if self.width > 1 else parts.view(np.complex128)[..., 0]
 
 
+def check_arrays(record: Any, width: int) -> None:
+    """Compiled code trusts the annotations, so an array of another kind would give nonsense or a crash."""
+    for name, kind in kinds_of(record.__class__).items():
+        value = getattr(record, name)
+        if is_dataclass(value):
+            check_arrays(value, width)
+        elif isinstance(kind, Kind) and not _is_of_kind(value, kind, width):
+            if kind.packed:
+                wanted = f"memory.{kind.element}() with {kind.ndim} sizes"
+            else:
+                wanted = f"a C-contiguous array of {np.dtype(_DTYPES[kind.element])} with {kind.ndim} axes"
+            raise KernelSlip(f"{record.__class__.__name__}.{name} is not what its annotation says; give it {wanted}")
+
+
+def _is_of_kind(value: Any, kind: Kind, width: int) -> bool:
+    dtype, ndim = _DTYPES.get(kind.element), kind.ndim
+    if not isinstance(value, np.ndarray | np.generic) or not value.flags.c_contiguous:
+        return False
+    if kind.packed and width > 1:
+        last = (2, width) if kind.element == "complex" else (width,)
+        return value.dtype == np.float64 and value.shape[ndim:] == last
+    return value.dtype == dtype and value.ndim == ndim
+
+
 class Table:
     """A record as compiled code sees it. It keeps the record's arrays alive."""
 
@@ -40,7 +67,6 @@ class Table:
         for name, kind in kinds_of(record.__class__).items():
             value = getattr(record, name)
             if isinstance(kind, Kind):
-                assert value.flags.c_contiguous and value.dtype.itemsize >= 8, name
                 axes = zip(value.shape[: kind.ndim], value.strides, strict=False)
                 slots += [value.ctypes.data, *(number for axis in axes for number in axis)]
             elif kind is float:

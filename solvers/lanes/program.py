@@ -1,28 +1,26 @@
-"""An entry point into the kernels: loaded from the cache, compiled when it is needed, or run as plain Python."""
+"""An entry point into the kernels, with its machine code: loaded from the cache, or compiled when it is needed."""
 
-import ctypes
-import hashlib
-import importlib
+import functools
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable
-from functools import cache, cached_property
-from typing import Any
 
-from mccbench.scenarios.errors import InputError
-from mccbench.solvers.lanes import cache as disk
+from mccbench.solvers.lanes import cache, loading
+from mccbench.solvers.lanes.faults import CompilerFault, first_line
 from mccbench.solvers.lanes.fingerprint import COMPILER_ON_IMPORT, compiler_digest, fingerprint
-from mccbench.solvers.lanes.language import LANES, kinds_of
+from mccbench.solvers.lanes.language import LANES
+
+__all__ = ["CompilerFault", "Program", "is_compiling_disabled"]
 
 NUMBA_VERSIONS = "0.61 to 0.68"
-_C_TYPES: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
-_LAPACK_ROUTINES = ("zheevd", "dpotrf")
+
 _LOADING = threading.RLock()
-
-
-class CompilerFault(InputError):
-    """The kernels cannot be compiled here. That is the installation's fault, and never a solver's result."""
+if sys.platform != "win32":
+    # A fork waits for the compiler: the child would inherit its locks and half-done imports, but not its thread.
+    # Later hooks run first, so `logging`, which the cache has imported and the compiler needs, is not yet locked.
+    os.register_at_fork(before=_LOADING.acquire, after_in_parent=_LOADING.release, after_in_child=_LOADING.release)
 
 
 def is_compiling_disabled() -> bool:
@@ -44,90 +42,71 @@ class Program:
         """Whether it is loaded, or could be loaded without compiling."""
         if width not in self._loaded:
             with _LOADING:
-                if width not in self._loaded and (code := disk.stored(self._file(width))):
-                    self._loaded[width] = self._load(code, width)
+                if width not in self._loaded and not loading.obstacle() and (code := cache.stored(self.file(width))):
+                    self._loaded[width] = loading.load(code, self.entry)
         return width in self._loaded
 
-    def machine_code(self, width: int, step: str = "") -> Callable[..., None]:
+    def prepare(self, width: int) -> None:
+        """Load or compile it now, so that no call waits. With compiling disabled there is nothing to do."""
+        if not is_compiling_disabled():
+            self.machine_code(width)
+
+    def machine_code(self, width: int) -> Callable[..., None]:
         """A function of a table's slots and the other arguments. It releases the GIL."""
         if not self.is_ready(width):
             with _LOADING:
                 if width not in self._loaded:
-                    what = self._title + ("" if width == LANES else ", for large problems")
-                    print(f"mccbench: compiling {step}{what} (once, some seconds)", file=sys.stderr, flush=True)
-                    code = disk.stored_or_made(self._file(width), lambda: self._compile(width))
-                    self._loaded[width] = self._load(code, width)
+                    self._loaded[width] = loading.load(self.object_code(width), self.entry)
         return self._loaded[width]
 
-    @cached_property
+    def object_code(self, width: int, wait: bool = True) -> bytes:
+        """From the cache, or compiled and stored there. Without `wait`, raises `Busy` if another process is at it."""
+        with _LOADING:
+            if obstacle := loading.obstacle():
+                raise CompilerFault(f"{obstacle}; set NUMBA_DISABLE_JIT=1 to solve without compiled code, far slower")
+            return cache.stored_or_made(self.file(width), lambda: self._compile(width), wait)
+
+    def file(self, width: int) -> str:
+        return f"{self.entry.__name__}-{width}-{self._fingerprint}-{loading.processor().digest}.o"
+
+    @functools.cached_property
     def _fingerprint(self) -> str:
         return fingerprint(self.entry)[:20]
 
-    def _file(self, width: int) -> str:
-        return f"{self.entry.__name__}-{width}-{self._fingerprint}-{_target()[2]}.o"
-
     def _compile(self, width: int) -> bytes:
+        from mccbench.solvers.lanes import slips
+
+        if is_compiling_disabled():
+            raise CompilerFault("nothing can be compiled while NUMBA_DISABLE_JIT is set")
         if compiler_digest() != COMPILER_ON_IMPORT and "mccbench.solvers.lanes.compiler" not in sys.modules:
             raise CompilerFault("mccbench has changed on disk since this process imported it; start it again")
+        slips.check(self.entry)
+        what = self._title if width == LANES else f"{self._title}, for large problems"
+        print(f"mccbench: compiling {what} (once, some seconds)", file=sys.stderr, flush=True)
         try:
-            from mccbench.solvers.lanes.compiler import object_code
-
-            return object_code(self.entry, width, _machine())
+            return _compiled(self.entry, width)
         except Exception as error:
-            cause = f"{type(error).__name__}: {error}: {error.__cause__}"
-            found = getattr(sys.modules.get("numba"), "__version__", "as installed")
-            raise CompilerFault(
-                f"Numba {found} cannot compile the solvers ({cause}); versions {NUMBA_VERSIONS} are known to work"
-            ) from error
-
-    def _load(self, code: bytes, width: int) -> Callable[..., None]:
-        llvm = _llvm()
-        if any(f"mccbench_{routine}".encode() in code for routine in _LAPACK_ROUTINES):
-            _link_lapack()
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        engine.finalize_object()
-        address = engine.get_function_address(self.entry.__name__)
-        engine.detach()  # the code must outlive threads that still run it as Python exits
-        arguments = [_C_TYPES.get(kind, ctypes.c_void_p) for kind in list(kinds_of(self.entry).values())[:-1]]
-        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *arguments)
-        function, unused = prototype(address), (ctypes.c_void_p * 2)()
-        return lambda *given: function(unused, unused, *given)  # Numba's places for a result and an exception
+            _check_numba(width)
+            raise slips.explained(self.entry, error) from error
 
 
-@cache
-def _llvm() -> Any:
-    llvm = importlib.import_module("llvmlite.binding")
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm
+def _compiled(entry: Callable[..., object], width: int) -> bytes:
+    warnings.filterwarnings("ignore", ".*NUMBA_DISABLE_JIT")  # of an empty value, which Numba then takes for 0
+    from mccbench.solvers.lanes.compiler import object_code
+
+    return object_code(entry, width, loading.target_machine())
 
 
-@cache
-def _target() -> tuple[str, str, str]:
-    """The CPU's name and features, under the variables that Numba reads, and a digest of them."""
-    llvm, name, features = _llvm(), os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
-    if features is None:
-        try:
-            found = {} if name == "generic" else llvm.get_host_cpu_features()
-        except RuntimeError:
-            found = {}
-        barred = "avx" if os.environ.get("NUMBA_ENABLE_AVX") == "0" else " "
-        features = ",".join("-+"[on and not key.startswith(barred)] + key for key, on in sorted(found.items()))
-    name = name or llvm.get_host_cpu_name()
-    return name, features, hashlib.sha256(f"{llvm.get_process_triple()} {name} {features}".encode()).hexdigest()[:10]
+@functools.cache
+def _check_numba(width: int) -> None:
+    """The installation is to blame only if a kernel that is known to be right fails too."""
+    from mccbench.solvers.lanes.eigen import take_root
 
-
-def _machine() -> Any:
-    llvm, (name, features, _) = _llvm(), _target()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    reloc = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    return target.create_target_machine(name, features, opt=2, reloc=reloc, codemodel="jitdefault", jit=True)
-
-
-@cache
-def _link_lapack() -> None:
-    from numba.extending import get_cython_function_address
-
-    for routine in _LAPACK_ROUTINES:
-        _llvm().add_symbol(f"mccbench_{routine}", get_cython_function_address("scipy.linalg.cython_lapack", routine))
+    try:
+        _compiled(take_root, width)
+    except Exception as error:
+        found = getattr(sys.modules.get("numba"), "__version__", "as installed")
+        cause = first_line(error.__cause__ or error)
+        raise CompilerFault(
+            f"Numba {found} cannot compile the solvers ({cause}); versions {NUMBA_VERSIONS} are known to work"
+        ) from error

@@ -213,18 +213,18 @@ def _draws_in_type(view: Any, _: Any) -> Any:
 def _lapack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     if Building.width > 1:
         return INDEX(0)
-    fortran_int = ir.IntType(32)
-    info = cgutils.alloca_once_value(builder, fortran_int(0))
+    # LAPACK's integers have 32 bits or 64. The low half of ours comes first in memory, so they serve as either.
+    info = cgutils.alloca_once_value(builder, INDEX(0))
     addresses = [
         builder.extract_value(value, 0)
         if isinstance(kind, View)
-        else cgutils.alloca_once_value(builder, builder.trunc(value, fortran_int))
+        else cgutils.alloca_once_value(builder, context.cast(builder, value, kind, types.int64))
         for kind, value in zip(signature.args[1], cgutils.unpack_tuple(builder, values[1]), strict=True)
     ]
     pointers = [builder.bitcast(address, _BYTES) for address in (*addresses, info)]
     prototype, name = ir.FunctionType(ir.VoidType(), [_BYTES] * len(pointers)), signature.args[0].literal_value
     builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"mccbench_{name}"), pointers)
-    return builder.sext(builder.load(info), INDEX)
+    return builder.sext(builder.trunc(builder.load(info), ir.IntType(32)), INDEX)
 
 
 define(operator.getitem, _item_type, _get_item, (View, types.Any))

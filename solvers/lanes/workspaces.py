@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from mccbench.solvers.lanes.language import LANES, as_plain_python
-from mccbench.solvers.lanes.memory import Memory, Table
+from mccbench.solvers.lanes.memory import Memory, Table, check_arrays
 from mccbench.solvers.lanes.program import Program, is_compiling_disabled
 
 Workspace = TypeVar("Workspace")
@@ -53,12 +53,13 @@ class BoundProgram(Generic[Workspace]):
         self.workspace = workspace
         self.views: dict[Any, Any] = {}  # for slices that the caller keeps: slicing takes longer than copying one draw
         self._entry = program.entry
-        self._machine_code = None if width is None else program.machine_code(width)
-        self._table = Table(workspace)
+        check_arrays(workspace, width or 1)
+        self._compiled = None if width is None else (program.machine_code(width), Table(workspace))
 
     def run(self, *arguments: float) -> None:
-        if self._machine_code:
-            self._machine_code(self._table.slots, *arguments)
+        if self._compiled:
+            machine_code, table = self._compiled
+            machine_code(table.slots, *arguments)
             return
         started = time.perf_counter()
         with as_plain_python():
@@ -116,9 +117,9 @@ def run_once(program: Program, workspace: object, operations: float) -> None:
 
 def compile_unless_small(programs: Iterable[tuple[Program, int]], operations: float) -> None:
     """Decide for a whole stack, of which each piece alone might look small. Each program comes with its width."""
-    if not _uncompiled.covers(operations) and not is_compiling_disabled():
+    if not _uncompiled.covers(operations):
         for program, width in programs:
-            program.machine_code(width)
+            program.prepare(width)
 
 
 def forbid_uncompiled() -> None:
