@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from mccbench.solvers.core.solution import Solution as Solution
     from mccbench.solvers.problems.capacity.paper.answer import Answer as Answer
     from mccbench.solvers.problems.capacity.paper.converse import converse_bound as converse_bound
+    from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate as LinearSumRate
 
 _HOMES = {
     "api": ("solve", "solve_batch", "solve_networks"),
@@ -54,6 +55,7 @@ _HOMES = {
     "solvers.core.solution": ("BatchSolution", "Iterate", "Solution"),
     "solvers.problems.capacity.paper.answer": ("Answer",),
     "solvers.problems.capacity.paper.converse": ("converse_bound",),
+    "solvers.problems.linear.sum_rate.problem": ("LinearSumRate",),
 }
 
 __version__ = "0.1.0"

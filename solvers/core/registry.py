@@ -18,6 +18,7 @@ from mccbench.solvers.core.solver import Solver, imported
 # Each is imported when it is first asked for. The first is what a bare network means.
 PROBLEMS = {
     "capacity": "problems.capacity.problem:Capacity",
+    "linear": "problems.linear.sum_rate.problem:LinearSumRate",
 }
 _OF_CHANNELS = "problems.capacity.paper.problem:ChannelCapacity"
 _COMMON_OPTIONS = ("model", "mu", "tol", "max_iterations", "trace")

@@ -1,0 +1,145 @@
+"""Running the search on one network after another, in slices, within a count of boxes."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.lanes.program import Program
+from mccbench.solvers.lanes.workspaces import BoundProgram, Cost, bind
+from mccbench.solvers.problems.linear.progress import Progress
+from mccbench.solvers.problems.linear.shared.form import LinearForm
+from mccbench.solvers.problems.linear.shared.kernel import give, needs_bytes
+from mccbench.solvers.problems.linear.shared.layout import Layout
+from mccbench.solvers.problems.linear.sum_rate.kernel import Search, branch_and_bound, new_search
+from mccbench.solvers.problems.linear.sum_rate.proof import NATS_PER_BIT, FirstBox, Proof, first_box
+from mccbench.solvers.problems.linear.sum_rate.tree import (
+    BOXES,
+    Tree,
+    box_bytes,
+    highest_bound,
+    new_tree,
+    proof_in,
+    transplant,
+)
+
+SEARCH = Program(branch_and_bound, "the search for the best linear sum rate")
+
+AIM = 0.9  # the share of `tol` that the search stops at, so that the judge's rounding cannot tip it over
+LEAST_TOL = 1e-13  # below this, rounding would keep every box near the optimum open
+LEAST_WIDTH = 1e-30  # of the first box, where a user can hear no interference
+
+# In multiplications, of which a core does some billions a second.
+DEFAULT_WORK, WORK_PER_SLICE, WORK_PER_PIECE = 2**33, 2**27, 2**26
+# Of a tree. The first is kept for the next search, and the last leaves room for two threads and their judges in 1 GB.
+FIRST_BYTES, DEFAULT_BYTES, MOST_BYTES = 2**21, 2**26, 2**28
+
+
+class Found(NamedTuple):
+    """With the draws first."""
+
+    is_better: NDArray[np.bool_]  # than the rate that was known
+    beams: Complex  # users, dimension: where they are better
+    bounds: Real  # in bits, as the search sees them
+    boxes: NDArray[np.int64]
+    proofs: list[Proof]  # if they were asked for
+
+
+def work_per_box(layout: Layout) -> int:
+    """Four Newton steps, each with the needs, their curvature, a factorisation, and some logarithms."""
+    work = layout.variables**2 * (layout.users + layout.variables // 6) + 200 * layout.users
+    for group in layout.groups:
+        size, users = len(group.antennas), len(group.users)
+        prices = layout.users + len(set(group.term_limits))
+        work += size * (4 * (layout.listeners + size) * (size + 2 * users) + users * prices**2)
+    return 4 * work
+
+
+def box_limit(layout: Layout, asked: int | None) -> int:
+    """By default some seconds' worth. It is counted and not timed, so that every machine gives the same answer."""
+    if asked is not None:
+        return max(min(int(asked), MOST_BYTES // box_bytes(layout)), 1)
+    return min(DEFAULT_WORK // work_per_box(layout), DEFAULT_BYTES // box_bytes(layout))
+
+
+def draws_per_piece(layout: Layout) -> int:
+    usual_boxes = 8 << layout.users
+    return min(max(WORK_PER_PIECE // (usual_boxes * work_per_box(layout)), 1), 64)
+
+
+def cost(layout: Layout) -> Cost:
+    """Even a short search would take many seconds uncompiled."""
+    return Cost(needs_bytes(layout) + 8 * layout.variables * (layout.variables + 12), layout.link_bytes, DEFAULT_WORK)
+
+
+def why_open(layout: Layout, tol: float, most_boxes: int) -> str:
+    if tol < LEAST_TOL:
+        return f"double precision lets the search prove no less than {LEAST_TOL:g}"
+    if most_boxes == MOST_BYTES // box_bytes(layout):
+        return "a longer proof would take too much memory"
+    return "a larger max_iterations lets the search go on"
+
+
+def search(form: LinearForm, weights: Real, rates: Real, tol: float, most_boxes: int, with_proofs: bool) -> Found:
+    """`rates` are weighted sum rates in bits that are known to be achievable."""
+    layout, first, count = form.layout, first_box(form), len(form)
+    weights, known = weights * form.audible, rates * NATS_PER_BIT
+    points, signals = _start(form, weights, first)
+    without_interference = (weights * np.log1p(first.signal)).sum(axis=1)
+    aim, widths = AIM * max(tol, LEAST_TOL), np.maximum(first.interference, LEAST_WIDTH)
+
+    beams = np.zeros((count, layout.users, layout.dimension), np.complex128)
+    found = Found(np.zeros(count, bool), beams, np.zeros(count), np.zeros(count, np.int64), [])
+    program = bind(SEARCH, _new_search, cost, layout, 1)
+    tree, box = program.workspace.tree, program.workspace.box
+    for draw in range(count):
+        give(box.needs, form.take(slice(draw, draw + 1)))
+        box.weights[:], box.most_signal[:] = weights[draw], first.signal[draw]
+        tree.sizes[:], tree.best_rate[0] = 0, known[draw]
+        tree.low[0], tree.high[0], tree.interference[0] = 0, widths[draw], widths[draw] / 2
+        tree.points[0], tree.signals[0] = points[draw], signals[draw]
+        tree.bounds[0] = 2 * without_interference[draw]  # it sets the first barrier, so it must lie above the rate
+        grown = _run(program, layout, aim, most_boxes)
+
+        rate, found.boxes[draw] = grown.best_rate[0], grown.sizes[BOXES]
+        if rate > known[draw]:
+            found.is_better[draw], beams[draw] = True, grown.best_beams
+        found.bounds[draw] = min(max(highest_bound(grown), rate * (1 + aim)), without_interference[draw]) / NATS_PER_BIT
+        if with_proofs:
+            proof = proof_in(grown)  # the next search writes over the program's own tree
+            found.proofs.append(Proof(*(part.copy() for part in proof)) if grown is tree else proof)
+    return found
+
+
+def _new_search(memory: Memory, layout: Layout, _draws: int) -> Search:
+    return new_search(memory, layout, max(FIRST_BYTES // box_bytes(layout), 1))
+
+
+def _start(form: LinearForm, weights: Real, first: FirstBox) -> tuple[Real, Real]:
+    """A point and signals of the right size. What is 0 here stays 0: users who get or hear nothing, and idle limits."""
+    limits = np.maximum(form.in_use.sum(axis=1, keepdims=True), 1)
+    signals = (weights > 0) * first.signal / (form.layout.users * limits**2)
+    worth = weights * signals / (1 + signals)  # each rate's gain from a relative gain of power
+    total = worth.sum(axis=1, keepdims=True)
+    powers = (signals > 0) * (first.interference > 0) * (worth + total / 100) / (1 + first.interference)
+    return np.concatenate([powers, form.in_use * total / limits], axis=1), signals
+
+
+def _run(program: BoundProgram[Search], layout: Layout, aim: float, most_boxes: int) -> Tree:
+    """To the end of one search. Its tree is the program's own, or a larger one if it outgrew that."""
+    progress, per_slice = Progress(), max(WORK_PER_SLICE // work_per_box(layout), 1)
+    while True:
+        tree = program.workspace.tree
+        room = min(len(tree.bounds), most_boxes)
+        program.run(aim, int(tree.sizes[BOXES]) + per_slice, room)
+        boxes, rate, bound = int(tree.sizes[BOXES]), tree.best_rate[0], highest_bound(tree)
+        if not bound > rate * (1 + aim) or boxes + 2 > most_boxes:
+            return tree
+        progress.show(boxes, rate / NATS_PER_BIT, bound / NATS_PER_BIT)
+        if boxes + 2 > room:
+            larger = new_tree(layout, most_boxes)
+            transplant(tree, larger)
+            program = BoundProgram(SEARCH, replace(program.workspace, tree=larger), cost(layout).width)
