@@ -43,7 +43,7 @@ class LinearForm:
 
     @staticmethod
     def of(stack: NetworkStack, with_total: bool = False) -> LinearForm:
-        """The stack must be finite. `with_total` adds the total power as a last limit, for a problem to price."""
+        """`with_total` adds the total power as a last limit, for a problem to price. NaN spoils only its draw."""
         layout, limits = Layout.of(stack, with_total), stack.limits
         heard, spans = _reduce(layout, _listeners(stack))
         given_kinds = len(layout.antenna_limits) - int(with_total)
@@ -141,7 +141,7 @@ def _reciprocal(limits: Real) -> Real:
 
 def _remove_nulls(rows: Complex, nulls: Complex) -> None:
     """Turn a group's rows to coordinates that no null hears, with zeros for the coordinates that are lost."""
-    draws, size = np.flatnonzero(nulls.any(axis=(1, 2))), rows.shape[2]
+    draws, size = np.flatnonzero(nulls.any(axis=(1, 2)) & np.isfinite(nulls).all(axis=(1, 2))), rows.shape[2]
     peaks = np.abs(nulls[draws]).max(axis=2, keepdims=True)
     without_power = np.eye(size) - rows[draws, -size:]
     forbidden = np.concatenate([nulls[draws] / np.where(peaks > 0, peaks, 1), without_power], axis=1)

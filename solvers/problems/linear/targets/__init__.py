@@ -1,0 +1,1 @@
+"""Rate targets under linear precoding: the best worst rate, and the least power. `judge.py` states what is proved."""

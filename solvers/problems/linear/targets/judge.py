@@ -1,0 +1,70 @@
+"""What a point x = (q, λ) proves about rate targets, by (∗) of `shared/inequality.py`.
+
+Beams that give each user the SINR γ_k have S_k ≥ γ_k (1 + I_k). Where q_k ≤ γ_k n_k for every user, the left side of
+(∗) is then at least Σq, so such beams need Σq ≤ Σλ. Every bound here is that one fact:
+
+- With Σq = Σλ, no beams give every user more than the SINR q_k/n_k. That bounds the worst rate, and can rule out targets.
+- With the total power priced as one more limit, the power must make up for what Σq exceeds the other prices by.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mccbench.scenarios.arrays import Real
+from mccbench.solvers.problems.linear.shared.form import LinearForm
+from mccbench.solvers.problems.linear.shared.inequality import admissible, needs_at
+
+# Uplink powers are judged at these shares of themselves too. Between two, the concave need lies above its chord.
+ANCHORS = (0.0, 0.99)
+
+
+class RatioBound(NamedTuple):
+    ratio: Real  # (draws,): no beams give every user more than this times its rate
+    point: Real  # as it was used
+    needs: Real
+
+
+def ratio_bound(form: LinearForm, rates: Real, points: Real) -> RatioBound:
+    """`rates` are (draws, users) in nats. The total, if the form has one, is no limit here."""
+    users = form.layout.users
+    x = admissible(form, points)
+    if form.layout.has_total:
+        x[:, -1] = 0
+    q, prices = x[:, :users] * (rates > 0), x[:, users:].sum(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        x[:, :users] = np.where(q > 0, q * prices / q.sum(axis=1, keepdims=True), 0)
+        needs = needs_at(form, x).values
+        ratios = np.where(q > 0, np.log1p(x[:, :users] / needs) / rates, 0).max(axis=1)
+    ratios[~(q.sum(axis=1) > 0)] = np.inf
+    ratios[unreachable(form, rates).any(axis=1)] = 0
+    return RatioBound(ratios, x, needs)
+
+
+def unreachable(form: LinearForm, rates: Real) -> np.typing.NDArray[np.bool_]:
+    """(draws, users): who has a target, though no beam that is allowed reaches them."""
+    return np.asarray((rates > 0) & ~form.audible)
+
+
+def limit_growth(bound: RatioBound, sinrs: Real) -> Real:
+    """(draws,): a factor by which all limits together must grow at least. Needs only rise as the powers do."""
+    q = bound.point[:, : sinrs.shape[1]]
+    with np.errstate(all="ignore"):
+        return np.asarray(np.where(q > 0, sinrs * bound.needs / q, np.inf).min(axis=1))
+
+
+def power_bound(form: LinearForm, sinrs: Real, points: Real) -> Real:
+    """(draws,): the least power of any beams that meet the targets. The form has the total as its last limit."""
+    users, x = form.layout.users, admissible(form, points)
+    x[:, :users] *= sinrs > 0
+    shares = np.array([*ANCHORS, 1.0])
+    scaled = np.repeat(x[:, None], len(shares), axis=1)
+    scaled[..., :users] *= shares[:, None]
+    with np.errstate(all="ignore"):
+        margins = sinrs[:, None] * needs_at(form, scaled).values - scaled[..., :users]
+        anchored, last = margins[:, :-1], margins[:, -1:]
+        # Scale q down until no user's margin is negative, as far as the chord from an anchor shows.
+        along = np.where(last >= 0, 1, anchored / (anchored - last)).min(axis=2)
+        share = np.where((anchored >= 0).all(axis=2), shares[:-1] + along * (1 - shares[:-1]), 0).max(axis=1)
+        surplus = share * x[:, :users].sum(axis=1) - x[:, users:-1].sum(axis=1)
+        return np.where((surplus > 0) & (points[:, -1] > 0), surplus / x[:, -1] * form.limits[:, -1], 0)
