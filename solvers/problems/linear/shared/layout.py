@@ -128,6 +128,16 @@ class Layout:
         """The size of one draw's links in the form."""
         return 16 * len(self.groups) * self.dimension * self.rows
 
+    @cached_property
+    def multiplications(self) -> float:
+        """About what a Newton step takes: the needs with their curvature, and systems in the users and the limits."""
+        count = (self.users**3 + self.limits**3 / 2) / 3 + self.users * self.limits * self.variables
+        for group in self.groups:
+            size, variables = len(group.antennas), self.users + len(np.unique(group.term_limits))
+            count += size * (size + 2 * len(group.users)) * (self.listeners + size)
+            count += len(group.users) * size * variables**2 / 4
+        return count
+
 
 @lru_cache(256)
 def _kept(layout: Layout) -> Layout:

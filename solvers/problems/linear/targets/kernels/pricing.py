@@ -35,7 +35,7 @@ from mccbench.solvers.problems.linear.targets.kernels.balancing import (
 from mccbench.solvers.problems.linear.targets.kernels.workspace import RIGHT_SIDES, Workspace
 
 CENTRING = 0.1  # the most of the gap that a step aims to leave
-LEAST_BARRIER = 0.1  # of the gap that is asked for: a lower barrier gains nothing, and leaves the limits no room
+LEAST_BARRIER = 0.6  # of the gap that is asked for: a lower barrier gains nothing, and leaves the limits no room
 REACH = 0.99  # of the way to a price or a slack of 0
 SUFFICIENT_GAIN = 0.1  # of what the step's slope promises
 BACKTRACKING, MOST_TRIALS = 0.4, 20
@@ -59,8 +59,10 @@ def optimise_prices(
             return
         distance = _distance(space, least_power)
         centring = smaller(sqrt(distance / (all_prices(space) + _power(space, least_power))), CENTRING)
-        aim = larger(centring * distance, smaller(LEAST_BARRIER * gap * _worth(space, least_power), 0.5 * distance))
-        barrier = smaller(barrier, aim / priced)
+        least = LEAST_BARRIER * gap * _worth(space, least_power)
+        if not least_power:  # scaling the beams into the limits can cost the worst user more than the distance shows
+            least = smaller(least, CENTRING * distance)
+        barrier = smaller(barrier, larger(centring * distance, least) / priced)
         _find_curvature(space)
         slope = _find_step(space, least_power, barrier)
         live &= slope >= 0.0

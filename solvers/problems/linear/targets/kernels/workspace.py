@@ -90,18 +90,8 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
     )
 
 
-def operations_per_evaluation(layout: Layout) -> float:
-    """Multiplications for the needs and their curvature, and for the two linear systems."""
-    operations = (layout.users**3 + layout.limits**3 / 2) / 3 + layout.users * layout.limits * layout.variables
-    for group in layout.groups:
-        size, variables = len(group.antennas), layout.users + len(set(group.term_limits))
-        operations += size * (size + 2 * len(group.users)) * (layout.listeners + size)
-        operations += len(group.users) * size * variables**2 / 4
-    return operations
-
-
 def cost_of(layout: Layout) -> Cost:
     working = needs_bytes(layout) + 16 * layout.variables**2
     stored = layout.link_bytes + 16 * layout.users * layout.dimension + 8 * (layout.terms + 3 * layout.variables)
     evaluations = TYPICAL_EVALUATIONS[layout.limits > 1]
-    return Cost(working, stored, evaluations * (operations_per_evaluation(layout) + 100 * layout.variables))
+    return Cost(working, stored, evaluations * (layout.multiplications + 100 * layout.variables))

@@ -3,13 +3,14 @@
 Beams that give each user the SINR γ_k have S_k ≥ γ_k (1 + I_k). Where q_k ≤ γ_k n_k for every user, the left side of
 (∗) is then at least Σq, so such beams need Σq ≤ Σλ. Every bound here is that one fact:
 
-- With Σq = Σλ, no beams give every user more than the SINR q_k/n_k. That bounds the worst rate, and can rule out targets.
+- With Σq = Σλ, no beams give every user more than the SINR q_k/n_k. That bounds the worst rate, or refutes targets.
 - With the total power priced as one more limit, the power must make up for what Σq exceeds the other prices by.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Real
 from mccbench.solvers.problems.linear.shared.form import LinearForm
@@ -41,16 +42,16 @@ def ratio_bound(form: LinearForm, rates: Real, points: Real) -> RatioBound:
     return RatioBound(ratios, x, needs)
 
 
-def unreachable(form: LinearForm, rates: Real) -> np.typing.NDArray[np.bool_]:
+def unreachable(form: LinearForm, rates: Real) -> NDArray[np.bool_]:
     """(draws, users): who has a target, though no beam that is allowed reaches them."""
     return np.asarray((rates > 0) & ~form.audible)
 
 
-def limit_growth(bound: RatioBound, sinrs: Real) -> Real:
+def limit_growth(bound: RatioBound, rates: Real) -> Real:
     """(draws,): a factor by which all limits together must grow at least. Needs only rise as the powers do."""
-    q = bound.point[:, : sinrs.shape[1]]
+    q = bound.point[:, : rates.shape[1]]
     with np.errstate(all="ignore"):
-        return np.asarray(np.where(q > 0, sinrs * bound.needs / q, np.inf).min(axis=1))
+        return np.asarray(np.where(q > 0, np.expm1(rates) * bound.needs / q, np.inf).min(axis=1))
 
 
 def power_bound(form: LinearForm, sinrs: Real, points: Real) -> Real:
