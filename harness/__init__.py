@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from mccbench.solvers.problems.capacity.paper.answer import Answer as Answer
     from mccbench.solvers.problems.capacity.paper.converse import converse_bound as converse_bound
     from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate as LinearSumRate
+    from mccbench.solvers.problems.linear.targets.max_min import MaxMin as MaxMin
+    from mccbench.solvers.problems.linear.targets.min_power import MinPower as MinPower
 
 _HOMES = {
     "api": ("solve", "solve_batch", "solve_networks"),
@@ -56,6 +58,8 @@ _HOMES = {
     "solvers.problems.capacity.paper.answer": ("Answer",),
     "solvers.problems.capacity.paper.converse": ("converse_bound",),
     "solvers.problems.linear.sum_rate.problem": ("LinearSumRate",),
+    "solvers.problems.linear.targets.max_min": ("MaxMin",),
+    "solvers.problems.linear.targets.min_power": ("MinPower",),
 }
 
 __version__ = "0.1.0"

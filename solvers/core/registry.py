@@ -19,6 +19,8 @@ from mccbench.solvers.core.solver import Solver, imported
 PROBLEMS = {
     "capacity": "problems.capacity.problem:Capacity",
     "linear": "problems.linear.sum_rate.problem:LinearSumRate",
+    "max_min": "problems.linear.targets.max_min:MaxMin",
+    "min_power": "problems.linear.targets.min_power:MinPower",
 }
 _OF_CHANNELS = "problems.capacity.paper.problem:ChannelCapacity"
 _COMMON_OPTIONS = ("model", "mu", "tol", "max_iterations", "trace")

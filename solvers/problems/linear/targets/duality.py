@@ -21,7 +21,9 @@ def leaks_of(form: LinearForm, beams: Complex) -> Real:
     for index, group in enumerate(layout.groups):
         heard = squared(form.rows_of(index) @ beams[:, group.users, : len(group.antennas)].mT).mT
         terms = heard[..., group.term_rows] * form.shares[:, None, group.terms]
-        leaks[:, group.users] = np.concatenate([heard[..., :users], terms @ np.eye(layout.limits)[group.term_limits]], 2)
+        leaks[:, group.users] = np.concatenate(
+            [heard[..., :users], terms @ np.eye(layout.limits)[group.term_limits]], 2
+        )
     leaks[:, range(users), range(users)] = 0
     return leaks
 

@@ -26,7 +26,14 @@ MOST_BYTES = 2**27  # of one draw's links in the form; the solver and the judge 
 _HERE, _STEP, _PROGRAM = "problems.linear.targets", "one Newton step in the prices", "one cone program"
 _SOLVERS = (
     Solver("auto", f"{_HERE}.newton:newton", Role.EXACT, COMPILED, "Newton's method on the dual uplink", _STEP),
-    Solver("fixed_point", f"{_HERE}.fixed_point:fixed_point", Role.EXACT, NUMPY, "the classic iteration on the uplink powers, for one budget", "one update of every uplink power"),
+    Solver(
+        "fixed_point",
+        f"{_HERE}.fixed_point:fixed_point",
+        Role.EXACT,
+        NUMPY,
+        "the classic iteration on the uplink powers, for one budget",
+        "one update of every uplink power",
+    ),
     Solver("clarabel", f"{_HERE}.cones:clarabel", Role.REFERENCE, CVXPY, "the cone program", _PROGRAM, tol=CVXPY_TOL),
     Solver("scs", f"{_HERE}.cones:scs", Role.REFERENCE, CVXPY, "a first-order reference", _PROGRAM, tol=CVXPY_TOL),
 )
@@ -77,7 +84,9 @@ class TargetProblem(Problem):
         layout, advice = self.layout, "use fewer users or limits, or fewer senders for each user"
         if layout.multiplications > MOST_MULTIPLICATIONS:
             needed = f"{layout.multiplications:.1e}"
-            return f"{self.title} takes at most {MOST_MULTIPLICATIONS:.0e} multiplications a step, not {needed}: {advice}"
+            return (
+                f"{self.title} takes at most {MOST_MULTIPLICATIONS:.0e} multiplications a step, not {needed}: {advice}"
+            )
         if layout.link_bytes > MOST_BYTES:
             needed = f"{layout.link_bytes >> 20:,}"
             return f"{self.title} takes at most {MOST_BYTES >> 20} MB of links for a draw, not {needed}: {advice}"
