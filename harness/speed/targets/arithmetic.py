@@ -20,6 +20,7 @@ from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.kernels.water import new_water
 from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.newton import new_newton
+from mccbench.solvers.problems.capacity.paper.form import channel_form
 from mccbench.speed.draws import rayleigh
 from mccbench.speed.findings import Finding
 from mccbench.speed.timing import TOL, batch_seconds, seconds_of
@@ -48,7 +49,7 @@ def _utilisation() -> pd.DataFrame:
     for model in ("cooperative", "cognitive"):
         for n in (2, 4):
             stack = rayleigh((n, n, n, n), 10, TIMED_DRAWS)
-            operations = _count(_uncompiled(NormalForm.of(stack[:COUNTED_DRAWS], model))) / COUNTED_DRAWS
+            operations = _count(_uncompiled(channel_form(stack[:COUNTED_DRAWS], model))) / COUNTED_DRAWS
             turns = [(batch_seconds(stack, model), seconds_of(lambda: square @ square)) for _ in range(5)]
             ours, product = np.min(turns, axis=0)
             rate, peak = operations / ours, 2 * SIDE**3 / product

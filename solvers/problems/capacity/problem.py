@@ -53,7 +53,7 @@ class Capacity(Problem):
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout.of_network(self.network)
+        return Layout.of(self.network)
 
     def normal_form(self) -> NormalForm:
         """Made anew for each caller, so that a judge shares nothing with a solver."""

@@ -1,1 +1,1 @@
-"""The normal form that channels and networks share."""
+"""The normal form in which the kernels and the judges take a network."""

@@ -18,7 +18,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 
@@ -47,16 +46,7 @@ class Layout:
     has_user_traces: bool = False  # then each user's covariances have trace 1, as on an uplink, and not all together
 
     @staticmethod
-    def of(
-        problem: Channel | ChannelStack | Network | NetworkStack, model: str = "cooperative", mu: float = 1.0
-    ) -> Layout:
-        """`model` and `mu` are for channels."""
-        if isinstance(problem, Network | NetworkStack):
-            return Layout.of_network(problem)
-        return Layout.of_channel(problem.antennas, model, mu)
-
-    @staticmethod
-    def of_network(network: Network | NetworkStack) -> Layout:
+    def of(network: Network | NetworkStack) -> Layout:
         if network.nesting_fault:  # a layout only counts each user's senders, which would then give a false bound
             raise InputError(
                 f"{network.nesting_fault} for the capacity to be known. Use LinearSumRate, or --problem linear, for "
@@ -79,20 +69,6 @@ class Layout:
                 has_power=network.power is not None,
                 has_antenna_power=network.antenna_power is not None,
             )
-        )
-
-    @staticmethod
-    @lru_cache(256)
-    def of_channel(antennas: tuple[int, int, int, int], model: str, mu: float) -> Layout:
-        n_pt, n_ct, n_pr, n_cr = antennas
-        return Layout(
-            order=(0, 1),
-            receive=(n_pr, n_cr),
-            weights=(float(mu), 1.0),
-            senders=tuple(map(len, SENDERS[model])),
-            hears=(2, 1),
-            transmitters=(1, 0),
-            transmit=(n_ct, n_pt),
         )
 
     def __hash__(self) -> int:

@@ -1,4 +1,4 @@
-"""The normal form of a stack of channels or networks, in NumPy.
+"""The normal form of a stack of networks, in NumPy.
 
 The noise is 1, and each antenna is scaled so that its tightest budget, summed over the tones, is 1. With prices
 λ ≥ 0 on the limits and dual covariances S_k ⪰ 0, each adding up to 1 over all tones and users,
@@ -25,12 +25,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.matrices import adjoint, squared
 from mccbench.solvers.problems.capacity.form.layout import Layout
-
-Problem = Channel | ChannelStack | Network | NetworkStack
 
 U_END = 60.0  # a price of exp(−U_END) stands for 0
 # A null is a fixed price of NULL_GAIN²: what leaks is below rounding, and a repeated row of g does no harm.
@@ -53,20 +50,9 @@ class NormalForm:
     limits: Real  # (draws, limits), as they were given
 
     @staticmethod
-    def of(problem: Problem, model: str = "cooperative", mu: float = 1.0) -> NormalForm:
-        """`model` and `mu` are for channels. A channel's limits are p_p and p_c."""
-        white = problem.whitened()
-        if isinstance(white, Channel):
-            h_pp, h_cp, h_cc = white.h_pp[None, None], white.h_cp[None, None], white.h_cc[None, None]
-            limits = np.array([[white.p_p, white.p_c]])
-        elif isinstance(white, ChannelStack):
-            h_pp, h_cp, h_cc = white.h_pp[:, None], white.h_cp[:, None], white.h_cc[:, None]
-            limits = np.stack([white.p_p, white.p_c], axis=1)
-        else:
-            return _of_networks(NetworkStack.of(white) if isinstance(white, Network) else white)
-        (_, _, n_pr, n_pt), (_, _, n_cr, n_ct) = h_pp.shape, h_cc.shape
-        blocks = (Block(h_cp, 0, 0), Block(h_cc, n_pr, 0), Block(h_pp, 0, 1))
-        return NormalForm(Layout.of_channel((n_pt, n_ct, n_pr, n_cr), model, mu), blocks, limits)
+    def of(network: Network | NetworkStack) -> NormalForm:
+        white = network.whitened()
+        return _of_networks(NetworkStack.of(white) if isinstance(white, Network) else white)
 
     def __len__(self) -> int:
         return len(self.limits)
@@ -149,7 +135,7 @@ class NormalForm:
 
 
 def _of_networks(stack: NetworkStack) -> NormalForm:
-    layout, limits = Layout.of_network(stack), stack.limits
+    layout, limits = Layout.of(stack), stack.limits
     heard = [g for g, _ in stack.protect] + [stack.h[user] for user in layout.order]
     links = np.concatenate([part if stack.has_tones else part[:, None] for part in heard], axis=2)
     if layout.transmitters != tuple(sorted(layout.transmitters)):
