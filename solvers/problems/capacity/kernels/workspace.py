@@ -39,7 +39,8 @@ from mccbench.solvers.lanes.linalg import energy, fill, reciprocal, scale, set_i
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.capacity.form.layout import Layout
 
-# The columns of the results, with rates in bits. The prices take the last ones, from PRICES on.
+# The columns of the results, with rates in bits. The prices take the last ones, from PRICES on: each budget's
+# share of the level. The budgets are the limits, or the users' traces where there are several.
 LOWER, UPPER, LEVEL, ITERATIONS, CONVERGED, TRACE, PRICES = range(7)
 NAT = float(np.log(2))
 U_LIMIT = 60.0  # a price of exp(−U_LIMIT) stands for 0
@@ -133,7 +134,7 @@ def new_workspace(memory: Memory, layout: Layout, capacity: int) -> Workspace:
         given_links=np.zeros((capacity, tones, modes, n), np.complex128),
         given_limits=np.zeros((capacity, layout.limits)),
         covariances=np.zeros((capacity, tones, modes - protected, largest), np.complex128),
-        results=np.zeros((capacity, PRICES + layout.limits)),
+        results=np.zeros((capacity, PRICES + max(layout.limits, layout.traces))),
         links=complex_(tones, modes, n),
         amplitudes=real(n),
         shares=real(len(layout.row_limits), rows),
@@ -314,7 +315,11 @@ def write_results(space: Workspace, draws: Draws, with_covariances: int) -> None
     results[draws, LOWER], results[draws, UPPER] = to_bits * space.lower, to_bits * space.upper
     results[draws, ITERATIONS], results[draws, LEVEL] = space.iterations, to_bits * space.level
     results[draws, CONVERGED] = space.has_converged
-    for limit in range(len(space.prices)):
-        results[draws, PRICES + limit] = space.in_use[limit] * space.prices[limit]
+    if len(space.traces) > 1:
+        for trace in range(len(space.traces)):
+            results[draws, PRICES + trace] = space.steepest[trace] * reciprocal(space.level)
+    else:
+        for limit in range(len(space.prices)):
+            results[draws, PRICES + limit] = space.in_use[limit] * space.prices[limit]
     if with_covariances:
         write_covariances(space, draws, space.covariances, 0)

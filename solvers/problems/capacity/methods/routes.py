@@ -32,6 +32,8 @@ class Attempt(NamedTuple):
 
 
 NEWTON_ATTEMPTS = (Attempt(40, 0.0), Attempt(60, 0.2), Attempt(100, 0.5))
+# Where each user has a trace of its own, some user cuts short a step with less centring, which then costs a second.
+CENTRING_OF_MANY_TRACES = 0.03
 
 
 class Answers(NamedTuple):
@@ -54,6 +56,8 @@ def bind_water(program: Program, form: NormalForm, remembered: int = 0) -> Bound
 
 def newton(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int, attempt: int = 0) -> Answers:
     layout, (steps, least_centring) = form.layout, NEWTON_ATTEMPTS[attempt]
+    if layout.traces > 1:
+        least_centring = max(least_centring, CENTRING_OF_MANY_TRACES)
     # With one limit a policy achieves f by construction, and a one-sided channel's rate is defined without one.
     policy_tol = 0.0 if layout.is_one_sided or layout.limits == 1 else 2 * tol
     bound = bind(NEWTON, new_newton, newton_cost, layout, len(form.limits))
@@ -75,12 +79,17 @@ def water_fills(layout: Layout) -> bool:
 
 def auto(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int) -> Answers:
     """The fastest route that certifies."""
-    layout = form.layout
-    if not water_fills(layout):
-        return newton(form, with_covariances, tol, max_iterations)
-    # Water-filling gets about the time that Newton's method would take, which grows much faster with size.
-    patience = min(LEAST_ROUNDS + max(layout.receive) ** 2, max_iterations)
-    answers = run(bind_water(WATER_FILLING, form), form, with_covariances, tol, patience)
+    if water_fills(form.layout):
+        return water_fill_first(WATER_FILLING, form, with_covariances, tol, max_iterations)
+    return newton(form, with_covariances, tol, max_iterations)
+
+
+def water_fill_first(
+    program: Program, form: NormalForm, with_covariances: bool, tol: float, max_iterations: int
+) -> Answers:
+    """Water-filling gets about the time that Newton's method would take, which grows much faster with size."""
+    patience = min(LEAST_ROUNDS + max(form.layout.receive) ** 2, max_iterations)
+    answers = run(bind_water(program, form), form, with_covariances, tol, patience)
     if patience < max_iterations:
         _hand_over(answers, form, tol, max_iterations - patience, 0)
     return answers
@@ -93,12 +102,10 @@ def _hand_over(answers: Answers, form: NormalForm, tol: float, max_iterations: i
     if limits.beyond_newton(form.layout):
         return
     draws = np.flatnonzero(answers.results[:, CONVERGED] == 0)
-    old, new = (
-        answers.results[draws],
-        newton(form.take(draws), answers.covariances is not None, tol, max_iterations, attempt),
-    )
-    worse = ~(new.results[:, UPPER] - new.results[:, LOWER] <= old[:, UPPER] - old[:, LOWER])
-    better = (new.results[:, CONVERGED] == 1) | ~worse | np.isnan(old[:, UPPER])
+    old = answers.results[draws]
+    new = newton(form.take(draws), answers.covariances is not None, tol, max_iterations, attempt)
+    is_tighter = new.results[:, UPPER] - new.results[:, LOWER] <= old[:, UPPER] - old[:, LOWER]
+    better = (new.results[:, CONVERGED] == 1) | is_tighter | np.isnan(old[:, UPPER])
     answers.results[draws[better]] = new.results[better]
     answers.results[draws, ITERATIONS] = old[:, ITERATIONS] + new.results[:, ITERATIONS]
     if answers.covariances is not None and new.covariances is not None:

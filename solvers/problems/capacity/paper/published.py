@@ -13,7 +13,8 @@ from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.kernels.calling import cost
 from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
 from mccbench.solvers.problems.capacity.methods import routes
-from mccbench.solvers.problems.capacity.methods.compiled import PUBLISHED_AIM, CompiledMethod, at_both_widths
+from mccbench.solvers.problems.capacity.methods.compiled import CompiledMethod
+from mccbench.solvers.problems.capacity.methods.kernel_method import PUBLISHED_AIM, at_both_widths
 from mccbench.solvers.problems.capacity.methods.reduction import reduce
 from mccbench.solvers.problems.capacity.paper.alg1 import algorithm_1
 from mccbench.solvers.problems.capacity.paper.alg2 import algorithm_2
