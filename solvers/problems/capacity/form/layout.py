@@ -52,23 +52,16 @@ class Layout:
                 f"{network.nesting_fault} for the capacity to be known. Use LinearSumRate, or --problem linear, for "
                 "the best that linear precoding can do"
             )
-        order, senders = network.order, network.senders
-        known = [sum(transmitter in own for own in senders) for transmitter in range(len(network.transmitters))]
-        transmitters = sorted(range(len(known)), key=lambda transmitter: -known[transmitter])
-        return shared(
-            Layout(
-                order=order,
-                receive=tuple(network.rx_antennas[user] for user in order),
-                weights=tuple(float(network.weights[user]) for user in order),
-                senders=tuple(len(senders[user]) for user in order),
-                hears=(len(transmitters),) * len(order),
-                transmitters=tuple(transmitters),
-                transmit=tuple(network.transmitters[transmitter] for transmitter in transmitters),
-                protected=tuple(g.shape[-2] for g, _ in network.protect),
-                tones=network.tones,
-                has_power=network.power is not None,
-                has_antenna_power=network.antenna_power is not None,
-            )
+        return _layout_of(
+            network.order,
+            network.rx_antennas,
+            tuple(network.weights.tolist()),
+            network.senders,
+            network.transmitters,
+            tuple(g.shape[-2] for g, _ in network.protect),
+            network.tones,
+            network.power is not None,
+            network.antenna_power is not None,
         )
 
     def __hash__(self) -> int:
@@ -209,6 +202,36 @@ class Layout:
     def is_plain_sum(self) -> bool:
         """Equal weights, and every user served by the same antennas: then water-filling applies."""
         return len(set(self.weights)) == len(set(self.senders)) == 1 and self.senders[0] > 0
+
+
+@lru_cache(256)
+def _layout_of(
+    order: tuple[int, ...],
+    receive: tuple[int, ...],
+    weights: tuple[float, ...],
+    senders: tuple[tuple[int, ...], ...],
+    transmit: tuple[int, ...],
+    protected: tuple[int, ...],
+    tones: int,
+    has_power: bool,
+    has_antenna_power: bool,
+) -> Layout:
+    """From a network's own numbering. It is cached, as it would take a third of a small solve."""
+    known = [sum(transmitter in own for own in senders) for transmitter in range(len(transmit))]
+    transmitters = sorted(range(len(known)), key=lambda transmitter: -known[transmitter])
+    return Layout(
+        order=order,
+        receive=tuple(receive[user] for user in order),
+        weights=tuple(weights[user] for user in order),
+        senders=tuple(len(senders[user]) for user in order),
+        hears=(len(transmitters),) * len(order),
+        transmitters=tuple(transmitters),
+        transmit=tuple(transmit[transmitter] for transmitter in transmitters),
+        protected=protected,
+        tones=tones,
+        has_power=has_power,
+        has_antenna_power=has_antenna_power,
+    )
 
 
 @lru_cache(256)
