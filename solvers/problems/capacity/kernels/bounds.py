@@ -13,7 +13,7 @@ from mccbench.solvers.lanes.language import (
     sqrt,
     where,
 )
-from mccbench.solvers.lanes.linalg import absorb, absorb_by_rotations, clear, fill, inner, scale, scale_each
+from mccbench.solvers.lanes.linalg import absorb, absorb_by_rotations, clear, inner, scale, scale_each
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate, form_signals
 from mccbench.solvers.problems.capacity.kernels.split import minimise_split, tangent_gap
 from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices, modes_of
@@ -89,7 +89,8 @@ def _rounding(space: Workspace) -> Number:
 def _steepest(space: Workspace, live: Mask) -> Number:
     """The most that f's tangent plane gains from whole traces: each goes to its gradients' largest eigenvalue."""
     eigen, steepest = space.eigen, space.steepest
-    fill(steepest, 0.0)
+    for trace in range(len(steepest)):
+        steepest[trace] = where(live, 0.0, steepest[trace])
     for tone in range(space.tones):
         if space.tones > 1:
             form_signals(space, tone)
@@ -100,7 +101,8 @@ def _steepest(space: Workspace, live: Mask) -> Number:
                 scale(space.gradients[first + i], 1.0, eigen.matrix[i], i + 1)
             decompose(eigen, size, eigen.basis, 0, 0, ALL_SWEEPS, live)
             for i in range(size):
-                steepest[trace] = larger(eigen.values[i], steepest[trace]) + 0.0 * eigen.values[i]  # keeps a NaN
+                largest = larger(eigen.values[i], steepest[trace]) + 0.0 * eigen.values[i]  # keeps a NaN
+                steepest[trace] = where(live, largest, steepest[trace])
     total = number(0.0)
     for trace in range(len(steepest)):
         total += steepest[trace]
