@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate as LinearSumRate
     from mccbench.solvers.problems.linear.targets.max_min import MaxMin as MaxMin
     from mccbench.solvers.problems.linear.targets.min_power import MinPower as MinPower
+    from mccbench.solvers.problems.uplink.problem import Uplink as Uplink
 
 _HOMES = {
     "api": ("solve", "solve_batch", "solve_networks"),
@@ -60,6 +61,7 @@ _HOMES = {
     "solvers.problems.linear.sum_rate.problem": ("LinearSumRate",),
     "solvers.problems.linear.targets.max_min": ("MaxMin",),
     "solvers.problems.linear.targets.min_power": ("MinPower",),
+    "solvers.problems.uplink.problem": ("Uplink",),
 }
 
 __version__ = "0.1.0"

@@ -21,6 +21,7 @@ PROBLEMS = {
     "linear": "problems.linear.sum_rate.problem:LinearSumRate",
     "max_min": "problems.linear.targets.max_min:MaxMin",
     "min_power": "problems.linear.targets.min_power:MinPower",
+    "uplink": "problems.uplink.problem:Uplink",
 }
 _OF_CHANNELS = "problems.capacity.paper.problem:ChannelCapacity"
 _COMMON_OPTIONS = ("model", "mu", "tol", "max_iterations", "trace")

@@ -1,0 +1,1 @@
+"""The multiple-access channel with a budget for each user."""
