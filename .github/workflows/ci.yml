@@ -38,6 +38,18 @@ jobs:
           cache-dependency-path: constraints-oldest.txt
       - run: make test-oldest
 
+  newest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.14"
+      - run: python -m pip install -e ".[dask,test]"
+      - run: python -m mccbench compile
+      - run: python -m pytest -q -n 2 --dist worksteal
+
   without-make:
     strategy:
       fail-fast: false
@@ -45,6 +57,8 @@ jobs:
         os: [windows-latest, macos-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
+    env:
+      PYTHONUTF8: "1"  # the tests read α and µ from pipes, which on Windows would carry a ? in their place
     steps:
       - name: Keep the line endings of the stored test files
         run: git config --global core.autocrlf false

@@ -1,8 +1,13 @@
 """What pip installs is complete, and the floors are the versions that `make test-oldest` runs."""
 
 import re
+import shutil
+import subprocess
+import sys
 import tomllib
+import zipfile
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
 from support import ROOT
@@ -44,6 +49,19 @@ def test_every_other_file_is_package_data():
     patterns = [(folder_of(package), each) for package, own in SETUPTOOLS["package-data"].items() for each in own]
     shipped = {path for folder, pattern in patterns for path in folder.glob(pattern)}
     assert {path for _, path in files_by_package() if path.suffix != ".py"} == shipped
+
+
+def test_a_wheel_holds_every_file(tmp_path):
+    pytest.importorskip("setuptools", minversion="70.1")
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    for folder in SETUPTOOLS["package-dir"].values():
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    build = "from setuptools.build_meta import build_wheel; build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", build], cwd=tmp_path, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        held = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    assert held == {"/".join([*package.split("."), path.name]) for package, path in files_by_package()}
 
 
 def test_the_oldest_versions_are_the_floors():

@@ -1,7 +1,6 @@
 import csv
 import html
 import json
-import os
 import re
 import shlex
 import shutil
@@ -134,7 +133,7 @@ def test_the_page_sorts_and_fits_a_narrow_browser(awkward, tmp_path):
     (tmp_path / "page.html").write_bytes((awkward / "report.html").read_bytes() + probe.encode())
     quiet = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
     flags = ["--headless", "--disable-gpu", *quiet.split(), f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags.append("--no-sandbox")  # it cannot start as root, nor on GitHub's Ubuntu, and the page is our own
     dom = subprocess.run(
         ["chromium", *flags, "--dump-dom", tmp_path / "page.html"], capture_output=True, text=True
     ).stdout

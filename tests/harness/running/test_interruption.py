@@ -1,5 +1,6 @@
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -43,27 +44,36 @@ def is_gone(process):
         return True
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop, bench):
+@pytest.fixture
+def children_hear_ctrl_c():
+    """They would ignore it if this process did, as one that a shell starts in the background does."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("stop", ["Ctrl-C", "kill"])
+def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop, bench, children_hear_ctrl_c):
+    if stop == "Ctrl-C" and sys.platform == "win32":
+        pytest.skip("Windows cannot send Ctrl-C to one process")
     # The solver is slow for as long as the file "slow" exists, so the run cannot end before it is stopped.
     mine = write_solver(tmp_path, f"time.sleep(0.2 * os.path.exists({str(tmp_path / 'slow')!r}))")
     (tmp_path / "slow").touch()
     suite, out = write_suite(tmp_path, draws=100, solvers=[mine]), tmp_path / "out"
     command = ["bench", suite, "--out", out, "--jobs", 1]
-    with subprocess.Popen(
-        [*COMMAND, *map(str, command)],
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as process:
+    with subprocess.Popen([*COMMAND, *map(str, command)], stderr=subprocess.PIPE, text=True) as process:
         wait_for(lambda: list(out.glob("rows/part-*")))
         with pytest.raises(mcc.InputError, match="another mccbench run is using"):
             bench(suite, out)
         workers = psutil.Process(process.pid).children()
-        for each in [*workers, process] if stop == signal.SIGINT else [process]:  # as a console on Windows does
-            each.send_signal(stop)
+        if stop == "kill":
+            process.kill()
+        else:
+            for each in [*workers, process]:  # as a console on Windows does
+                each.send_signal(signal.SIGINT)
         assert "Traceback" not in process.communicate()[1]
-    assert process.returncode == (130 if stop == signal.SIGINT else -9)
+    killed = 1 if sys.platform == "win32" else -9
+    assert process.returncode == (killed if stop == "kill" else 130)
     wait_for(lambda: all(map(is_gone, workers)))
 
     (tmp_path / "slow").unlink()
