@@ -1,5 +1,6 @@
 """Files that are sound where it matters, and readings that must not be silent."""
 
+import inspect
 import json
 import shutil
 import struct
@@ -142,9 +143,11 @@ def test_numbers_that_real_matlabs_wrote_agree_with_scipy():
     kinds = ("double", "complex", "matrix", "minus", "3dmatrix", "sparse", "sparsecomplex", "multi", "bool")
     if not (paths := [path for kind in kinds for path in samples.glob(f"test{kind}_*.mat")]):
         pytest.skip("this SciPy has no sample files")
+    # The default type of a sparse result is changing, and a SciPy that knows so wants to be told which.
+    sparse_type = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
     for path in paths:
         for name, value in read_document(path).root.items():
-            theirs = loadmat(path)[name]
+            theirs = loadmat(path, **sparse_type)[name]
             assert_array_equal(value, theirs.toarray() if hasattr(theirs, "toarray") else theirs)
 
 

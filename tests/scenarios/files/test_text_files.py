@@ -43,7 +43,8 @@ def test_typography_is_undone_only_outside_strings(write):
         ("a.json", '{"a": 1,\n "b" 2}', "line 2"),
         ("a.json", '{"a": [1, ', "truncated"),
         ("a.json", '{"a": 1, "a": 2}', "'a' appears twice"),
-        ("a.json", "[" * 5000, "not valid JSON"),
+        ("a.json", "[" * 5000, "not valid JSON|truncated"),  # Python 3.14 reads that deep, and earlier ones give up
+        ("a.json", "[" * 5000 + "]" * 5000, "maximum recursion depth|nested too deeply"),
         ("a.json", '{"h_pp": [[1, 2], [3]], "h_cp": 1, "h_cc": 1}', "rows differ in length"),
         ("a.json", '{"h_pp": [[1, true]], "h_cp": 1, "h_cc": 1}', r"True at \[0\]\[1\]"),
         ("a.toml", "h_pp = [1, 2]\nh_cp = 1\nh_cc = 1\np_p = 1\np_c = 1", "a row, a column or draws"),
