@@ -229,7 +229,8 @@ class Problem(ABC):
             message=message,
             feasible=np.ones(count, bool),
             proved=is_met,
-            **{"alpha": np.full(count, math.nan)} | more,
+            alpha=more.pop("alpha") if "alpha" in more else np.full(count, math.nan),
+            **more,
         )
         if not is_met.all():
             np.copyto(found.status, if_open, where=~is_met)

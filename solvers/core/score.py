@@ -70,7 +70,7 @@ def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: Batc
     with np.errstate(all="ignore"):
         value = np.array(problem.objective(policy))
         misses = {draw: miss for draw, miss in problem.misses(policy).items() if draw not in errors}
-        for draw in np.flatnonzero(~np.isfinite(value)):
+        for draw in np.flatnonzero(~np.isfinite(value)).tolist():
             errors.setdefault(draw, "the rates overflow double precision")
         bound = best.bound
         if problem.more_is_better:

@@ -152,8 +152,8 @@ class BatchSolution:
         self.mark(status, messages)
         draws = list(messages)
         self.feasible[draws] = self.proved[draws] = False
-        arrays = [self.sum_rate, self.upper_bound, self.value, self.bound, self.share, self.load, self.prices]
-        arrays += [self.alpha, self.s1, self.s2]
+        arrays: list[Any] = [self.sum_rate, self.upper_bound, self.value, self.bound, self.share, self.load]
+        arrays += [self.prices, self.alpha, self.s1, self.s2]
         if self.policy:
             arrays += [self.policy.rates, *self.policy.precoders]
         for array in arrays:

@@ -57,8 +57,8 @@ def achieved_by(
     send = send or partial(_send_down, stack, precoding.kind == "covariances")
     errors = unusable_draws(stack, matrices, precoding.kind)
     if orders is not None and len(orders) > 1:
-        for draw, order in enumerate(orders.tolist()):
-            if fault := order_fault(order, stack.senders):
+        for draw, own in enumerate(orders.tolist()):
+            if fault := order_fault(own, stack.senders):
                 errors.setdefault(draw, fault)
     draws = np.delete(np.arange(len(stack)), list(errors))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Capacity(Problem):
     name = title = "capacity"
     quantity = "sum rate"
     is_sum_rate = True
-    solvers = (
+    solvers: ClassVar[tuple[Solver, ...]] = (
         AUTO,
         NEWTON,
         IWF,

@@ -18,22 +18,21 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.problem import KnownOptimum
-from mccbench.solvers.core.solution import BatchSolution, Iterate, NoAnswer
+from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
 from mccbench.solvers.precoders.table import BASELINES
 from mccbench.solvers.problems.capacity.answers import DualAnswer
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
-from mccbench.solvers.problems.capacity.judging.certificate import certify
 from mccbench.solvers.problems.capacity.judging.judges import Verdict, find_verdict
-from mccbench.solvers.problems.capacity.paper.answer import Answer
+from mccbench.solvers.problems.capacity.paper.answer import Answer, as_dual_answer, certified_trace
 from mccbench.solvers.problems.capacity.paper.form import channel_form, channel_layout
 from mccbench.solvers.problems.capacity.paper.known import known_channels
 from mccbench.solvers.problems.capacity.paper.models import MODELS
@@ -165,7 +164,7 @@ class ChannelCapacity(Capacity):
         alpha = np.asarray(answer.alpha, dtype=np.float64).item()
         if not (0 < alpha < math.inf or (not all(in_use) and alpha >= 0)):
             raise NoAnswer(f"the solver returned alpha = {alpha}, which is not a positive, finite number")
-        dual = _as_dual_answer(answer, np.array([prices_of(alpha, *powers)]), form.layout)
+        dual = as_dual_answer(answer, np.array([prices_of(alpha, *powers)]), form.layout)
         verdict = find_verdict(form, dual.prices, dual.covariances, False)
         budget = budget_of(alpha, *powers)
         spent = float(verdict.trace[0]) / budget if budget > 0 else 0.0
@@ -175,7 +174,7 @@ class ChannelCapacity(Capacity):
             alpha = alpha_of(float(in_use[0]), float(in_use[1]), *powers)
         if found.feasible[0]:
             s1, s2 = form.layout.unpack(budget_of(alpha, *powers) * verdict.covariances[:, 0])
-            found = replace(found, alpha=np.array([alpha]), s1=s1, s2=s2, trace=_certified_trace(form, answer))
+            found = replace(found, alpha=np.array([alpha]), s1=s1, s2=s2, trace=certified_trace(form, answer))
             found.load[0] = spent
             if spent > 1 + OVERSPEND_ALLOWED:
                 found.mark(
@@ -183,45 +182,3 @@ class ChannelCapacity(Capacity):
                 )
                 found.feasible[0] = False
         return found
-
-
-def _as_dual_answer(answer: Answer, prices: Real, layout: Layout) -> DualAnswer:
-    """Checks all that a user's solver may have got wrong."""
-    s1, s2 = _covariance("s1", answer.s1, layout.receive[0]), _covariance("s2", answer.s2, layout.receive[1])
-    inner, setup = answer.inner_iterations, answer.setup_seconds
-    return DualAnswer(
-        prices,
-        layout.pack([s1, s2]),
-        _count("iterations", answer.iterations),
-        bool(answer.converged),
-        None if inner is None else _count("inner_iterations", inner),
-        None if setup is None else float(setup),
-    )
-
-
-def _count(name: str, value: float) -> int:
-    if not (0 <= value < 2**31 and value == int(value)):
-        raise NoAnswer(f"the solver returned {name} = {value}, which is not a count")
-    return int(value)
-
-
-def _covariance(name: str, value: ArrayLike, size: int) -> Complex:
-    matrix = np.asarray(value, dtype=np.complex128)
-    if matrix.shape != (size, size) and not matrix.size == size == 1:
-        raise NoAnswer(f"the solver returned {name} of shape {matrix.shape}, not {(size, size)}")
-    if not np.isfinite(matrix).all():
-        raise NoAnswer(f"the solver returned NaN or infinity in {name}")
-    return matrix.reshape(1, 1, size, size)
-
-
-def _certified_trace(form: NormalForm, answer: Answer) -> tuple[Iterate, ...]:
-    if not answer.trace:
-        return ()
-    alphas, s1, s2, next_alphas = (np.array(column) for column in zip(*answer.trace, strict=True))
-    repeated, covariances = form.take(np.zeros(len(alphas), np.intp)), [s1[:, None] + 0j, s2[:, None] + 0j]
-    before, after = (
-        certify(repeated, np.stack(prices_of(at, *form.limits[0].tolist()), axis=1), covariances)
-        for at in (alphas, next_alphas)
-    )
-    columns = (alphas, before.objective, after.lower, after.upper)
-    return tuple(Iterate(k + 1, *(float(column[k]) for column in columns)) for k in range(len(alphas)))
