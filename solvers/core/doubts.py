@@ -19,7 +19,7 @@ GOOD_SHARE = 0.85  # no other reading can then score far higher
 FAR_HIGHER = 1.15  # times the rate, on many draws
 SWAP_FAR_HIGHER = 1.25  # the same for swapped axes, however few the draws
 MANY_RATES = 100  # with so many, chance cannot favour one poor reading over another
-POOR_SHARE = 0.3  # what precoders that ignore the channel can reach by chance
+POOR_SHARE = 0.4  # what precoders that ignore the channel can reach by chance
 
 
 class Reading(NamedTuple):
@@ -69,8 +69,10 @@ def _is_far_higher(problem: Problem, other: BatchSolution, found: BatchSolution)
     if not other_rate > FAR_HIGHER * rate:
         return False
     rates = int((found.status != Status.ERROR).sum()) * problem.users * problem.stack.tones
-    beyond_chance = other_rate > (FAR_HIGHER + 2 / math.sqrt(rates)) * rate
-    return (beyond_chance and (rates >= MANY_RATES or other_share > POOR_SHARE)) or 3 * (1 - other_share) < 1 - share
+    chance = 1 / math.sqrt(rates)  # about the spread of the ratio, for precoders that ignore the channel
+    if other_share > POOR_SHARE:
+        return other_rate > (FAR_HIGHER + chance) * rate or 3 * (1 - other_share) < 1 - share
+    return rates >= MANY_RATES and other_rate > (FAR_HIGHER + 3 * chance) * rate
 
 
 def _other_readings(problem: Problem, precoding: Precoding) -> Iterator[Reading]:

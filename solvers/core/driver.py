@@ -65,9 +65,13 @@ def judge(
     *,
     fast: bool = False,
     policies: bool = True,
-    threads: int = 1,
+    best: Callable[[], BatchSolution] | None = None,
 ) -> BatchSolution:
-    """Certify what the solver returned. What is no answer at all raises, and `failed` makes rows of that."""
+    """Certify what the solver returned. What is no answer at all raises, and `failed` makes rows of that.
+
+    `best` gives the yardstick's result, if that is needed. By default it is `best_known`.
+    """
+    best = best or partial(best_known, problem, options)
     if isinstance(answer, BatchSolution) and solver.stack_method:
         return answer  # its own bounds, as no evidence was asked for
     if isinstance(answer, Precoding):
@@ -77,9 +81,9 @@ def judge(
             answer.counts(len(problem))
         except InputError as error:
             raise NoAnswer(str(error)) from None
-        return score(problem, answer, achieved, best_known(problem, options, threads), options.tol)
+        return score(problem, answer, achieved, best(), options.tol)
     if answer is None and problem.has_targets:
-        return _checked_claim_of_infeasibility(problem, best_known(problem, options, threads))
+        return _checked_claim_of_infeasibility(problem, best())
     return problem.judge(answer, options, fast=fast, policies=policies)
 
 
@@ -91,9 +95,13 @@ def _checked_claim_of_infeasibility(problem: Problem, best: BatchSolution) -> Ba
 
 
 def best_known(problem: Problem, options: Options, threads: int = 1) -> BatchSolution:
-    """The bound that a precoding is held against, tight enough that an optimal one is seen to be."""
-    tight = Options(options.model, options.mu, min(options.tol / 2, problem.default_tol))
-    return solve_stack(problem, problem.yardstick(), tight, threads)
+    """The bound that a precoding is held against."""
+    return solve_stack(problem, problem.yardstick(), yardstick_options(problem, options), threads)
+
+
+def yardstick_options(problem: Problem, options: Options) -> Options:
+    """Tight enough that an optimal precoding is seen to be."""
+    return Options(options.model, options.mu, min(options.tol / 2, problem.default_tol))
 
 
 def failed(problem: Problem, error: BaseException) -> BatchSolution:
@@ -174,7 +182,8 @@ def _draws_per_call(problem: Problem, solver: Solver) -> int:
 def _solved(problem: Problem, solver: Solver, options: Options, policies: bool, threads: int = 1) -> BatchSolution:
     answer = call_of(problem, solver, options, policies)()
     fast = solver.stack_method is not None
-    found = judge(problem, solver, answer, options, fast=fast, policies=policies, threads=threads)
+    best = partial(best_known, problem, options, threads)
+    found = judge(problem, solver, answer, options, fast=fast, policies=policies, best=best)
     if not found.feasible.all():
         found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(~problem.finite()), NOT_FINITE))
     return found

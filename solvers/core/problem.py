@@ -33,6 +33,7 @@ class Parameter(NamedTuple):
     key: str  # in suites, and with hyphens as the commands' flag
     meaning: str
     is_power: bool = False  # a power or a ratio of powers, which may be given in dB
+    is_relative: bool = False  # only the ratios between users count, so a list in a suite is one value and no sweep
 
 
 class KnownOptimum(NamedTuple):
@@ -133,6 +134,10 @@ class Problem(ABC):
 
     def refusal(self) -> str:
         """Why the network does not suit it, or nothing. Every solver is then `unsupported`."""
+        return ""
+
+    def beyond_every_solver(self) -> str:
+        """Why it is too large even to be judged, or nothing. A suite or a command then stops before it starts."""
         return ""
 
     def check_optimum_is_defined(self) -> None:

@@ -1,6 +1,7 @@
 """The source's imports go one way."""
 
 import ast
+import os
 from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -43,7 +44,7 @@ def imports():
     files = [
         path.relative_to(ROOT) for top in ("scenarios", "solvers", "harness") for path in (ROOT / top).rglob("*.py")
     ]
-    return {path: set(imports_of(path)) - {path} for path in files}
+    return {path: set(imports_of(path)) - {path, None} for path in files}
 
 
 def circle_in(graph):
@@ -71,11 +72,11 @@ def test_no_files_import_each_other_in_a_circle(imports):
 def test_no_folders_import_each_other_in_a_circle(imports):
     """Two files count for the two folders, side by side, that hold them. A folder may use its own subfolders."""
     folders = defaultdict(set)
-    for path, used in ((path, used) for path in imports for used in imports[path]):
-        for depth, (own, other) in enumerate(zip(path.parts[:-1], used.parts[:-1], strict=False), 1):
-            if own != other:
+    for path in imports:
+        for used in imports[path]:
+            depth = len(Path(os.path.commonpath([path, used])).parts) + 1
+            if depth < min(len(path.parts), len(used.parts)):
                 folders[Path(*path.parts[:depth])].add(Path(*used.parts[:depth]))
-                break
     assert circle_in(folders) == ""
 
 

@@ -24,12 +24,7 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
     """Precoders within every limit, and the load as given, from finite (draws, tones, tx, columns) for each user."""
     faults: Faults = {}
     budgets = Budgets.of(stack)
-    peak = np.max([np.maximum(abs(m.real), abs(m.imag)).max(axis=(1, 2, 3), initial=0) for m in matrices], axis=0)
-    unit = np.ldexp(1.0, np.clip(np.frexp(np.sqrt(peak) if are_covariances else peak)[1], -1000, 1000))
-    each = unit[:, None, None, None]
-    precoders = (
-        factors([m / each / each for m in matrices], faults) if are_covariances else [m / each for m in matrices]
-    )
+    precoders, unit = in_units(matrices, are_covariances, faults)
     # The most power that rounding can leave in a direction that should have none.
     dust = _power(np.concatenate(precoders, axis=3)) * (COVARIANCE_ROUNDING if are_covariances else ROUNDING**2)
 
@@ -63,6 +58,17 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
     room = np.where((used > 0) & (budgets.limits > 0), np.sqrt(budgets.limits) / np.sqrt(used), np.inf).min(axis=1)
     scale = np.where((over & (budgets.limits == 0)).any(axis=1), 0, np.minimum(unit, room))
     return [precoder * scale[:, None, None, None] for precoder in precoders], load, faults
+
+
+def in_units(matrices: list[Complex], are_covariances: bool, faults: Faults) -> tuple[list[Complex], Real]:
+    """Precoders, each draw divided by its unit, and those units."""
+    peak = np.max([np.maximum(abs(m.real), abs(m.imag)).max(axis=(1, 2, 3), initial=0) for m in matrices], axis=0)
+    unit = np.ldexp(1.0, np.clip(np.frexp(np.sqrt(peak) if are_covariances else peak)[1], -1000, 1000))
+    each = unit[:, None, None, None]
+    precoders = (
+        factors([m / each / each for m in matrices], faults) if are_covariances else [m / each for m in matrices]
+    )
+    return precoders, unit
 
 
 def _power(precoder: Complex) -> Real:

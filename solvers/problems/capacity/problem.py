@@ -19,6 +19,7 @@ from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.judging.judges import Bounds, Verdict, find_verdict
 from mccbench.solvers.problems.capacity.known import known_networks
+from mccbench.solvers.problems.capacity.limits import beyond_all
 
 
 def _compiled(name: str, summary: str, iteration: str) -> Solver:
@@ -59,6 +60,9 @@ class Capacity(Problem):
         """Made anew for each caller, so that a judge shares nothing with a solver."""
         with np.errstate(all="ignore"):
             return NormalForm.of(self.stack)
+
+    def beyond_every_solver(self) -> str:
+        return "" if self.yardstick() is _RELAXED else beyond_all("mccbench", self.layout)
 
     def check_optimum_is_defined(self) -> None:
         _ = self.layout  # only nested senders have one

@@ -77,6 +77,7 @@ class ChannelCapacity(Capacity):
         _TEXTBOOK,
         *BASELINES,
     )
+    models = MODELS
     users = 2
     has_tones = False
 

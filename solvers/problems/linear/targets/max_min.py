@@ -30,7 +30,9 @@ class MaxMin(TargetProblem):
     """
 
     name, title, quantity = "max_min", "max-min fairness", "worst rate"
-    parameters = (Parameter("proportions", "proportions", "each user's rate is at least the value times this"),)
+    parameters = (
+        Parameter("proportions", "proportions", "each user's rate is at least the value times this", is_relative=True),
+    )
     counts_total_power = False
 
     def __init__(self, network: Network | NetworkStack, proportions: ArrayLike | None = None) -> None:
