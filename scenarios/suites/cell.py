@@ -135,9 +135,9 @@ class Cell:
         return idle
 
     def listed(self, key: str) -> list[float] | None:
-        """The numbers in one of the `LIST_KEYS`."""
-        text = self.get(key)
-        return None if text is None else [float(part) for part in text.split(":")]
+        """The numbers in one of the `LIST_KEYS`, or in a problem's key."""
+        value = self.get(key)
+        return None if value is None else [float(part) for part in str(value).split(":")]
 
     @cached_property
     def problem_settings(self) -> dict[str, Any]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model, field_validator
 from pydantic_core import ErrorDetails
 
 from mccbench.scenarios.errors import InputError, unknown
@@ -44,6 +45,19 @@ def _nested(values: list[object]) -> bool:
     return isinstance(values[0], list)
 
 
+class ProblemKey(NamedTuple):
+    """A key that some problem adds. Its value is a number, or a list with a number for each user."""
+
+    name: str
+    in_db: bool = False
+    is_relative: bool = False  # only the ratios between users count, so a flat list is one value and no sweep
+
+    @property
+    def annotation(self) -> Any:
+        number: Any = Decibels if self.in_db else float
+        return (OneOrMoreLists[number] if self.is_relative else OneOrMore[number | list[number]]) | None
+
+
 class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
@@ -52,6 +66,7 @@ class SolverEntry(_Table):
     solver: Name
     label: Name | None = None
     options: dict[str, Any] = {}
+    problems: OneOrMore[str] | None = None  # by default all of the sweep's
 
     @property
     def name(self) -> str:
@@ -69,6 +84,7 @@ class _Shared(_Table):
     draws: Annotated[int, Field(ge=1, le=10**9)] | None = None
     reference_draws: Annotated[int, Field(ge=0)] | None = None
     models: OneOrMore[str] | None = None
+    problems: OneOrMore[str] | None = None
     solvers: Solvers | None = None
     batch: bool | None = None
     mu: OneOrMore[float] | None = None
@@ -183,21 +199,30 @@ def find_suite(name: str | Path) -> Path:
     raise InputError(f"{unknown('suite', str(name), built_in)}; or give a TOML file")
 
 
-def load_suite(path: Path) -> Suite:
+def load_suite(path: Path, problem_keys: tuple[ProblemKey, ...] = ()) -> Suite:
     try:
-        return Suite.model_validate({"name": path.stem, **read_toml(path)})
+        return _tables(problem_keys)[0].model_validate({"name": path.stem, **read_toml(path)})
     except ValidationError as error:
         # A misspelt key often causes the other errors, so it goes first.
         first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
-        raise InputError(f"{path}: {_explain(first)}") from None
+        raise InputError(f"{path}: {_explain(first, problem_keys)}") from None
 
 
-def _explain(error: ErrorDetails) -> str:
+@cache
+def _tables(problem_keys: tuple[ProblemKey, ...]) -> tuple[type[Suite], type[Sweep]]:
+    """A suite and a sweep that take these keys too."""
+    more: dict[str, Any] = {key.name: (key.annotation, None) for key in problem_keys}
+    sweep: Any = create_model("Sweep", __base__=Sweep, **more)
+    return create_model("Suite", __base__=Suite, sweep=(OneOrMore[sweep], ...), **more), sweep
+
+
+def _explain(error: ErrorDetails, problem_keys: tuple[ProblemKey, ...]) -> str:
     place = list(error["loc"])
-    table: type[_Table] = Suite
+    suite, sweep = _tables(problem_keys)
+    table: type[_Table] = suite
     where = ""
     if place[0] == "sweep" and len(place) > 2:
-        table, where, place = Sweep, f"sweep {int(place[1]) + 1}: ", place[2:]
+        table, where, place = sweep, f"sweep {int(place[1]) + 1}: ", place[2:]
     if place[0] == "solvers" and len(place) > 2:
         table, where, place = SolverEntry, f"{where}solver {int(place[1]) + 1}: ", place[2:]
     key = place[0]
@@ -209,6 +234,9 @@ def _explain(error: ErrorDetails) -> str:
         return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {error['input']!r}"
     if key in ("interference_db", "cross_gain_db"):
         return f'{where}{key} must be in dB and at most 300, or "null", not {error["input"]!r}'
+    if key in (each.name for each in problem_keys):
+        in_db = " in dB, from -300 to 300" if str(key).endswith("_db") else ""
+        return f"{where}{key} takes finite numbers{in_db}, or lists with one for each user, not {error['input']!r}"
     if error["type"] == "string_pattern_mismatch":
         return f"{where}{key} must be one line of text, not {error['input']!r}"
     return f"{where}{key} = {error['input']!r}: {error['msg'][0].lower()}{error['msg'][1:]}"

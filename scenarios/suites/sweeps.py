@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.fading import FADINGS, NODES
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites import channel_sweeps, network_sweeps
-from mccbench.scenarios.suites.cell import DEFAULTS, NETWORK, Cell, idle_keys
+from mccbench.scenarios.suites.cell import DEFAULTS, NETWORK, Cell, idle_keys, show
 from mccbench.scenarios.suites.drawing.links import correlation
 from mccbench.scenarios.suites.suite import Suite, Sweep
 
@@ -29,16 +30,20 @@ def setting(suite: Suite, sweep: Sweep, key: str) -> Any:
 
 
 def models_of(suite: Suite, sweep: Sweep, cell: Cell) -> list[str]:
+    """Under which its capacity is asked for."""
     return [NETWORK] if cell.is_network else list(dict.fromkeys(setting(suite, sweep, "models") or ["cooperative"]))
 
 
-def expand(suite: Suite, sweep: Sweep, name: str, folder: Path) -> list[Cell]:
-    """The sweep's cells, in the order of its lists. `folder` is where its files are."""
+def expand(suite: Suite, sweep: Sweep, name: str, folder: Path, problem_keys: Iterable[str] = ()) -> list[Cell]:
+    """The sweep's cells, in the order of its lists. `folder` has its files, and its problems take `problem_keys`."""
     kind = network_sweeps if network_sweeps.is_meant(sweep) else channel_sweeps
     kind.check_keys(sweep)
     given = kind.read_given(sweep, folder)
     lists = {key: values for key in DEFAULTS if (values := setting(suite, sweep, key)) is not None}
     lists = kind.completed(lists, given)
+    for key in problem_keys:
+        if values := setting(suite, sweep, key):
+            lists[key] = [show(value) if isinstance(value, list) else value for value in values]
     if given is None:
         _check_fading(sweep)
         draws = setting(suite, sweep, "draws") or DEFAULT_DRAWS
@@ -64,7 +69,7 @@ def expand(suite: Suite, sweep: Sweep, name: str, folder: Path) -> list[Cell]:
         parameters = {
             key: value + 0.0 if isinstance(value, float) else value  # −0.0 is 0.0
             for key, value in chosen.items()
-            if value != DEFAULTS[key] and key not in ignored
+            if value != DEFAULTS.get(key) and key not in ignored
         }
         correlations = nodes if fading == "kronecker" else {}
         cell = Cell(name, suite.seed, draws, parameters, correlations, **common)
