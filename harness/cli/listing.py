@@ -1,25 +1,34 @@
 """`mccbench list`."""
 
 from mccbench.cli.terminal import print_columns
+from mccbench.running.models import keys_of
+from mccbench.running.posing import read_suite
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.fading import FADINGS
-from mccbench.scenarios.suites.suite import built_in_suites, load_suite
+from mccbench.scenarios.suites.suite import built_in_suites
 from mccbench.solvers.core.plugins import loading
-from mccbench.solvers.core.registry import BUILT_IN
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import PROBLEMS, built_in_solvers, channel_problem, problem_named
+from mccbench.solvers.core.solver import Solver
 from mccbench.solvers.problems.capacity.paper.models import MODELS
 
 
 def show_all() -> None:
-    solvers = {
-        name: f"{solver.summary} ({solver.language})" + (solver.iteration and f"; an iteration is {solver.iteration}")
-        for name, solver in BUILT_IN.items()
-    }
-    solvers |= {name: _describe_plugin(spec) for name, spec in loading.installed().items() if name not in BUILT_IN}
-    sections = {
-        "Solvers (or your own, as file.py:name or module:name)": solvers,
+    kinds = {name: problem_named(name) for name in PROBLEMS}
+    sections = {"Problems": {name: _describe_problem(kind) for name, kind in kinds.items()}}
+    described: set[Solver] = set()
+    for name, kind in ({"a channel's capacity": channel_problem()} | kinds).items():
+        sections[f"Solvers of {name}"] = {
+            solver.name: "as above" if solver in described else _describe_solver(solver) for solver in kind.solvers
+        }
+        described.update(kind.solvers)
+    installed = {name: spec for name, spec in loading.installed().items() if name not in built_in_solvers()}
+    sections |= {
+        "Other solvers": {"your own": "as file.py:name or module:name"}
+        | {name: _describe_plugin(spec) for name, spec in installed.items()},
         "Models": {name: model.meaning for name, model in MODELS.items()},
         "Suites (or your own TOML file)": {
-            name: load_suite(path).description for name, path in built_in_suites().items()
+            name: read_suite(path).description for name, path in built_in_suites().items()
         },
         "Fading models": {
             name: fading.summary + (f" ({', '.join(fading.keys)})" if fading.keys else "")
@@ -30,6 +39,16 @@ def show_all() -> None:
         print(title)
         print_columns(list(entries.items()), indent="  ")
         print()
+
+
+def _describe_problem(kind: type[Problem]) -> str:
+    aim = f"{kind.title}: the {'largest' if kind.more_is_better else 'least'} {kind.quantity}"
+    return f"{aim} ({', '.join(keys_of(kind))})" if kind.parameters else aim
+
+
+def _describe_solver(solver: Solver) -> str:
+    described = f"{solver.summary} ({solver.role}, {solver.language})"
+    return f"{described}; an iteration is {solver.iteration}" if solver.iteration else described
 
 
 def _describe_plugin(spec: str) -> str:

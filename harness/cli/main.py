@@ -42,7 +42,7 @@ def _common(
 
 @app.command("list")
 def list_everything() -> None:
-    """Show the solvers, models, suites and fading models."""
+    """Show the problems, solvers, models, suites and fading models."""
     from mccbench.cli import listing
 
     listing.show_all()

@@ -1,20 +1,24 @@
-"""A baseline: the rates, iteration counts and known failures that the gate expects."""
+"""A baseline: the values, iteration counts and known failures that the gate expects."""
 
 import json
 import math
 from collections.abc import Iterable
+from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from mccbench.running.entrants import Solver
 from mccbench.running.manifest import read_document
 from mccbench.running.results import Results
+from mccbench.running.solvers import PlannedSolver
 from mccbench.running.store import FORMAT_VERSION
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import atomic_write
 from mccbench.scenarios.suites.suite import BUILT_IN_FOLDER
+from mccbench.solvers.core.interface import Status
 
 
 class Key(NamedTuple):
@@ -23,20 +27,25 @@ class Key(NamedTuple):
     solver: str
 
 
+class Outcome(StrEnum):
+    SOLVED = "solved"
+    FEASIBLE = "feasible"  # all that is asked of a heuristic, or of an exact solver where no search closes the gap
+    INFEASIBLE = "infeasible"  # the targets cannot be met
+    FAILED = "failed"
+
+
 class Expected(NamedTuple):
-    """A row that is not solved is a known failure, and has no rate or count to hold.
+    """A solved row has a value and a count to hold, and a feasible one a value."""
 
-    For a heuristic, solved means feasible, and there is no count.
-    """
-
-    solved: bool
-    sum_rate: float | None
-    iterations: int | None
+    outcome: Outcome
+    value: float | None = None
+    iterations: int | None = None
 
 
 Baseline = dict[Key, Expected]
 
 RECOUNTED_IN_FORMAT_2 = ("newton", "auto")
+_WITH_A_VALUE = (Outcome.SOLVED, Outcome.FEASIBLE)
 
 
 def default_path(suite: Path) -> Path:
@@ -45,19 +54,25 @@ def default_path(suite: Path) -> Path:
     return folder / f"{suite.stem}.baseline.json"
 
 
-def passes(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """An exact solver must reach the truth. A heuristic must only keep within the limits."""
-    return rows["solved"] | (rows["heuristic"] & rows["feasible"] & rows["sum_rate"].notna())
+def outcomes(rows: pd.DataFrame) -> NDArray[np.str_]:
+    """An exact solver must reach the truth. A heuristic must only keep the limits, and meet targets that can be met."""
+    heuristic = rows["heuristic"]
+    cases = {
+        Outcome.INFEASIBLE: ~rows["attainable"]
+        & (rows["solved"] | (heuristic & (rows["status"] == Status.INACCURATE))),
+        Outcome.FEASIBLE: rows["bounded"] | (heuristic & rows["feasible"] & rows["value"].notna()),
+        Outcome.SOLVED: rows["solved"],
+    }
+    return np.select(list(cases.values()), list(cases), Outcome.FAILED)
 
 
 def baseline_of(results: Results) -> Baseline:
     rows, baseline = results.counted, {}
     row: Any
-    for row in rows.assign(scenario=results.scenarios(rows), passes=passes(rows)).itertuples():
-        expected = Expected(False, None, None)
-        if row.passes:
-            expected = Expected(True, float(f"{row.sum_rate:.12g}"), None if row.heuristic else int(row.iterations))
-        baseline[Key(row.scenario, row.model, row.solver)] = expected
+    for row in rows.assign(scenario=results.scenarios(rows), outcome=outcomes(rows)).itertuples():
+        value = float(f"{row.value:.12g}") if row.outcome in _WITH_A_VALUE else None
+        iterations = int(row.iterations) if row.outcome == Outcome.SOLVED else None
+        baseline[Key(row.scenario, row.model, row.solver)] = Expected(Outcome(row.outcome), value, iterations)
     return baseline
 
 
@@ -68,22 +83,32 @@ def write_baseline(path: Path, baseline: Baseline) -> None:
         temporary.write_text(f'{{"format_version": {FORMAT_VERSION}, "rows": [\n{lines}\n]}}\n', encoding="utf-8")
 
 
-def read_baseline(path: Path, solvers: Iterable[Solver] = ()) -> Baseline:
+def read_baseline(path: Path, solvers: Iterable[PlannedSolver] = ()) -> Baseline:
     """Format 1 has the counts of an earlier newton and auto, which are dropped for those among `solvers`."""
     content = read_document(path)
-    is_first = str(content["format_version"]) == "1"
-    recounted = {solver.label for solver in solvers if is_first and solver.spec in RECOUNTED_IN_FORMAT_2}
+    version = int(content["format_version"])
+    recounted = {solver.label for solver in solvers if version == 1 and solver.spec in RECOUNTED_IN_FORMAT_2}
     baseline = {}
     try:
-        for row in content["rows"]:
-            solved = bool(row["solved"])
-            rate = float(row["sum_rate"]) if solved else None
-            is_counted = solved and row["iterations"] is not None and row["solver"] not in recounted
+        for row in content["rows"] if version >= 3 else map(_from_format_2, content["rows"]):
+            outcome = Outcome(row["outcome"])
+            value = float(row["value"]) if outcome in _WITH_A_VALUE else None
+            if value is not None and not math.isfinite(value):
+                raise ValueError(f"a value is {value}")
+            is_counted = outcome == Outcome.SOLVED and row["iterations"] is not None and row["solver"] not in recounted
             iterations = int(row["iterations"]) if is_counted else None
-            if rate is not None and not math.isfinite(rate):
-                raise ValueError(f"sum_rate is {rate}")
-            baseline[Key(*(str(row[name]) for name in Key._fields))] = Expected(solved, rate, iterations)
+            baseline[Key(*(str(row[name]) for name in Key._fields))] = Expected(outcome, value, iterations)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is not a sound baseline: {cause}. Rewrite it with --update") from None
     return baseline
+
+
+def _from_format_2(row: dict[str, Any]) -> dict[str, Any]:
+    """There, as in format 1, a heuristic's feasible row is called solved and has no count."""
+    if not row["solved"]:
+        return row | {"outcome": Outcome.FAILED}
+    return row | {
+        "outcome": Outcome.FEASIBLE if row["iterations"] is None else Outcome.SOLVED,
+        "value": row["sum_rate"],
+    }

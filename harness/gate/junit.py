@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from mccbench.gate.verdict import Check
+from mccbench.gate.checks import Check
 from mccbench.scenarios.files import atomic_write
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -17,7 +17,7 @@ def write_junit(path: Path, suite_name: str, checks: list[Check]) -> None:
         "testsuite",
         name=f"mccbench check {suite_name}",
         tests=str(len(checks)),
-        failures=str(sum(bool(check.problems) for check in checks)),
+        failures=str(sum(bool(check.faults) for check in checks)),
         errors="0",
         skipped=str(sum(bool(check.skipped) for check in checks)),
         time=f"{sum(check.seconds for check in checks):.3f}",
@@ -27,8 +27,8 @@ def write_junit(path: Path, suite_name: str, checks: list[Check]) -> None:
         case = ElementTree.SubElement(
             suite, "testcase", classname=solver, name=f"{scenario} {model}", time=f"{check.seconds:.6f}"
         )
-        if check.problems:
-            ElementTree.SubElement(case, "failure", message="; ".join(check.problems)).text = "\n".join(check.problems)
+        if check.faults:
+            ElementTree.SubElement(case, "failure", message="; ".join(check.faults)).text = "\n".join(check.faults)
         elif check.skipped:
             ElementTree.SubElement(case, "skipped", message=check.skipped)
     ElementTree.indent(root)

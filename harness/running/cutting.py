@@ -6,77 +6,72 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.running.measure import prepare_for
+from mccbench.running.measure import refusal
+from mccbench.running.models import pose
 from mccbench.running.plan import Job, Plan
 from mccbench.running.task import Task
-from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites import drawing
-from mccbench.scenarios.suites.cell import Cell
-from mccbench.solvers.problems.capacity import limits
+from mccbench.solvers.core import driver
+from mccbench.solvers.core.solver import StackMethod
 
 SINGLE_DRAWS = 16
 COMPILED_DRAWS, NUMPY_DRAWS = 8192, 128  # in a batch
-BATCH_WORK = 2**19
 ENTRIES_PER_TASK = 2**20
-# The keys that decide a draw's size, and which kernels solve it.
-SHAPE_KEYS = (
-    *("antennas", "users", "tx_antennas", "rx_antennas", "tones", "transmitters", "per_antenna", "chain"),
-    *("protected", "protected_antennas", "mu", "weights", "weight_ratio"),
-)
-
-
-def check_sizes(plan: Plan) -> None:
-    for cell in {_shape(cell): cell for cell in plan.cells}.values():
-        try:
-            if 16 * cell.entries > limits.MEMORY / 10:  # not even to be drawn
-                raise InputError(f"one draw has {cell.entries:,} entries")
-            limits.check_problem(drawing.first(cell))
-        except InputError as error:
-            raise InputError(f"sweep {cell.sweep!r}: {cell.label} is past the limit: {error}") from None
 
 
 def prepare_jobs(plan: Plan, jobs: Iterable[Job]) -> None:
     """Compile once here, and not in every worker."""
-    for job in {(_shape(plan.cells[job.cell]), job.model, job.solver): job for job in jobs}.values():
-        cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        prepare_for(solver.spec, drawing.first(cell), solver.options_for(cell, job.model))
-
-
-def _shape(cell: Cell) -> tuple[object, ...]:
-    return (cell.given_digest, *map(cell.parameters.get, SHAPE_KEYS))
+    for job in {_kind(plan, job): job for job in jobs}.values():
+        cell = plan.cells[job.cell]
+        driver.prepare(pose(cell, job.model, drawing.first(cell)), plan.solvers[job.solver].declaration(job.model))
 
 
 def tasks_for(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tuple[Job, Task]]:
     """Jobs take turns, so that a machine whose speed drifts favours no solver and no cell."""
-    work = {shape: _work(cell) for shape, cell in {_shape(cell): cell for cell in plan.cells}.items()}
-    turns = deque(
-        (job, _pieces(plan, job, draws, work[_shape(plan.cells[job.cell])]))
-        for job, draws in missing.items()
-        if len(draws)
-    )
+    jobs = [job for job, draws in missing.items() if len(draws)]
+    sizes = {kind: _draws_per_task(plan, job) for kind, job in {_kind(plan, job): job for job in jobs}.items()}
+    turns = deque((job, _tasks(plan, job, missing[job], sizes[_kind(plan, job)])) for job in jobs)
     while turns:
-        job, pieces = turns.popleft()
-        if (draws := next(pieces, None)) is None:
-            continue
-        turns.append((job, pieces))
-        cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        # Channels are made only now, so a sweep's memory does not grow with its size.
-        channels = drawing.draws(cell, int(draws[0]), int(draws[-1]) + 1)[draws - draws[0]]
-        options, how = solver.options_for(cell, job.model), (job.batch, plan.certificate, plan.timeout)
-        entered = solver.entered_for(cell, job.model)
-        yield job, Task(solver.spec, solver.sources, options, draws, channels, *how, entered and entered.part(draws))
+        job, tasks = turns.popleft()
+        if task := next(tasks, None):
+            turns.append((job, tasks))
+            yield job, task
 
 
-def _pieces(plan: Plan, job: Job, draws: NDArray[np.intp], work: int) -> Iterator[NDArray[np.intp]]:
-    cell, most = plan.cells[job.cell], COMPILED_DRAWS if plan.solvers[job.solver].is_compiled else NUMPY_DRAWS
-    size = min(BATCH_WORK // work, most) if job.batch else SINGLE_DRAWS
-    size = max(1, min(size, ENTRIES_PER_TASK // cell.entries))
-    yield from np.split(draws, np.flatnonzero(np.diff(draws // size)) + 1)
+def _kind(plan: Plan, job: Job) -> tuple[object, ...]:
+    """Equal for jobs that run the same kernels on draws of the same size."""
+    return plan.cells[job.cell].shape, job.model, job.solver, job.batch
 
 
-def _work(cell: Cell) -> int:
-    """In proportion to one solve's arithmetic, roughly."""
-    if cell.is_network and isinstance(one := drawing.first(cell), NetworkStack):
-        return int(one.tones * (sum(one.rx_antennas) + one.limits.shape[1] // 2) ** 3)
-    return sum(cell.antennas[2:]) ** 3
+def _tasks(plan: Plan, job: Job, missing: NDArray[np.intp], size: int) -> Iterator[Task]:
+    for piece in np.split(missing, np.flatnonzero(np.diff(missing // size)) + 1):
+        # Channels are made only now, and not kept, so a sweep's memory does not grow with its size.
+        waiting = _tasks_of_piece(plan, job, piece)
+        while waiting:
+            yield waiting.pop(0)
+
+
+def _tasks_of_piece(plan: Plan, job: Job, piece: NDArray[np.intp]) -> list[Task]:
+    cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
+    options, entered = solver.options_for(cell, job.model), solver.entered_for(cell, job.model)
+    tasks = []
+    for drawn, stack in drawing.by_senders(cell, int(piece[0]), int(piece[-1]) + 1):
+        if len(wanted := np.flatnonzero(np.isin(drawn, piece))):
+            draws, problem = drawn[wanted], pose(cell, job.model, stack[wanted])
+            how = (job.batch, plan.certificate, plan.timeout, entered and entered.part(draws))
+            tasks.append(Task(solver.spec, solver.sources, options, draws, problem, *how))
+    return tasks
+
+
+def _draws_per_task(plan: Plan, job: Job) -> int:
+    """A batch holds one piece of work, for its solver and for the search of the bound that a precoding needs."""
+    cell, solver = plan.cells[job.cell], plan.solvers[job.solver].declaration(job.model)
+    sizes = [max(ENTRIES_PER_TASK // cell.entries, 1)]
+    if not job.batch:
+        return min(SINGLE_DRAWS, *sizes)
+    problem = pose(cell, job.model, drawing.first(cell))
+    sizes.append(COMPILED_DRAWS if isinstance(solver.method, StackMethod) else NUMPY_DRAWS)
+    for each in (solver, problem.yardstick()):
+        if isinstance(each.method, StackMethod) and not refusal(problem, each):
+            sizes.append(each.method.draws_per_piece(problem))
+    return min(sizes)

@@ -6,14 +6,15 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from mccbench.running.entrants import Solver
 from mccbench.running.plan import Job, Plan
+from mccbench.running.solvers import PlannedSolver
 from mccbench.running.store import FORMAT_VERSION, check_version
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import atomic_write, load_channels, load_networks, read_json, save_channels, save_networks
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.cell import Cell
+from mccbench.solvers.core.interface import Role
 
 PLAN_FILE = "plan.json"
 CURVES_FILE = "curves.json"
@@ -55,15 +56,15 @@ def read_plan(folder: Path) -> Plan:
     if not path.is_file():
         problem = f"holds no mccbench results (no {PLAN_FILE})" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {problem}")
-    content = read_document(path)  # format 1 has no `notes` and no `precodes`, whose defaults are right for it
+    content = read_document(path)  # format 1 has no `notes`, whose default is right for it
     try:
         return Plan(
             **{name: content[name] for name in ("name", "seed", "timeout", "certificate")},
             cells=[Cell(**cell) for cell in content["cells"]],
-            solvers=[Solver(**solver) for solver in content["solvers"]],
+            solvers=[_solver(**solver) for solver in content["solvers"]],
             jobs=[Job(**job) for job in content["jobs"]],
         )
-    except (KeyError, TypeError) as error:
+    except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
 
 
@@ -85,9 +86,17 @@ def _channels_file(folder: Path, cell: Cell) -> Path:
     return folder / "channels" / f"{cell.given_digest}.npz"
 
 
-def _describe(solver: Solver, folder: Path) -> dict[str, Any]:
+def _solver(declared_role: str | None = None, precodes: bool = False, **fields: Any) -> PlannedSolver:
+    """Format 2 has `precodes` in place of a role, and none for a file. Format 1 has neither."""
+    solver = PlannedSolver(**fields)
+    if declared_role:
+        return replace(solver, declared_role=Role(declared_role))
+    return replace(solver, declared_role=Role.HEURISTIC) if precodes or solver.is_file else solver
+
+
+def _describe(solver: PlannedSolver, folder: Path) -> dict[str, Any]:
     """A solver's file is stored relative to the results, so that `replay` finds it from anywhere."""
-    description = {name: getattr(solver, name) for name in ("label", "spec", "options", "precodes")}
+    description = {name: getattr(solver, name) for name in ("label", "spec", "options", "declared_role")}
     if solver.entered:
         description["home"] = _relative(str(solver.entered.path.parent), folder)
         description["spec"] = solver.entered.path.name

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 from mccbench import scenarios, solvers
-from mccbench.running.entrants import Solver, resolve
-from mccbench.running.exchange.groups import Group, distinct
+from mccbench.running.exchange.groups import Group
+from mccbench.running.models import problem_of
+from mccbench.running.posing import PosedSweep, groups_of, naming_sweep, pose_sweeps, read_suite
+from mccbench.running.solvers import PlannedSolver, resolve
+from mccbench.scenarios.channel import SENDERS
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.suites.cell import Cell, digest
-from mccbench.scenarios.suites.suite import SolverEntry, Suite, Sweep, load_suite
-from mccbench.scenarios.suites.sweeps import expand, models_of, setting
+from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
+from mccbench.scenarios.suites.suite import BUILT_IN_FOLDER, SolverEntry, Suite, Sweep
+from mccbench.scenarios.suites.sweeps import setting
+from mccbench.solvers.core.registry import DEFAULT_PROBLEM, problem_named
+from mccbench.solvers.core.solver import COMPILED, NUMPY
 
-DEFAULT_SOLVERS = ("clarabel", "alg1", "alg2", "auto")
-DEFAULT_NETWORK_SOLVERS = ("newton", "auto")
+# Where a suite names none. Every other model gets auto.
+USUAL_SOLVERS = {model: ["clarabel", "alg1", "alg2", "auto"] for model in SENDERS} | {NETWORK: ["newton", "auto"]}
 BATCH_FROM = 2000  # scenarios in a sweep
 
 
@@ -44,7 +48,7 @@ class Plan:
     timeout: float
     certificate: str
     cells: list[Cell]
-    solvers: list[Solver]
+    solvers: list[PlannedSolver]
     jobs: list[Job]
 
     @property
@@ -53,23 +57,24 @@ class Plan:
 
 
 def plan_suite(path: Path, added_solvers: Sequence[str] = ()) -> Plan:
-    """Check everything that can be checked before anything is solved."""
-    suite = load_suite(path)
-    sweeps = _expand_all(suite, path)
-    builder = _Builder(suite, path.parent, _groups(suite, sweeps), added_solvers)
-    for sweep, cells in sweeps:
-        with _naming_sweep(path, cells[0].sweep):
-            builder.add(sweep, cells)
+    """Check everything that can be checked before anything is drawn."""
+    suite = read_suite(path)
+    sweeps = pose_sweeps(suite, path)
+    builder = _Builder(suite, path.parent, groups_of(sweeps), added_solvers)
+    for sweep in sweeps:
+        with naming_sweep(path, sweep.name):
+            builder.add(sweep)
     if not builder.jobs:
-        raise InputError(f"{path}: nothing to run: all solvers are cvxpy solvers, and reference_draws is 0")
+        raise InputError(
+            f"{path}: nothing to run: each solver is for other problems, or a cvxpy solver with reference_draws = 0"
+        )
     chosen, jobs = list(builder.solvers.values()), _with_distinct_keys(builder.jobs)
     return Plan(suite.name, suite.seed, suite.timeout, suite.certificate, builder.cells, chosen, jobs)
 
 
 def groups_of_suite(path: Path) -> list[Group]:
     """Its channels alone. Its solvers are not looked at, as one may be the file of precoders that is yet to be made."""
-    suite = load_suite(path)
-    return _groups(suite, _expand_all(suite, path))
+    return groups_of(pose_sweeps(read_suite(path), path))
 
 
 def given_name(sweep: str) -> str:
@@ -77,29 +82,8 @@ def given_name(sweep: str) -> str:
     return "" if re.fullmatch(r"sweep\d+", sweep) else sweep
 
 
-def _expand_all(suite: Suite, path: Path) -> list[tuple[Sweep, list[Cell]]]:
-    names = [sweep.name or f"sweep{number}" for number, sweep in enumerate(suite.sweep, 1)]
-    sweeps = []
-    for name, sweep in zip(names, suite.sweep, strict=True):
-        with _naming_sweep(path, name):
-            if names.count(name) > 1:
-                raise InputError("another sweep has the same name")
-            sweeps.append((sweep, expand(suite, sweep, name, path.parent)))
-    return sweeps
-
-
-def _groups(suite: Suite, sweeps: list[tuple[Sweep, list[Cell]]]) -> list[Group]:
-    return distinct(
-        Group(cell, model) for sweep, cells in sweeps for cell in cells for model in models_of(suite, sweep, cell)
-    )
-
-
-@contextlib.contextmanager
-def _naming_sweep(path: Path, name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: sweep {name!r}: {error}") from None
+def _usual_solvers(model: str) -> list[SolverEntry]:
+    return [SolverEntry(solver=spec) for spec in USUAL_SOLVERS.get(model, ["auto"])]
 
 
 class _Builder:
@@ -108,39 +92,50 @@ class _Builder:
         # A suite's rules for names are not for these: a path may be long, and the registry refuses what is no solver.
         self.added = [resolve(SolverEntry.model_construct(solver=spec), Path.cwd(), groups) for spec in added]
         self.cells: list[Cell] = []
-        self.solvers: dict[str, Solver] = {}
+        self.solvers: dict[str, PlannedSolver] = {}
         self.jobs: list[Job] = []
-        self._resolved: dict[str, Solver] = {}
+        self._resolved: dict[str, PlannedSolver] = {}
 
-    def add(self, sweep: Sweep, cells: list[Cell]) -> None:
-        suite = self.suite
-        usual = DEFAULT_NETWORK_SOLVERS if cells[0].is_network else DEFAULT_SOLVERS
-        entries = setting(suite, sweep, "solvers") or [SolverEntry(solver=spec) for spec in usual]
-        chosen = {solver.label: self._register(solver) for solver in [*map(self._resolve, entries), *self.added]}
-        batch, reference_draws = setting(suite, sweep, "batch"), setting(suite, sweep, "reference_draws")
+    def add(self, sweep: PosedSweep) -> None:
+        batch, reference_draws = (setting(self.suite, sweep.written, key) for key in ("batch", "reference_draws"))
         if batch is None:
-            batch = sum(cell.draws for cell in cells) >= BATCH_FROM
-        for cell in cells:
-            place = [given_name(cell.sweep), cell.label, cell.channels_digest, suite.certificate]
-            for model in models_of(suite, sweep, cell):
-                for label, (index, code) in chosen.items():
+            batch = sum(cell.draws for cell, _ in sweep.cells) >= BATCH_FROM
+        every_model = dict.fromkeys(model for _, models in sweep.cells for model in models)
+        chosen = {model: self._solvers_for(sweep.written, model) for model in every_model}
+        for cell, models in sweep.cells:
+            place = [given_name(cell.sweep), cell.label, cell.channels_digest, self.suite.certificate]
+            for model in models:
+                for label, (index, code) in chosen[model].items():
                     solver, draws = self.solvers[label], cell.draws
                     if reference_draws is not None and solver.uses_cvxpy:
                         draws = min(draws, reference_draws)
                     entered = solver.entered_for(cell, model)
-                    options = vars(solver.options_for(cell, model)).copy()
-                    del options["problem"]
-                    key = digest([place, label, code, options, entered and entered.digest()])
+                    options = vars(solver.options_for(cell, model))
+                    key = digest([place, model, label, code, options, entered and entered.digest()])
+                    takes_batches = solver.language_in(model) in (COMPILED, NUMPY)
                     if draws and (entered or not solver.is_file):
-                        self.jobs.append(Job(key, len(self.cells), model, index, draws, batch and solver.takes_batches))
+                        self.jobs.append(Job(key, len(self.cells), model, index, draws, batch and takes_batches))
             self.cells.append(cell)
 
-    def _resolve(self, entry: SolverEntry) -> Solver:
+    def _solvers_for(self, sweep: Sweep, model: str) -> dict[str, tuple[int, str]]:
+        own = []
+        for entry in setting(self.suite, sweep, "solvers") or _usual_solvers(model):
+            if entry.problems is None or problem_of(model).name in [problem_named(n).name for n in entry.problems]:
+                own.append(self._resolve(entry))
+        added = [solver for solver in self.added if self._joins(solver, problem_of(model).name)]
+        return {solver.label: self._register(solver) for solver in [*own, *added]}
+
+    def _joins(self, added: PlannedSolver, problem: str) -> bool:
+        """Users' CI runs our suites, and must not fail as those gain problems that their functions never claimed."""
+        is_ours = self.folder == BUILT_IN_FOLDER
+        return not (is_ours and added.sources) or problem in (DEFAULT_PROBLEM, *added.declared_problems)
+
+    def _resolve(self, entry: SolverEntry) -> PlannedSolver:
         if repr(entry) not in self._resolved:
             self._resolved[repr(entry)] = resolve(entry, self.folder, self.groups)
         return self._resolved[repr(entry)]
 
-    def _register(self, solver: Solver) -> tuple[int, str]:
+    def _register(self, solver: PlannedSolver) -> tuple[int, str]:
         """The solver's index, and the digest of its code."""
         if self.solvers.setdefault(solver.label, solver) != solver:
             raise InputError(f"two different solvers are both called {solver.label!r}: give one a label")

@@ -1,27 +1,36 @@
 """Finding stored rows' channels and solvers again."""
 
 from pathlib import Path
+from typing import NamedTuple
 
-from mccbench.running.entrants import Solver
 from mccbench.running.exchange.groups import Group, distinct
 from mccbench.running.exchange.reading import read_precoders
 from mccbench.running.manifest import read_plan, with_channels
+from mccbench.running.models import in_order
 from mccbench.running.plan import Plan
-from mccbench.running.task import Problem
+from mccbench.running.solvers import PlannedSolver
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.scenarios.suites import drawing
-from mccbench.scenarios.suites.cell import NETWORK, Cell
+from mccbench.scenarios.suites.cell import Cell
 from mccbench.solvers.core.interface import Options, SolverFunction, Unsupported, network_solver
 from mccbench.solvers.core.plugins.search_path import use_folders
 from mccbench.solvers.core.registry import built_in_solvers
 from mccbench.solvers.core.scoring.precoding import Precoding
 
 
-def find_scenario(folder: Path, scenario: str) -> tuple[Plan, Cell, Problem]:
+class Scenario(NamedTuple):
+    plan: Plan
+    cell: Cell
+    draw: int
+    stack: drawing.Stack  # of one
+    models: list[str]  # under which it ran
+
+
+def find_scenario(folder: Path, scenario: str) -> Scenario:
     plan = read_plan(folder)
     prefix, _, draw = scenario.rpartition("/")
-    for cell in plan.cells:
+    for index, cell in enumerate(plan.cells):
         # CSV files put an apostrophe before a name that a spreadsheet would take for a formula.
         if cell.scenario("") in (f"{prefix}/", f"{prefix.removeprefix(chr(39))}/"):
             if not draw.isdecimal() or int(draw) >= cell.draws:
@@ -29,7 +38,7 @@ def find_scenario(folder: Path, scenario: str) -> tuple[Plan, Cell, Problem]:
             stack = drawing.draws(with_channels(folder, cell), int(draw), int(draw) + 1)
             if not stack.finite().all():
                 raise InputError(f"{scenario} holds NaN or infinity")
-            return plan, cell, stack[0]
+            return Scenario(plan, cell, int(draw), stack, in_order(job.model for job in plan.jobs if job.cell == index))
     example = plan.cells[-1].scenario(0)
     raise InputError(f"{folder} has no scenario {scenario!r}. Names are in runs.csv, and look like {example}")
 
@@ -40,17 +49,20 @@ def groups_of_results(folder: Path) -> list[Group]:
     return distinct(Group(cells[job.cell], job.model) for job in plan.jobs)
 
 
-def find_solver(folder: Path, solver: Solver, cell: Cell, draw: int) -> str | SolverFunction:
-    """What to give to `solve`. A file of precoders becomes a solver that answers with this draw's."""
+def find_solver(folder: Path, solver: PlannedSolver, scenario: Scenario, model: str | None) -> str | SolverFunction:
+    """What to give to `solve`. A file of precoders becomes a solver that answers with this draw's.
+
+    Without a `model`, each of a channel's two is taken from the options.
+    """
     home = folder / solver.home
     if solver.is_file:
         file = read_precoders(home / solver.spec, groups_of_results(folder), solver.options)
 
         @network_solver
         def stored_precoders(network: Network, options: Options) -> Precoding:
-            if (entered := file.of(cell, NETWORK if cell.is_network else options.model)) is None:
+            if (entered := file.of(scenario.cell, model or options.model)) is None:
                 raise Unsupported(f"{solver.spec} has no precoders for this")
-            return entered.precoding(draw)
+            return entered.precoding(scenario.draw)
 
         return stored_precoders
     if ".py:" in solver.spec:

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from mccbench.running.manifest import PROVENANCE_FILE, read_document, read_plan
+from mccbench.running.models import in_order, problem_of
 from mccbench.running.plan import Plan
 from mccbench.running.store import Store
-from mccbench.running.truth import REFERENCE_ACCURACY, SOLVED_WITHIN, add_truth
+from mccbench.running.truth import INSTANCE_COLUMNS, SOLVED_WITHIN, add_truth
 from mccbench.scenarios.suites.cell import DEFAULTS
-from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.interface import Role, Status
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Results:
     """`rows` has one row per scenario, model and solver, in the suite's order.
 
     Its `cell` indexes `cells`, which has the sweep's name and parameters. Rows of one scenario and model
-    share a `problem` number.
+    share an `instance` number. The other columns are those of `store.SCHEMA` and of `truth.add_truth`.
     """
 
     folder: Path
@@ -35,7 +36,8 @@ class Results:
     @cached_property
     def cells(self) -> pd.DataFrame:
         cells = self.plan.cells
-        used = [key for key in DEFAULTS if any(key in cell.parameters for cell in cells)]
+        written = dict.fromkeys(key for cell in cells for key in cell.parameters)
+        used = [key for key in DEFAULTS | written if key in written]
         return pd.DataFrame([{"sweep": cell.sweep} | {key: cell.get(key) for key in used} for cell in cells])
 
     @cached_property
@@ -60,10 +62,10 @@ class Results:
         return self.attempts[~loose] if loose.any() and not loose.all() else self.attempts
 
     @cached_property
-    def problems(self) -> pd.DataFrame:
+    def instances(self) -> pd.DataFrame:
         """One row per scenario and model."""
-        columns = ["problem", "cell", "model", "draw", "best_rate", "truth", "truth_source", "truth_gap"]
-        return self.counted[columns].drop_duplicates("problem")
+        columns = ["instance", "cell", "model", "draw", *INSTANCE_COLUMNS]
+        return self.counted[columns].drop_duplicates("instance")
 
     def scenarios(self, rows: pd.DataFrame) -> pd.Series[str]:
         """These rows' scenario names. They are made on demand, as a million of them take much memory."""
@@ -80,28 +82,38 @@ def load_results(folder: str | PathLike[str]) -> Results:
     folder = Path(folder)
     plan = read_plan(folder)
     rows = _planned_rows(Store(folder).read().to_pandas(self_destruct=True, split_blocks=True), plan)
-    # A solver that was not marked as a heuristic shows itself to be one by its answers.
-    precoding = set(rows.loc[rows["status"] == Status.FEASIBLE, "solver"].unique())
-    solvers = [replace(each, precodes=True) if each.label in precoding else each for each in plan.solvers]
-    plan = replace(plan, solvers=solvers)
+    sum_rates = [model for model in rows["model"].cat.categories if problem_of(model).is_sum_rate]
+    rows["upper_bound"] = rows["bound"].where(rows["model"].isin(sum_rates))
+    plan = _with_every_role(plan, rows)
     add_truth(rows, plan)
     return Results(folder, plan, read_document(folder / PROVENANCE_FILE), rows)
 
 
+def _with_every_role(plan: Plan, rows: pd.DataFrame) -> Plan:
+    """A user's solver that declares no role is a heuristic if its every answer is a precoding."""
+    solvers = []
+    for solver in plan.solvers:
+        if solver.declared_role is None and not solver.is_built_in:
+            answers = rows.loc[(rows["solver"] == solver.label) & rows["value"].notna(), "precoded"]
+            solver = replace(solver, declared_role=Role.HEURISTIC if len(answers) and answers.all() else Role.EXACT)
+        solvers.append(solver)
+    return replace(plan, solvers=solvers)
+
+
 def _planned_rows(stored: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Rows of other jobs stay on disk, in case the suite returns to them."""
-    models = list(REFERENCE_ACCURACY)
+    models = in_order(job.model for job in plan.jobs)
     cell, model, solver, draws = np.array([(j.cell, models.index(j.model), j.solver, j.draws) for j in plan.jobs]).T
     job = pd.Index([job.key for job in plan.jobs]).get_indexer(stored["job"].cat.categories)[stored["job"].cat.codes]
     draw = stored["draw"].to_numpy()
     kept = np.flatnonzero((job >= 0) & (draw < draws[job]))[::-1]  # newest first: np.unique takes the first
     first_scenario = np.cumsum([0, *(each.draws for each in plan.cells)])
-    problem = (first_scenario[cell[job[kept]]] + draw[kept]) * len(models) + model[job[kept]]
-    _, first = np.unique(problem * len(plan.solvers) + solver[job[kept]], return_index=True)
-    kept, problem = kept[first], problem[first]
+    instance = (first_scenario[cell[job[kept]]] + draw[kept]) * len(models) + model[job[kept]]
+    _, first = np.unique(instance * len(plan.solvers) + solver[job[kept]], return_index=True)
+    kept, instance = kept[first], instance[first]
 
     columns: dict[str, Any] = {
-        "problem": problem,
+        "instance": instance,
         "cell": cell[job[kept]].astype(np.int32),
         "model": pd.Categorical.from_codes(model[job[kept]], pd.Index(models)),
         "solver": pd.Categorical.from_codes(solver[job[kept]], pd.Index([s.label for s in plan.solvers])),

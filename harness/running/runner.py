@@ -1,7 +1,6 @@
 """Computing the rows that a plan asks for and a folder does not hold yet."""
 
 import contextlib
-import math
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -11,17 +10,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.running.cutting import check_sizes, prepare_jobs, tasks_for
+from mccbench.running.cutting import prepare_jobs, tasks_for
 from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import CURVES_FILE, PROVENANCE_FILE, read_document, write_document, write_plan
 from mccbench.running.plan import Job, Plan
 from mccbench.running.store import Store
-from mccbench.running.task import MachineFault, Rows, Task, row_of
+from mccbench.running.task import MachineFault, Rows, Task, unanswered
+from mccbench.running.vetting import vet
 from mccbench.running.workers.backends import Backend, local_backend
 from mccbench.running.workers.cluster import dask_backend
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.interface import Status
-from mccbench.solvers.core.solution import Solution
 
 Progress = Callable[[int], None]  # told how many rows there are so far
 
@@ -30,7 +29,7 @@ def run_plan(
     plan: Plan, folder: Path, jobs: int, scheduler: str | None, progress: Progress, fresh: bool = False
 ) -> int:
     """Returns how many rows it computed; with `fresh`, stored rows are dropped. The caller holds the folder's lock."""
-    check_sizes(plan)
+    vet(plan)
     store = Store(folder)
     store.remove_leftovers()
     missing = {job: np.arange(job.draws) for job in plan.jobs} if fresh else _missing_draws(plan, store)
@@ -89,7 +88,7 @@ def _compute(tasks: Iterator[tuple[Job, Task]], backend: Backend, store: Store, 
             work := unfinished.popleft() if unfinished else next(tasks, None)
         ):
             job, task = work
-            if (finite := task.channels.finite()).all():
+            if (finite := task.problem.finite()).all():
                 running[backend.submit(task)] = work
                 continue
             done += _store_bad_input(store, job, task.draws[~finite])
@@ -119,8 +118,7 @@ def _compute(tasks: Iterator[tuple[Job, Task]], backend: Backend, store: Store, 
 
 def _store_bad_input(store: Store, job: Job, draws: NDArray[np.intp]) -> int:
     """No solver is troubled with these draws, or blamed for them."""
-    row = row_of(Solution(Status.ERROR, message="the draw holds NaN or infinity"), math.nan, "")
-    columns = {name: [value] * len(draws) for name, value in row.items()}
+    columns = unanswered(Status.ERROR, "the draw holds NaN or infinity", len(draws))
     store.add(columns | {"job": job.key, "draw": draws, "bad_input": True}, len(draws))
     return len(draws)
 

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import atomic_write
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FLUSH_SECONDS = 1.0
 MERGE_FROM = 200  # files
 
@@ -21,9 +21,13 @@ SCHEMA = pa.schema(
         "job": _TEXT,
         "draw": pa.int32(),
         "status": _TEXT,
-        "feasible": pa.bool_(),
+        "feasible": pa.bool_(),  # whether the answer keeps every limit and meets every target
+        "value": pa.float64(),
+        "bound": pa.float64(),
+        "bound_is_tight": pa.bool_(),  # whether it is known to be within tol of the optimum
+        "precoded": pa.bool_(),  # whether the answer was a precoding, which brings no bound of its own
+        "load": pa.float32(),
         "sum_rate": pa.float64(),
-        "upper_bound": pa.float64(),
         "alpha": pa.float64(),
         "iterations": pa.int32(),
         "inner_iterations": pa.int32(),
@@ -34,7 +38,7 @@ SCHEMA = pa.schema(
         "message": _TEXT,
         "cpu": _TEXT,
         "machine": _TEXT,
-        "bad_input": pa.bool_(),  # since format 2
+        "bad_input": pa.bool_(),
     },
     metadata={"mccbench_format_version": str(FORMAT_VERSION)},
 )
@@ -113,13 +117,41 @@ class Store:
 def _read(path: Path, columns: list[str] | None) -> Any:
     try:
         with pq.ParquetFile(path) as file:
-            check_version((file.schema_arrow.metadata or {}).get(b"mccbench_format_version", b"none").decode(), path)
-            table = file.read(columns, use_threads=False)
-    except (OSError, pa.ArrowException) as error:
+            version = (file.schema_arrow.metadata or {}).get(b"mccbench_format_version", b"none").decode()
+            check_version(version, path)
+            if int(version) == FORMAT_VERSION:
+                return file.read(columns, use_threads=False)
+            table = file.read(use_threads=False)
+            for migrate in _MIGRATIONS[int(version) - 1 :]:
+                table = migrate(table)
+            return table.select(SCHEMA.names).cast(SCHEMA).select(columns or SCHEMA.names)
+    except (OSError, KeyError, pa.ArrowException) as error:
         raise InputError(f"{path} is damaged ({error}). Delete it, and bench will compute its rows again") from None
-    if columns is None and "bad_input" not in table.column_names:  # format 1 refused such files
-        table = table.append_column("bad_input", pa.array(np.zeros(len(table), bool)))
+
+
+def _from_format_1(table: Any) -> Any:
+    """It refused files that hold NaN."""
+    return table.append_column("bad_input", _column(False, pa.bool_(), len(table)))
+
+
+def _from_format_2(table: Any) -> Any:
+    """Every row is about capacity, and has no load."""
+    rows = table.select(["status", "feasible", "sum_rate", "alpha"]).to_pandas()
+    # This tells a precoding from a channel's certificate. On networks, the solver's role was always declared.
+    precoded = rows["sum_rate"].notna() & rows["alpha"].isna()
+    added = {
+        "value": table["sum_rate"],
+        "bound": table["upper_bound"],
+        "bound_is_tight": pa.array(rows["status"].isin(["optimal", "feasible"]) | (precoded & ~rows["feasible"])),
+        "precoded": pa.array(precoded),
+        "load": pa.nulls(len(table), pa.float32()),
+    }
+    for name, column in added.items():
+        table = table.append_column(name, column)
     return table
+
+
+_MIGRATIONS = (_from_format_1, _from_format_2)
 
 
 def _column(values: Any, kind: Any, length: int) -> Any:

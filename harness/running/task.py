@@ -1,5 +1,6 @@
 """The unit of work, and the columns of the rows that it gives back."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -7,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.running.exchange.entered import Entered
-from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.core.interface import Options
+from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.plugins.sources import Sources
-from mccbench.solvers.core.solution import Solution
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.solution import BatchSolution
 
-Problem = Channel | Network
+MESSAGE_LENGTH = 500
+
+Columns = dict[str, Any]  # of `store.SCHEMA`, each a list or an array
 
 
 class MachineFault(InputError):
@@ -29,7 +31,7 @@ class Task:
     sources: Sources | None
     options: Options
     draws: NDArray[np.intp]
-    channels: ChannelStack | NetworkStack
+    problem: Problem
     batch: bool
     certificate: str
     timeout: float
@@ -37,13 +39,13 @@ class Task:
 
     def part(self, some: slice | NDArray[np.intp]) -> "Task":
         entered = self.entered and self.entered.part(some)
-        return replace(self, draws=self.draws[some], channels=self.channels[some], entered=entered)
+        return replace(self, draws=self.draws[some], problem=self.problem[some], entered=entered)
 
 
 class Rows(NamedTuple):
     """The first rows of a task, as columns."""
 
-    columns: dict[str, Any]
+    columns: Columns
     cpu: str
     machine: str
     notices: tuple[str, ...] = ()  # lines for the user
@@ -53,19 +55,36 @@ class Rows(NamedTuple):
         return len(self.columns["status"])
 
 
-def row_of(solution: Solution, seconds: float, timing: str) -> dict[str, Any]:
-    answered = not np.isnan(solution.sum_rate)
-    return {
-        "status": str(solution.status),
-        "feasible": solution.feasible,
-        "sum_rate": solution.sum_rate,
-        "upper_bound": solution.upper_bound,
-        "alpha": solution.alpha,
-        "iterations": solution.iterations if answered else None,
-        "inner_iterations": solution.inner_iterations,
-        "seconds": seconds,
-        "setup_seconds": solution.setup_seconds,
-        "timing": timing,
-        "certificate": "numpy" if answered else "",
-        "message": " ".join(solution.message.split())[:500].encode(errors="replace").decode(),
+def columns_of(
+    found: BatchSolution, seconds: float = math.nan, timing: str = "", certificate: str = "", precoded: bool = False
+) -> Columns:
+    """`seconds` are each draw's."""
+    count = len(found)
+    answered = ~np.isnan(found.value) | (found.status == Status.INFEASIBLE)
+    own = {name: getattr(found, name) for name in ("feasible", "value", "bound", "load", "sum_rate", "alpha")}
+    return own | {
+        "status": found.status.tolist(),
+        "bound_is_tight": found.proved,
+        "precoded": np.full(count, precoded),
+        "iterations": np.where(answered, found.iterations, None).tolist(),
+        "inner_iterations": [None] * count if found.inner_iterations is None else found.inner_iterations.tolist(),
+        "seconds": np.full(count, seconds),
+        "setup_seconds": [None] * count if found.setup_seconds is None else found.setup_seconds,
+        "timing": [timing] * count,
+        "certificate": np.where(answered, certificate, "").tolist(),
+        "message": [text and _one_line(text) for text in found.message],
     }
+
+
+def unanswered(status: Status, message: str, count: int = 1) -> Columns:
+    return columns_of(BatchSolution.unanswered(count, status, message))
+
+
+def timed_out(timeout: float) -> Columns:
+    return columns_of(
+        BatchSolution.unanswered(1, Status.TIMEOUT, f"stopped at the limit of {timeout:g} s"), timeout, "limit"
+    )
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())[:MESSAGE_LENGTH].encode(errors="replace").decode()

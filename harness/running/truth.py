@@ -1,64 +1,149 @@
-"""Each scenario's ground truth, and each row's error against it."""
+"""Each instance's ground truth, and each row's standing against it. An instance is a scenario under one model."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from mccbench.running.models import problem_of, reference_accuracy
 from mccbench.running.plan import Plan
-from mccbench.scenarios.suites.cell import NETWORK
-from mccbench.solvers.core.interface import Status
-from mccbench.solvers.core.registry import CVXPY_TOL
-from mccbench.solvers.problems.capacity.paper.models import MODELS
+from mccbench.scenarios.arrays import Real
+from mccbench.solvers.core.interface import Role, Status
+from mccbench.solvers.core.solver import CVXPY_TOL
 
 SOLVED_WITHIN = 1e-6
 ROUNDING = 1e-9
-# For each model that a row can have, the relative error that the cvxpy references must stay within.
-REFERENCE_ACCURACY = {name: model.reference_accuracy for name, model in MODELS.items()} | {NETWORK: 5e-7}
-FROM_REFERENCE, FROM_BOUND, REFERENCE_FAILED = SOURCES = ("reference", "upper_bound", "reference_failed")
+SOURCES = ("reference", "upper_bound", "reference_failed", "infeasible", "contradiction")
+FROM_REFERENCE, FROM_BOUND, REFERENCE_FAILED, INFEASIBLE, CONTRADICTION = SOURCES
+INSTANCE_COLUMNS = ("truth", "truth_source", "best_value", "truth_gap", "proved", "attainable")
+
+Flags = NDArray[np.bool_]
 
 
 def add_truth(rows: pd.DataFrame, plan: Plan) -> None:
-    """Add truth, truth_source, best_rate, truth_gap, rel_error, solved, share and heuristic, for each `problem`.
+    """Add these columns, of which the first six are the same for all rows of an instance.
 
-    The truth is the reference's certified rate, if no answer's bounds contradict it and some upper bound
-    confirms it. Otherwise it is the tightest upper bound, which can only overstate errors. A heuristic's upper
-    bound is the optimum's, so there is a truth also where only heuristics ran.
+    truth:         the reference's certified value, if no answer's bounds contradict it and some bound confirms it.
+                   Otherwise the tightest bound, which can only overstate errors. A precoding brings the bound of its
+                   problem's `auto`, so there is a truth also where only heuristics ran.
+    truth_source:  one of `SOURCES`. In a contradiction, one answer meets targets that another proves infeasible.
+    best_value:    of any answer
+    truth_gap:     how far that is from the tightest bound, where an exact solver answered
+    proved:        whether the truth is the optimum, and not only a bound on it
+    attainable:    false where the targets are proved infeasible
+
+    role, heuristic, rel_error, share
+    solved:        within `SOLVED_WITHIN` of the truth, or rightly infeasible
+    bounded:       an exact solver's feasible answer where no search closed the gap: not solved, and no failure
     """
-    problem, rate = rows["problem"].to_numpy(), rows["sum_rate"].to_numpy()
-    count = int(problem.max(initial=-1)) + 1
-    lower, upper, accuracy = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
-    with np.errstate(invalid="ignore"):
-        np.fmax.at(lower, problem, rate)
-        np.fmin.at(upper, problem, rows["upper_bound"].to_numpy())
-    accuracy[problem] = np.array(list(REFERENCE_ACCURACY.values()))[rows["model"].cat.codes]
-
-    reference, ran = np.full(count, np.nan), np.zeros(count, bool)
-    attempted = (rows["status"] != Status.UNSUPPORTED).to_numpy()
-    for label in reversed(reference_labels(plan)):  # the preferred one writes last
-        own = (rows["solver"] == label).to_numpy() & attempted
-        reference[problem[own]], ran[problem[own]] = rate[own], True
-    trusted = (
-        (lower - reference <= accuracy * reference)
-        & (reference - upper <= ROUNDING * reference)
-        & (upper - reference <= CVXPY_TOL * reference)
-    )
-
-    truth = np.where(trusted, reference, upper)
-    source = np.where(trusted, 0, np.where(ran, 2, 1)).astype(np.int8)
-    heuristic = rows["solver"].isin([solver.label for solver in plan.solvers if solver.is_heuristic]).to_numpy()
-    bracketed = np.zeros(count, bool)  # how far a heuristic falls short says nothing of the truth's accuracy
-    bracketed[problem[~heuristic & ~np.isnan(rate)]] = True
+    rows["role"] = _roles(rows, plan)
+    rows["heuristic"] = rows["role"] == Role.HEURISTIC
     with np.errstate(invalid="ignore", divide="ignore"):
-        gap = np.where(bracketed, np.where(upper == lower, 0.0, (upper - lower) / upper), np.nan)
-        share = np.where(rate == truth[problem], 1.0, np.minimum(rate / truth[problem], 1.0))
-        error = np.where(rate == truth[problem], 0.0, np.abs(rate / truth[problem] - 1))
-    rows["truth"] = truth[problem]
-    rows["truth_source"] = pd.Categorical.from_codes(source[problem], pd.Index(SOURCES))
-    rows["best_rate"], rows["truth_gap"] = lower[problem], gap[problem]
-    rows["rel_error"], rows["share"], rows["heuristic"] = error, share, heuristic
-    rows["solved"] = (error <= SOLVED_WITHIN) & rows["feasible"].to_numpy(bool)
+        _add_instance_columns(rows, plan)
+        _add_standing(rows, plan)
 
 
 def reference_labels(plan: Plan) -> list[str]:
     """The references, best first: Clarabel before SCS, and default options before others."""
     references = [solver for solver in plan.solvers if solver.is_reference]
     return [s.label for s in sorted(references, key=lambda s: (s.spec != "clarabel", bool(s.options), s.label))]
+
+
+class _Instances:
+    """Each method takes something of every row, and gives each row what holds for its instance."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self._of_row = rows["instance"].to_numpy()
+        self._count = int(self._of_row.max(initial=-1)) + 1
+
+    def largest(self, numbers: Real) -> Real:
+        found = np.full(self._count, np.nan)
+        np.fmax.at(found, self._of_row, numbers)
+        return np.asarray(found[self._of_row])
+
+    def any(self, flags: Flags) -> Flags:
+        found = np.zeros(self._count, bool)
+        found[self._of_row[flags]] = True
+        return np.asarray(found[self._of_row])
+
+
+def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
+    instances, value, heuristic = _Instances(rows), _values(rows), rows["heuristic"].to_numpy()
+    # With this sign, more is better in every problem.
+    sign = _by_model(rows, lambda model: 1.0 if problem_of(model).more_is_better else -1.0)
+    best, bound = instances.largest(sign * value), -instances.largest(-sign * rows["bound"].to_numpy())
+
+    reference, reference_ran = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
+    for label in reversed(reference_labels(plan)):  # the preferred one writes last
+        own = (rows["solver"] == label).to_numpy() & ~_has_status(rows, Status.UNSUPPORTED)
+        ran = instances.any(own)
+        reference[ran] = instances.largest(np.where(own, sign * value, np.nan))[ran]
+        reference_ran |= ran
+    size = np.abs(reference)
+    trusted = (
+        (best - reference <= _by_model(rows, reference_accuracy) * size)
+        & (reference - bound <= ROUNDING * size)
+        & (bound - reference <= CVXPY_TOL * size)
+    )
+
+    called_infeasible = instances.any(_has_status(rows, Status.INFEASIBLE))
+    contradicted = called_infeasible & ~np.isnan(best)
+    cases = {
+        CONTRADICTION: contradicted,
+        INFEASIBLE: called_infeasible,
+        FROM_REFERENCE: trusted,
+        REFERENCE_FAILED: reference_ran,
+    }
+    source = np.select(list(cases.values()), [SOURCES.index(case) for case in cases], SOURCES.index(FROM_BOUND))
+
+    gap = np.where(bound == best, 0.0, (bound - best) / np.maximum(np.abs(bound), np.abs(best)))
+    # An exact solver's own `tol` may be loose, so there only the gap counts.
+    tight = rows["bound_is_tight"].to_numpy(bool) & (heuristic | ~_has_status(rows, Status.OPTIMAL))
+    rows["truth"] = np.where(called_infeasible, np.nan, sign * np.where(trusted, reference, bound))
+    rows["truth_source"] = pd.Categorical.from_codes(source, pd.Index(SOURCES))
+    rows["best_value"] = sign * best
+    # How far a heuristic falls short says nothing of the truth's accuracy.
+    rows["truth_gap"] = np.where(instances.any(~heuristic & ~np.isnan(value)), gap, np.nan)
+    rows["proved"] = (trusted | (gap <= SOLVED_WITHIN) | instances.any(tight) | called_infeasible) & ~contradicted
+    rows["attainable"] = ~called_infeasible | contradicted
+
+
+def _add_standing(rows: pd.DataFrame, plan: Plan) -> None:
+    value, truth, best = _values(rows), rows["truth"].to_numpy(), rows["best_value"].to_numpy()
+    more_is_better = _by_model(rows, lambda model: problem_of(model).more_is_better)
+    error = np.where(value == truth, 0.0, np.abs(value / truth - 1))
+    share = np.where(value == truth, 1.0, np.minimum(np.where(more_is_better, value / truth, truth / value), 1.0))
+    # Missing targets that can be met earns nothing, and so does claiming that they cannot be.
+    missed = np.isnan(value) & ~np.isnan(truth) & _by_model(rows, lambda model: problem_of(model).has_targets)
+    rows["rel_error"], rows["share"] = error, np.where(missed & _has_status(rows, Status.INACCURATE), 0.0, share)
+
+    rightly_infeasible = _has_status(rows, Status.INFEASIBLE) & ~rows["attainable"].to_numpy()
+    rows["solved"] = ((error <= SOLVED_WITHIN) & rows["feasible"].to_numpy(bool)) | rightly_infeasible
+
+    # Our search says itself when it gave up. A user's claim to be exact falls as soon as another answer is better.
+    is_ours = rows["solver"].isin([solver.label for solver in plan.solvers if solver.is_built_in]).to_numpy()
+    may_stay_open = _by_model(rows, lambda model: problem_of(model).may_stay_open)
+    excused = np.where(is_ours, may_stay_open, np.abs(value - best) <= SOLVED_WITHIN * best)
+    rows["bounded"] = _has_status(rows, Status.FEASIBLE) & excused & ~rows["heuristic"] & ~rows["proved"]
+
+
+def _values(rows: pd.DataFrame) -> Real:
+    """What each answer is sure to achieve. One that overspends was scaled back; one that misses a target has none."""
+    missed = _by_model(rows, lambda model: problem_of(model).has_targets) & ~rows["feasible"].to_numpy(bool)
+    return np.where(missed, np.nan, rows["value"].to_numpy())
+
+
+def _roles(rows: pd.DataFrame, plan: Plan) -> pd.Categorical:
+    roles, models = [role.value for role in Role], rows["model"].cat.categories
+    table = np.array([[roles.index(solver.role_in(model)) for model in models] for solver in plan.solvers])
+    return pd.Categorical.from_codes(table[rows["solver"].cat.codes, rows["model"].cat.codes], pd.Index(roles))
+
+
+def _has_status(rows: pd.DataFrame, status: Status) -> Flags:
+    return np.asarray(rows["status"] == status)
+
+
+def _by_model(rows: pd.DataFrame, fact: Callable[[str], Any]) -> NDArray[Any]:
+    return np.asarray(np.array([fact(model) for model in rows["model"].cat.categories])[rows["model"].cat.codes])

@@ -68,6 +68,10 @@ NETWORK_KEYS = (
     *("pairs", "cells", "cross_gain_db", "cluster", "senders", "silent"),
 )
 _FADING_SHAPE = ("taps", "tap_decay_db", "protected_antennas")
+_SHAPE_KEYS = (
+    *("antennas", "pairs", "users", "tx_antennas", "rx_antennas", "tones", "transmitters", "per_antenna"),
+    *("chain", "cells", "cluster", "senders", "protected", "protected_antennas", "mu", "weights", "weight_ratio"),
+)
 _SET_BY_PAIRS = ("users", "tx_antennas", "rx_antennas", "cells")
 _NO_SENDER = "none"
 
@@ -160,6 +164,11 @@ class Cell:
     def digest_without(self, *keys: str) -> str:
         kept = {key: value for key, value in self.parameters.items() if key not in keys}
         return digest([self.given_digest or self.seed, kept, self.correlations])
+
+    @cached_property
+    def shape(self) -> tuple[object, ...]:
+        """Equal for two cells whose draws differ only in the sizes of their gains and limits."""
+        return (self.given_digest, *map(self.parameters.get, _SHAPE_KEYS))
 
     def without_h_pc(self) -> Cell:
         """The cell that has the same three other links."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
+from mccbench.scenarios.channel import LEVELS, LINKS, SENDERS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.fading import FADINGS, NODES
 from mccbench.scenarios.network import NetworkStack
@@ -31,7 +31,13 @@ def setting(suite: Suite, sweep: Sweep, key: str) -> Any:
 
 def models_of(suite: Suite, sweep: Sweep, cell: Cell) -> list[str]:
     """Under which its capacity is asked for."""
-    return [NETWORK] if cell.is_network else list(dict.fromkeys(setting(suite, sweep, "models") or ["cooperative"]))
+    if cell.is_network:
+        return [NETWORK]
+    models = list(dict.fromkeys(setting(suite, sweep, "models") or ["cooperative"]))
+    for model in models:
+        if model not in SENDERS:
+            raise unknown("model", model, SENDERS)
+    return models
 
 
 def expand(suite: Suite, sweep: Sweep, name: str, folder: Path, problem_keys: Iterable[str] = ()) -> list[Cell]:

@@ -28,7 +28,10 @@ def test_stored_results_open_whole_and_their_channels_are_the_same(stored, tmp_p
     before, now = read_runs(stored / "results"), read_runs(folder)
     assert now[before.columns].equals(before)
     for row in now.query("solver in ('short', 'limited') and status != 'error'").itertuples():
-        problem, model = find_scenario(folder, row.scenario)[2], {} if row.model == "network" else {"model": row.model}
+        problem, model = (
+            find_scenario(folder, row.scenario).stack[0],
+            {} if row.model == "network" else {"model": row.model},
+        )
         assert mcc.solve(problem, **model).sum_rate == pytest.approx(row.sum_rate, rel=1e-8)
 
 
@@ -55,4 +58,4 @@ def test_only_format_1_loses_the_counts_of_auto_and_no_other(stored, auto, is_co
     assert {key for key in whole if read[key] != whole[key]} == {
         k for k in whole if k.solver == auto and not is_counted
     }
-    assert [each.sum_rate for each in read.values()] == [each.sum_rate for each in whole.values()]
+    assert [each.value for each in read.values()] == [each.value for each in whole.values()]

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from mccbench.cli.suites.progress import print_readings, progress_bar
 from mccbench.cores import available_cores
-from mccbench.gate.baseline import baseline_of, default_path, read_baseline, write_baseline
+from mccbench.gate.baseline import Outcome, baseline_of, default_path, read_baseline, write_baseline
+from mccbench.gate.checks import Check, check_results
 from mccbench.gate.junit import write_junit
-from mccbench.gate.verdict import Check, check_results
 from mccbench.running.plan import plan_suite
 from mccbench.running.results import load_results
 from mccbench.running.runner import run_plan
@@ -43,16 +43,20 @@ def check(
     checks = check_results(results, baseline)
     if junit:
         write_junit(junit, plan.name, checks)
-    failed = [each for each in checks if each.problems]
+    failed = [each for each in checks if each.faults]
     for each in failed:
-        print(f"FAIL {_name(each)}: {'; '.join(each.problems)}")
-    known = [each for each in checks if each.key in baseline and not baseline[each.key].solved and not each.problems]
+        print(f"FAIL {_name(each)}: {'; '.join(each.faults)}")
+    known = [
+        each
+        for each in checks
+        if each.key in baseline and baseline[each.key].outcome == Outcome.FAILED and not each.faults
+    ]
     for each in known:
         print(f"known failure: {_name(each)}" if each.skipped else f"now solved, so --update: {_name(each)}")
     for solver, count in Counter(each.key.solver for each in checks if each.improved).items():
         print(f"{solver} beats its baseline in {count} of its rows: --update holds it to that")
     if update and failed:
-        print("The baseline was left as it was, because the reference failed.")
+        print("The baseline was left as it was, because the truth is in doubt.")
     elif update:
         write_baseline(path, baseline)
         print(f"Wrote {path}")

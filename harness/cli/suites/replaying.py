@@ -3,34 +3,51 @@
 import sys
 from pathlib import Path
 
+from mccbench.cli.files import network_solving
 from mccbench.cli.files.solving import solve_and_print
-from mccbench.running.entrants import Solver
 from mccbench.running.exchange.writing import write_groups
 from mccbench.running.manifest import PLAN_FILE, save_stack
+from mccbench.running.models import pose
 from mccbench.running.plan import groups_of_suite
-from mccbench.running.replay import find_scenario, find_solver, groups_of_results
-from mccbench.running.task import Problem
-from mccbench.scenarios.channel import Channel, ChannelStack
-from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.network import NetworkStack
+from mccbench.running.replay import Scenario, find_scenario, find_solver, groups_of_results
+from mccbench.running.solvers import PlannedSolver
+from mccbench.scenarios.channel import SENDERS
+from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.suites.cell import NETWORK
 from mccbench.scenarios.suites.suite import built_in_suites, find_suite
+from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS
 
 
-def replay(folder: Path, scenario: str, label: str, model: str | None, trace: bool, as_json: bool) -> int:
+def replay(folder: Path, name: str, label: str, model: str | None, trace: bool, as_json: bool) -> int:
     """In this process and with no time limit, so that a debugger or Ctrl-C reaches the solver."""
-    plan, cell, problem = find_scenario(folder, scenario)
-    if cell.is_network and model not in (None, NETWORK):
-        raise InputError(f"{scenario} is a network, which has no model to choose")
-    stored = next((each for each in plan.solvers if label in (each.label, f"'{each.label}")), None)
-    solver = stored or Solver(label, label, {}, home=str(Path.cwd()))
-    found = find_solver(folder, solver, cell, int(scenario.rpartition("/")[2]))
+    scenario = find_scenario(folder, name)
+    cell, model = scenario.cell, _chosen_model(scenario, model)
+    stored = next((each for each in scenario.plan.solvers if label in (each.label, f"'{each.label}")), None)
+    solver = stored or PlannedSolver(label, label, {}, home=str(Path.cwd()))
+    found = find_solver(folder, solver, scenario, model)
     settings = solver.settings_for(cell) | {"trace": trace}
-    return solve_and_print(_stack_of(problem), found, None if cell.is_network else model, settings, as_json, None)
+    if model is None or model in SENDERS:
+        return solve_and_print(scenario.stack, found, model, settings | {"mu": cell.get("mu")}, as_json, None)
+    problem = pose(cell, model, scenario.stack)
+    return network_solving.solve_and_print(problem, [found], settings, as_json, None)
+
+
+def _chosen_model(scenario: Scenario, asked: str | None) -> str | None:
+    """By default the first that ran. None stands for both of a channel's models."""
+    of_capacity = NETWORK if scenario.cell.is_network else None
+    if asked is None:
+        return next((model for model in scenario.models[:1] if model not in SENDERS), of_capacity)
+    if asked in (DEFAULT_PROBLEM, of_capacity):
+        return of_capacity
+    if asked in SENDERS and scenario.cell.is_network:
+        raise InputError(f"{scenario.cell.scenario(scenario.draw)} is a network, which has no model to choose")
+    if asked not in (*SENDERS, *PROBLEMS):
+        raise unknown("model or problem", asked, [*SENDERS, *PROBLEMS])
+    return asked
 
 
 def export(folder: Path, scenario: str, file: Path) -> None:
-    save_stack(file, _stack_of(find_scenario(folder, scenario)[2]))
+    save_stack(file, find_scenario(folder, scenario).stack)
     print(f"Wrote {file}", file=sys.stderr)
 
 
@@ -44,7 +61,3 @@ def export_all(source: str, file: Path) -> None:
     write_groups(file, groups)
     draws = sum(group.cell.draws for group in groups)
     print(f"Wrote {file}: {draws:,} draws in {len(groups):,} groups, one for each cell and model.", file=sys.stderr)
-
-
-def _stack_of(problem: Problem) -> ChannelStack | NetworkStack:
-    return ChannelStack.of(problem) if isinstance(problem, Channel) else NetworkStack.of(problem)

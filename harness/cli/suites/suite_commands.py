@@ -10,7 +10,6 @@ from mccbench.cli.options import (
     Folder,
     Jobs,
     Json,
-    Model,
     Scenario,
     Svg,
     Wide,
@@ -74,11 +73,14 @@ def replay(
     folder: Folder,
     scenario: Scenario,
     solver: Annotated[str, typer.Option(help="A label from the run, with its options, or any solver.")] = "auto",
-    model: Model = None,
+    model: Annotated[
+        str | None,
+        typer.Option("--model", "--problem", help="A row's model or problem. Default: the first that ran."),
+    ] = None,
     trace: Annotated[bool, typer.Option("--trace", help="Print each iteration of alg1 or alg2.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Solve a stored row's channel again."""
+    """Solve a stored row's channel or network again."""
     from mccbench.cli.suites import replaying
 
     raise typer.Exit(replaying.replay(folder, scenario, solver, model, trace, as_json))

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mccbench.running.models import pose, problem_of
 from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import DEFAULT_PROBLEM
 
 VARIABLE = "networks"  # MATLAB's struct array; NumPy has a key for each field and group, such as h_0
 MATLAB_AXES = (3, 4, 1, 2, 0)  # from (draw, user, tone, rx, tx) to (rx, tx, user, tone, draw)
@@ -24,25 +27,49 @@ class Group:
     @property
     def id(self) -> str:
         """Equal for two groups exactly when they pose the same problems."""
-        return digest([self.cell.channels_digest, self.model, self.cell.get("mu")])
+        cell = self.cell.without_h_pc() if self.model == "cooperative" else self.cell  # which has no such link
+        return digest([cell.channels_digest, self.model, cell.get("mu"), *cell.problem_settings.items()])
 
     @property
     def name(self) -> str:
         return f"{self.cell.sweep}/{self.cell.label}" + ("" if self.model == NETWORK else f" {self.model}")
 
-    def networks(self) -> NetworkStack:
-        """With unit noise, as solvers get them."""
-        stack = drawing.draws(self.cell, 0, self.cell.draws)
-        return (stack if isinstance(stack, NetworkStack) else stack.network(self.model, self.cell.get("mu"))).whitened()
+    def problem(self) -> Problem:
+        """With unit noise, as solvers get it. Where the senders differ by draw, every transmitter is one here."""
+        cell = self.cell
+        stack = (drawing.networks if cell.is_network else drawing.channels)(cell, 0, cell.draws)
+        problem = pose(cell, self.model, stack)
+        return problem.on(problem.stack.whitened())
+
+    def arrays(self, matlab: bool) -> dict[str, NDArray[Any]]:
+        """The network's fields, and then the problem's parameters."""
+        problem = self.problem()
+        keys = {parameter.keyword: parameter.key for parameter in problem.parameters}
+        by_draw = {keys.get(name, name): values for name, values in problem.per_draw.items()}
+        if self.cell.get("cluster"):
+            by_draw["knows"] = self._knows_by_draw()
+        if matlab:
+            by_draw = {name: np.moveaxis(values, 0, -1) for name, values in by_draw.items()}
+        return arrays_of(problem.stack, matlab) | by_draw
+
+    def _knows_by_draw(self) -> NDArray[np.bool_]:
+        knows = np.zeros((self.cell.draws, self.cell.users, self.cell.tx_antennas), bool)
+        for draws, stack in drawing.by_senders(self.cell, 0, self.cell.draws):
+            assert isinstance(stack, NetworkStack)
+            knows[draws] = stack.knows
+        return knows
 
 
 def distinct(groups: Iterable[Group]) -> list[Group]:
-    """Of groups that pose the same problems, the one with the most draws."""
+    """Of groups that pose the same problems, the one with the most draws.
+
+    The capacity's come first, so that they keep their places in a file when a suite gains a problem.
+    """
     found: dict[str, Group] = {}
     for group in groups:
         if group.cell.draws > found.setdefault(group.id, group).cell.draws:
             found[group.id] = group
-    return list(found.values())
+    return sorted(found.values(), key=lambda group: problem_of(group.model).name != DEFAULT_PROBLEM)
 
 
 def arrays_of(stack: NetworkStack, matlab: bool) -> dict[str, NDArray[Any]]:

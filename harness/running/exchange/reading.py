@@ -19,6 +19,7 @@ from mccbench.scenarios.files.load.precoders import precoders_of
 from mccbench.scenarios.files.selecting.selector import select
 from mccbench.scenarios.files.tree import Document, Node, describe, is_cell, is_numeric
 from mccbench.scenarios.network import NetworkStack
+from mccbench.solvers.core.score import check_coding
 from mccbench.solvers.core.scoring.precoding import Precoding
 
 SETTINGS = ("coding", "order", "precoder_axes")
@@ -108,21 +109,23 @@ def _match(entries: list[_Entry], groups: list[Group]) -> tuple[list[tuple[_Entr
             f"settings or files must differ. {_AGAIN}"
         )
     unchecked = any(entry.get("id") is None and entry.get("h") is None for entry in entries)
-    notes = ["without the export's id or h, only the shapes show that it is for these channels"] * unchecked
-    return list(matched.values()), notes
+    note = "without the export's id or h, only the shapes show that it is for these channels"
+    return list(matched.values()), [note] if unchecked else []
 
 
 def _entered(document: Document, entry: _Entry, group: Group) -> Entered:
-    stack, matlab = group.networks(), entry.selector.startswith(VARIABLE)
+    problem = group.problem()
+    stack, matlab = problem.stack, entry.selector.startswith(VARIABLE)
     usual = "tx,stream,user,tone,draw" if matlab else "draw,user,tone,tx,stream"
     try:
         if (h := entry.get("h")) is not None and not _same(h, arrays_of(stack, matlab)["h"]):
             raise InputError(f"it was made for other channels or draws: the h beside it is not the suite's. {_AGAIN}")
         selection = select(document, entry.selector)
         precoders, _ = precoders_of(selection, stack, entry.text("precoder_axes") or usual)
-        orders, coding = _orders(entry.get("order"), stack), entry.text("coding") or "linear"
+        orders, coding = _orders(entry.get("order"), stack), entry.text("coding") or problem.codings[0]
         checked = Precoding(precoders, coding=coding, order=orders[:1] if (orders == orders[0]).all() else orders)
         checked.orders(stack)
+        check_coding(problem, checked)
     except InputError as error:
         cause = str(error).removeprefix("precoders: ").replace("--precoder-axes ", "the variable precoder_axes = ")
         raise InputError(f"{entry.selector}, for {group.name}: {cause}") from None

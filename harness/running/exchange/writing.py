@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.running.exchange.groups import VARIABLE, Group, arrays_of
+from mccbench.running.exchange.groups import VARIABLE, Group
+from mccbench.running.models import problem_of
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.save.writing import checked_target, replacing, write_npz
 
@@ -21,7 +22,12 @@ def write_groups(path: Path, groups: list[Group]) -> None:
     if matlab and 16 * sum(group.cell.entries * group.cell.draws for group in groups) >= MAT_BYTES:
         raise too_large
     entries: list[dict[str, Any]] = [
-        {"name": np.array(group.name), "id": np.array(group.id), **arrays_of(group.networks(), matlab)}
+        {
+            "name": np.array(group.name),
+            "id": np.array(group.id),
+            "problem": np.array(problem_of(group.model).name),
+            **group.arrays(matlab),
+        }
         for group in groups
     ]
     if matlab and sum(part.nbytes for entry in entries for part in entry.values()) >= MAT_BYTES:
@@ -30,7 +36,10 @@ def write_groups(path: Path, groups: list[Group]) -> None:
         if matlab:
             from scipy.io import savemat
 
-            structs = np.array([tuple(entry.values()) for entry in entries], [(name, object) for name in entries[0]])
+            names = list(dict.fromkeys(name for entry in entries for name in entry))
+            # All elements of a struct array have the same fields, and MATLAB leaves the unused ones empty.
+            elements = [tuple(entry.get(name, np.empty((0, 0))) for name in names) for entry in entries]
+            structs = np.array(elements, [(name, object) for name in names])
             savemat(file, {VARIABLE: structs}, oned_as="row")  # type: ignore[arg-type]  # the stubs omit file objects
         else:
             named = {f"{name}_{index}": part for index, entry in enumerate(entries) for name, part in entry.items()}

@@ -1,26 +1,22 @@
 """From a task to its rows, blaming a solver only for what it did."""
 
 import atexit
-import math
 import threading
 from dataclasses import replace
-from typing import Any
 
 from mccbench.running.machine import cpu_name, machine_id
-from mccbench.running.measure import timed_out
-from mccbench.running.task import MachineFault, Rows, Task, row_of
+from mccbench.running.task import Columns, MachineFault, Rows, Task, timed_out, unanswered
 from mccbench.running.workers.protocol import Phase
 from mccbench.running.workers.sandbox import Outcome, Sandbox
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.plugins.sources import Sources
-from mccbench.solvers.core.solution import Solution
 
 _sandboxes: list[Sandbox] = []
 _sandboxes_lock = threading.Lock()
 
 
 def execute(task: Task) -> Rows:
-    """Rows for at least the task's first channel, from a worker process that this thread keeps."""
+    """Rows for at least the task's first draw, from a worker process that this thread keeps."""
     notices: list[str] = []
     tried_again = False
     while True:
@@ -37,25 +33,25 @@ def execute(task: Task) -> Rows:
             tried_again = True
         elif outcome.phase is Phase.STARTING:
             raise MachineFault(f"a worker process cannot start: it {outcome.ending}")
-        elif task.batch:  # find the channel that hung or crashed by going one at a time
+        elif task.batch:  # find the draw that hung or crashed by going one at a time
             task = replace(task, batch=False)
         else:
-            pieces.append({name: [value] for name, value in _failed_row(outcome, task.timeout).items()})
+            pieces.append(_failed_row(outcome, task.timeout))
         if pieces:
             return Rows(_joined(pieces), cpu_name(), machine_id(), tuple(notices))
 
 
-def _failed_row(outcome: Outcome, timeout: float) -> dict[str, Any]:
+def _failed_row(outcome: Outcome, timeout: float) -> Columns:
     if outcome.phase is Phase.JUDGING:
         message = f"the process {outcome.ending} while the answer was being certified"
     elif outcome.late:
         return timed_out(timeout)
     else:
         message = f"the solver's process {outcome.ending}"
-    return row_of(Solution(Status.ERROR, message=message), math.nan, "")
+    return unanswered(Status.ERROR, message)
 
 
-def _joined(pieces: list[dict[str, Any]]) -> dict[str, Any]:
+def _joined(pieces: list[Columns]) -> Columns:
     return pieces[0] if len(pieces) == 1 else {name: [piece[name][0] for piece in pieces] for name in pieces[0]}
 
 

@@ -5,8 +5,8 @@ from commands import run
 from support import compute, write_solver, write_suite
 
 import mccbench as mcc
-from mccbench.gate.baseline import Expected, baseline_of, default_path, read_baseline
-from mccbench.gate.verdict import check_results
+from mccbench.gate.baseline import Expected, Outcome, baseline_of, default_path, read_baseline
+from mccbench.gate.checks import check_results
 from mccbench.running.plan import plan_suite
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.suite import find_suite
@@ -56,21 +56,21 @@ def test_what_counts_as_a_change_from_the_baseline(tmp_path):
     results, _ = compute(suite, tmp_path / "out")
     baseline = baseline_of(results)
     reference, mine = baseline
-    rate = baseline[mine].sum_rate
+    rate = baseline[mine].value
 
-    def problems(key, expected):
-        return [text for check in check_results(results, baseline | {key: expected}) for text in check.problems]
+    def faults(key, expected):
+        return [text for check in check_results(results, baseline | {key: expected}) for text in check.faults]
 
-    assert problems(mine, Expected(True, rate * (1 + 5e-8), 8)) == []
-    assert problems(mine, Expected(False, None, None)) == []
-    assert problems(mine, Expected(True, rate, 7)) == ["iterations grew from 7 to 10"]
-    assert problems(mine, Expected(True, rate + 1e-5, 10)) == [
+    assert faults(mine, Expected(Outcome.SOLVED, rate * (1 + 5e-8), 8)) == []
+    assert faults(mine, Expected(Outcome.FAILED)) == []
+    assert faults(mine, Expected(Outcome.SOLVED, rate, 7)) == ["iterations grew from 7 to 10"]
+    assert faults(mine, Expected(Outcome.SOLVED, rate + 1e-5, 10)) == [
         f"the sum rate moved from {rate + 1e-5:.9f} to {rate:.9f}"
     ]
-    assert problems(reference, Expected(True, rate, 2)) == [
+    assert faults(reference, Expected(Outcome.SOLVED, rate, 2)) == [
         f"iterations grew from 2 to {baseline[reference].iterations}"
     ]
-    assert problems(mine._replace(solver="gone"), baseline[mine]) == ["in the baseline, but not run"]
+    assert faults(mine._replace(solver="gone"), baseline[mine]) == ["in the baseline, but not run"]
 
 
 def test_the_built_in_gate_has_no_borderline_row():
@@ -84,7 +84,7 @@ def test_the_built_in_gate_has_no_borderline_row():
             for nudge in (0.99, 1.01) if expected else ():
                 model = {} if cell.is_network else {"model": job.model, "mu": cell.get("mu")}
                 found = mcc.solve(channel, solver.spec, tol=nudge * 1e-8, **model)
-                assert (found.status == "optimal") == expected.solved
-                assert not expected.solved or found.iterations <= 1.25 * expected.iterations
+                assert (found.status == "optimal") == (expected.outcome == Outcome.SOLVED)
+                assert expected.iterations is None or found.iterations <= 1.25 * expected.iterations
                 checked += 1
     assert checked > 400

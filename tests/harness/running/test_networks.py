@@ -9,7 +9,7 @@ from support import compute, gaussian, write_solver, write_suite
 import mccbench as mcc
 from mccbench.cli.suites import replaying
 from mccbench.gate.baseline import baseline_of, read_baseline, write_baseline
-from mccbench.gate.verdict import check_results
+from mccbench.gate.checks import check_results
 from mccbench.scenarios.files import save_networks
 from mccbench.scenarios.suites import drawing
 
@@ -113,9 +113,9 @@ def test_the_gate_holds_a_heuristics_rate_and_feasibility(ran, tmp_path):
 
     def problems(key, factor):
         changed = {key: baseline[beam]._replace(sum_rate=factor * baseline[beam].sum_rate)}
-        return " ".join(text for check in check_results(results, baseline | changed) for text in check.problems)
+        return " ".join(text for check in check_results(results, baseline | changed) for text in check.faults)
 
     assert problems(beam, 1) == problems(beam, 0.9) == ""
     assert "the sum rate fell" in problems(beam, 1.0001)
     assert "not feasible" in problems(greedy, 0.5)
-    assert {check.key.solver for check in check_results(results, {}) if check.problems} == {"greedy"}
+    assert {check.key.solver for check in check_results(results, {}) if check.faults} == {"greedy"}

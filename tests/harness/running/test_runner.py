@@ -73,7 +73,7 @@ def test_a_nan_draw_costs_only_its_own_rows_and_the_reading_is_stored(tmp_path):
     assert list(results.rows["status"]) == 2 * ["optimal", "error", "optimal", "optimal", "error"]
     assert (len(results.attempts), results.attempts["solved"].all()) == (6, True)
     assert "5 draws" in " ".join(results.plan.cells[0].notes)
-    assert find_scenario(tmp_path / "out", "sweep1/2x2x2x2/2")[2].h_cp.tolist() == h_cp[2].tolist()
+    assert find_scenario(tmp_path / "out", "sweep1/2x2x2x2/2").stack[0].h_cp.tolist() == h_cp[2].tolist()
     with pytest.raises(mcc.InputError, match="holds NaN"):
         find_scenario(tmp_path / "out", "sweep1/2x2x2x2/4")
     assert compute(tmp_path / "suite.toml", tmp_path / "out")[1] == 0

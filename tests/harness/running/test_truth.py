@@ -2,23 +2,31 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mccbench.running.entrants import Solver
 from mccbench.running.plan import Plan
+from mccbench.running.solvers import PlannedSolver
 from mccbench.running.truth import add_truth
+from mccbench.solvers.core.interface import Role
 
-PLAN = Plan("", 1, 60, "numpy", [], [Solver(name, name, {}) for name in ("scs", "auto", "clarabel")], [])
+OURS = [PlannedSolver(name, name, {}) for name in ("scs", "auto", "clarabel", "zf")]
+MINE = PlannedSolver("mine", "mine.py:solve", {}, declared_role=Role.EXACT)
+PLAN = Plan("", 1, 60, "numpy", [], [*OURS, MINE], [])
 
 
-def judged(**bounds):
-    rows = pd.DataFrame(bounds, ["sum_rate", "upper_bound"]).T.rename_axis("solver").reset_index()
-    model = pd.Categorical(len(rows) * ["cooperative"], ["cooperative", "cognitive", "network"])
-    rows = rows.assign(problem=0, model=model, status="optimal", feasible=True)
+def answer(value, bound, status="optimal", tight=False):
+    feasible = status in ("optimal", "feasible", "not_converged")
+    return {"value": value, "bound": bound, "status": status, "feasible": feasible, "bound_is_tight": tight}
+
+
+def judged(model, **answers):
+    rows = pd.DataFrame([answer(*each) for each in answers.values()]).assign(instance=0)
+    rows["solver"] = pd.Categorical(list(answers), [solver.label for solver in PLAN.solvers])
+    rows["model"] = pd.Categorical([model] * len(rows))
     add_truth(rows, PLAN)
-    return rows["truth"][0], rows["truth_source"][0], list(rows["solved"])
+    return rows
 
 
 @pytest.mark.parametrize(
-    ("bounds", "expected"),
+    ("answers", "expected"),
     [
         ({"clarabel": (10, 10.00005), "auto": (10.0000001, 10.0000002)}, (10, "reference", [True, True])),
         ({"scs": (10.0000001, 10.00001), "clarabel": (10, 10.00001)}, (10, "reference", [True, True])),
@@ -31,5 +39,23 @@ def judged(**bounds):
         ({"auto": (0.0, 0.0)}, (0, "upper_bound", [True])),
     ],
 )
-def test_truth(bounds, expected):
-    assert judged(**bounds) == expected
+def test_truth(answers, expected):
+    rows = judged("cooperative", **answers)
+    assert (rows["truth"][0], rows["truth_source"][0], list(rows["solved"])) == expected
+
+
+@pytest.mark.parametrize(
+    ("answers", "proved", "bounded"),
+    [
+        ({"auto": (9, 10, "feasible"), "zf": (8, 10, "feasible")}, False, [True, False]),
+        ({"auto": (9, 10, "feasible"), "mine": (9, 10, "feasible")}, False, [True, True]),
+        ({"auto": (9, 10, "feasible"), "mine": (8, 10, "feasible")}, False, [True, False]),
+        ({"mine": (9, 10, "feasible", True)}, True, [False]),
+        ({"zf": (8, 10, "feasible", True)}, True, [False]),
+        ({"zf": (8, 10, "feasible")}, False, [False]),
+        ({"auto": (9, 10, "optimal", True)}, False, [False]),  # at a loose tol
+    ],
+)
+def test_an_open_bound_is_never_the_optimum_and_excuses_only_the_best_answer(answers, proved, bounded):
+    rows = judged("linear", **answers)
+    assert (rows["proved"][0], list(rows["bounded"]), rows["solved"].any()) == (proved, bounded, False)
