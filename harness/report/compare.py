@@ -10,6 +10,7 @@ from mccbench.report.findings import sound
 from mccbench.report.method import machines_of
 from mccbench.report.tables import Column, Table
 from mccbench.report.writing import numbers
+from mccbench.running.models import problem_of
 from mccbench.running.results import Results
 from mccbench.running.truth import SOLVED_WITHIN
 
@@ -29,9 +30,12 @@ def compare(old: Results, new: Results) -> Comparison:
     places: dict[tuple[str, str], int] = {}
     before, after = _rows(old, places), _rows(new, places)
     pairs = before.merge(after, on=_KEYS, suffixes=("_old", "_new"))
-    old_rate, new_rate = pairs["sum_rate_old"], pairs["sum_rate_new"]
-    change = ((new_rate - old_rate).abs() / np.maximum(old_rate, new_rate)).mask(old_rate == new_rate, 0.0)
-    pairs = pairs.assign(change=change, moved=(change > SOLVED_WITHIN) | (old_rate.isna() != new_rate.isna()))
+    was, now = pairs["value_old"], pairs["value_new"]
+    change = ((now - was).abs() / np.maximum(was, now)).mask(was == now, 0.0)
+    moved = (change > SOLVED_WITHIN) | (was.isna() != now.isna())
+    rising = pairs["model"].map(lambda model: problem_of(model).more_is_better).astype(bool)
+    worse = moved & ((now < was).where(rising, now > was) | now.isna())
+    pairs = pairs.assign(change=change, moved=moved, worse=worse)
 
     warnings = _machine_warnings(old, new)
     for name, own in (("OLD", before), ("NEW", after)):
@@ -48,9 +52,11 @@ def _rows(results: Results, places: dict[tuple[str, str], int]) -> pd.DataFrame:
     numbered = [
         places.setdefault((cell.scenario(""), cell.channels_digest), len(places)) for cell in results.plan.cells
     ]
-    kept = ["cell", *_KEYS[1:], "heuristic", "status", "sum_rate", "share", "iterations", "seconds", "timing"]
+    kept = ["cell", *_KEYS[1:], "heuristic", "status", "value", "share", "iterations", "seconds", "timing"]
     rows = results.counted[kept].fillna({"share": 0.0}).astype({"solver": str, "model": str})
-    return rows.assign(place=np.array(numbered)[rows["cell"]], solved=sound(results.counted))
+    return rows.assign(
+        place=np.array(numbered)[rows["cell"]], solved=sound(results.counted) & ~results.counted["bounded"]
+    )
 
 
 def _machine_warnings(old: Results, new: Results) -> list[str]:
@@ -72,7 +78,7 @@ def _machine_warnings(old: Results, new: Results) -> list[str]:
 
 
 def _table(pairs: pd.DataFrame) -> Table:
-    how = {"rows": ("moved", "size"), "moved": ("moved", "sum"), "change": ("change", "max")}
+    how = {"rows": ("moved", "size"), "moved": ("moved", "sum"), "worse": ("worse", "sum"), "change": ("change", "max")}
     how["heuristic"] = ("heuristic_new", "any")
     for name, summary in (("solved", "mean"), ("share", "mean"), ("iterations", "mean"), ("seconds", "median")):
         how |= {f"{name}_{side}": (f"{name}_{side}", summary) for side in ("old", "new")}
@@ -86,18 +92,19 @@ def _table(pairs: pd.DataFrame) -> Table:
         Column("Model", list(data["model"])),
         Column("Solver", list(data["solver"])),
         Column(
-            "Rates moved",
+            "Values moved",
             [f"{a:,}/{b:,}" for a, b in zip(data["moved"], data["rows"], strict=True)],
             list(data["moved"]),
         ),
+        Column.of("Worse", data["worse"], numbers.count),
         Column("Largest move", list(map(numbers.error, data["change"])), list(data["change"])),
         arrow("Solved (%)", "solved", numbers.percent),
         arrow("Mean iterations", "iterations", lambda value: numbers.significant(value, 3)),
         arrow("Median time", "seconds", numbers.duration),
     ]
-    caption = "A rate has moved if it changed by more than 1e−6, relative."
+    caption = "A value has moved if it changed by more than 1e−6, relative, and is worse if it did so the wrong way or was lost."
     if data["heuristic"].any():
-        columns.insert(5, arrow("Mean share (%)", "share", lambda share: f"{100 * share:.2f}"))
+        columns.insert(6, arrow("Mean share (%)", "share", lambda share: f"{100 * share:.2f}"))
         caption += " For a heuristic, solved means that it answered within the limits."
     return Table("compare", "OLD → NEW", caption, data, columns, [False] * len(data))
 
@@ -105,10 +112,12 @@ def _table(pairs: pd.DataFrame) -> Table:
 def _changes(pairs: pd.DataFrame, prefixes: list[str]) -> list[str]:
     changed = pairs.assign(lost=pairs["solved_old"] & ~pairs["solved_new"])
     changed = changed[changed["moved"] | (changed["solved_old"] != changed["solved_new"])]
-    rows: list[Any] = list(changed.sort_values(["lost", "change"], ascending=False).head(CHANGES_LISTED).itertuples())
+    rows: list[Any] = list(
+        changed.sort_values(["lost", "worse", "change"], ascending=False).head(CHANGES_LISTED).itertuples()
+    )
     lines = [
         f"{prefixes[row.place]}{row.draw} {row.model} {row.solver}: "
-        f"{row.sum_rate_old:.7f} ({row.status_old}) → {row.sum_rate_new:.7f} ({row.status_new})"
+        f"{row.value_old:.8g} ({row.status_old}) → {row.value_new:.8g} ({row.status_new})"
         for row in rows
     ]
     if len(changed) > len(rows):

@@ -1,5 +1,6 @@
 """What the results show, in sentences, and what a reader should be warned of."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -8,16 +9,18 @@ from mccbench.report.method import machines_of, readings
 from mccbench.report.summaries.statistics import FAILURES
 from mccbench.report.tables import Table
 from mccbench.report.writing import numbers
+from mccbench.report.writing.problems import noun, place
 from mccbench.report.writing.text import listed
+from mccbench.running.models import problem_of
 from mccbench.running.results import Results
-from mccbench.running.truth import REFERENCE_FAILED
-from mccbench.scenarios.suites.cell import NETWORK
+from mccbench.running.truth import CONTRADICTION, REFERENCE_FAILED
 from mccbench.solvers.core.interface import Status
 
 
 def sound(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """The rows that have not failed. A heuristic need only answer within the limits."""
-    return rows["solved"] | (rows["heuristic"] & rows["feasible"].to_numpy(bool) & rows["sum_rate"].notna())
+    """The rows that have not failed. A heuristic need only answer within the limits, and only if anything can."""
+    answered = rows["feasible"].to_numpy(bool) & rows["value"].notna()
+    return rows["solved"] | rows["bounded"] | (rows["heuristic"] & (answered | ~rows["attainable"]))
 
 
 def findings(tables: list[Table]) -> list[str]:
@@ -28,14 +31,17 @@ def findings(tables: list[Table]) -> list[str]:
 
 def _on_precoders(summary: pd.DataFrame) -> list[str]:
     sentences = []
-    for model, group in summary[summary["heuristic"]].groupby("model", observed=True):
+    for key, group in summary[summary["heuristic"]].groupby("model", observed=True):
+        model = str(key)
         rows: list[Any] = list(group.sort_values("mean_share", ascending=False).itertuples())
         shares = listed([f"{row.solver} {100 * row.mean_share:.1f}%" for row in rows])
-        sentences.append(f"On {_place(model)}, the mean shares of the optimum are {shares}.")
+        of = "a bound, which may be out of reach," if group["of_bound"].any() else "the optimum"
+        sentences.append(f"On {place(model)}, the mean shares of {of} are {shares}.")
+        broke = "broke a limit or missed a target" if problem_of(model).has_targets else "broke a limit"
         sentences += [
-            f"{row.solver} {fault} on {count:,} of {row.attempts:,} {_problems(model)}."
+            f"{row.solver} {fault} on {count:,} of {row.attempts:,} {noun(model)}."
             for row in rows
-            for fault, count in (("gave no answer", row.failed), ("was infeasible", row.infeasible))
+            for fault, count in (("gave no answer", row.failed), (broke, row.infeasible))
             if count
         ]
     return sentences
@@ -45,21 +51,27 @@ def _on_solvers(summary: pd.DataFrame) -> list[str]:
     """A sentence for each model on who solved everything, and one for each solver that did not."""
     sentences = []
     for model, group in summary.groupby("model", observed=True):
-        rows: list[Any] = list(group.itertuples())
-        if flawless := [f"{row.solver} ({row.attempts:,})" for row in rows if row.failed == 0]:
-            sentences.append(f"On {_place(model)}, {listed(flawless)} solved every channel tried.")
-        sentences += [
-            f"{row.solver} failed on {row.failed:,} of {row.attempts:,} {_problems(model)} "
-            f"({numbers.percent(1 - row.solved_share)}%)."
-            for row in rows
-            if row.failed
-        ]
+        sentences += _on_model(str(model), list(group.itertuples()))
     if not sentences:
         return []
-    # Solved and certified differ: a rate can be right while its own bounds are still wide.
+    # Solved and certified differ: a value can be right while its own bounds are still wide.
     totals = summary.groupby("solver", observed=True)[[str(status) for status in FAILURES]].sum().sum(axis=1)
     missed = [f"{solver} {count:,}" for solver, count in totals.items() if count]
     return [*sentences, f"Uncertified at their own tolerance: {listed(missed) if missed else 0}."]
+
+
+def _on_model(model: str, rows: list[Any]) -> Iterator[str]:
+    if flawless := [f"{row.solver} ({row.attempts:,})" for row in rows if row.solved == row.attempts]:
+        yield f"On {place(model)}, {listed(flawless)} solved every channel tried."
+    for row in rows:
+        of_all = f"of {row.attempts:,} {noun(model)}"
+        if row.failed:
+            yield f"{row.solver} failed on {row.failed:,} {of_all} ({numbers.percent(row.failed / row.attempts)}%)."
+        if row.bounded:
+            gap = numbers.error(row.widest_gap)
+            yield f"{row.solver} only bounded {row.bounded:,} {of_all}, with a relative gap of up to {gap}."
+        if row.infeasible:
+            yield f"{row.solver} proved {row.infeasible:,} {of_all} infeasible."
 
 
 def warnings(results: Results) -> list[str]:
@@ -73,10 +85,15 @@ def warnings(results: Results) -> list[str]:
         )
     if doubtful := [sweep for sweep, reading in readings(results).items() if "warning: " in reading]:
         found.append(f"The file of sweep {listed(doubtful)} could be read another way: see method.md.")
-    if flagged := int((results.problems["truth_source"] == REFERENCE_FAILED).sum()):
+    if flagged := int((results.instances["truth_source"] == REFERENCE_FAILED).sum()):
         found.append(
-            f"The reference failed its check on {flagged:,} channels. Their truth is the tightest certified upper "
+            f"The reference failed its check on {flagged:,} channels. Their truth is the tightest certified "
             f"bound, and their truth_source in runs.csv is {REFERENCE_FAILED}."
+        )
+    if disputed := int((results.instances["truth_source"] == CONTRADICTION).sum()):
+        found.append(
+            f"On {disputed:,} channels, one solver proved the targets infeasible and another met them. Neither counts "
+            f"as solved, and their truth_source in runs.csv is {CONTRADICTION}."
         )
     unsolved = results.attempts[~results.attempts["solved"] & (results.attempts["status"] == Status.OPTIMAL)]
     if len(unsolved):
@@ -93,11 +110,3 @@ def warnings(results: Results) -> list[str]:
     refusals = results.rows.loc[~results.rows["solver"].isin(attempted), ["solver", "message"]]
     found += [f"{name} attempted nothing: {why}" for name, why in refusals.drop_duplicates("solver").to_numpy()]
     return found
-
-
-def _place(model: object) -> str:
-    return "networks" if model == NETWORK else f"the {model} model"
-
-
-def _problems(model: object) -> str:
-    return "networks" if model == NETWORK else f"{model} channels"

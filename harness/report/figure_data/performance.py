@@ -14,33 +14,34 @@ from mccbench.scenarios.suites.cell import NETWORK
 
 PROFILE_POINTS = 120
 WORTH_A_PROFILE = 30  # channels
+LEAST_SHARED = 0.1  # of the most channels that any solver tried
 
 
 def profile_plots(results: Results) -> Iterator[Plot]:
     """A profile compares solvers on the same channels: the most solvers, and the most channels, if they differ."""
-    rows = results.pooled[["problem", "cell", "model", "solver", "solved", "seconds", "iterations", "timing"]]
+    rows = results.pooled[["instance", "cell", "model", "solver", "solved", "seconds", "iterations", "timing"]]
     for model, own in rows.groupby("model", observed=True):
-        tried = np.zeros((int(own["problem"].max()) + 1, len(results.plan.solvers)), bool)
-        tried[own["problem"], own["solver"].cat.codes] = True
+        tried = np.zeros((int(own["instance"].max()) + 1, len(results.plan.solvers)), bool)
+        tried[own["instance"], own["solver"].cat.codes] = True
         teams = pd.DataFrame(tried[tried.any(axis=1)]).value_counts().reset_index().to_numpy()
         members, sizes = teams[:, :-1].astype(bool), teams[:, -1].astype(int)
         shared = np.array([sizes[(members >= team).all(axis=1)].sum() for team in members])
         # As many solvers as still share enough channels to tell anything.
-        enough = shared >= min(max(WORTH_A_PROFILE, 0.1 * shared.max()), shared.max())
+        enough = shared >= min(max(WORTH_A_PROFILE, LEAST_SHARED * shared.max()), shared.max())
         chosen = {"": members[np.argmax(members.sum(axis=1) * enough)]}
         if (fullest := members[np.argmax(members.sum(axis=1))]).sum() > chosen[""].sum():
             chosen["_all_solvers"] = fullest
         for suffix, team in chosen.items():
-            common = own[tried[own["problem"]][:, team].all(axis=1) & team[own["solver"].cat.codes]]
+            common = own[tried[own["instance"]][:, team].all(axis=1) & team[own["solver"].cat.codes]]
             yield from _profiles(common, f"{model}{suffix}", str(model))
 
 
 def _profiles(rows: pd.DataFrame, name: str, model: str) -> Iterator[Plot]:
-    count = rows["problem"].nunique()
+    count = rows["instance"].nunique()
     setting = counted(count, "network") if model == NETWORK else f"{model}, {counted(count, 'channel')}"
     seconds = rows["seconds"].where(rows["solved"])
     if rows["solver"].nunique() > 1:
-        ratios = seconds / seconds.groupby(rows["problem"]).transform("min")
+        ratios = seconds / seconds.groupby(rows["instance"]).transform("min")
         amortised = ", partly amortised" if (rows["timing"] == "amortised").any() else ""
         caption = f"Dolan–Moré performance profiles ({setting}{amortised}). A curve ends at the share solved."
         yield Plot(

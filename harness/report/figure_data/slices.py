@@ -22,13 +22,12 @@ class Slice(NamedTuple):
 
 
 def x_axes(sweep: SweepView) -> Iterator[str]:
-    """The swept quantities that are worth a figure of rates."""
-    counts = {key: sweep.rates[key].nunique() for key in sweep.varied if key != "tol"}
-    of_networks = "users" in sweep.rates
+    """The swept quantities that are worth a figure of the optimum."""
+    counts = {key: sweep.optima[key].nunique() for key in sweep.varied if key != "tol"}
     for key, count in counts.items():
         # Two values already show as two curves in the other quantity's figure.
-        shown_elsewhere = (len(sweep.varied) == 2 or of_networks) and max(counts.values()) > 2
-        is_switch = of_networks and sweep.rates[key].dtype == bool and key != next(iter(counts))
+        shown_elsewhere = (len(sweep.varied) == 2 or sweep.is_network) and max(counts.values()) > 2
+        is_switch = sweep.is_network and sweep.optima[key].dtype == bool and key != next(iter(counts))
         if count > 2 or (count == 2 and not shown_elsewhere and not is_switch):
             yield key
 
@@ -53,8 +52,9 @@ def by_model(data: pd.DataFrame, sweep: SweepView, axes: list[str], most: int = 
     for model, own in data.groupby("model", observed=True):
         cut = slices(own, sweep, axes, most)
         for number, (held, rows) in enumerate(cut, 1):
-            name = slug(sweep.name) + f"_{model}" * (model != NETWORK) + f"_{number}" * (len(cut) > 1)
-            setting = ", ".join(filter(None, [str(model) * (model != NETWORK), sweep.setting(rows, held)]))
+            named = "" if model == NETWORK else str(model)
+            name = "_".join(filter(None, [slug(sweep.name), named, str(number) if len(cut) > 1 else ""]))
+            setting = ", ".join(filter(None, [named, sweep.setting(rows, held)]))
             yield Slice(name, str(model), setting, ordered(rows, axes[0]) if axes else rows)
 
 
@@ -63,7 +63,7 @@ def ordered(data: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def with_timing(part: Slice) -> str:
-    return part.setting + ", amortised" * bool(part.rows["amortised"].any())
+    return f"{part.setting}, amortised" if part.rows["amortised"].any() else part.setting
 
 
 def band(data: pd.DataFrame, name: str, column: str) -> dict[str, Any]:

@@ -5,21 +5,21 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mccbench.report import figures
+from mccbench.report.figure_data.optima import optimum_plots
 from mccbench.report.figure_data.plot import Plot
 from mccbench.report.figure_data.slices import band, by_model, ordered, slices, with_timing, x_axes
 from mccbench.report.summaries.sweeps import SweepView
-from mccbench.report.tables.rates import OUTAGE_FROM
-from mccbench.report.writing.parameters import describe
 from mccbench.report.writing.text import slug
+from mccbench.running.curves import cell_key
 from mccbench.running.results import Results
 
-NETWORK_SIZES = ("users", "tx_antennas", "tones")
+NETWORK_SIZES = ("users", "pairs", "tx_antennas", "tones", "cells")
 
 
 def sweep_plots(results: Results, sweeps: list[SweepView]) -> Iterator[Plot]:
     """Where several sweeps could give a kind of figure, those that would show next to nothing are left out."""
     for sweep in sweeps:
-        yield from _rates(sweep)
+        yield from optimum_plots(results, sweep)
         yield from _gains(sweep)
     sweeps = [sweep for sweep in sweeps if len(sweep.solvers)]
     by_snr = [sweep for sweep in sweeps if "snr_db" in sweep.varied]
@@ -34,26 +34,6 @@ def sweep_plots(results: Results, sweeps: list[SweepView]) -> Iterator[Plot]:
     for sweep in sweeps:
         if "tol" in sweep.varied:
             yield from _tolerances(results, sweep)
-
-
-def measure_of(sweep: SweepView) -> str:
-    return "Mean weighted rate" if sweep.is_weighted else "Mean sum rate"
-
-
-def _rates(sweep: SweepView) -> Iterator[Plot]:
-    for key in x_axes(sweep):
-        cut = slices(sweep.rates, sweep, [key])
-        lone = len(cut) == 1
-        rates = ordered(pd.concat(rows.assign(series="" if lone else describe(held)) for held, rows in cut), key)
-        common = rates[[key, "model", "series"]].assign(setting=sweep.setting(rates, cut[0][0] if lone else {}))
-        name, about = f"{slug(sweep.name)}_{key}", f"in sweep {sweep.name}, with 95% confidence bands."
-        data = common.assign(measure=measure_of(sweep), **band(rates, "rate", "mean_rate"))
-        if sweep.shares.empty:  # or the precoders' figure has this curve on top
-            yield Plot(f"sum_rate_{name}", f"{measure_of(sweep)} {about}", figures.sum_rate, data)
-        if rates["draws"].min() >= 10 * OUTAGE_FROM:
-            bounds = {"rate": rates["outage_rate"], "low": rates["outage_rate_low"], "high": rates["outage_rate_high"]}
-            data = common.assign(measure="5% outage rate", **bounds)
-            yield Plot(f"outage_{name}", f"The rate that 95% of channels reach {about}", figures.sum_rate, data)
 
 
 def _gains(sweep: SweepView) -> Iterator[Plot]:
@@ -80,7 +60,8 @@ def _solved(sweep: SweepView) -> Iterator[Plot]:
 
 def _maps(sweep: SweepView) -> Iterator[Plot]:
     for name, _, setting, rows in by_model(sweep.solvers, sweep, ["snr_db", "gain_cp_db"], most=1):
-        rows = rows.assign(failed_share=1 - rows["solved_share"], largest=1 - rows["solved_share"].min())
+        rows = rows.assign(failed_share=rows["failed"] / rows["attempts"])
+        rows = rows.assign(largest=rows["failed_share"].max())
         for solver, mine in rows.groupby("solver", observed=True):
             if mine["failed"].any() or solver in ("alg1", "alg2"):
                 data = mine[["snr_db", "gain_cp_db", "solver", "attempts", "failed_share", "largest"]]
@@ -98,17 +79,20 @@ def _times(sweep: SweepView, key: str) -> Iterator[Plot]:
         data = rows[[key, "solver"]].assign(**times, setting=with_timing(part))
         caption = f"Median time of all attempts in sweep {sweep.name}, shaded up to the 95th percentile."
         if data["median"].notna().any():
-            yield Plot(f"time_{part.name}" + f"_{key}" * (key != "antennas"), caption, figures.solve_time, data)
+            name = f"time_{part.name}" if key == "antennas" else f"time_{part.name}_{key}"
+            yield Plot(name, caption, figures.solve_time, data)
 
 
 def _tolerances(results: Results, sweep: SweepView) -> Iterator[Plot]:
     references = [solver.label for solver in results.plan.solvers if solver.is_reference]
     attempts = results.attempts[results.attempts["cell"].isin(sweep.solvers["cell"])]
     # Cells that differ only in `tol` share their channels, so the tightest of them is the yardstick for all.
-    shared = pd.factorize(pd.Series([(cell.channels_digest, cell.get("mu")) for cell in results.plan.cells]))[0]
-    same_problem = attempts.assign(shared=shared[attempts["cell"]]).groupby(["shared", "model", "draw"], observed=True)
-    best, rate = same_problem["sum_rate"].transform("max"), attempts["sum_rate"]
-    misses = (1 - rate / best).mask(rate == best, 0.0).fillna(1.0)
+    shared = pd.factorize(pd.Series(map(cell_key, results.plan.cells)))[0]
+    same_instance = attempts.assign(shared=shared[attempts["cell"]]).groupby(["shared", "model", "draw"], observed=True)
+    best = same_instance["value"].transform("max" if sweep.problem.more_is_better else "min")
+    value = attempts["value"]
+    is_exact = (value == best) | (attempts["solved"] & ~attempts["attainable"])
+    misses = (1 - value / best).abs().mask(is_exact, 0.0).fillna(1.0)
     errors = misses.groupby([attempts[key] for key in ("cell", "model", "solver")], observed=True)
     for part in by_model(sweep.solvers, sweep, ["tol"], most=1):
         rows = part.rows[~part.rows["solver"].isin(references) & part.rows["median_seconds"].notna()]
@@ -117,7 +101,7 @@ def _tolerances(results: Results, sweep: SweepView) -> Iterator[Plot]:
             data = rows[["tol", "solver"]].assign(error=rows["median_error"], seconds=rows["median_seconds"])
             caption = (
                 f"Achieved error against time in sweep {sweep.name}, with a point for each tolerance from "
-                f"{rows['tol'].max():g} to {rows['tol'].min():g}. Errors are against the best certified rate at any "
+                f"{rows['tol'].max():g} to {rows['tol'].min():g}. Errors are against the best certified value at any "
                 "tolerance, and a curve ends where it reaches 1e−12."
             )
             data = data.assign(setting=with_timing(part))

@@ -11,6 +11,7 @@ from mccbench.report.figures.channel import (
     tone_power,
     value_against_alpha,
 )
+from mccbench.report.figures.optima import mean_value, sum_rate
 from mccbench.report.figures.performance import (
     error_against_time,
     iteration_distribution,
@@ -18,7 +19,7 @@ from mccbench.report.figures.performance import (
     speed,
 )
 from mccbench.report.figures.precoders import precoder_rates, share_against_time, share_distribution
-from mccbench.report.figures.sweep import cognition_gain, failure_map, solve_time, solved_share, sum_rate
+from mccbench.report.figures.sweep import cognition_gain, failure_map, solve_time, solved_share
 
 __all__ = [
     "cognition",
@@ -28,6 +29,7 @@ __all__ = [
     "error_against_time",
     "failure_map",
     "iteration_distribution",
+    "mean_value",
     "performance_profile",
     "precoder_rates",
     "rate_region",

@@ -10,11 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from mccbench.report.figures.style import RATE_UNIT
 from mccbench.report.writing import numbers
-from mccbench.report.writing.parameters import COUNTS, TITLES, shown
+from mccbench.report.writing.parameters import COUNTS, shown, title_of
+from mccbench.scenarios.suites.cell import LIST_KEYS
 
 Position = Callable[[pd.DataFrame], Any]  # gives rows their places on the axis
 LOGARITHMIC_FROM = 50  # the ratio of a count's largest value to its smallest
+LETTERS_ACROSS = 48  # that fit under an axis
 
 
 def plain_number(value: float) -> str:
@@ -45,7 +48,7 @@ def time_axis(ax: Axes, which: str) -> None:
 def swept_axis(data: pd.DataFrame, ax: Axes) -> Position:
     """Label the x axis after the data's first column."""
     key = str(data.columns[0])
-    ax.set_xlabel(TITLES.get(key, key))
+    ax.set_xlabel(title_of(key))
     values = list(dict.fromkeys(data[key]))
     if data[key].dtype.kind in "if":
         return _numbered(ax, key, sorted(values))
@@ -55,7 +58,7 @@ def swept_axis(data: pd.DataFrame, ax: Axes) -> Position:
         return lambda rows: np.array([int(value.split("x")[0]) for value in rows[key]])
     labels = [shown(key, value) for value in values]
     ax.set_xlim(-0.4, len(values) - 0.6)
-    crowded = len(labels) * max(map(len, labels)) > 48
+    crowded = len(labels) * max(map(len, labels)) > LETTERS_ACROSS
     ax.set_xticks(range(len(values)), labels, rotation=35 if crowded else 0, ha="right" if crowded else "center")
     return lambda rows: np.array([values.index(value) for value in rows[key]])
 
@@ -85,3 +88,31 @@ def text_of(column: "pd.Series[Any]") -> "pd.Series[str]":
 
 def setting_of(data: pd.DataFrame) -> str:
     return text_of(data["setting"]).iloc[0] if "setting" in data else ""
+
+
+def line_with_band(
+    ax: Axes, position: Position, rows: pd.DataFrame, name: str, look: dict[str, Any], aside: float = 0
+) -> None:
+    """The column `name` between the columns low and high. Error bars stand `aside`, so as not to cover each other."""
+    places = position(rows)
+    if _is_unordered(rows):
+        places, look = places + aside, {"marker": "_", **look, "linestyle": "none"}
+        ax.vlines(places, rows["low"], rows["high"], color=look["color"])
+    else:
+        ax.fill_between(places, rows["low"], rows["high"], color=look["color"], alpha=0.18, linewidth=0)
+    ax.plot(places, rows[name], **look)
+
+
+def _is_unordered(rows: pd.DataFrame) -> bool:
+    """Whether the swept values are names, switches or lists, which no line may join."""
+    return rows.columns[0] != "antennas" and (rows.dtypes.iloc[0].kind not in "if" or rows.columns[0] in LIST_KEYS)
+
+
+def in_shown_unit(data: pd.DataFrame, columns: list[str]) -> tuple[pd.DataFrame, str]:
+    """The data, and the unit for the axis. Without a column `unit` they are rates; an empty one is a linear power."""
+    unit = text_of(data["unit"]).iloc[0] if "unit" in data else "bit"
+    if unit:
+        return data, RATE_UNIT if unit == "bit" else f"({unit})"
+    return data.assign(
+        **{name: 10 * np.log10(data[name].where(data[name] > 0)) for name in columns if name in data}
+    ), "(dB)"

@@ -1,26 +1,37 @@
 """Figures that set heuristics beside the optimum."""
 
+from itertools import cycle
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mccbench.report.figures.axes import setting_of, swept_axis, time_axis
+from mccbench.report.figures.axes import in_shown_unit, line_with_band, setting_of, swept_axis, time_axis
 from mccbench.report.figures.style import RATE_UNIT, figure, legend, solver_lines, staggered_markers
-from mccbench.report.figures.sweep import line_with_band
+
+OPTIMUM_DASHES = ("-", (0, (7, 2)), (0, (1, 1.5)))
+BARS_SPREAD = 0.6  # of the distance between two settings
 
 
 @figure
 def precoder_rates(data: pd.DataFrame, ax: Axes) -> None:
     """Each precoder's rate under the optimum, with 95% bands.
 
-    Columns: the swept quantity, solver, optimum (true for the top curve), rate, low, high, measure, setting.
+    Columns: the swept quantity, solver, optimum (true for the black curves, which are optima or bounds), rate, low,
+    high, measure, setting; and unit, as for `mean_value`, if the values are not rates.
     """
-    position, best = swept_axis(data, ax), data[data["optimum"]]
-    look = {"color": "black", "linewidth": 1.5, "label": best["solver"].iloc[0], "zorder": 1.9}
-    curves = [(best, look), *solver_lines(data[~data["optimum"]])]
+    data, unit = in_shown_unit(data, ["rate", "low", "high"])
+    position, best = swept_axis(data, ax), data[data["optimum"]].groupby("solver", sort=False)
+    curves: list[tuple[pd.DataFrame, dict[str, Any]]] = [
+        (rows, {"color": "black", "linewidth": 1.5, "linestyle": dash, "label": name, "zorder": 1.9})
+        for (name, rows), dash in zip(best, cycle(OPTIMUM_DASHES))
+    ]
+    curves += solver_lines(data[~data["optimum"]])
     for number, (rows, look) in enumerate(curves):
-        line_with_band(ax, position, rows, "rate", look, 0.6 * ((number + 0.5) / len(curves) - 0.5))
-    ax.set_ylabel(f"{data['measure'].iloc[0]} {RATE_UNIT}")
-    ax.set_ylim(bottom=0)
+        line_with_band(ax, position, rows, "rate", look, BARS_SPREAD * ((number + 0.5) / len(curves) - 0.5))
+    ax.set_ylabel(f"{data['measure'].iloc[0]} {unit}")
+    if unit == RATE_UNIT:
+        ax.set_ylim(bottom=0)
     legend(ax, setting_of(data))
 
 
@@ -31,7 +42,7 @@ def share_distribution(data: pd.DataFrame, ax: Axes) -> None:
         across, up = [rows["share"].iloc[0], *rows["share"]], [0, *rows["below"]]
         marks = staggered_markers(number)
         ax.plot([100 * x for x in across], [100 * y for y in up], drawstyle="steps-post", markevery=marks, **look)
-    ax.set(xlabel="Share of the optimum (%)", ylabel="Channels at or below it (%)", ylim=(-3, 104))
+    ax.set(xlabel=f"Share of the {_of(data)} (%)", ylabel="Channels at or below it (%)", ylim=(-3, 104))
     ax.set_xlim(min(ax.get_xlim()[0], 90), 101)
     legend(ax, setting_of(data))
 
@@ -49,6 +60,11 @@ def share_against_time(data: pd.DataFrame, ax: Axes) -> None:
             ax.plot(rows["seconds"], 100 * rows["share"], **look)
     ax.margins(x=0.1)
     time_axis(ax, "x")
-    ax.set(xlabel="Median time per channel", ylabel="Mean share of the optimum (%)")
+    ax.set(xlabel="Median time per channel", ylabel=f"Mean share of the {_of(data)} (%)")
     ax.set_ylim(min(ax.get_ylim()[0] - 2, 90), 104)
     legend(ax, setting_of(data))
+
+
+def _of(data: pd.DataFrame) -> str:
+    """A column `of` may say that the shares are of a bound."""
+    return str(data["of"].iloc[0]) if "of" in data else "optimum"

@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from mccbench.scenarios.files import atomic_write
+from mccbench.solvers.core.registry import PROBLEMS
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 RATE_UNIT = "(bit/channel use)"
@@ -64,14 +65,22 @@ _LOOKS = {
 }
 _SPARE_COLOURS = ("#E69F00", "#332288", "#882255", "#44AA99", "#999933")
 _SPARE_MARKERS = "Pp<>*hXd"
-_MODEL_LOOKS = {
+_MODEL_LOOKS: dict[str, tuple[Any, str, tuple[str, ...]]] = {
     "cooperative": ("--", "sDp", ("#0072B2", "#009E73", "#332288")),
     "cognitive": ("-", "o^v", ("#D55E00", "#CC79A7", "#E69F00")),
     "network": ("-", "os^", ("#0072B2", "#D55E00", "#009E73")),
 }
+_PROBLEM_LOOKS: tuple[tuple[Any, str, tuple[str, ...]], ...] = (
+    ((0, (4, 1.5)), "Dv<", ("#D55E00", "#CC79A7", "#332288")),
+    ((0, (4, 1.5, 1, 1.5)), "^>p", ("#009E73", "#E69F00", "#000000")),
+    ("-", "os^", ("#0072B2", "#D55E00", "#009E73")),
+    ((0, (1, 1)), "x+1", ("#882255", "#000000", "#999933")),
+)
 SCHEME_LOOKS: dict[str, dict[str, Any]] = {
     "cooperative": {"linestyle": "--", "marker": "s", "color": "#0072B2"},
     "overlay": {"linestyle": "-", "marker": "o", "color": "#D55E00"},
+    "linear overlay": {"linestyle": (0, (3, 1)), "marker": "D", "color": "#CC79A7"},
+    "no cognition": {"linestyle": (0, (5, 1.5, 1, 1.5, 1, 1.5)), "marker": "x", "color": "#777777"},
     "underlay": {"linestyle": (0, (4, 1.5, 1, 1.5)), "marker": "^", "color": "#009E73"},
     "interweave": {"linestyle": (0, (1, 1)), "marker": "v", "color": "#000000"},
 }
@@ -94,7 +103,11 @@ def solver_lines(data: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, A
 
 def model_look(model: object, series: int = 0) -> dict[str, Any]:
     """The dash tells the model; marker and colour tell its curves apart."""
-    dash, markers, colours = _MODEL_LOOKS[str(model)]
+    if model in _MODEL_LOOKS:
+        dash, markers, colours = _MODEL_LOOKS[str(model)]
+    else:  # by its place in the registry, so that a problem looks the same in every figure
+        place = list(PROBLEMS).index(str(model)) if model in PROBLEMS else 0
+        dash, markers, colours = _PROBLEM_LOOKS[(place - 1) % len(_PROBLEM_LOOKS)]
     return {"linestyle": dash, "marker": markers[series % 3], "color": colours[series % 3]}
 
 

@@ -1,41 +1,11 @@
 """Figures against a swept quantity, whose name is the data's first column."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mccbench.report.figures.axes import Position, setting_of, swept_axis, text_of, time_axis
-from mccbench.report.figures.style import RATE_UNIT, SCHEME_LOOKS, figure, legend, model_look, solver_lines
+from mccbench.report.figures.axes import line_with_band, setting_of, swept_axis, time_axis
+from mccbench.report.figures.style import RATE_UNIT, SCHEME_LOOKS, figure, legend, solver_lines
 from mccbench.report.writing.parameters import TITLES
-from mccbench.scenarios.suites.cell import LIST_KEYS, NETWORK
-
-UNORDERED = ("fading", "same_links", "per_antenna", "chain", *LIST_KEYS)  # no line joins their values
-
-
-def line_with_band(
-    ax: Axes, position: Position, rows: pd.DataFrame, name: str, look: dict[str, Any], aside: float = 0
-) -> None:
-    """The column `name` between the columns low and high. Error bars stand `aside`, so as not to cover each other."""
-    places = position(rows)
-    if rows.columns[0] in UNORDERED:
-        places, look = places + aside, {"marker": "_", **look, "linestyle": "none"}
-        ax.vlines(places, rows["low"], rows["high"], color=look["color"])
-    else:
-        ax.fill_between(places, rows["low"], rows["high"], color=look["color"], alpha=0.18, linewidth=0)
-    ax.plot(places, rows[name], **look)
-
-
-@figure
-def sum_rate(data: pd.DataFrame, ax: Axes) -> None:
-    """Rates with 95% bands. Columns: the swept quantity, model, series, measure, rate, low, high, setting."""
-    position = swept_axis(data, ax)
-    series = list(dict.fromkeys(text_of(data["series"])))
-    for (model, name), rows in data.groupby(["model", text_of(data["series"])], observed=True, sort=False):
-        label = ", ".join(filter(None, [str(model) * (model != NETWORK), str(name)]))
-        line_with_band(ax, position, rows, "rate", model_look(model, series.index(str(name))) | {"label": label})
-    ax.set_ylabel(f"{data['measure'].iloc[0]} {RATE_UNIT}")
-    legend(ax, setting_of(data))
 
 
 @figure

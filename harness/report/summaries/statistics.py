@@ -7,14 +7,16 @@ import pandas as pd
 from scipy import special
 
 from mccbench.running.results import Results
-from mccbench.running.truth import SOLVED_WITHIN, reference_labels
+from mccbench.running.truth import reference_labels
 from mccbench.scenarios.arrays import Real
 from mccbench.solvers.core.interface import Status
 
 Z = float(special.ndtri(0.975))
 SHIFT_SECONDS = 10e-6
 OUTAGE = 0.05
+TAIL = 0.95  # the quantile of times and iterations that is shown beside the median
 FAILURES = (Status.INACCURATE, Status.NOT_CONVERGED, Status.TIMEOUT, Status.ERROR)
+_MEASURES = ("solved", "bounded", "value", "iterations", "seconds", "setup_seconds", "inner_iterations")
 
 
 def wilson_interval(solved: Any, total: Any) -> tuple[Any, Any]:
@@ -44,10 +46,15 @@ def outage_interval(rates: Real) -> tuple[float, float, float]:
 
 
 def summarise_solvers(results: Results, rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """A row per group of attempts. Times and iterations are over all attempts, the failed ones too."""
-    charged = np.where(rows["solved"], rows["seconds"], results.plan.timeout)
-    work = rows[[*by, "solved", "sum_rate", "iterations", "seconds", "setup_seconds", "inner_iterations"]].assign(
-        miss=rows["rel_error"].fillna(1.0),  # no answer certifies no rate at all
+    """A row per group of attempts. Times and iterations are over all attempts, the failed ones too.
+
+    An attempt is solved, only bounded, or failed. Among the solved are those that proved their draw infeasible.
+    """
+    charged = np.where(rows["solved"] | rows["bounded"], rows["seconds"], results.plan.timeout)
+    work = rows[[*by, *_MEASURES]].assign(
+        miss=rows["rel_error"].fillna(1.0).mask(rows["bounded"]),  # no answer certifies nothing at all
+        open_gap=rows["rel_error"].where(rows["bounded"]),
+        infeasible=rows["solved"] & ~rows["attainable"],
         log_time=np.log(charged + SHIFT_SECONDS),
         speedup=_speedups(results, rows),
         amortised=rows["timing"] == "amortised",
@@ -59,18 +66,21 @@ def summarise_solvers(results: Results, rows: pd.DataFrame, by: list[str]) -> pd
     summary = {
         "attempts": attempts,
         "solved": solved,
-        "failed": attempts - solved,
+        "failed": attempts - solved - groups["bounded"].sum(),
+        "bounded": groups["bounded"].sum(),
+        "infeasible": groups["infeasible"].sum(),
         "solved_share": solved / attempts,
         "solved_share_low": low,
         "solved_share_high": high,
         **{str(status): groups[str(status)].sum() for status in FAILURES},
-        "mean_sum_rate": groups["sum_rate"].mean(),
-        "mean_sum_rate_half_width": mean_half_width(groups["sum_rate"].std(), groups["sum_rate"].count()),
+        "mean_value": groups["value"].mean(),
+        "mean_value_half_width": mean_half_width(groups["value"].std(), groups["value"].count()),
         "worst_error": groups["miss"].max(),
+        "widest_gap": groups["open_gap"].max(),
         "median_iterations": groups["iterations"].median(),
-        "p95_iterations": groups["iterations"].quantile(0.95),
+        "p95_iterations": groups["iterations"].quantile(TAIL),
         "median_seconds": groups["seconds"].median(),
-        "p95_seconds": groups["seconds"].quantile(0.95),
+        "p95_seconds": groups["seconds"].quantile(TAIL),
         "shifted_geomean_seconds": np.exp(groups["log_time"].mean()) - SHIFT_SECONDS,
         "speedup": groups["speedup"].median(),
         "amortised": groups["amortised"].any(),
@@ -81,36 +91,10 @@ def summarise_solvers(results: Results, rows: pd.DataFrame, by: list[str]) -> pd
 
 
 def _speedups(results: Results, rows: pd.DataFrame) -> Real:
-    """The reference's time over the row's on the same problem: 0 if unsolved, NaN where no reference ran."""
-    problem, seconds = rows["problem"].to_numpy(), rows["seconds"].to_numpy()
-    reference = np.full(problem.max(initial=0) + 1, np.nan)
+    """The reference's time over the row's on the same instance: 0 if unsolved, NaN where no reference ran."""
+    instance, seconds = rows["instance"].to_numpy(), rows["seconds"].to_numpy()
+    reference = np.full(instance.max(initial=0) + 1, np.nan)
     for label in reversed(reference_labels(results.plan)):
         own = ((rows["solver"] == label) & rows["solved"]).to_numpy()
-        reference[problem[own]] = seconds[own]
-    return np.asarray(reference[problem] / np.where(rows["solved"], seconds, np.inf))
-
-
-def summarise_rates(results: Results) -> pd.DataFrame:
-    """The best certified rate of each scenario, summarised per cell and model.
-
-    Where only heuristics ran, it is the optimum that they were scored against.
-    """
-    problems = results.problems
-    exact = problems["problem"].isin(results.attempts["problem"]) if len(results.heuristics) else np.True_
-    problems = problems.assign(
-        best_rate=np.where(exact, problems["best_rate"], problems["truth"]),
-        uncertain=np.where(exact, ~(problems["truth_gap"] <= SOLVED_WITHIN), problems["truth"].isna()),
-    )
-    groups = problems.groupby(["cell", "model"], observed=True)
-    rates = groups["best_rate"]
-    summary = pd.DataFrame(
-        {
-            "draws": groups.size(),
-            "uncertain": groups["uncertain"].sum(),
-            "mean_rate": rates.mean(),
-            "mean_rate_half_width": mean_half_width(rates.std(), rates.count()),
-        }
-    )
-    outages = np.array([outage_interval(group.to_numpy()) for _, group in rates]).reshape(-1, 3)
-    summary[["outage_rate", "outage_rate_low", "outage_rate_high"]] = outages
-    return summary.reset_index()
+        reference[instance[own]] = seconds[own]
+    return np.asarray(reference[instance] / np.where(rows["solved"], seconds, np.inf))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mccbench.report.summaries.sweeps import SweepView
-from mccbench.report.tables import cognition, precoders, rates, solvers
+from mccbench.report.tables import cognition, optima, precoders, solvers
 from mccbench.report.tables.table import Column, Table
 from mccbench.running.curves import read_curves
 from mccbench.running.results import Results
@@ -21,8 +21,8 @@ def all_tables(results: Results, sweeps: list[SweepView], scored: pd.DataFrame) 
     for sweep in sweeps:
         if len(sweep.solvers):
             yield solvers.sweep_table(results, sweep)
-        if rates.is_telling(sweep):
-            yield rates.rates_table(sweep)
+        if optima.is_telling(sweep):
+            yield optima.optima_table(sweep)
         if len(sweep.shares):
             yield precoders.sweep_table(results, sweep)
         if len(sweep.gains):

@@ -1,6 +1,6 @@
 """How often, how well and how fast the exact solvers reach the optimum."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from mccbench.report.tables.table import (
     Table,
     code_column,
     grouped,
+    mean_column,
     model_columns,
+    named_as_rates,
     parameter_columns,
     time_column,
 )
 from mccbench.report.writing import numbers
-from mccbench.report.writing.text import slug
 from mccbench.running.results import Results
 from mccbench.scenarios.suites.cell import Cell, show
 
@@ -32,15 +33,17 @@ def summary_table(results: Results) -> Table:
         caption += " The solvers did not all try the same channels."
     if len(results.pooled) < len(results.attempts):
         caption += " Settings with a tolerance looser than 1e−6 are only in their own sweep's table."
+    data = named_as_rates(data, "mean_sum_rate")
     return grouped("summary", "Solvers over all sweeps", caption, data, columns, ["model"])
 
 
 def sweep_table(results: Results, sweep: SweepView) -> Table:
     data, groups = sweep.solvers, ["cell", "model"]
-    rates = Column.of_means("Mean rate (bit)", data, "mean_sum_rate")
-    columns = [*parameter_columns(sweep.varied, data), *model_columns(data), *_columns(data, groups, rates)]
-    caption = _caption(results, data) + " A mean rate is over the attempts that gave an answer."
-    return grouped(f"sweep_{slug(sweep.name)}", f"Solvers in sweep {sweep.title}", caption, data, columns, groups)
+    means = mean_column(sweep.problem, data)
+    columns = [*parameter_columns(sweep.varied, data), *model_columns(data), *_columns(data, groups, means)]
+    caption = _caption(results, data) + " A mean is over the attempts that gave a value."
+    data = named_as_rates(data, "mean_sum_rate")
+    return grouped(f"sweep_{sweep.stem}", f"Solvers in sweep {sweep.title}", caption, data, columns, groups)
 
 
 def setup_table(results: Results) -> Table:
@@ -64,6 +67,8 @@ def setup_table(results: Results) -> Table:
 def _size(cell: Cell) -> str:
     if not cell.is_network:
         return show(cell.get("antennas"))
+    if cell.get("pairs"):
+        return numbers.counted(cell.get("pairs"), "pair")
     return f"{cell.get('tx_antennas')} for {numbers.counted(cell.get('users'), 'user')}"
 
 
@@ -75,10 +80,23 @@ def _caption(results: Results, data: pd.DataFrame) -> str:
         f"{charge}. Speed-up: median over the channels that the reference solved, with a failure as 0. "
         "Best entries are bold."
     )
-    return caption + (AMORTISED if data["amortised"].any() else "")
+    remarks = {
+        " Infeasible: solved by proving that the targets cannot be met.": data["infeasible"],
+        " Only bounded: the search ended with its gap open, which is neither solved nor failed.": data["bounded"],
+        AMORTISED: data["amortised"],
+    }
+    return caption + "".join(remark for remark, applies in remarks.items() if applies.any())
 
 
-def _columns(data: pd.DataFrame, groups: list[str], *rates: Column) -> list[Column]:
+def _other_endings(data: pd.DataFrame) -> Iterator[Column]:
+    if data["infeasible"].any():
+        yield Column.of("Infeasible", data["infeasible"], numbers.count)
+    if data["bounded"].any():
+        yield Column.of("Only bounded", data["bounded"], numbers.count)
+        yield Column.of("Widest gap", data["widest_gap"], numbers.error)
+
+
+def _columns(data: pd.DataFrame, groups: list[str], *means: Column) -> list[Column]:
     rows: list[Any] = list(data.itertuples())
     by_group = data.groupby(groups, observed=True)
 
@@ -94,15 +112,15 @@ def _columns(data: pd.DataFrame, groups: list[str], *rates: Column) -> list[Colu
         return Column(title, texts, list(data[name]), best(name, texts, end) if end else None)
 
     def share(row: Any) -> str:
-        low, high = map(numbers.percent, (row.solved_share_low, row.solved_share_high))
-        return f"{numbers.percent(row.solved_share)} ({low}–{high})"
+        return numbers.percent_with_range(row.solved_share, row.solved_share_low, row.solved_share_high)
 
     iterations = (f"{numbers.count(row.median_iterations)} / {numbers.count(row.p95_iterations)}" for row in rows)
     columns = [
         Column("Solver", list(data["solver"])),
         number("Failed", "failed", (f"{row.failed:,}/{row.attempts:,}" for row in rows)),
         number("Solved (%)", "solved_share", map(share, rows), "max"),
-        *rates,
+        *_other_endings(data),
+        *means,
         Column.of("Worst error", data["worst_error"], numbers.error),
         number("Iterations", "median_iterations", iterations),
         time_column(data),

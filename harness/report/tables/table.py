@@ -5,10 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from mccbench.report.writing import numbers, parameters
+from mccbench.report.writing.problems import with_unit
+from mccbench.running.models import problem_of
 from mccbench.running.plan import Plan
+from mccbench.scenarios.channel import SENDERS
+from mccbench.scenarios.suites.cell import NETWORK
+from mccbench.solvers.core.problem import Problem
 
 AMORTISED = " †Amortised over a batch."
 
@@ -48,7 +54,7 @@ def grouped(name: str, title: str, caption: str, data: pd.DataFrame, columns: li
 def parameter_columns(keys: list[str], data: pd.DataFrame) -> list[Column]:
     return [
         Column(
-            parameters.TITLES[key],
+            parameters.title_of(key),
             [parameters.shown(key, value) for value in data[key]],
             list(data[key].astype(float)) if data[key].dtype.kind in "if" else None,
         )
@@ -57,19 +63,36 @@ def parameter_columns(keys: list[str], data: pd.DataFrame) -> list[Column]:
 
 
 def model_columns(data: pd.DataFrame) -> list[Column]:
-    """None where all rows have one model."""
-    return [Column("Model", list(data["model"]))] if data["model"].nunique() > 1 else []
+    """None where all rows have one model, and the capacity is meant."""
+    if data["model"].nunique() == 1 and data["model"].iloc[0] in (NETWORK, *SENDERS):
+        return []
+    return [Column("Model", list(data["model"]))]
+
+
+def mean_column(problem: type[Problem], data: pd.DataFrame) -> Column:
+    quantity = "rate" if problem.is_sum_rate else problem.quantity
+    return Column.of_means(with_unit(f"Mean {quantity}", problem), data, "mean_value")
+
+
+def named_as_rates(data: pd.DataFrame, name: str) -> pd.DataFrame:
+    """For the CSV file, `mean_value` gets this name where it is a sum rate, and keeps its own for other problems."""
+    is_rate = np.array([problem_of(model).is_sum_rate for model in data["model"]], bool)
+    names = {"mean_value": name, "mean_value_half_width": f"{name}_half_width"}
+    if is_rate.all():
+        return data.rename(columns=names)
+    return data.assign(**{new: data[old].where(is_rate) for old, new in names.items()}) if is_rate.any() else data
 
 
 def code_column(plan: Plan, data: pd.DataFrame) -> Column:
-    languages = {solver.label: solver.language or "plug-in" for solver in plan.solvers}
-    return Column("Code", [languages[label] for label in data["solver"]])
+    solvers = {solver.label: solver for solver in plan.solvers}
+    rows = data[["solver", "model"]].to_numpy()
+    return Column("Code", [solvers[label].language_in(model) or "plug-in" for label, model in rows])
 
 
 def time_column(data: pd.DataFrame) -> Column:
     cells = [
         f"{numbers.duration(median)} / {numbers.duration(p95)}{'†' if amortised else ''}"
-        if median == median
+        if np.isfinite(median)
         else numbers.MISSING
         for median, p95, amortised in data[["median_seconds", "p95_seconds", "amortised"]].to_numpy()
     ]

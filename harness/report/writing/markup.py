@@ -123,7 +123,7 @@ def _squeeze(columns: list[Column], natural: list[float]) -> list[float]:
 
 def _width(cell: str) -> float:
     """A little more than the width in points in 8 pt Times or Computer Modern."""
-    widths = {" ,./()ilftrj": 3.0, "0123456789–": 4.3, "mwMW%@&<>=+−±#": 7.6}
+    widths = {" ,./()ilftrj": 3.0, "0123456789–": 4.3, "mwMW%@&<>=+−±≤≥∞#": 7.6}
     total = 0.0
     for char in cell:
         known = next((width for chars, width in widths.items() if char in chars), None)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-MISSING = "–"
+MISSING, INFINITE = "–", "∞"
 
 
 def significant(value: float, digits: int = 2) -> str:
@@ -51,6 +51,10 @@ def percent(share: float) -> str:
         if float(text) not in (0, 100) or abs(100 * share - float(text)) < 1e-10:
             return text
     return text
+
+
+def percent_with_range(share: float, low: float, high: float) -> str:
+    return f"{percent(share)} ({percent(low)}–{percent(high)})"
 
 
 def with_interval(value: float, half_width: float) -> str:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from mccbench.report.writing.numbers import MISSING
 from mccbench.scenarios.suites.cell import show
 
@@ -11,6 +9,7 @@ TITLES = {
     "fading": "Fading",
     "antennas": "Antennas",
     "users": "Users",
+    "pairs": "Pairs",
     "tx_antennas": "Transmit antennas",
     "rx_antennas": "Antennas per user",
     "snr_db": "SNR (dB)",
@@ -18,9 +17,15 @@ TITLES = {
     "gain_pp_db": "Primary gain (dB)",
     "gain_cp_db": "Cross gain (dB)",
     "gain_cc_db": "Cognitive gain (dB)",
+    "gain_pc_db": "Primary-to-cognitive gain (dB)",
     "per_antenna": "Antenna limits",
     "transmitters": "Transmitters",
+    "cells": "Cells",
+    "cross_gain_db": "Gain between cells (dB)",
+    "cluster": "Stations per user",
+    "senders": "Senders",
     "chain": "Chain",
+    "silent": "Silent users",
     "weights": "Weights",
     "weight_ratio": "Weight ratio",
     "user_loss_db": "Users' losses (dB)",
@@ -38,15 +43,30 @@ TITLES = {
     "arrival_deg": "Arrival (degrees)",
     "departure_deg": "Departure (degrees)",
     "correlation": "Correlation",
+    "sinr": "SINR target",
+    "rates": "Rate target (bit)",
     "mu": "Weight μ",
     "tol": "Tolerance",
 }
-COUNTS = ("users", "tx_antennas", "rx_antennas", "protected", "protected_antennas", "tones", "taps")
+COUNTS = (
+    *("users", "pairs", "tx_antennas", "rx_antennas", "cells", "cluster", "silent"),
+    *("protected", "protected_antennas", "tones", "taps"),
+)
+_NULLS = {"interference_db": "no interference", "cross_gain_db": "isolated cells"}
 _SWITCHES = {
     "per_antenna": ("no antenna limits", "antenna limits"),
     "chain": ("no chain", "chain"),
     "same_links": ("independent links", "same links"),
 }
+
+
+def title_of(key: str) -> str:
+    """A key with no title of its own, such as a new problem's, is spelt out."""
+    if key in TITLES:
+        return TITLES[key]
+    if key.endswith("_db"):
+        return f"{title_of(key.removesuffix('_db'))} (dB)"
+    return key.replace("_", " ").capitalize()
 
 
 def shown(key: str, value: object) -> str:
@@ -60,15 +80,18 @@ def shown(key: str, value: object) -> str:
 
 def describe(setting: dict[str, object]) -> str:
     """Such as "4 users, SNR 10 dB"."""
-    return ", ".join(_phrase(key, setting[key]) for key in TITLES if shown(key, setting.get(key)) != MISSING)
+    keys = dict.fromkeys([*TITLES, *setting])
+    return ", ".join(_phrase(key, setting[key]) for key in keys if shown(key, setting.get(key)) != MISSING)
 
 
 def _phrase(key: str, value: object) -> str:
-    if isinstance(value, bool | np.bool_):
-        return _SWITCHES[key][int(value)]
-    title, _, unit = TITLES[key].removesuffix(")").partition(" (")
-    title = title if title[:2] in ("SN", "K-") else title[0].lower() + title[1:]
+    if value == -math.inf and key in _NULLS:
+        return _NULLS[key]
+    if key in _SWITCHES:
+        return _SWITCHES[key][bool(value)]
+    title, _, unit = title_of(key).removesuffix(")").partition(" (")
+    title = title if title.startswith(("SNR", "SINR", "K-")) else title[0].lower() + title[1:]
     if key in COUNTS:
         counted, per, whole = title.partition(" per ")
         return f"{shown(key, value)} {counted.removesuffix('s') if value == 1 else counted}{per}{whole}"
-    return "no interference" if value == -math.inf else f"{title} {shown(key, value)} {unit}".strip()
+    return f"{title} {shown(key, value)} {unit}".strip()

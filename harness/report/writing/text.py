@@ -19,6 +19,8 @@ _LATEX = {
     "-": "-{}",
     "µ": r"\ensuremath{\mu}",
     "×": r"\ensuremath{\times}",
+    "≤": r"\ensuremath{\le}",
+    "≥": r"\ensuremath{\ge}",
     "±": r"\ensuremath{\pm}",
     "−": r"\ensuremath{-}",
     "∞": r"\ensuremath{\infty}",

@@ -1,0 +1,72 @@
+"""Figures of the optimum against a swept quantity, whose name is the data's first column."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mccbench.report.figures.axes import Position, in_shown_unit, line_with_band, setting_of, swept_axis, text_of
+from mccbench.report.figures.style import figure, legend, model_look
+from mccbench.scenarios.suites.cell import NETWORK
+
+SHARE_PANEL = (0, -0.47, 1, 0.4)  # left, bottom, width and height, in those of the axes above it
+SHARE_PANEL_INCHES = 0.6
+
+
+@figure
+def sum_rate(data: pd.DataFrame, ax: Axes) -> None:
+    """Rates with 95% bands. Columns: the swept quantity, model, series, measure, rate, low, high, setting.
+
+    A column `label` names a curve in place of its model. Where the optimum is not known, `bound` is drawn thin.
+    """
+    _means(data.assign(value=data["rate"]), ax)
+
+
+@figure
+def mean_value(data: pd.DataFrame, ax: Axes) -> None:
+    """Any problem's optimum. Columns as for `sum_rate`, with value in place of rate, and its unit: none for a power.
+
+    With feasible_share, feasible_share_low and feasible_share_high, a panel below shows those.
+    """
+    _means(data, ax)
+
+
+def _means(data: pd.DataFrame, ax: Axes) -> None:
+    data, unit = in_shown_unit(data, ["value", "low", "high", "bound"])
+    position, curves = swept_axis(data, ax), _curves(data)
+    for rows, look in curves:
+        line_with_band(ax, position, rows, "value", look)
+    for rows, look in curves:
+        if "bound" in rows and rows["bound"].notna().any():
+            label = look["label"].replace("best found", rows["bound_label"].iloc[0])
+            ax.plot(position(rows), rows["bound"], **look | {"label": label, "marker": "_", "linewidth": 0.6})
+    ax.set_ylabel(f"{data['measure'].iloc[0]} {unit}")
+    title = setting_of(data)
+    if "feasible_share" in data:
+        _feasible_shares(ax, position, curves)
+        title = ", ".join(filter(None, [title, "mean of the feasible draws"]))
+    legend(ax, title)
+
+
+def _curves(data: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
+    """The rows of each model and series, with the keywords that draw them."""
+    series, curves = text_of(data["series"]), []
+    for (model, name), rows in data.groupby(["model", series], observed=True, sort=False):
+        usual = "" if model == NETWORK else str(model)
+        label = ", ".join(filter(None, [text_of(rows["label"]).iloc[0] if "label" in rows else usual, str(name)]))
+        curves.append((rows, model_look(model, list(series.unique()).index(str(name))) | {"label": label}))
+    return curves
+
+
+def _feasible_shares(ax: Axes, position: Position, curves: list[tuple[pd.DataFrame, dict[str, Any]]]) -> None:
+    panel = ax.inset_axes(SHARE_PANEL, sharex=ax)
+    for rows, look in curves:
+        percent = {name: 100 * rows[f"feasible_share_{name}"] for name in ("low", "high")}
+        line_with_band(panel, position, rows.assign(**percent, share=100 * rows["feasible_share"]), "share", look)
+    panel.set(xlabel=ax.get_xlabel(), ylabel="Feasible (%)", ylim=(-8, 108), yticks=np.linspace(0, 100, 3))
+    ax.set_xlabel("")
+    ax.tick_params(labelbottom=False)
+    page = ax.get_figure(root=True)
+    if page is not None and len(page.axes) == 1:
+        page.set_figheight(page.get_figheight() + SHARE_PANEL_INCHES)
