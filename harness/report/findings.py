@@ -20,7 +20,8 @@ from mccbench.solvers.core.interface import Status
 def sound(rows: pd.DataFrame) -> "pd.Series[bool]":
     """The rows that have not failed. A heuristic need only answer within the limits, and only if anything can."""
     answered = rows["feasible"].to_numpy(bool) & rows["value"].notna()
-    return rows["solved"] | rows["bounded"] | (rows["heuristic"] & (answered | ~rows["attainable"]))
+    excused = ~rows["attainable"] & ~rows["status"].isin([Status.ERROR, Status.TIMEOUT])
+    return rows["solved"] | rows["bounded"] | (rows["heuristic"] & (answered | excused))
 
 
 def findings(tables: list[Table]) -> list[str]:

@@ -11,7 +11,7 @@ from mccbench.report.figures.channel import (
     tone_power,
     value_against_alpha,
 )
-from mccbench.report.figures.optima import mean_value, sum_rate
+from mccbench.report.figures.optima import mean_value, sum_rate, user_rates
 from mccbench.report.figures.performance import (
     error_against_time,
     iteration_distribution,
@@ -40,5 +40,6 @@ __all__ = [
     "speed",
     "sum_rate",
     "tone_power",
+    "user_rates",
     "value_against_alpha",
 ]

@@ -1,4 +1,4 @@
-"""Figures of the optimum against a swept quantity, whose name is the data's first column."""
+"""Figures of the optimum itself. A swept quantity's name is the data's first column."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mccbench.report.figures.axes import Position, in_shown_unit, line_with_band, setting_of, swept_axis, text_of
-from mccbench.report.figures.style import figure, legend, model_look
+from mccbench.report.figures.style import RATE_UNIT, figure, legend, model_look, staggered_markers
 from mccbench.scenarios.suites.cell import NETWORK
 
 SHARE_PANEL = (0, -0.47, 1, 0.4)  # left, bottom, width and height, in those of the axes above it
@@ -30,6 +30,16 @@ def mean_value(data: pd.DataFrame, ax: Axes) -> None:
     With feasible_share, feasible_share_low and feasible_share_high, a panel below shows those.
     """
     _means(data, ax)
+
+
+@figure
+def user_rates(data: pd.DataFrame, ax: Axes) -> None:
+    """The distribution of single users' rates. Columns: model, label, rate, below (from 0 to 1), setting."""
+    for number, (model, rows) in enumerate(data.groupby("model", sort=False)):
+        look = model_look(model) | {"label": rows["label"].iloc[0], "markevery": staggered_markers(number)}
+        ax.plot(rows["rate"], 100 * rows["below"], **look)
+    ax.set(xlabel=f"A user's rate {RATE_UNIT}", ylabel="Users at or below it (%)", ylim=(-3, 104))
+    legend(ax, setting_of(data))
 
 
 def _means(data: pd.DataFrame, ax: Axes) -> None:

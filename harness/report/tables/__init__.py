@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mccbench.report.summaries.fairness import fairness_views
 from mccbench.report.summaries.sweeps import SweepView
-from mccbench.report.tables import cognition, optima, precoders, solvers
+from mccbench.report.tables import cognition, fairness, optima, precoders, solvers
 from mccbench.report.tables.table import Column, Table
 from mccbench.running.curves import read_curves
 from mccbench.running.results import Results
@@ -27,6 +28,7 @@ def all_tables(results: Results, sweeps: list[SweepView], scored: pd.DataFrame) 
             yield precoders.sweep_table(results, sweep)
         if len(sweep.gains):
             yield cognition.gains_table(sweep)
+    yield from map(fairness.fairness_table, fairness_views(results))
     if (pairs := read_curves(results).get("cognition")) is not None:
         yield cognition.pairs_table(pairs, f" on scenario {pairs['scenario'].iloc[0]}")
     if results.attempts["setup_seconds"].notna().any():

@@ -9,6 +9,7 @@ from mccbench.running.curves.backoff import backoff_curves
 from mccbench.running.curves.channel import iterate_curves, region_curves, tone_curves
 from mccbench.running.curves.curve import cell_key
 from mccbench.running.curves.gains import cognition_curves
+from mccbench.running.curves.user_rates import user_rate_curves
 from mccbench.running.manifest import CURVES_FILE, read_document, write_document
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
@@ -23,6 +24,7 @@ def write_curves(results: Results, plan: Plan) -> None:
         *iterate_curves(results, plan),
         *tone_curves(plan),
         *cognition_curves(plan),
+        *user_rate_curves(results, plan),
         *backoff_curves(results, plan),
     ]
     stored = {name: {"scenario": scenario, "columns": _columns(table)} for name, scenario, table in curves}
@@ -37,7 +39,7 @@ def read_curves(results: Results) -> dict[str, pd.DataFrame]:
         tables["region"]["mu"] = tables["region"]["mu"].fillna(math.inf)
     if "cognition" in tables:
         pairs = tables["cognition"]
-        traced = pairs["scheme"].isin(["cooperative", "overlay"]) & (pairs["status"] != "feasible")
+        traced = ~pairs["scheme"].isin(["underlay", "interweave"]) & (pairs["status"] != "feasible")
         pairs["mu"] = pairs["mu"].mask(traced & pairs["mu"].isna(), math.inf)
     return tables
 

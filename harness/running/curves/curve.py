@@ -1,18 +1,17 @@
 """A stored curve, and the draws that one can afford."""
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mccbench.scenarios.channel import ChannelStack
-from mccbench.scenarios.network import NetworkStack
+from mccbench.running.models import pose
+from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import Cell, digest
+from mccbench.solvers.core.problem import Problem
 
 MOST_DRAWS = 1000
 MOST_ENTRIES = 200_000  # of all the draws that stand for a cell
-
-Stack = TypeVar("Stack", ChannelStack, NetworkStack)
 
 
 class Curve(NamedTuple):
@@ -23,12 +22,14 @@ class Curve(NamedTuple):
 
 def cell_key(cell: Cell, model: str = "") -> str:
     """Names a cell's part of a curve, so that it is never taken for another's after the suite has changed."""
-    return digest([cell.channels_digest, cell.get("mu"), model])
+    return digest([cell.channels_digest, cell.get("mu"), model, *sorted(cell.problem_settings.items())])
 
 
 def affordable_draws(cell: Cell) -> int:
     return min(cell.draws, MOST_DRAWS, max(MOST_ENTRIES // cell.entries, 1))
 
 
-def finite(stack: Stack) -> Stack:
-    return stack[np.flatnonzero(stack.finite())]
+def affordable_problems(cell: Cell, model: str) -> list[Problem]:
+    """On those of the affordable draws that hold no NaN. There are several where the draws differ in their senders."""
+    stacks = [stack for _, stack in drawing.by_senders(cell, 0, affordable_draws(cell))]
+    return [pose(cell, model, stack[np.flatnonzero(stack.finite())]) for stack in stacks if stack.finite().any()]
