@@ -102,7 +102,7 @@ def _table(pairs: pd.DataFrame) -> Table:
         arrow("Mean iterations", "iterations", lambda value: numbers.significant(value, 3)),
         arrow("Median time", "seconds", numbers.duration),
     ]
-    caption = "A value has moved if it changed by more than 1e−6, relative, and is worse if it did so the wrong way or was lost."
+    caption = "A value has moved if it changed by more than 1e−6, relative. Worse: the wrong way, or lost."
     if data["heuristic"].any():
         columns.insert(6, arrow("Mean share (%)", "share", lambda share: f"{100 * share:.2f}"))
         caption += " For a heuristic, solved means that it answered within the limits."

@@ -25,14 +25,14 @@ def readings(results: Results) -> dict[str, str]:
 
 
 def paragraph(results: Results) -> str:
-    plan, provenance, problems = results.plan, results.provenance, results.problems
+    plan, provenance, instances = results.plan, results.provenance, results.instances
     draws = sorted({cell.draws for cell in plan.cells})
     per_cell = f"{draws[0]:,}" if len(draws) == 1 else f"{draws[0]:,} to {draws[-1]:,}"
     references = reference_labels(plan)
-    truth = "the tightest certified upper bound"
+    truth = "the tightest certified bound"
     if references:
-        bound = (problems["truth_source"] == FROM_BOUND).any()
-        truth = f"the certified rate of {references[0]}" + (f" or, where it did not run, {truth}" if bound else "")
+        bound = (instances["truth_source"] == FROM_BOUND).any()
+        truth = f"the certified value of {references[0]}" + (f" or, where it did not run, {truth}" if bound else "")
     certificates = set(results.attempts["certificate"].unique())
     checked = "in compiled code" if "compiled" in certificates else "independently of the solver"
     amortised = " Times of batched sweeps are amortised." if (results.counted["timing"] == "amortised").any() else ""
@@ -40,13 +40,18 @@ def paragraph(results: Results) -> str:
     cpus = listed(sorted(set(machines_of(results)["cpu"])) or [provenance["cpu"]])
     at_once = "on a Dask cluster" if provenance["jobs"] == "dask" else f"{provenance['jobs']} at a time"
     exact = (
-        f"Every rate is a lower bound, computed {checked} from its covariances together with an upper bound. "
+        f"Every value is achieved, and is computed {checked} from its answer, together with a bound on the optimum. "
         f"The tolerance on their relative gap was {_tolerances(plan)}. A channel counts as solved within 1e−6 of the "
         f"truth, which is {truth}. "
     )
+    if not instances["attainable"].all():
+        exact += "Targets count as infeasible only by a certificate, which is checked in the same way. "
+    if results.attempts["bounded"].any():
+        exact += "A search that ends with its gap open counts as only bounded: neither solved nor failed. "
+    yardstick = "optimum" if results.heuristics["proved"].all() else "optimum or, where that is not known, a bound"
     heuristic = (
         "A heuristic's rates are computed from its precoders, after scaling them into any limit that they exceed, "
-        "and set beside the certified optimum, which is found outside its clock. "
+        f"and set beside the certified {yardstick}, which is found outside its clock. "
     )
     return (
         f"Suite {plan.name} has {len(plan.cells):,} settings with {per_cell} channels each, from seed {plan.seed}. "

@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mccbench.report.writing import numbers, parameters
-from mccbench.report.writing.problems import with_unit
+from mccbench.report.writing.problems import CAPACITY_MODELS, with_unit
 from mccbench.running.models import problem_of
 from mccbench.running.plan import Plan
-from mccbench.scenarios.channel import SENDERS
-from mccbench.scenarios.suites.cell import NETWORK
 from mccbench.solvers.core.problem import Problem
 
 AMORTISED = " †Amortised over a batch."
@@ -64,7 +62,7 @@ def parameter_columns(keys: list[str], data: pd.DataFrame) -> list[Column]:
 
 def model_columns(data: pd.DataFrame) -> list[Column]:
     """None where all rows have one model, and the capacity is meant."""
-    if data["model"].nunique() == 1 and data["model"].iloc[0] in (NETWORK, *SENDERS):
+    if data["model"].nunique() == 1 and data["model"].iloc[0] in CAPACITY_MODELS:
         return []
     return [Column("Model", list(data["model"]))]
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from mccbench.report.writing.problems import CAPACITY_MODELS
 from mccbench.report.writing.text import spreadsheet
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
@@ -34,7 +35,7 @@ _THEN = [
     "machine",
     "message",
 ]
-_ROUGH = ("seconds", "setup_seconds", "rel_error")  # more than seven digits of these would be noise
+_ROUGH = ("seconds", "setup_seconds", "rel_error", "load")  # more than seven digits of these would be noise
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
@@ -57,8 +58,14 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def write_runs(results: Results) -> None:
     cells = results.cells
     first = list(_FIRST)
-    if any(solver.is_heuristic for solver in results.plan.solvers):
-        first += ["share", "feasible"]
+    has_heuristics = any(solver.is_heuristic for solver in results.plan.solvers)
+    has_other_problems = any(job.model not in CAPACITY_MODELS for job in results.plan.jobs)
+    if has_other_problems:  # otherwise sum_rate and upper_bound say it all
+        first += ["value", "bound"]
+    if has_heuristics:
+        first += ["share", "feasible", "load"]
+    if has_heuristics or has_other_problems:
+        first.append("proved")
     with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
         for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
             rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]
@@ -68,7 +75,7 @@ def write_runs(results: Results) -> None:
             table = pd.concat([scenarios, rows[first], parameters, rows[["draw", *_THEN]]], axis=1)
             # Arrow would write true and false.
             table = as_text(table.astype(dict.fromkeys(table.select_dtypes(bool), "category")))
-            table = table.astype(dict.fromkeys(_ROUGH, "float32"))
+            table = table.astype({name: "float32" for name in _ROUGH if name in table})
             if start == 0:
                 file.write((",".join(table.columns) + "\n").encode())
             arrow = pa.Table.from_pandas(table, preserve_index=False)

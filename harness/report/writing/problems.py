@@ -7,6 +7,8 @@ from mccbench.scenarios.channel import SENDERS
 from mccbench.scenarios.suites.cell import NETWORK, Cell
 from mccbench.solvers.core.problem import Problem
 
+CAPACITY_MODELS = (*SENDERS, NETWORK)  # every other model is its problem's name
+
 
 def place(model: str) -> str:
     """What follows "On" in a sentence."""
@@ -32,7 +34,7 @@ def bound_name(problem: type[Problem]) -> str:
 
 def optimum_name(model: str, cells: Iterable[Cell]) -> str:
     """For a curve that is proved to be the optimum in all of these cells."""
-    if model not in (NETWORK, *SENDERS) or all(_is_capacity(cell, model) for cell in cells):
+    if model not in CAPACITY_MODELS or all(_is_capacity(cell, model) for cell in cells):
         return problem_of(model).title
     return "dirty-paper optimum"
 
