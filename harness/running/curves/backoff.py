@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mccbench.batch import solve_networks
+from mccbench.api import solve_networks
 from mccbench.running.curves.curve import Curve, affordable_problems, cell_key
 from mccbench.running.models import problem_of
 from mccbench.running.plan import Plan

@@ -25,12 +25,17 @@ CANDIDATES = 20
 ITERATIONS_SHOWN = 40
 WIDEST_ALPHA_RATIO = 1e3
 TONES_WANTED = 64
+SNR_WANTED_DB = 10
+REAL_SHARE = 0.15  # of the sum rate
+CURVE_POINTS = 80
+TRUTH_TOL = 1e-11  # the figure of errors goes down to about this
 
 
 def region_curves(plan: Plan) -> Iterator[Curve]:
     """Of a channel, or else of a network with two users."""
-    pairs = (cell for cell in plan.cells if cell.get("users") == 2 and cell.get("tones") == 1 and _is_small(cell))
-    if cell := most_telling([cell for cell in plan.cells if not cell.is_network]) or next(pairs, None):
+    cells = _of_capacity(plan)
+    pairs = (cell for cell in cells if cell.get("users") == 2 and cell.get("tones") == 1 and _is_small(cell))
+    if cell := most_telling([cell for cell in cells if not cell.is_network]) or next(pairs, None):
         with contextlib.suppress(InputError):  # a channel with no answer has its failed rows, and no region
             problem, models = drawing.first(cell)[0], [NETWORK] if cell.is_network else SENDERS
             yield Curve("region", cell.scenario(0), pd.concat([trace_region(problem, model) for model in models]))
@@ -38,10 +43,10 @@ def region_curves(plan: Plan) -> Iterator[Curve]:
 
 def tone_curves(plan: Plan) -> Iterator[Curve]:
     """Columns: tone, user, power."""
-    cells = [cell for cell in plan.cells if (cell.get("tones") or 1) > 1 and _is_small(cell)]
+    cells = [cell for cell in _of_capacity(plan) if (cell.get("tones") or 1) > 1 and _is_small(cell)]
     for cell in sorted(cells, key=lambda cell: abs(math.log(cell.get("tones") / TONES_WANTED)))[:CANDIDATES]:
         stack = drawing.first(cell)
-        if stack.finite()[0] and (best := solve(stack[0])).status == Status.OPTIMAL:
+        if stack.finite()[0] and not stack.nesting_fault and (best := solve(stack[0])).status == Status.OPTIMAL:
             powers = pd.DataFrame([(np.abs(precoder) ** 2).sum(axis=(1, 2)) for precoder in best.policy.precoders])
             table = powers.reset_index(names="user").melt("user", var_name="tone", value_name="power")
             yield Curve("tone_power", cell.scenario(0), table[["tone", "user", "power"]])
@@ -59,7 +64,7 @@ def iterate_curves(results: Results, plan: Plan) -> Iterator[Curve]:
         for index, draw in rows.loc[rows["status"] == status, ["cell", "draw"]].head(CANDIDATES).to_numpy().tolist():
             cell = plan.cells[index]
             channel = drawing.channels(cell, draw, draw + 1)[0].whitened()
-            best = solve(channel, tol=1e-11)
+            best = solve(channel, tol=TRUTH_TOL)
             if 0 < best.alpha < math.inf:
                 iterates = pd.concat([_iterates(channel, s.label, s.spec, s.options) for s in published])
                 in_view = np.abs(np.log(iterates["alpha"] / best.alpha)).max() < math.log(WIDEST_ALPHA_RATIO)
@@ -75,19 +80,24 @@ def iterate_curves(results: Results, plan: Plan) -> Iterator[Curve]:
 def most_telling(cells: list[Cell]) -> Cell | None:
     """The small cell nearest 10 dB whose first channel gives the cognitive radio a real share: a trade-off shows."""
     small = filter(_is_small, cells)
-    near = sorted(small, key=lambda cell: (abs(cell.parameters.get("snr_db", 0) - 10), -sum(cell.antennas)))
+    near = sorted(small, key=lambda cell: (abs(cell.parameters.get("snr_db", 0) - SNR_WANTED_DB), -sum(cell.antennas)))
     for cell in near[:CANDIDATES]:
         with contextlib.suppress(InputError):  # a file's NaN
             best = solve(drawing.first(cell)[0], model="cognitive")
-            if best.status == Status.OPTIMAL and best.policy.rate_c > 0.15 * best.sum_rate:
+            if best.status == Status.OPTIMAL and best.policy.rate_c > REAL_SHARE * best.sum_rate:
                 return cell
     return near[0] if near else None
+
+
+def _of_capacity(plan: Plan) -> list[Cell]:
+    asked = {job.cell for job in plan.jobs if job.model in (NETWORK, *SENDERS)}
+    return [plan.cells[index] for index in sorted(asked)]
 
 
 def _is_small(cell: Cell) -> bool:
     if not cell.is_network:
         return max(cell.antennas[2:]) <= LARGEST_RECEIVER
-    rows = cell.entries // (cell.get("tx_antennas") * cell.get("tones"))
+    rows = cell.entries // (cell.tx_antennas * cell.get("tones"))
     return bool(rows <= 4 * LARGEST_RECEIVER and cell.entries <= MOST_ENTRIES)
 
 
@@ -109,5 +119,5 @@ def _iterates(channel: Channel, label: str, spec: str, options: dict[str, Any]) 
 
 def _value_curve(channel: Channel, best: float, visited: "pd.Series[float]") -> pd.DataFrame:
     near = np.clip(visited.to_numpy(), best / WIDEST_ALPHA_RATIO, best * WIDEST_ALPHA_RATIO)
-    alphas = np.geomspace(min(near.min(), best) / 2, max(near.max(), best) * 2, 80)
+    alphas = np.geomspace(min(near.min(), best) / 2, max(near.max(), best) * 2, CURVE_POINTS)
     return pd.DataFrame({"alpha": alphas, "optimal_value": optimal_value(channel, alphas)})

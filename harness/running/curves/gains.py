@@ -2,15 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from mccbench.cognition import ASSUMPTIONS, best_sum_rates, rate_pairs
 from mccbench.running.curves.channel import most_telling
-from mccbench.running.curves.curve import Curve, affordable_draws, cell_key, finite
+from mccbench.running.curves.curve import Curve, affordable_draws, cell_key
 from mccbench.running.plan import Plan
-from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import Cell
@@ -21,7 +20,7 @@ def cognition_curves(plan: Plan) -> Iterator[Curve]:
     cells = [cell for cell in plan.cells if cell.cognition]
     with contextlib.suppress(InputError):  # a channel with no answer has its failed rows, and no curve
         if cell := most_telling(cells):
-            yield Curve("cognition", cell.scenario(0), rate_pairs(_channels(cell, 1)[0]))
+            yield Curve("cognition", cell.scenario(0), rate_pairs(drawing.channels(cell, 0, 1)[0]))
     gains = []
     for key, cell in {cell_key(cell): cell for cell in cells}.items():
         with contextlib.suppress(InputError):
@@ -30,16 +29,9 @@ def cognition_curves(plan: Plan) -> Iterator[Curve]:
         yield Curve("cognition_gain", "", pd.concat(gains))
 
 
-def _channels(cell: Cell, count: int) -> ChannelStack:
-    """With a file's h_pc, which no solver needs but underlay does."""
-    stack = drawing.channels(cell, 0, count)
-    if isinstance(cell.given, ChannelStack) and cell.given.h_pc is not None:
-        return replace(stack, h_pc=cell.given.h_pc[:count] * 10 ** (-cell.get("path_loss_db") / 20))
-    return stack
-
-
 def _gains(cell: Cell) -> pd.DataFrame:
-    rates = best_sum_rates(finite(_channels(cell, affordable_draws(cell))))
+    stack = drawing.channels(cell, 0, affordable_draws(cell))
+    rates = best_sum_rates(stack[np.flatnonzero(stack.finite())])
     gains = rates[list(ASSUMPTIONS)].sub(rates["alone"], axis=0)
     summary = pd.DataFrame({"gain": gains.mean(skipna=False), "deviation": gains.std()}).reset_index(names="scheme")
     return summary.assign(alone=rates["alone"].mean(), draws=len(rates), uncertain=int((~rates["certified"]).sum()))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mccbench.batch import solve_networks
+from mccbench.api import solve_networks
 from mccbench.running.curves.curve import Curve, affordable_problems, cell_key
 from mccbench.running.models import problem_of
 from mccbench.running.plan import Plan
