@@ -4,12 +4,12 @@ import pandas as pd
 
 from mccbench.report.summaries.statistics import SHIFT_SECONDS
 from mccbench.report.writing import numbers
+from mccbench.report.writing.problems import CAPACITY_MODELS
 from mccbench.report.writing.text import listed
 from mccbench.running.measure import REPEATS
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
 from mccbench.running.truth import FROM_BOUND, reference_labels
-from mccbench.solvers.core.registry import built_in_solvers
 
 _UNTIMED = ("pandas", "matplotlib")
 
@@ -64,14 +64,14 @@ def paragraph(results: Results) -> str:
 
 
 def iteration_meanings(results: Results) -> dict[str, str]:
-    meanings = {
-        solver.label: built_in_solvers()[solver.spec].iteration
-        if solver.spec in built_in_solvers()
-        else "whatever the solver reports"
-        for solver in results.plan.solvers
-        if not solver.is_file
-    }
-    return {label: meaning for label, meaning in meanings.items() if meaning}
+    """By solver, and also by problem where that is not the capacity."""
+    meanings = {}
+    for index, model in sorted({(job.solver, job.model) for job in results.plan.jobs}):
+        solver = results.plan.solvers[index]
+        name = solver.label if model in CAPACITY_MODELS or not solver.is_built_in else f"{solver.label} on {model}"
+        if not solver.is_file:
+            meanings[name] = solver.declaration(model).iteration if solver.is_built_in else "whatever it reports"
+    return {name: meaning for name, meaning in meanings.items() if meaning}
 
 
 def _tolerances(plan: Plan) -> str:
