@@ -58,6 +58,7 @@ def power_bound(form: LinearForm, sinrs: Real, points: Real) -> Real:
     """(draws,): the least power of any beams that meet the targets. The form has the total as its last limit."""
     users, x = form.layout.users, admissible(form, points)
     x[:, :users] *= sinrs > 0
+    x[:, users:-1] *= points[:, users:-1] > 0  # the total's price alone keeps every antenna from being free
     shares = np.array([*ANCHORS, 1.0])
     scaled = np.repeat(x[:, None], len(shares), axis=1)
     scaled[..., :users] *= shares[:, None]
