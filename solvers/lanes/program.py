@@ -1,6 +1,7 @@
 """An entry point into the kernels, with its machine code: loaded from the cache, or compiled when it is needed."""
 
 import functools
+import importlib
 import os
 import sys
 import threading
@@ -19,7 +20,9 @@ NUMBA_VERSIONS = "0.61 to 0.68"
 _LOADING = threading.RLock()
 if sys.platform != "win32":
     # A fork waits for the compiler: the child would inherit its locks and half-done imports, but not its thread.
-    # Later hooks run first, so `logging`, which the cache has imported and the compiler needs, is not yet locked.
+    # These modules lock themselves around a fork. Their hooks must exist before ours, to run after it has waited.
+    for _module in ("logging", "concurrent.futures.thread"):
+        importlib.import_module(_module)
     os.register_at_fork(before=_LOADING.acquire, after_in_parent=_LOADING.release, after_in_child=_LOADING.release)
 
 
