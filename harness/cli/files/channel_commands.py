@@ -6,15 +6,20 @@ from typing import Annotated, Any
 import typer
 
 from mccbench.cli.files.file_options import CHANNEL, NETWORK, with_file_options
+from mccbench.cli.files.problem_options import WithProblemOptions
 from mccbench.cli.options import Json, Model, Svg, Wide, option
 
 commands = typer.Typer()
 
 File = Annotated[str | None, typer.Argument(help="Channels: .mat, .npz, .json and more. Default: the paper's example.")]
-Networks = Annotated[str | None, typer.Argument(help="Channels: .mat, .npz, .h5, .json, .csv and more.")]
+_SEVERAL = "Several files, or a pattern such as 'run_*.mat', are draws of one stack."
+Channels = Annotated[
+    list[str] | None, typer.Argument(help=f"Channels: .mat, .npz and more. {_SEVERAL} Default: the paper's example.")
+]
+Networks = Annotated[list[str] | None, typer.Argument(help=f"Channels: .mat, .npz, .h5, .csv and more. {_SEVERAL}")]
 Solver = Annotated[str, typer.Option(help="A name from `mccbench list`, file.py:name or module:name.")]
 Mu = Annotated[float, typer.Option(help="For a cognitive radio channel: maximise mu*R_p + R_c; at least 1.")]
-Tol = Annotated[float | None, option("The relative gap. Default: 1e-8, or 1e-5 for cvxpy.")]
+Tol = Annotated[float | None, option("The relative gap. Default: the problem's, mostly 1e-8; 1e-5 for cvxpy.")]
 MaxIterations = Annotated[int | None, option("The solver's iteration limit.")]
 Out = Annotated[Path | None, option("Write the results: .mat, .npz, .json, .toml or .csv.", "FILE")]
 
@@ -22,7 +27,7 @@ Out = Annotated[Path | None, option("Write the results: .mat, .npz, .json, .toml
 @commands.command()
 @with_file_options(CHANNEL)
 def solve(
-    file: File = None,
+    files: Channels = None,
     solver: Solver = "auto",
     model: Model = None,
     mu: Mu = 1.0,
@@ -35,18 +40,18 @@ def solve(
     out: Out = None,
     **file_options: Any,
 ) -> None:
-    """Solve each cognitive radio channel in FILE and certify the result."""
+    """Solve each cognitive radio channel in FILES and certify the result."""
     from mccbench.cli.files import inputs, solving
 
     settings = {"mu": mu, "tol": tol, "max_iterations": max_iterations, "alpha0": alpha0, "search": search}
-    stack = inputs.read_channels(file, file_options)
-    raise typer.Exit(solving.solve_and_print(stack, solver, model, settings | {"trace": trace}, as_json, out))
+    stack, origin = inputs.read_channels(files, file_options)
+    raise typer.Exit(solving.solve_and_print(stack, solver, model, settings | {"trace": trace}, as_json, out, origin))
 
 
-@commands.command()
+@commands.command(cls=WithProblemOptions)
 @with_file_options(NETWORK)
 def network(
-    file: Networks = None,
+    files: Networks = None,
     solvers: Annotated[
         list[str] | None,
         typer.Option("--solver", help="A name from `mccbench list` or file.py:name; repeatable. Default: auto."),
@@ -56,41 +61,59 @@ def network(
     as_json: Json = False,
     out: Out = None,
     brief: Annotated[bool, typer.Option("--brief", help="Leave the precoders out of --json and --out.")] = False,
-    **file_options: Any,
+    snr_db: Annotated[
+        str | None, option("Solve at these total powers over the noise: 0,10,20 or -10:5:30. Not with --power.", "LIST")
+    ] = None,
+    plot: Annotated[Path | None, option("With --snr-db, draw each solver's mean: .pdf, .png or .svg.", "FILE")] = None,
+    **options: Any,
 ) -> None:
-    """Solve each network in FILE: many users, limits and tones."""
-    from mccbench.cli.files import inputs, network_solving
+    """Solve each network in FILES: many users, limits and tones."""
+    from mccbench.cli.files import inputs, network_solving, posing, snr_sweep
 
-    stack, settings = inputs.read_networks(file, file_options), {"tol": tol, "max_iterations": max_iterations}
-    raise typer.Exit(network_solving.solve_and_print(stack, solvers or ["auto"], settings, as_json, out, brief))
+    question, settings = posing.take_question(options), {"tol": tol, "max_iterations": max_iterations}
+    snr_sweep.check_options(options, snr_db, plot)
+    names = solvers or ["auto"]
+    if snr_db is not None:
+        snrs_db, of_each = snr_sweep.parse_snr(snr_db), options["gains"] is not None
+        loaded = inputs.read_networks(inputs.network_files(files, options | {"needs_no_power": True}))
+        code = snr_sweep.sweep_and_print(loaded, question, snrs_db, of_each, names, settings, as_json, out, plot)
+    else:
+        loaded = inputs.read_networks(inputs.network_files(files, options))
+        problem = question.about(loaded.stack, question.keywords(loaded))
+        code = network_solving.solve_and_print(problem, names, settings, as_json, out, brief, loaded.origin)
+    raise typer.Exit(code)
 
 
-@commands.command()
+@commands.command(cls=WithProblemOptions)
 @with_file_options(NETWORK | CHANNEL | {"axes": NETWORK["axes"]})
 def evaluate(
-    file: Networks = None,
-    precoders: Annotated[str | None, option("Where they are, such as W or mine.mat:W.", "PART")] = None,
-    precoder_axes: Annotated[
-        str | None, option("draw, user, tone, tx or stream for each axis. A matrix is tx,user.", "NAMES")
+    files: Networks = None,
+    precoders: Annotated[
+        list[str] | None, option("Where they are, such as W or mine.mat:W; or once for each user.", "PART")
     ] = None,
-    coding: Annotated[str | None, option("linear or dpc. Default: linear.")] = None,
-    order: Annotated[str | None, option("For dpc, the users as they are encoded: 2,0,1.", "LIST")] = None,
+    precoder_axes: Annotated[
+        str | None, option("draw, user, tone, tx, stream or complex for each axis. A matrix is tx,user.", "NAMES")
+    ] = None,
+    powers: Annotated[
+        str | None, option("In place of precoders, the power of each user that is sent from one antenna.", "PART")
+    ] = None,
+    coding: Annotated[str | None, option("linear, dpc, or on an uplink sic. Default: linear.")] = None,
+    order: Annotated[str | None, option("The users as they are encoded or decoded: 2,0,1.", "LIST")] = None,
     covariances: Annotated[
         bool, typer.Option("--covariances", help="They are covariances, whose second axis is named stream.")
     ] = False,
-    tol: Annotated[float | None, option("The relative gap that counts as optimal. Default: 1e-8.")] = None,
+    tol: Annotated[float | None, option("The relative gap that counts as optimal. Default: the problem's.")] = None,
     as_json: Json = False,
     out: Out = None,
     model: Annotated[str | None, option("For a cognitive radio channel: cooperative (default) or cognitive.")] = None,
     mu: Mu = 1.0,
-    **file_options: Any,
+    **options: Any,
 ) -> None:
     """Score stored precoders against the certified optimum."""
-    from mccbench.cli.files import evaluating, inputs
+    from mccbench.cli.files import evaluating
 
-    stack = inputs.as_networks(inputs.read_either(file, file_options, usually_networks=True), model, mu)
-    precoding = evaluating.read_precoding(stack, file, precoders, precoder_axes, coding, order, covariances)
-    raise typer.Exit(evaluating.score_and_print(stack, precoding, tol, as_json, out))
+    stated = evaluating.Stated(precoders or [], precoder_axes, coding, order, covariances, powers)
+    raise typer.Exit(evaluating.score_and_print(files, options, stated, model, mu, tol, as_json, out))
 
 
 @commands.command()
@@ -110,7 +133,6 @@ def region(
     from mccbench.cli import reporting
     from mccbench.cli.files import inputs
 
-    stack = inputs.read_either(file, file_options, usually_networks=False)
-    inputs.refuse_channel_settings(stack, model)
+    stack = inputs.read_either(None if file is None else [file], file_options, model)
     problem = inputs.pick_draw(stack, draw)
     raise typer.Exit(reporting.draw_region(problem, inputs.models(model), solver, points, out, wide, svg))

@@ -18,9 +18,15 @@ CHANNEL: dict[str, Any] = {
     "axes": Annotated[str | None, option("The links' axis order, such as tx,rx,draw.", "ORDER")],
 }
 NETWORK: dict[str, Any] = {
-    "h": Annotated[list[str] | None, option("The users' channels, such as H or 'run.H{:}'; or once a user.", "PART")],
+    "h": Annotated[
+        list[str] | None, option("The users' channels, such as H, 'conj(H)' or 'run.H{:}'; or once a user.", "PART")
+    ],
+    "gains": Annotated[
+        str | None,
+        option("In place of --h, power gains of pairs: a row for each receiver. Powers default to 1.", "PART"),
+    ],
     "axes": Annotated[
-        str | None, option("draw, user, tone, rx or tx for each axis, such as rx,tx,user,draw.", "NAMES")
+        str | None, option("draw, user, tone, rx, tx or complex for each axis, such as rx,tx,user,draw.", "NAMES")
     ],
     "power": Annotated[str | None, option("Each transmitter's budget: 10, 10dB, 10,5 or a part of a file.", "POWERS")],
     "antenna_power": Annotated[str | None, option("A limit for each antenna, written like --power.", "POWERS")],

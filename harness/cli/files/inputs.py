@@ -1,18 +1,27 @@
-"""From a command's file and options to channels or networks."""
+"""From a command's files and options to channels or networks."""
 
 import sys
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mccbench.cli.files.file_options import CHANNEL, NETWORK
-from mccbench.scenarios.channel import LEVELS, Channel, ChannelStack, paper_example
+from mccbench.scenarios.channel import LEVELS, SENDERS, Channel, ChannelStack, paper_example
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.scenarios.files import holds_networks, load_channels, load_networks, save_channels
+from mccbench.scenarios.files import holds_networks, load_channels, save_channels
+from mccbench.scenarios.files.load.channels import read_channel_files
+from mccbench.scenarios.files.load.networks import NetworkFiles
+from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.files.selecting.names import option
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.problems.capacity.paper.models import MODELS
+
+Files = Sequence[str] | None
+
+
+class Loaded(NamedTuple):
+    stack: NetworkStack
+    origin: Origin
 
 
 def print_notes(notes: Iterable[str]) -> None:
@@ -24,31 +33,36 @@ def _given(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value != []}
 
 
-def read_channels(file: str | None, options: Mapping[str, Any]) -> ChannelStack:
+def read_channels(files: Files, options: Mapping[str, Any]) -> tuple[ChannelStack, Origin]:
     given = _given(options)
-    if file is not None or given.keys() - set(LEVELS):
-        stack = load_channels(file, **given)
+    if files or given.keys() - set(LEVELS):
+        stack, origin = read_channel_files(files or None, given)
         print_notes(stack.notes)
-        return stack
+        return stack, origin
     print("No file given: this is the paper's example.", file=sys.stderr)
-    if not given:
-        return ChannelStack.of(paper_example())
-    with tempfile.TemporaryDirectory() as folder:  # so that powers are read exactly as for a file
-        save_channels(Path(folder) / "example.json", paper_example())
-        return load_channels(Path(folder) / "example.json", **given)
+    stack = ChannelStack.of(paper_example())
+    if given:
+        with tempfile.TemporaryDirectory() as folder:  # so that powers are read exactly as for a file
+            save_channels(Path(folder) / "example.json", paper_example())
+            stack = load_channels(Path(folder) / "example.json", **given)
+    return stack, Origin([None], [len(stack)])
 
 
-def read_networks(file: str | None, options: Mapping[str, Any]) -> NetworkStack:
+def network_files(files: Files, options: Mapping[str, Any]) -> NetworkFiles:
     given = _given(options)
     if "senders" in given:
         given["senders"] = ";".join(given["senders"])
-    stack = load_networks(file, **given)
+    return NetworkFiles(files or None, given)
+
+
+def read_networks(files: NetworkFiles) -> Loaded:
+    stack, origin = files.read()
     print_notes(stack.notes)
-    return stack
+    return Loaded(stack, origin)
 
 
-def read_either(file: str | None, options: Mapping[str, Any], usually_networks: bool) -> ChannelStack | NetworkStack:
-    """The options tell which kind it is, or else the file's variables do."""
+def means_networks(files: Files, options: Mapping[str, Any], usually: bool) -> bool:
+    """The options tell whether it is a network or a cognitive radio channel, or else the file's variables do."""
     given = _given(options)
     of_channel, of_network = ([name for name in given if name not in other] for other in (NETWORK, CHANNEL))
     if of_channel and of_network:
@@ -56,21 +70,22 @@ def read_either(file: str | None, options: Mapping[str, Any], usually_networks: 
             f"{option(of_channel[0])} is for a cognitive radio channel and {option(of_network[0])} for a network: "
             "give the options of one kind"
         )
-    is_network = bool(of_network) if of_channel or of_network else holds_networks(file) if file else None
-    return (read_networks if (usually_networks if is_network is None else is_network) else read_channels)(file, given)
+    if of_channel or of_network:
+        return bool(of_network)
+    by_names = holds_networks(files[0]) if files else None
+    return usually if by_names is None else by_names
 
 
-def refuse_channel_settings(stack: ChannelStack | NetworkStack, model: str | None, mu: float = 1.0) -> None:
-    if isinstance(stack, NetworkStack) and (model is not None or mu != 1):
+def read_either(files: Files, options: Mapping[str, Any], model: str | None) -> ChannelStack | NetworkStack:
+    if not means_networks(files, options, usually=False):
+        return read_channels(files, options)[0]
+    refuse_channel_settings(model)
+    return read_networks(network_files(files, options)).stack
+
+
+def refuse_channel_settings(model: str | None, mu: float = 1.0) -> None:
+    if model is not None or mu != 1:
         raise InputError("--model and --mu are for a cognitive radio channel: a network has --senders and --weights")
-
-
-def as_networks(stack: ChannelStack | NetworkStack, model: str | None, mu: float) -> NetworkStack:
-    refuse_channel_settings(stack, model, mu)
-    if isinstance(stack, NetworkStack):
-        return stack
-    print(f"The model is {models(model)[0]}. User 0 is the primary, and its antennas come first.", file=sys.stderr)
-    return stack.network(models(model)[0], mu)
 
 
 def pick_draw(stack: ChannelStack | NetworkStack, draw: int) -> Channel | Network:
@@ -82,6 +97,6 @@ def pick_draw(stack: ChannelStack | NetworkStack, draw: int) -> Channel | Networ
 
 
 def models(name: str | None) -> list[str]:
-    if name is not None and name not in MODELS:
-        raise unknown("model", name, MODELS)
-    return [name] if name else list(MODELS)
+    if name is not None and name not in SENDERS:
+        raise unknown("model", name, SENDERS)
+    return [name] if name else list(SENDERS)

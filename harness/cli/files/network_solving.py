@@ -7,81 +7,73 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.batch import gathered_policy, solve_networks
+from mccbench.cli.files.handing_over import hand_over
 from mccbench.cli.files.network_tables import print_results
-from mccbench.cli.files.outcome import Solved, from_batch, from_singles, hand_over, shares, solve_each, solving_for
-from mccbench.cli.files.waiting import showing_progress
-from mccbench.scenarios.arrays import Real
+from mccbench.cli.files.outcome import Outcome, outcome_of, policy_arrays, solve_all, solving_for
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
-from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.core.interface import SolverFunction, Status
+from mccbench.solvers.core import driver
+from mccbench.solvers.core.interface import Options, SolverFunction
 from mccbench.solvers.core.policy import Policy
-from mccbench.solvers.core.registry import BUILT_IN, load_solver, make_options
-from mccbench.solvers.core.solution import Solution
-from mccbench.solvers.lanes.program import CompilerFault
-from mccbench.solvers.problems.capacity.limits import check_problem
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, find_solver, make_options
+from mccbench.solvers.core.solver import Solver
 
-Solver = str | SolverFunction
+Chosen = dict[str, tuple[Solver, Options]]
 
 
 def solve_and_print(
-    stack: NetworkStack,
-    solvers: Sequence[Solver],
+    problem: Problem,
+    solvers: Sequence[str | SolverFunction],
     settings: Mapping[str, Any],
     as_json: bool,
     out: Path | None,
     brief: bool = False,
+    origin: Origin | None = None,
 ) -> int:
     """Returns the exit code."""
-    check_problem(stack)
     with solving_for(out):
-        for solver in solvers:  # a misspelt last one wastes no solving
-            load_solver(solver), make_options(solver, settings)
-        in_detail = as_json or bool(out) or len(stack) == 1
-        solved = {_name(solver): _solve(stack, solver, settings, in_detail) for solver in dict.fromkeys(solvers)}
-    for each in solved.values() if brief else ():
-        each.arrays.pop("precoders", None)
-    return hand_over(solved, NETWORK_KEYS, as_json, out, partial(print_results, stack, solved))
+        in_detail = as_json or bool(out) or len(problem) == 1
+        outcomes = {
+            name: solve_networks(problem, solver, options, name, in_detail)
+            for name, (solver, options) in choose_solvers(problem, solvers, settings).items()
+        }
+    for outcome in outcomes.values() if brief else ():
+        outcome.arrays.pop("precoders", None)
+    return hand_over(outcomes, origin, NETWORK_KEYS, as_json, out, partial(print_results, problem, outcomes))
 
 
-def _name(solver: Solver) -> str:
-    return solver if isinstance(solver, str) else "precoders"  # from a file, in a replay
-
-
-def _solve(stack: NetworkStack, solver: Solver, settings: Mapping[str, Any], in_detail: bool) -> Solved:
-    if len(stack) > 1 and isinstance(solver, str) and solver in BUILT_IN and not BUILT_IN[solver].cvxpy:
-        solved = _at_once(stack, solver, settings, in_detail)
-    else:
-        solved = solve_each(stack, solver, settings, _name(solver))
-    solved.arrays["share"] = shares(solved.arrays["sum_rate"], solved.arrays["upper_bound"])
-    if solved.singles and in_detail:
-        solved.arrays.update(_details(stack, *gathered_policy(stack, solved.singles)))
-    return solved
-
-
-def _details(stack: NetworkStack, policy: Policy, prices: Real | None) -> dict[str, Any]:
-    prices = np.full(stack.limits.shape, np.nan) if prices is None else prices
-    return policy_arrays(policy) | {"prices": prices, "precoders": policy.precoders}
-
-
-def policy_arrays(policy: Policy) -> dict[str, Any]:
-    """The order is NaN where the coding is linear, or there is no answer."""
-    order = np.broadcast_to(np.asarray(np.nan if policy.order is None else policy.order, float), policy.rates.shape)
-    order = np.where(np.isnan(policy.rates), np.nan, order)
-    coding = np.where(np.isnan(policy.rates[:, 0]), "", np.where(np.isnan(order[:, 0]), "linear", "dpc"))
-    return {"rates": policy.rates, "coding": coding, "order": order}
-
-
-def _at_once(stack: NetworkStack, solver: str, settings: Mapping[str, Any], policies: bool) -> Solved:
-    given = {name: value for name, value in settings.items() if value is not None}
+def choose_solvers(problem: Problem, given: Sequence[str | SolverFunction], settings: Mapping[str, Any]) -> Chosen:
+    """All are checked before any is run, so that a misspelt last one wastes no solving."""
+    chosen: Chosen = {}
+    for one in given:
+        solver = find_solver(one, type(problem))
+        name = one if isinstance(one, str) else "precoders"  # from a file, in a replay
+        chosen[name] = solver, make_options(solver, type(problem), settings)
     try:
-        with showing_progress(solver, len(stack)) as progress:
-            many = solve_networks(stack, solver, policies=policies, progress=progress, **given)
-    except CompilerFault:
-        raise
-    except InputError as refusal:
-        return from_singles([Solution(Status.UNSUPPORTED, message=str(refusal))] * len(stack))
-    solved = from_batch(stack, many, make_options(solver, settings).tol)
-    solved.arrays.update(_details(stack, many.policy, many.prices) if many.policy else {})
-    return solved
+        refusals = [driver.refusal(problem, solver) for solver, _ in chosen.values()]
+    except InputError as error:  # the optimum is not defined for these networks
+        others = ", ".join(name for name in PROBLEMS if name != problem.name)
+        hint = f". --problem chooses another question: {others}" if problem.name == DEFAULT_PROBLEM else ""
+        raise InputError(f"{error}{hint}") from None
+    too_large = "" if problem.refusal() else driver.refusal(problem, problem.yardstick())
+    if too_large and all(refusals):
+        raise InputError(too_large)
+    return chosen
+
+
+def solve_networks(problem: Problem, solver: Solver, options: Options, label: str, in_detail: bool) -> Outcome:
+    found = solve_all(problem, solver, options, label, in_detail)
+    outcome = outcome_of(problem, solver, found, problem.stack)
+    if in_detail:
+        policy = found.policy or _no_policy(problem)
+        prices = np.full(problem.limits.shape, np.nan) if found.prices is None else found.prices
+        outcome.arrays.update(policy_arrays(problem, policy), prices=prices, precoders=policy.precoders)
+    return outcome
+
+
+def _no_policy(problem: Problem) -> Policy:
+    draws_and_tones = problem.stack.h[0].shape[:-2]
+    nothing = tuple(np.empty((*draws_and_tones, rows, 0), complex) for rows in problem.sending_antennas)
+    return Policy(np.full((len(problem), problem.users), np.nan), nothing, None)

@@ -1,8 +1,8 @@
-"""What `solve`, `network` and `evaluate` share: solving draw by draw, and handing over the results."""
+"""What `solve`, `network` and `evaluate` share: running a solver on every draw, and what came of it."""
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,27 +10,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.api import solve
 from mccbench.cli.files.waiting import showing_progress
-from mccbench.cli.terminal import print_json
+from mccbench.cores import available_cores
 from mccbench.scenarios.channel import ChannelStack
-from mccbench.scenarios.files import check_result_path, fault_of, result_records, save_results
-from mccbench.scenarios.files.save.results import Keys
+from mccbench.scenarios.files import check_result_path, fault_of
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.core.interface import SolverFunction, Status
-from mccbench.solvers.core.solution import Solution, describe_gap
+from mccbench.solvers.core import driver
+from mccbench.solvers.core.interface import Options, Role, Status, Unsupported
+from mccbench.solvers.core.matrices import squared
+from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.solution import BatchSolution, Iterate
+from mccbench.solvers.core.solver import Solver
 
-DRAWS_LISTED = 10
-Stack = ChannelStack | NetworkStack
+NUMBERS = ("sum_rate", "upper_bound", "status", "iterations", "share", "value", "bound", "load")
+_ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE)
 
 
 @dataclass(frozen=True)
-class Solved:
-    """One model's or solver's results: arrays with the draws first, and what is to be said about single draws."""
+class Outcome:
+    """One model's or solver's results: arrays with the draws first, under the names that they are written with.
 
+    `is_scored` says that they are a precoding's, held against the optimum, and not a search for it.
+    """
+
+    problem: Problem
     arrays: dict[str, Any]
-    messages: dict[int, str]
-    singles: list[Solution] = field(default_factory=list)
+    is_scored: bool = False
+    traces: list[tuple[Iterate, ...]] = field(default_factory=list)
 
     @property
     def status(self) -> NDArray[np.str_]:
@@ -38,30 +45,27 @@ class Solved:
 
     @property
     def refused(self) -> bool:
-        return Status.UNSUPPORTED in self.status and bool(
-            np.isin(self.status, [Status.UNSUPPORTED, Status.ERROR]).all()
-        )
+        only_refusals = np.isin(self.status, [Status.UNSUPPORTED, Status.ERROR]).all()
+        return Status.UNSUPPORTED in self.status and bool(only_refusals)
 
     @property
     def failed(self) -> NDArray[np.bool_]:
-        return ~np.isin(self.status, [Status.OPTIMAL, Status.FEASIBLE])
+        """A proof that the targets cannot be met is an answer."""
+        return ~np.isin(self.status, _ANSWERS)
 
-    def summary(self, rate: str, noun: str) -> str:
-        """The mean over the draws that have a rate."""
-        rates, count = self.arrays["sum_rate"], len(self.status)
-        rated = np.isfinite(rates)
-        if not rated.any():
-            return f"none of the {count:,} {noun}s has a rate"
-        text = f"mean {rate} {rates[rated].mean():.9g} bit" + f" over {rated.sum():,} {noun}s" * (not rated.all())
-        if Status.FEASIBLE in self.status or "feasible" in self.arrays:
-            share = shares(rates, self.arrays["upper_bound"])[rated].mean()
-            return f"{text}, {share:.2%} of the optimum; {(~self.failed).sum():,} of {count:,} {noun}s feasible"
-        return f"{text}; {(~self.failed).sum():,} of {count:,} {noun}s certified"
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        """The draws that a mean is over. A power that misses the targets would flatter it."""
+        has_value = np.isfinite(self.arrays["value"])
+        return np.asarray(has_value & ~self.failed if self.problem.has_targets else has_value)
 
+    def mean(self, name: str) -> float:
+        values = self.arrays[name][self.counted]
+        values = values[np.isfinite(values)]
+        return float(values.mean()) if len(values) else np.nan
 
-def shares(sum_rate: NDArray[Any], upper_bound: NDArray[Any]) -> NDArray[np.float64]:
-    with np.errstate(all="ignore"):
-        return np.where(sum_rate == upper_bound, 1.0, sum_rate / upper_bound)
+    def count(self, status: Status) -> int:
+        return int((self.status == status).sum())
 
 
 @contextlib.contextmanager
@@ -73,81 +77,39 @@ def solving_for(out: Path | None) -> Iterator[None]:
         yield
 
 
-def solve_each(stack: Stack, solver: str | SolverFunction, settings: Mapping[str, Any], label: str) -> Solved:
-    singles = []
-    with showing_progress(label, len(stack)) as progress:
-        for draw, finite in enumerate(stack.finite()):
-            problem: Any = stack[draw] if finite else None
-            singles.append(
-                solve(problem, solver, **settings) if finite else Solution(Status.ERROR, message=fault_of(stack, draw))
-            )
-            progress(draw + 1)
-    return from_singles(singles)
-
-
-def from_singles(singles: list[Solution]) -> Solved:
-    names = ("sum_rate", "upper_bound", "status", "iterations")
-    arrays = {name: np.array([getattr(one, name) for one in singles]) for name in names}
-    return Solved(arrays, {draw: one.message for draw, one in enumerate(singles) if one.message}, singles)
-
-
-def from_batch(stack: Stack, many: Any, tol: float) -> Solved:
-    solved = Solved({name: getattr(many, name) for name in ("sum_rate", "upper_bound", "status", "iterations")}, {})
-    for draw in np.flatnonzero(solved.failed).tolist():
-        if np.isfinite(many.sum_rate[draw]):
-            solved.messages[draw] = describe_gap(many.sum_rate[draw], many.upper_bound[draw], tol)
-        else:
-            solved.messages[draw] = fault_of(stack, draw) or "the solver found no answer"
-    return solved
-
-
-def hand_over(
-    solved: Mapping[str, Solved],
-    keys: Keys,
-    as_json: bool,
-    out: Path | None,
-    print_table: Callable[[], None],
-    with_trace: bool = False,
-) -> int:
-    """Write and print the results, and say what failed. Returns the exit code."""
-    tables = {name: each.arrays | {"message": _all_messages(each)} for name, each in solved.items()}
+def solve_all(problem: Problem, solver: Solver, options: Options, label: str, policies: bool) -> BatchSolution:
+    """A solver that refuses gives rows that say so."""
     try:
-        if out:
-            save_results(out, tables, keys)
-            print(f"Wrote {out}", file=sys.stderr)
-    finally:  # a full disk loses no result
-        if as_json:
-            records = result_records(tables, keys)
-            for record in records if with_trace else ():
-                if singles := solved[record[keys.group]].singles:
-                    record["trace"] = [step._asdict() for step in singles[record[keys.draw]].trace]
-            print_json(records)
-        else:
-            print_table()
-    for name, each in solved.items():
-        _print_failures(name, each, keys.draw)
-    attempted = [each for each in solved.values() if not each.refused]
-    return 0 if attempted and not any(each.failed.any() for each in attempted) else 1
+        with showing_progress(label, len(problem)) as progress:
+            return driver.solve_stack(problem, solver, options, available_cores(), policies, progress)
+    except Unsupported as refusal:
+        return driver.failed(problem, refusal)
 
 
-def _all_messages(solved: Solved) -> NDArray[np.object_]:
-    messages = np.full(len(solved.status), "", object)
-    messages[list(solved.messages)] = list(solved.messages.values())
-    return messages
+def outcome_of(problem: Problem, solver: Solver, found: BatchSolution, stack: ChannelStack | NetworkStack) -> Outcome:
+    is_scored = solver.role is Role.HEURISTIC or (solver.role is None and Status.FEASIBLE in found.status)
+    arrays = {name: getattr(found, name) for name in NUMBERS}
+    return Outcome(problem, arrays | {"message": naming_faults(found.message, stack)}, is_scored)
 
 
-def _print_failures(name: str, solved: Solved, noun: str) -> None:
-    status = solved.status
-    draws = np.flatnonzero(status == Status.UNSUPPORTED)[:1] if solved.refused else np.flatnonzero(solved.failed)
-    for draw in draws[:DRAWS_LISTED].tolist():
-        where = f"{noun} {draw}, " if len(status) > 1 and not solved.refused else ""
-        print(f"{where}{name}: {status[draw]}: {solved.messages.get(draw, '')}", file=sys.stderr)
-    if len(draws) > DRAWS_LISTED:
-        print(f"{name}: and {len(draws) - DRAWS_LISTED:,} more; --out or --json gives all", file=sys.stderr)
+def naming_faults(messages: NDArray[np.object_], stack: ChannelStack | NetworkStack) -> NDArray[np.object_]:
+    """The messages, where that of a draw with NaN names the entry."""
+    named = np.array(messages, object)
+    for draw in np.flatnonzero(~stack.finite()).tolist():
+        named[draw] = fault_of(stack, draw)
+    return named
 
 
-def rate_text(value: float, scale: float) -> str:
-    """Six decimals, or more where the sum rate is so small that they would hide certified digits."""
-    if np.isnan(value):
-        return "-"
-    return f"{value:.{6 - int(np.log10(scale)) if 0 < scale < 0.1 else 6}f}"
+def policy_arrays(problem: Problem, policy: Policy) -> dict[str, Any]:
+    """The order is NaN where the coding is linear, or there is no answer."""
+    is_missing = np.isnan(policy.rates)
+    order = np.where(is_missing, np.nan, np.asarray(np.nan if policy.order is None else policy.order, float))
+    coding = np.where(is_missing[:, 0], "", np.where(np.isnan(order[:, 0]), "linear", ordered_coding(problem)))
+    tones = problem.stack.tones
+    powers = np.stack([squared(own).sum(axis=tuple(range(1, own.ndim))) / tones for own in policy.precoders], axis=1)
+    return {"rates": policy.rates, "coding": coding, "order": order, "powers": np.where(is_missing, np.nan, powers)}
+
+
+def ordered_coding(problem: Problem) -> str:
+    """The problem's coding that has an order, if it has one."""
+    return next((coding for coding in problem.codings if coding != "linear"), "linear")

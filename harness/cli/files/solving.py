@@ -1,6 +1,5 @@
 """`mccbench solve`."""
 
-import contextlib
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -9,88 +8,96 @@ from typing import Any
 import numpy as np
 
 from mccbench.cli.files import network_solving
+from mccbench.cli.files.handing_over import DRAWS_LISTED, Outcomes, hand_over
 from mccbench.cli.files.inputs import models
-from mccbench.cli.files.outcome import DRAWS_LISTED, Solved, from_batch, hand_over, rate_text, solve_each, solving_for
-from mccbench.cli.files.waiting import showing_progress
+from mccbench.cli.files.network_tables import print_rows
+from mccbench.cli.files.outcome import Outcome, outcome_of, solve_all, solving_for
+from mccbench.cli.files.wording import number_text, summary
 from mccbench.cli.terminal import print_columns
 from mccbench.scenarios.channel import ChannelStack
+from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.files.save.results import CHANNEL_KEYS
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.core.interface import Options, SolverFunction, Unsupported
-from mccbench.solvers.core.registry import load_solver, make_options
-from mccbench.solvers.problems.capacity.methods.compiled import CompiledSolver
+from mccbench.solvers.core import driver
+from mccbench.solvers.core.interface import SolverFunction
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import as_problem, find_solver, make_options
+from mccbench.solvers.core.solution import BatchSolution
 from mccbench.solvers.problems.capacity.paper.models import MODELS
-from mccbench.stacks import solve_stack
 
 
 def solve_and_print(
-    stack: ChannelStack | NetworkStack,
+    stack: ChannelStack | NetworkStack | Problem,
     solver: str | SolverFunction,
     model: str | None,
     settings: Mapping[str, Any],
     as_json: bool,
     out: Path | None,
+    origin: Origin | None = None,
 ) -> int:
-    """Returns the exit code."""
-    if isinstance(stack, NetworkStack):
-        return network_solving.solve_and_print(stack, [solver], settings, as_json, out)
+    """Returns the exit code. A replay also brings networks and problems here."""
+    if not isinstance(stack, ChannelStack):
+        return network_solving.solve_and_print(as_problem(stack), [solver], settings, as_json, out)
     with solving_for(out):
-        solved = {
+        outcomes = {
             name: _solve(stack, solver, {**settings, "model": name}, as_json or bool(out)) for name in models(model)
         }
-    table = partial(_print, solved, len(stack), settings["mu"])
-    return hand_over(solved, CHANNEL_KEYS, as_json, out, table, with_trace=settings["trace"])
+    return hand_over(
+        outcomes, origin, CHANNEL_KEYS, as_json, out, partial(_print, outcomes, len(stack), settings["mu"])
+    )
 
 
-def _solve(stack: ChannelStack, solver: str | SolverFunction, settings: dict[str, Any], with_matrices: bool) -> Solved:
-    function, options = load_solver(solver), make_options(solver, settings)
-    if isinstance(function, CompiledSolver) and len(stack) > 1 and not options.trace:
-        with contextlib.suppress(Unsupported):  # then each channel says so, below
-            return _solve_batch(stack, function, options, with_matrices)
-    solved = solve_each(stack, solver, settings, options.model)
-    arrays, singles = solved.arrays, solved.singles
-    arrays["alpha"] = np.array([one.alpha for one in singles])
-    arrays |= {name: np.array([getattr(one.policy, name) for one in singles]) for name in ("rate_p", "rate_c")}
+def _solve(stack: ChannelStack, given: str | SolverFunction, settings: dict[str, Any], with_matrices: bool) -> Outcome:
+    problem = as_problem(stack, settings["model"], settings["mu"])
+    solver = find_solver(given, type(problem))
+    options = make_options(solver, type(problem), settings)
+    untraced = make_options(solver, type(problem), {**settings, "trace": len(stack) == 1 and options.trace})
+    found = solve_all(problem, solver, untraced, options.model, policies=True)
+    outcome = outcome_of(problem, solver, found, stack)
+    rates = found.policy.rates if found.policy else np.full((len(stack), 2), np.nan)
+    outcome.arrays.update(alpha=found.alpha, rate_p=rates[:, 0], rate_c=rates[:, 1])
     if with_matrices:
-        n_pt, n_ct, n_pr, n_cr = stack.antennas
-        for name, size in (("s1", n_pr), ("s2", n_cr), ("q_p", n_pt + n_ct), ("q_c", n_pt + n_ct)):
-            found = [getattr(one if name[0] == "s" else one.policy, name) for one in singles]
-            size = size if any(matrix.size for matrix in found) else 0
-            arrays[name] = np.array([m if m.size else np.full((size, size), np.nan + 0j) for m in found])
-    return solved
+        outcome.arrays.update(_matrices(found))
+    if options.trace and len(stack) == 1:
+        outcome.traces.append(found.trace)
+    elif options.trace:  # only a stack of one has a trace
+        for draw, is_finite in enumerate(stack.finite()):
+            outcome.traces.append(driver.solve_one(problem[draw], solver, options).trace if is_finite else ())
+    return outcome
 
 
-def _solve_batch(stack: ChannelStack, solver: CompiledSolver, options: Options, with_matrices: bool) -> Solved:
-    with showing_progress(options.model, len(stack)) as progress:
-        many = solve_stack(stack, solver, options, None, True, progress)
-    solved = from_batch(stack, many, options.tol)
-    for name in ("alpha", "rate_p", "rate_c", *(("s1", "s2", "q_p", "q_c") if with_matrices else ())):
-        solved.arrays[name] = getattr(many if name in ("alpha", "s1", "s2") else many.policy, name)
-    return solved
+def _matrices(found: BatchSolution) -> dict[str, Any]:
+    """Those that a solver does not give are empty."""
+    matrices = {"s1": found.s1, "s2": found.s2, "q_p": None, "q_c": None}
+    if found.policy and np.isfinite(found.value).any():
+        matrices.update(q_p=found.policy.q_p, q_c=found.policy.q_c)
+    return {name: np.empty((len(found), 0, 0), complex) if one is None else one for name, one in matrices.items()}
 
 
-def _print(solved: dict[str, Solved], count: int, mu: float) -> None:
+def _print(outcomes: Outcomes, count: int, mu: float) -> None:
     rate = "sum rate" if mu == 1 else f"{mu:g}*R_p + R_c"
-    lines = [["channel", "model", rate, "upper bound", "R_p", "R_c", "alpha", "iterations", "status"]]
-    for index in range(min(count, DRAWS_LISTED)):
-        for name, each in solved.items():
-            row = {key: array[index] for key, array in each.arrays.items()}
-            rates = [rate_text(row[key], row["sum_rate"]) for key in ("sum_rate", "upper_bound", "rate_p", "rate_c")]
-            alpha = "-" if np.isnan(row["alpha"]) else f"{row['alpha']:.5g}"
-            lines.append([str(index), name, *rates, alpha, str(row["iterations"]), row["status"]])
-    skip = int(count == 1)
-    print_columns([line[skip:] for line in lines], range(2 - skip, 8 - skip))
+    titles = {rate: "sum_rate", "upper bound": "upper_bound", "R_p": "rate_p", "R_c": "rate_c"}
+    rows = []
+    for draw in range(min(count, DRAWS_LISTED)):
+        for name, outcome in outcomes.items():
+            own = {key: array[draw] for key, array in outcome.arrays.items()}
+            rows.append(
+                {"channel": str(draw) if count > 1 else "", "model": name}
+                | {title: number_text(own[key], own["sum_rate"]) for title, key in titles.items()}
+                | {"alpha": "-" if np.isnan(own["alpha"]) else f"{own['alpha']:.5g}"}
+                | {"iterations": str(own["iterations"]), "status": str(own["status"])}
+            )
+    print_rows(rows, ("channel", "model", "status"))
     if count > DRAWS_LISTED:
         print(f"... and {count - DRAWS_LISTED:,} more channels; --out or --json gives all")
     print()
-    for name, each in solved.items():
-        if count > 1 and not each.refused:
-            print(f"{name}: {each.summary(rate, 'channel')}")
-        for one in each.singles:
-            if one.trace:
-                steps = [[str(step.iteration), *(f"{value:.7g}" for value in step[1:])] for step in one.trace]
-                print_columns([["iteration", "alpha", "objective", rate, "upper bound"], *steps], range(5))
-                print()
+    for name, outcome in outcomes.items():
+        if count > 1 and not outcome.refused:
+            print(f"{name}: {summary(outcome, rate, 'channel')}")
+        for trace in filter(None, outcome.traces):
+            steps = [[str(step.iteration), *(f"{value:.7g}" for value in step[1:])] for step in trace]
+            print_columns([["iteration", "alpha", "objective", rate, "upper bound"], *steps], range(5))
+            print()
     print("Rates are in bit per channel use.")
-    for name in solved:
+    for name in outcomes:
         print(f"{name}: {MODELS[name].meaning}")

@@ -18,7 +18,7 @@ def showing_progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
     def show(end: str) -> None:
         line = f"{label}: {done[0]:,} of {total:,} solved after {time.monotonic() - start:.0f} s"
-        print("\r" * in_place + line, end=end, file=sys.stderr, flush=True)
+        print(f"\r{line}" if in_place else line, end=end, file=sys.stderr, flush=True)
 
     def tick() -> None:
         if not finished.wait(QUIET_SECONDS):

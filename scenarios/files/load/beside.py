@@ -17,6 +17,7 @@ from mccbench.scenarios.files.selecting.advice import UnsettledAxes, paired
 from mccbench.scenarios.files.selecting.amounts import is_selector, listed_amount
 from mccbench.scenarios.files.selecting.doubts import doubt
 from mccbench.scenarios.files.selecting.named_axes import PRECODER, Stored, padded, parse_names
+from mccbench.scenarios.files.selecting.names import NAMES_OF_POWERS, NAMES_OF_PRECODERS, variables_of
 from mccbench.scenarios.files.selecting.network_settings import laid_out
 from mccbench.scenarios.files.selecting.sources import Sources, files_named_in
 from mccbench.scenarios.network import NetworkStack
@@ -50,12 +51,29 @@ def read_per_user(name: str, given: str, origin: Origin, users: int, in_decibels
     return np.concatenate(tables), notes
 
 
+def name_of_powers(files: NetworkFiles) -> str | None:
+    """The variable that holds a power control's answer. None if the file has precoders instead."""
+    with files.opened() as file:
+        variables = variables_of(file.beside.document)
+        found = [one.selector for name in NAMES_OF_POWERS for one in variables if one.selector == name]
+        if not found and not any(one.key in NAMES_OF_PRECODERS for one in variables):
+            raise InputError(f"{file.beside.document.path} has no variable powers. Say what to score with --powers")
+    return found[0] if found else None
+
+
 def read_precoders(
-    selectors: Sequence[str], stack: NetworkStack, origin: Origin, axes: str | None, order: str | None
+    selectors: Sequence[str],
+    stack: NetworkStack,
+    origin: Origin,
+    axes: str | None,
+    order: str | None,
+    antennas: Sequence[int],
 ) -> StoredPrecoders:
     """As `load_precoders`, from each of the networks' files, from a file for each of them, or from one for all."""
     parts, notes = _parts(selectors, origin)
-    found = [load_precoders(own, stack[draws], axes, path, order=order) for draws, path, own in parts]
+    found = [
+        load_precoders(own, stack[draws], axes, path, order=order, antennas=antennas) for draws, path, own in parts
+    ]
     if len(found) == 1:
         return found[0]._replace(notes=found[0].notes + notes)
     if len({one.coding or "linear" for one in found}) > 1:
@@ -120,12 +138,14 @@ def with_both_readings(
     error: UnsettledAxes, files: NetworkFiles, selectors: Sequence[str], axes: str | None
 ) -> InputError:
     """The error about the links' or the precoders' axes, with advice that suits both, if there is any."""
+    if files.of_gains:
+        return InputError(f"{error}\nIf it holds each user's power, give it as --powers")
     with contextlib.suppress(InputError), files.opened() as file:
         own = [found[0][0] + found[1] if (found := split_pattern(one)) else one for one in selectors]
         with Sources(files.paths[0], None, own) as sources:
             selections = select_precoders(sources, own)
             precoders = Stored.of("precoders", selections[0], PRECODER)
-        if len(selections) > 1 or len(file.links) > 1 or file.of_gains or file.links[0].selection.axes:
+        if len(selections) > 1 or len(file.links) > 1 or file.links[0].selection.axes:
             return error
         links, stated = file.choices(), selections[0].axes or axes
         pairs = paired(links, precoders, parse_names(stated, PRECODER)) if stated else []

@@ -8,13 +8,20 @@ import numpy as np
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, link_choices, with_evidence
+from mccbench.scenarios.files.selecting.doubts import doubt
 from mccbench.scenarios.files.selecting.levels import like_powers, power_forms, refuse_ignored_noise
-from mccbench.scenarios.files.selecting.named_axes import LINK, PRECODER, Reading, Stored
-from mccbench.scenarios.files.selecting.names import NAMES_OF_H, NAMES_OF_PRECODERS, find_array, variables_of
+from mccbench.scenarios.files.selecting.named_axes import LINK, PRECODER, Reading, Stored, counted
+from mccbench.scenarios.files.selecting.names import (
+    NAMES_OF_H,
+    NAMES_OF_POWERS,
+    NAMES_OF_PRECODERS,
+    find_array,
+    variables_of,
+)
 from mccbench.scenarios.files.selecting.network_links import as_link, read_gains, read_users, trimmed
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
 from mccbench.scenarios.files.selecting.protected import protected_pairs
-from mccbench.scenarios.files.selecting.sources import Sources
+from mccbench.scenarios.files.selecting.sources import Sources, files_named_in
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.network_fields import of_gains
 
@@ -28,6 +35,7 @@ class NetworkFile:
         name = "gains" if of_gains else "h"
         selections = [sources.select(name, one) for one in selectors] or [find_array(name, NAMES_OF_H, sources.main)]
         self.sources, self.options, self.of_gains = sources, options, of_gains
+        self._is_in_main_file = sources.main is not None and not any(map(files_named_in, selectors))
         self.links = [Stored.of(name, selection, LINK) for selection in selections]
         self.beside = Neighbours(selections[0], sources.main or selections[0].document)
         self.axes, self._notes = options.get("axes"), []
@@ -37,12 +45,28 @@ class NetworkFile:
         settings = Settings(sources, self.beside)
         self._transmitters = settings.constant("transmitters", options.get("transmitters"))
         self._notes += settings.notes
-        is_whole = self._transmitters is not None and np.isfinite(self._transmitters).all()
-        self._whole_sizes = [int(size) for size in self._transmitters] if is_whole else []  # type: ignore[union-attr]
+        sizes = np.empty(0) if self._transmitters is None else self._transmitters
+        self._whole_sizes = [int(size) for size in sizes] if np.isfinite(sizes).all() else []
 
     @property
-    def has_stated_axes(self) -> bool:
-        return self.axes is not None or self.of_gains or len(self.links) > 1 or bool(self.links[0].selection.axes)
+    def h_selector(self) -> str:
+        """What picks all of h from the main file, if anything does."""
+        selection = self.links[0].selection
+        if self.of_gains or len(self.links) > 1 or not self._is_in_main_file:
+            return ""
+        return selection.label.removeprefix(selection.document.path.name).removeprefix(":") or "H"
+
+    def doubts_of_crowding(self, stack: NetworkStack) -> list[str]:
+        """For precoders that had to be turned to suit a matrix whose own axes were left to the default."""
+        is_default = self.axes is None and len(self.links) == 1 and not self.links[0].selection.axes
+        if not is_default or stack.users <= stack.tx_antennas:
+            return []
+        return [
+            doubt(
+                f"{self.links[0]} is read as {counted(stack.users, 'user')} and {counted(stack.tx_antennas, 'antenna')}. "
+                "If its users are its columns, give --axes tx,user; --axes user,tx keeps this reading"
+            )
+        ]
 
     def read(self) -> tuple[NetworkStack, list[str]]:
         """The networks, and notes on how they were read."""
@@ -120,8 +144,11 @@ class NetworkFile:
     def _complete_levels(self, keywords: dict[str, Any], settings: Settings) -> None:
         document = self.beside.document
         variables = variables_of(document)
-        if keywords["power"] is None and keywords["antenna_power"] is None:
-            candidates = like_powers(variables)
+        has_no_power = keywords["power"] is None and keywords["antenna_power"] is None
+        if has_no_power and self.options.get("needs_no_power"):
+            keywords["power"] = self._whole_sizes or 1.0  # in proportion to the transmitters' antennas
+        elif has_no_power:
+            candidates = [name for name in like_powers(variables) if not self.of_gains or name not in NAMES_OF_POWERS]
             if candidates or not self.of_gains:
                 unused = [f". {note[0].upper()}{note[1:]}" for note in settings.notes if note.startswith("not used")]
                 raise InputError(

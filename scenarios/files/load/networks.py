@@ -68,18 +68,21 @@ def holds_networks(path: str) -> bool | None:
 
 
 class NetworkFiles:
-    """The files whose draws make one stack. `options` are keywords of `load_networks`."""
+    """The files whose draws make one stack.
+
+    `options` are keywords of `load_networks`, and `needs_no_power` for a caller that will scale the power anyway.
+    """
 
     def __init__(self, path: Paths, options: Mapping[str, Any], folder: PathLike | None = None) -> None:
         self._folder = None if folder is None else os.fspath(folder)
         self._options = dict(options)
-        self._of_gains = options.get("gains") is not None
-        for name in ("h", "transmitters", "senders") if self._of_gains else ():
+        self.of_gains = options.get("gains") is not None
+        for name in ("h", "transmitters", "senders") if self.of_gains else ():
             if options.get(name) is not None:
                 raise InputError(f"{option(name)} does not go with --gains, where each user has its own transmitter")
         if isinstance(protect := options.get("protect"), Iterator):  # each file and each trial goes through it
             self._options["protect"] = list(protect)
-        name = "gains" if self._of_gains else "h"
+        name = "gains" if self.of_gains else "h"
         given = options.get(name)
         listed = [] if given is None else given if isinstance(given, list | tuple) else [given]
         selectors = [text_of(name, one) for one in listed]
@@ -94,7 +97,7 @@ class NetworkFiles:
     @contextlib.contextmanager
     def opened(self, place: int = 0) -> Iterator[NetworkFile]:
         with Sources(self.paths[place], self._folder, self._selectors[place]) as sources:
-            yield NetworkFile(sources, self._selectors[place], self._options, self._of_gains)
+            yield NetworkFile(sources, self._selectors[place], self._options, self.of_gains)
 
     def read(self) -> tuple[NetworkStack, Origin]:
         stacks, notes = [], []

@@ -36,12 +36,13 @@ def load_precoders(
     path: PathLike | None = None,
     folder: PathLike | None = None,
     order: str | None = None,
+    antennas: Sequence[int] | None = None,
 ) -> StoredPrecoders:
     """Read precoders for `stack` from "file.mat:W", from a file that holds just them, or from a part of `path`.
 
     A list has a selector for each user. `axes` are as for `load_networks`, with stream for rx, and default to the
     variable `precoder_axes`. Only a plain matrix needs none: it has the users' streams side by side.
-    `order` is a text such as "2,0,1", or a selector.
+    `order` is a text such as "2,0,1", or a selector. `antennas` are each user's rows, where the users send.
     """
     listed = [] if selector is None else selector if isinstance(selector, list | tuple) else [selector]
     selectors = [text_of("precoders", one) for one in listed]
@@ -52,27 +53,29 @@ def load_precoders(
         beside = Neighbours(first, first.document)
         prefix = first.name.removesuffix("precoders") if first.name.endswith("precoders") else ""
         if len(selections) == 1:
-            precoders, notes = precoders_of(first, stack, axes or beside.text(f"{prefix}precoder_axes"))
+            precoders, notes = precoders_of(first, stack, axes or beside.text(f"{prefix}precoder_axes"), antennas)
         else:
-            precoders, notes = _user_by_user(selections, stack, axes or None)
+            precoders, notes = _user_by_user(selections, stack, axes or None, antennas)
         notes += [doubt_of_empty("--precoder-axes")] if axes == "" else beside.doubts_of_empty(f"{prefix}precoder_axes")
         coding = beside.text(f"{prefix}coding")
-        coding = coding if coding in ("linear", "dpc") else None  # the name may mean something else
+        coding = coding if coding in ("linear", "dpc", "sic") else None  # the name may mean something else
         notes += beside.doubts_of_empty(f"{prefix}coding")
         settings, orders = Settings(sources, beside, settled=True), None
-        if order is not None or coding == "dpc":
+        if order is not None or coding not in (None, "linear"):
             orders = settings.levels("order" if order else f"{prefix}order", order, stack.users, "user", len(stack))
     if orders is not None and orders.ndim == 2:  # a draw without an answer has no order either
         orders = np.where(np.isnan(orders), stack.order, orders)
-    if (
-        orders is not None
-        and orders.shape[-1:] == (stack.users,)
-        and (np.sort(orders) == np.arange(stack.users) + 1).all()
-    ):
-        orders = orders - 1
+    if orders is not None and (from_0 := counted_from_0(orders)) is not orders:
+        orders = from_0
         notes.append("order counts the users from 1")
     warn_of_doubts(notes := notes + settings.notes)
     return StoredPrecoders(precoders, notes, coding, orders)
+
+
+def counted_from_0(orders: Array) -> Array:
+    """A list of all users shows by itself whether it counts from 0 or from 1."""
+    is_from_1 = orders.ndim > 0 and (np.sort(orders) == np.arange(orders.shape[-1]) + 1).all()
+    return orders - 1 if is_from_1 else orders
 
 
 def select_precoders(sources: Sources, selectors: Sequence[str]) -> list[Selection]:
@@ -86,32 +89,37 @@ def select_precoders(sources: Sources, selectors: Sequence[str]) -> list[Selecti
     return selections or [find_array("precoders", NAMES_OF_PRECODERS, sources.main, or_only=False)]
 
 
-def sizes_of(stack: NetworkStack) -> Sizes:
-    return Sizes(len(stack), stack.tones, stack.rx_antennas, stack.tx_antennas)
+def _sizes(stack: NetworkStack, antennas: Sequence[int] | None) -> Sizes:
+    return Sizes(len(stack), stack.tones, stack.rx_antennas, max(antennas or [stack.tx_antennas]))
 
 
-def precoders_of(selection: Selection, stack: NetworkStack, axes: str | None) -> tuple[list[Array], list[str]]:
+def precoders_of(
+    selection: Selection, stack: NetworkStack, axes: str | None, antennas: Sequence[int] | None = None
+) -> tuple[list[Array], list[str]]:
     """Each user's (draws, [tones,] tx, streams), and notes. One precoder may serve all tones."""
-    reading, notes = _read(Stored.of("precoders", selection, PRECODER), sizes_of(stack), stack, axes, "tx,user")
-    return _on_every_tone(reading, stack), notes
+    reading, notes = _read(Stored.of("precoders", selection, PRECODER), _sizes(stack, antennas), stack, axes, "tx,user")
+    precoders = _on_every_tone(reading, stack)
+    for user, rows in enumerate(antennas or ()):  # users that differ in antennas share an array by rows of zeros
+        if not (np.abs(precoders[user][..., rows:, :]) > 0).any():
+            precoders[user] = precoders[user][..., :rows, :]
+    return precoders, notes
 
 
 def _user_by_user(
-    selections: Sequence[Selection], stack: NetworkStack, axes: str | None
+    selections: Sequence[Selection], stack: NetworkStack, axes: str | None, antennas: Sequence[int] | None
 ) -> tuple[list[Array], list[str]]:
-    sizes = sizes_of(stack)
+    sizes = _sizes(stack, antennas)
     if len(selections) != sizes.users:
         raise InputError(
             f"--precoders is given {len(selections)} times, but h has {counted(sizes.users, 'user')}: "
             "give it once for all users, or once for each"
         )
     precoders, notes = [], []
-    for selection, antennas in zip(selections, sizes.rx_antennas, strict=True):
+    for user, selection in enumerate(selections):
         stored = Stored.of("precoders", selection, PRECODER)
-        is_vector = (
-            not stored.cell_axes and max(stored.lengths, default=1) == stored.arrays[0].size == sizes.tx_antennas
-        )
-        one_user = sizes._replace(rx_antennas=(antennas,))
+        rows = antennas[user] if antennas else stack.tx_antennas
+        is_vector = not stored.cell_axes and max(stored.lengths, default=1) == stored.arrays[0].size == rows
+        one_user = sizes._replace(rx_antennas=(stack.rx_antennas[user],), tx_antennas=rows)
         reading, own_notes = _read(stored, one_user, stack, axes or ("tx" if is_vector else None), "tx,stream")
         precoders += _on_every_tone(reading, stack)
         notes += own_notes

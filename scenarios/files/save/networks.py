@@ -15,7 +15,7 @@ def save_networks(path: str | os.PathLike[str], stack: NetworkStack | Network) -
     """Write networks as `.mat` (draws last), `.npz`, `.json` or `.toml`, with a variable for each keyword."""
     target = checked_target(path, VARIABLE_SUFFIXES)
     stack = NetworkStack.of(stack) if isinstance(stack, Network) else stack
-    axes = ["draw", "user", *["tone"] * stack.has_tones, "rx", "tx"]
+    axes = ["draw", "user", "tone", "rx", "tx"] if stack.has_tones else ["draw", "user", "rx", "tx"]
     variables = {
         "axes": np.array(",".join(matlab_order(axes) if target.suffix.lower() == ".mat" else axes)),
         **_links("h", "rx_antennas", stack.h),

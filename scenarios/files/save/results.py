@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from mccbench.scenarios.files.tree import Array
 
 # For each model or solver, arrays with the draw on their first axis. `precoders` is a tuple with one for each user.
 Tables = Mapping[str, Mapping[str, Any]]
+Sweep = Mapping[float, Tables]  # by the SNR in dB
 
 _SUFFIXES = (*VARIABLE_SUFFIXES, ".csv")
 _POLICY = ("q_p", "q_c", "rate_p", "rate_c")
@@ -48,14 +49,42 @@ def save_results(path: str | os.PathLike[str], tables: Tables, keys: Keys = CHAN
     """Write results as `.mat` (draws last), `.npz`, `.toml`, `.json` or `.csv`."""
     target = checked_target(path, _SUFFIXES)
     if target.suffix.lower() == ".json":
-        with replacing(target) as file:
-            lines = (json.dumps(record, allow_nan=False) for record in result_records(tables, keys))
-            file.write(("[\n" + ",\n".join(lines) + "\n]\n").encode())
+        _write_json(target, result_records(tables, keys))
     elif target.suffix.lower() == ".csv":
-        with replacing(target) as file:
-            _write_csv(file, tables, keys)
+        _write_csv(target, [tables], keys)
     else:
         write_variables(target, _variables(tables, target))
+
+
+def save_sweep(path: str | os.PathLike[str], sweep: Sweep, keys: Keys) -> None:
+    """As `save_results`, with a row for each SNR too. In arrays, the SNR's axis stands next to the draws'."""
+    target = checked_target(path, _SUFFIXES)
+    if target.suffix.lower() == ".json":
+        _write_json(target, sweep_records(sweep, keys))
+    elif target.suffix.lower() == ".csv":
+        _write_csv(target, [_with_snr(tables, snr) for snr, tables in sweep.items()], keys)
+    else:
+        each = [_variables(tables, target) for tables in sweep.values()]
+        variables = {"snr_db": np.array(list(sweep))}
+        for name, first in each[0].items():
+            is_constant = first.ndim == 0 or name.endswith("file")
+            variables[name] = first if is_constant else np.stack([own[name] for own in each], axis=1)
+        write_variables(target, variables)
+
+
+def sweep_records(sweep: Sweep, keys: Keys) -> list[dict[str, Any]]:
+    records = [record for snr, tables in sweep.items() for record in result_records(_with_snr(tables, snr), keys)]
+    return sorted(records, key=lambda record: record[keys.draw])
+
+
+def _with_snr(tables: Tables, snr_db: float) -> Tables:
+    return {group: {"snr_db": np.full(len(table["status"]), snr_db), **table} for group, table in tables.items()}
+
+
+def _write_json(target: Path, records: Iterable[dict[str, Any]]) -> None:
+    with replacing(target) as file:
+        lines = (json.dumps(record, allow_nan=False) for record in records)
+        file.write(("[\n" + ",\n".join(lines) + "\n]\n").encode())
 
 
 def result_records(tables: Tables, keys: Keys = CHANNEL_KEYS) -> list[dict[str, Any]]:
@@ -98,11 +127,13 @@ def _variables(tables: Tables, target: Path) -> dict[str, Array]:
     for prefix, table in zip(_prefixes(tables), tables.values(), strict=True):
         own = {key: _typed(values) for key, values in table.items() if key != "precoders"}
         if "coding" in own:
-            own["coding"] = np.array("dpc" if "dpc" in own["coding"] else "linear")
+            own["coding"] = np.array(min(set(own["coding"].tolist()) - {"", "linear"}, default="linear"))
+        if "problem" in own:
+            own["problem"] = np.array(own["problem"][0])
         if users := table.get("precoders"):
-            streams = max(user.shape[-1] for user in users)
-            own["precoders"] = np.stack([padded(user, -1, streams) for user in users], axis=1)
-            axes = ["draw", "user", *["tone"] * (users[0].ndim - 3), "tx", "stream"]
+            rows, streams = (max(user.shape[axis] for user in users) for axis in (-2, -1))
+            own["precoders"] = np.stack([padded(padded(user, -1, streams), -2, rows) for user in users], axis=1)
+            axes = ["draw", "user", "tone", "tx", "stream"] if users[0].ndim == 4 else ["draw", "user", "tx", "stream"]
             own["precoder_axes"] = np.array(",".join(matlab_order(axes) if target.suffix.lower() == ".mat" else axes))
         variables |= {prefix + key: array for key, array in own.items()}
     return variables
@@ -118,11 +149,11 @@ def _prefixes(groups: Iterable[str]) -> list[str]:
     return prefixes if len(prefixes) > 1 else [""]
 
 
-def _write_csv(file: IO[bytes], tables: Tables, keys: Keys) -> None:
+def _write_csv(target: Path, parts: Iterable[Tables], keys: Keys) -> None:
     import pandas as pd
 
     frames = []
-    for group, table in tables.items():
+    for group, table in (pair for tables in parts for pair in tables.items()):
         arrays = {key: _typed(values) for key, values in table.items() if key != "precoders"}
         columns: dict[str, Any] = {keys.group: _as_text(str(group))}
         for key, array in arrays.items():
@@ -137,7 +168,8 @@ def _write_csv(file: IO[bytes], tables: Tables, keys: Keys) -> None:
         frames.append(pd.DataFrame(columns))
     whole = pd.concat(frames).sort_index(kind="stable")
     whole = whole[sorted(whole.columns, key=lambda name: name == "message")]
-    whole.to_csv(file, index_label=keys.draw, lineterminator="\n")
+    with replacing(target) as file:
+        whole.to_csv(file, index_label=keys.draw, lineterminator="\n")
 
 
 def _as_text(text: str) -> str:

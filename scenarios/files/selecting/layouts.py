@@ -53,7 +53,10 @@ def link_layouts(stored: Stored) -> list[Layout]:
     layouts = []
     for names in _namings(stored, _LINK_NAMES):
         order = -RARE if names in simulators else _oddness_of_order(names, stored)
-        layouts.append(Layout(order + _oddness_of_sizes(names, lengths), names, simulators.get(names, "")))
+        sizes = _sizes_by_name(names, lengths)
+        if names in simulators and _is_usual_band(sizes["tone"]):  # these write one user, or every user of a map
+            sizes["user"] = min(max(sizes["user"], 2), 4 * _USUAL_USERS)
+        layouts.append(Layout(order + _oddness_of_sizes(sizes, names), names, simulators.get(names, "")))
     return _distinct(layouts, lengths)
 
 
@@ -136,10 +139,12 @@ def _oddness_of_order(names: Names, stored: Stored) -> float:
     return sum(oddness for holds, oddness in traits if holds)
 
 
-def _oddness_of_sizes(names: Names, lengths: tuple[int, ...]) -> float:
-    sizes = _sizes_by_name(names, lengths)
+def _is_usual_band(tones: int) -> bool:
+    return tones >= _FEW_TONES and (tones.bit_count() == 1 or tones % 12 == 0 or tones in _TONES_OF_STANDARDS)
+
+
+def _oddness_of_sizes(sizes: dict[str, int], names: Names) -> float:
     draws, users, tones, rx, tx = (sizes[name] for name in ("draw", "user", "tone", "rx", "tx"))
-    is_usual_band = tones >= _FEW_TONES and (tones.bit_count() == 1 or tones % 12 == 0 or tones in _TONES_OF_STANDARDS)
     traits = [
         (users == 1, RARE),
         (users > _USUAL_USERS, RARE * math.log2(users / _USUAL_USERS)),
@@ -149,7 +154,7 @@ def _oddness_of_sizes(names: Names, lengths: tuple[int, ...]) -> float:
         (tx > _USUAL_ANTENNAS, RARE * math.log2(tx / _USUAL_ANTENNAS)),
         (users * rx > tx, 1 + UNCOMMON * math.log2(users * rx / tx)),
         (draws % 10 != 0, RARE if 1 < draws < _FEW_DRAWS else UNCOMMON),
-        (tones > 1, UNCOMMON if is_usual_band else ODD + UNCOMMON),
+        (tones > 1, UNCOMMON if _is_usual_band(tones) else ODD + UNCOMMON),
         ("tone" in names and tones == 1, UNCOMMON),
     ]
     return sum(oddness for holds, oddness in traits if holds)

@@ -23,6 +23,7 @@ from mccbench.scenarios.files.tree import (
 
 NAMES_OF_H = ("h", "channel", "channels")
 NAMES_OF_PRECODERS = ("precoders", "precoder", "w")
+NAMES_OF_POWERS = ("powers", "p")  # of a power control's answer, and not its budgets
 _MOST_LISTED = 30
 _DEEPEST = 12
 

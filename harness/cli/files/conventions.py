@@ -1,0 +1,64 @@
+"""Warnings that a precoding was made under another convention, with advice in the commands' own terms."""
+
+import shlex
+from collections.abc import Iterator
+
+import numpy as np
+
+from mccbench.scenarios.errors import DoubtfulScore
+from mccbench.scenarios.network_fields import ByUser
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.score import Score
+from mccbench.solvers.core.scoring.precoding import Precoding
+
+_POOR_SHARE, _FAR_HIGHER = 0.6, 1.5  # one small network can be favoured by chance, so both are strict
+_ADVICE = {
+    "load": "If it is normalised, give the --power and --noise that it was made for: for unit norm at an SNR of "
+    "10 dB, --power 1 --noise -10dB",
+    "h_pc": "Give --model cognitive to count it",
+    "parts": "Name that axis complex in --precoder-axes",
+    "transposed": "If its rows are users, end its selector with @user,draw",
+    "square": "Swap user and tx in --axes; for a plain matrix, give --axes tx,user",
+}
+
+
+def advised(warning: Warning | str, h_selector: str) -> str:
+    """`h_selector` picks all of h from the file, or is empty if no one selector does."""
+    if not isinstance(warning, DoubtfulScore):
+        return str(warning)
+    advice = _ADVICE.get(warning.kind, "")
+    if warning.kind == "conjugate" or "conjugated" in warning.finding:
+        advice = ". ".join(filter(None, [advice, _how_to_conjugate(h_selector)]))
+    return f"{warning.finding}. {advice or warning.advice}"
+
+
+def _how_to_conjugate(h_selector: str) -> str:
+    how = "put conj( ) around the variable in --precoders, or take it away"
+    if h_selector:
+        part, at, axes = h_selector.partition("@")
+        part = part.strip()
+        is_conjugate = part.startswith("conj(") and part.endswith(")")
+        other = part.removeprefix("conj(").removesuffix(")") if is_conjugate else f"conj({part})"
+        how = f"give --h {shlex.quote(other + at + axes)}"
+    return f"Here a user hears H*W, where much code has H'*W. For the other convention, {how}"
+
+
+def doubts_of_square_links(problem: Problem, precoding: Precoding, score: Score) -> Iterator[DoubtfulScore]:
+    """With as many users as antennas, no shape shows that a file's h has its users in the columns."""
+    stack, scored = problem.stack, np.isfinite(score.value)
+    if set(stack.rx_antennas) != {1} or stack.users != stack.tx_antennas or stack.users == 1 or not scored.any():
+        return
+    if precoding.kind == "powers" or not score.share[scored].mean() < _POOR_SHARE:
+        return
+    transposed = np.concatenate(stack.h, axis=-2).swapaxes(-1, -2)
+    rates = {}
+    for words, links in (("transposed", transposed), ("transposed and conjugated", transposed.conj())):
+        other = problem.on(stack.changed(h=ByUser(np.split(links, stack.users, axis=-2))))
+        rates[words] = other.sum_rate(other.achieved(precoding).policy)[scored].mean()
+    words, rate = max(rates.items(), key=lambda pair: pair[1])
+    if (
+        rate > _FAR_HIGHER * (own := score.sum_rate[scored].mean())
+        and rate > _POOR_SHARE * own / score.share[scored].mean()
+    ):
+        finding = f"the precoders score far higher on h {words}: a sum rate of {rate:.3g} bit against {own:.3g}"
+        yield DoubtfulScore("square", finding, "")

@@ -1,0 +1,61 @@
+"""From `--problem` and its flags to the problem that is asked about a file's networks."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from mccbench.cli.files.inputs import Loaded, print_notes
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.load.beside import read_per_user
+from mccbench.scenarios.files.selecting.names import option
+from mccbench.scenarios.network import NetworkStack
+from mccbench.solvers.core.problem import Parameter, Problem
+from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, problem_named
+
+
+class Question(NamedTuple):
+    """A kind of problem, and its parameters as they were typed."""
+
+    kind: type[Problem]
+    given: dict[Parameter, str]
+
+    def keywords(self, loaded: Loaded) -> dict[str, Real]:
+        """The parameters in numbers, which may come from the files."""
+        keywords = {}
+        for parameter, text in self.given.items():
+            flag, users = option(parameter.key), loaded.stack.users
+            keywords[parameter.keyword], notes = read_per_user(flag, text, loaded.origin, users, parameter.is_power)
+            print_notes(notes)
+        return keywords
+
+    def about(self, stack: NetworkStack, keywords: Mapping[str, Real]) -> Problem:
+        try:
+            return self.kind(stack, **keywords)
+        except InputError as error:
+            flags = ", ".join(option(parameter.key) for parameter in self.kind.parameters)
+            if not any(parameter.keyword in str(error) for parameter in self.kind.parameters):
+                raise
+            raise InputError(f"{error}. --problem {self.kind.name} takes {flags}") from None
+
+
+def owners_of_parameters() -> dict[str, tuple[Parameter, list[str]]]:
+    """For each flag's key, its parameter and the problems that take it."""
+    owners: dict[str, tuple[Parameter, list[str]]] = {}
+    for name in PROBLEMS:
+        for parameter in problem_named(name).parameters:
+            owners.setdefault(parameter.key, (parameter, []))[1].append(name)
+    return owners
+
+
+def take_question(options: dict[str, Any]) -> Question:
+    """Removes `problem` and every problem's parameters from a command's options."""
+    name = options.pop("problem")
+    kind = problem_named(DEFAULT_PROBLEM if name is None else name)
+    own, given = {parameter.key: parameter for parameter in kind.parameters}, {}
+    for key, (_, owners) in owners_of_parameters().items():
+        if (text := options.pop(key)) is None:
+            continue
+        if key not in own:
+            raise InputError(f"{option(key)} is for --problem {' or '.join(owners)}, but the problem is {kind.name}")
+        given[own[key]] = text
+    return Question(kind, given)

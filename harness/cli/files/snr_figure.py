@@ -1,0 +1,74 @@
+"""`mccbench network --plot`: each solver's mean against the SNR, in the look of the report's figures."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mccbench.cli.files.handing_over import Outcomes
+from mccbench.cli.files.wording import bound_of, quantity_of
+from mccbench.report.figures.axes import swept_axis
+from mccbench.report.figures.style import RATE_UNIT, figure, legend, save, solver_lines, staggered_markers
+from mccbench.scenarios.files.selecting.named_axes import Sizes
+from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.problem import Problem
+
+_MOST_MARKERS = 12  # beyond so many points, markers are spaced along the line
+
+
+def save_figure(problem: Problem, sweep: Mapping[float, Outcomes], path: Path) -> bool:
+    """Whether any solver had a value to draw."""
+    rows = [
+        {
+            "snr_db": snr,
+            "solver": name,
+            "value": outcome.mean("value"),
+            "bound": outcome.mean("bound"),
+            "is_optimum": not outcome.is_scored,
+            "open": 0 if outcome.is_scored else outcome.count(Status.FEASIBLE),
+            "failed": int((outcome.failed & problem.finite()).sum()),
+            "met": outcome.counted.mean(),
+        }
+        for snr, outcomes in sweep.items()
+        for name, outcome in outcomes.items()
+        if not outcome.refused
+    ]
+    if not rows or (means := pd.DataFrame(rows))["value"].isna().all():
+        return False
+    save(_curves(means, None, problem), path.with_suffix(""), [path.suffix.removeprefix(".").lower()])
+    return True
+
+
+@figure
+def _curves(means: pd.DataFrame, ax: Axes, problem: Problem) -> None:
+    for curve, (rows, look) in enumerate(solver_lines(means)):
+        if rows["is_optimum"].all() and not rows["open"].any():
+            look["label"] = f"{problem.title} ({look['label']})"
+        if failed := rows["failed"].sum():
+            look["label"] += f", {failed:,} failed"
+        spacing = staggered_markers(curve) if len(rows) > _MOST_MARKERS else None
+        ax.plot(rows["snr_db"], rows["value"], markevery=spacing, **look)
+    if (still_open := means[means["open"] > 0]).size:
+        bounds = means[means["solver"] == still_open["solver"].iloc[0]]
+        ax.plot(bounds["snr_db"], bounds["bound"], color="black", linewidth=0.7, label=bound_of(problem))
+    swept_axis(means, ax)
+    ax.set_ylim(bottom=0)
+    unit = RATE_UNIT if problem.unit == "bit" else f"({problem.unit})"
+    quantity = f"{'mean ' if len(problem) > 1 else ''}{quantity_of(problem)}"
+    ax.set_ylabel(f"{quantity[0].upper()}{quantity[1:]} {unit}")
+    stack = problem.stack
+    title = str(Sizes(int(problem.finite().sum()), stack.tones, stack.rx_antennas, stack.tx_antennas))
+    if problem.has_targets and (means["met"] < 1).any():
+        _label_feasible_shares(means, ax)
+        title += ", means over the feasible draws (their share is at each point)"
+    legend(ax, title)
+
+
+def _label_feasible_shares(means: pd.DataFrame, ax: Axes) -> None:
+    rows = means[means["solver"] == means["solver"].iloc[0]].dropna(subset="value")
+    shown = rows.iloc[:: -(-len(rows) // (_MOST_MARKERS // 2 + 1))] if len(rows) else rows
+    for snr, value, met in zip(shown["snr_db"], shown["value"], shown["met"], strict=True):
+        ax.annotate(f"{met:.0%}", (snr, value), xytext=(0, 4), textcoords="offset points", ha="center")
+    ax.set_ylim(top=1.12 * means["value"].max())
+    ax.margins(x=0.08)
