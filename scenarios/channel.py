@@ -55,14 +55,15 @@ class _Links:
         h_pc = self.h_pc
         if h_pc is None or model == "cooperative":
             h_pc = np.zeros((*self.h_cc.shape[:-2], n_cr, n_pt), np.complex128)
-        p_p, p_c, noise_p, noise_c = (getattr(self, name) for name in LEVELS)
+        levels = np.stack([getattr(self, name) for name in LEVELS], axis=-1)
+        levels[np.isinf(levels)] = np.nan  # a fault of its own draw, whereas to a network it would lift a limit
         return {
             "h": ByUser(np.concatenate(pair, axis=-1) for pair in ((self.h_pp, self.h_cp), (h_pc, self.h_cc))),
-            "power": np.stack([p_p, p_c], axis=-1),
+            "power": levels[..., :2],
             "transmitters": (n_pt, n_ct),
             "senders": SENDERS[model],
             "weights": (mu, 1.0),
-            "noise": np.stack([noise_p, noise_c], axis=-1),
+            "noise": levels[..., 2:],
         }
 
 

@@ -51,6 +51,7 @@ def solve(
 @commands.command(cls=WithProblemOptions)
 @with_file_options(NETWORK)
 def network(
+    context: typer.Context,
     files: Networks = None,
     solvers: Annotated[
         list[str] | None,
@@ -70,7 +71,7 @@ def network(
     """Solve each network in FILES: many users, limits and tones."""
     from mccbench.cli.files import inputs, network_solving, posing, snr_sweep
 
-    question, settings = posing.take_question(options), {"tol": tol, "max_iterations": max_iterations}
+    question, settings = posing.question_of(context.obj), {"tol": tol, "max_iterations": max_iterations}
     snr_sweep.check_options(options, snr_db, plot)
     names = solvers or ["auto"]
     if snr_db is not None:
@@ -87,6 +88,7 @@ def network(
 @commands.command(cls=WithProblemOptions)
 @with_file_options(NETWORK | CHANNEL | {"axes": NETWORK["axes"]})
 def evaluate(
+    context: typer.Context,
     files: Networks = None,
     precoders: Annotated[
         list[str] | None, option("Where they are, such as W or mine.mat:W; or once for each user.", "PART")
@@ -110,10 +112,11 @@ def evaluate(
     **options: Any,
 ) -> None:
     """Score stored precoders against the certified optimum."""
-    from mccbench.cli.files import evaluating
+    from mccbench.cli.files import evaluating, posing
 
+    question = posing.question_of(context.obj)
     stated = evaluating.Stated(precoders or [], precoder_axes, coding, order, covariances, powers)
-    raise typer.Exit(evaluating.score_and_print(files, options, stated, model, mu, tol, as_json, out))
+    raise typer.Exit(evaluating.score_and_print(files, options, question, stated, model, mu, tol, as_json, out))
 
 
 @commands.command()

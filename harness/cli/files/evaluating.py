@@ -14,7 +14,7 @@ from mccbench.cli.files.handing_over import hand_over
 from mccbench.cli.files.inputs import Files, Loaded, print_notes
 from mccbench.cli.files.network_tables import print_results
 from mccbench.cli.files.outcome import NUMBERS, Outcome, naming_faults, ordered_coding, policy_arrays, solving_for
-from mccbench.cli.files.posing import Question, take_question
+from mccbench.cli.files.posing import Question
 from mccbench.cli.files.waiting import showing_progress
 from mccbench.cli.terminal import warn
 from mccbench.evaluating import evaluate
@@ -55,6 +55,7 @@ class _Subject(NamedTuple):
 def score_and_print(
     files: Files,
     options: Mapping[str, Any],
+    question: Question,
     stated: Stated,
     model: str | None,
     mu: float,
@@ -63,7 +64,6 @@ def score_and_print(
     out: Path | None,
 ) -> int:
     """Returns the exit code."""
-    question = take_question(options := dict(options))
     _check(stated)
     if inputs.means_networks(files, options, usually=True):
         inputs.refuse_channel_settings(model, mu)

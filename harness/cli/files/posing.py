@@ -1,7 +1,7 @@
 """From `--problem` and its flags to the problem that is asked about a file's networks."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mccbench.cli.files.inputs import Loaded, print_notes
 from mccbench.scenarios.arrays import Real
@@ -47,13 +47,13 @@ def owners_of_parameters() -> dict[str, tuple[Parameter, list[str]]]:
     return owners
 
 
-def take_question(options: dict[str, Any]) -> Question:
-    """Removes `problem` and every problem's parameters from a command's options."""
-    name = options.pop("problem")
+def question_of(options: Mapping[str, str | None]) -> Question:
+    """From `problem` and every problem's parameters."""
+    name = options["problem"]
     kind = problem_named(DEFAULT_PROBLEM if name is None else name)
     own, given = {parameter.key: parameter for parameter in kind.parameters}, {}
     for key, (_, owners) in owners_of_parameters().items():
-        if (text := options.pop(key)) is None:
+        if (text := options[key]) is None:
             continue
         if key not in own:
             raise InputError(f"{option(key)} is for --problem {' or '.join(owners)}, but the problem is {kind.name}")

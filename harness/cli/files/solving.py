@@ -48,11 +48,10 @@ def solve_and_print(
 
 
 def _solve(stack: ChannelStack, given: str | SolverFunction, settings: dict[str, Any], with_matrices: bool) -> Outcome:
-    problem = as_problem(stack, settings["model"], settings["mu"])
+    problem = as_problem(stack[0] if len(stack) == 1 else stack, settings["model"], settings["mu"])
     solver = find_solver(given, type(problem))
     options = make_options(solver, type(problem), settings)
-    untraced = make_options(solver, type(problem), {**settings, "trace": len(stack) == 1 and options.trace})
-    found = solve_all(problem, solver, untraced, options.model, policies=True)
+    found = solve_all(problem, solver, options, options.model, policies=True)
     outcome = outcome_of(problem, solver, found, stack)
     rates = found.policy.rates if found.policy else np.full((len(stack), 2), np.nan)
     outcome.arrays.update(alpha=found.alpha, rate_p=rates[:, 0], rate_c=rates[:, 1])
@@ -60,7 +59,7 @@ def _solve(stack: ChannelStack, given: str | SolverFunction, settings: dict[str,
         outcome.arrays.update(_matrices(found))
     if options.trace and len(stack) == 1:
         outcome.traces.append(found.trace)
-    elif options.trace:  # only a stack of one has a trace
+    elif options.trace:  # only a single channel has a trace
         for draw, is_finite in enumerate(stack.finite()):
             outcome.traces.append(driver.solve_one(problem[draw], solver, options).trace if is_finite else ())
     return outcome

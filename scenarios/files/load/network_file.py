@@ -63,7 +63,7 @@ class NetworkFile:
             return []
         return [
             doubt(
-                f"{self.links[0]} is read as {counted(stack.users, 'user')} and {counted(stack.tx_antennas, 'antenna')}. "
+                f"{self.links[0]} is read as {stack.users} users and {counted(stack.tx_antennas, 'antenna')}. "
                 "If its users are its columns, give --axes tx,user; --axes user,tx keeps this reading"
             )
         ]

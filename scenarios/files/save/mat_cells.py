@@ -1,4 +1,4 @@
-"""A row of texts as a MAT-file's cell array, in this machine's byte order, as SciPy writes the rest."""
+"""Texts as a MAT-file's cell array, in this machine's byte order, as SciPy writes the rest."""
 
 import struct
 import sys
@@ -8,9 +8,10 @@ _INT8, _INT32, _UINT32, _MATRIX, _UTF16 = 1, 5, 6, 14, 17
 _CELL, _CHAR = 1, 4
 
 
-def cell_of_texts(name: str, texts: Sequence[str]) -> bytes:
+def cell_of_texts(name: str, texts: Sequence[str], columns: int) -> bytes:
+    """The texts are in MATLAB's order: column by column."""
     cells = {text: _text(text) for text in set(texts)}
-    return _array(_CELL, (1, len(texts)), name, b"".join(map(cells.__getitem__, texts)))
+    return _array(_CELL, (len(texts) // max(columns, 1), columns), name, b"".join(map(cells.__getitem__, texts)))
 
 
 def _text(text: str) -> bytes:

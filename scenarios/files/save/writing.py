@@ -95,11 +95,11 @@ def write_mat(file: IO[bytes], arrays: Mapping[str, Array]) -> None:
         if array.nbytes >= 2**31:
             raise OSError(f"{name} is past the 2 GB that a .mat variable can hold: use .npz")
         if array.dtype.kind == "U" and array.ndim:
-            texts[name] = array.tolist()
+            texts[name] = array
             continue
         if array.dtype.kind in "iu":
             array = array.astype(np.float64)  # MATLAB rounds all arithmetic on integers
         variables[name] = array.transpose(matlab_order(range(array.ndim)))
     savemat(file, variables, oned_as="row")  # type: ignore[arg-type]  # the stubs omit file objects
     for name, own in texts.items():  # SciPy takes a millisecond for every few cells
-        file.write(cell_of_texts(name, own))
+        file.write(cell_of_texts(name, own.ravel().tolist(), columns=len(own)))
