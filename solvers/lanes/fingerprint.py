@@ -6,9 +6,11 @@ changes after its import misleads nobody, and an edit of anything else, or of a 
 """
 
 import hashlib
+import inspect
 import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
+from enum import Enum
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -54,7 +56,7 @@ def ingredients(entry: Callable[..., Any]) -> dict[Any, str]:
 
 
 def named_values(kernel: FunctionType) -> Iterator[tuple[str, Any]]:
-    """What a kernel may read from outside itself: globals, enclosing variables, and what modules among them hold."""
+    """What a kernel may read from outside: globals, enclosing variables, and what modules and classes there hold."""
     names = _names_in(kernel.__code__)
     found = [(name, kernel.__globals__[name]) for name in names if name in kernel.__globals__]
     cells = zip(kernel.__code__.co_freevars, kernel.__closure__ or (), strict=True)
@@ -63,7 +65,8 @@ def named_values(kernel: FunctionType) -> Iterator[tuple[str, Any]]:
     for name, value in found:
         if isinstance(value, ModuleType | type) and value not in opened:
             opened.append(value)
-            found += [(f"{name}.{inner}", vars(value)[inner]) for inner in names if inner in vars(value)]
+            held = vars(value) if isinstance(value, ModuleType) else dict(inspect.getmembers(value))
+            found += [(f"{name}.{inner}", held[inner]) for inner in names if inner in held]
         yield name, value
 
 
@@ -75,6 +78,8 @@ def _names_in(code: CodeType) -> list[str]:
 def _plain_description(value: Any) -> str:
     if value is None or type(value) in (bool, int, float, complex, str):
         return repr(value)
+    if isinstance(value, Enum):
+        return _plain_description(value.value)
     if isinstance(value, CodeType):
         return f"{value.co_code.hex()}{value.co_names}{list(map(_plain_description, value.co_consts))}"
     if isinstance(value, ModuleType) or callable(value):

@@ -45,7 +45,7 @@ class Program:
         """Whether it is loaded, or could be loaded without compiling."""
         if width not in self._loaded:
             with _LOADING:
-                if width not in self._loaded and not loading.obstacle() and (code := cache.stored(self.file(width))):
+                if width not in self._loaded and not loading.obstacle() and (code := cache.stored(self._file(width))):
                     self._loaded[width] = loading.load(code, self.entry)
         return width in self._loaded
 
@@ -67,14 +67,11 @@ class Program:
         with _LOADING:
             if obstacle := loading.obstacle():
                 raise CompilerFault(f"{obstacle}; set NUMBA_DISABLE_JIT=1 to solve without compiled code, far slower")
-            return cache.stored_or_made(self.file(width), lambda: self._compile(width), wait)
+            return cache.stored_or_made(self._file(width), lambda: self._compile(width), wait)
 
-    def file(self, width: int) -> str:
-        return f"{self.entry.__name__}-{width}-{self._fingerprint}-{loading.processor().digest}.o"
-
-    @functools.cached_property
-    def _fingerprint(self) -> str:
-        return fingerprint(self.entry)[:20]
+    def _file(self, width: int) -> str:
+        """Found anew each time, as a constant may change between an uncompiled run and the compiling."""
+        return f"{self.entry.__name__}-{width}-{fingerprint(self.entry)[:20]}-{loading.processor().digest}.o"
 
     def _compile(self, width: int) -> bytes:
         from mccbench.solvers.lanes import slips
@@ -88,6 +85,8 @@ class Program:
         print(f"mccbench: compiling {what} (once, some seconds)", file=sys.stderr, flush=True)
         try:
             return _compiled(self.entry, width)
+        except MemoryError:
+            raise
         except Exception as error:
             _check_numba(width)
             raise slips.explained(self.entry, error) from error

@@ -109,7 +109,7 @@ def _advice(text: str) -> str:
     return f"{function[1]} does not take these arguments; see lanes/language.py" if function else said
 
 
-def _line_of(error: BaseException, kernel: FunctionType) -> int | None:
+def _line_of(error: BaseException, kernel: Callable[..., Any]) -> int | None:
     """Errors in typing carry their place. Later ones leave it in the frame that held the instruction."""
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     for holder in (error, *(frame.f_locals.get("inst") for frame in reversed(frames))):

@@ -15,12 +15,13 @@ from mccbench.solvers.lanes.workspaces import BoundProgram
 
 LANGUAGE = "from mccbench.solvers.lanes.language import *\n"
 FILES = {
-    "my_constants": "GAIN = 2.0\nOFFSET = 10.0\nPAIR = (100.0, 0.0)\nUNUSED = 5.0\n",
+    "my_constants": "import enum\nGAIN = 2.0\nOFFSET = 10.0\nPAIR = (100.0, 0.0)\nUNUSED = 5.0\n"
+    "class Place(enum.IntEnum):\n    FIRST = 0\n",
     "my_record": LANGUAGE + "@record\nclass Room:\n    given: Floats\n    found: Floats\n",
     "my_callee": LANGUAGE
     + """
 import my_constants
-from my_constants import GAIN, PAIR
+from my_constants import GAIN, PAIR, Place
 
 def adding(step):
     @kernel
@@ -32,7 +33,7 @@ add = adding(1000.0)
 
 @kernel
 def scaled(x: Number) -> Number:
-    return add(GAIN * x + my_constants.OFFSET + PAIR[0])  # a comment
+    return add(GAIN * x + my_constants.OFFSET + PAIR[0] + Place.FIRST.value)  # a comment
 
 @kernel
 def unrelated(x: Number) -> Number:
@@ -86,6 +87,7 @@ def result_of(module):
         ("OFFSET = 10.0", "OFFSET = 20.0", 1122),
         ("(100.0, 0.0)", "(200.0, 0.0)", 1212),
         ("adding(1000.0)", "adding(2000.0)", 2112),
+        ("FIRST = 0", "FIRST = 3", 1115),
         ("x + step", "x - step", -888),
         ("given: Floats\n    found: Floats", "found: Floats\n    given: Floats", 1112),
     ],
@@ -105,6 +107,14 @@ def test_a_constant_that_changes_within_a_process_takes_effect(imported):
     assert result_of(module) == 1112
     sys.modules["my_callee"].GAIN = 4.0
     assert result_of(module) == 1114
+
+
+def test_a_constant_that_changes_before_the_compiling_spoils_no_later_process(imported):
+    program = Program(imported().entry, "mine")
+    assert not program.is_ready(LANES)
+    sys.modules["my_callee"].GAIN = 4.0
+    program.prepare(LANES)
+    assert result_of(imported()) == 1112
 
 
 def test_the_digest_has_every_file_of_the_compiler():

@@ -1,0 +1,44 @@
+"""The machinery of `mccbench speed`. No time is compared with anything."""
+
+import importlib
+import pkgutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mccbench as mcc
+from mccbench.cli.timing import measure_speed
+from mccbench.speed import report, targets
+from mccbench.speed.draws import rayleigh_networks
+from mccbench.speed.targets import water_filling
+from mccbench.speed.timing import race
+
+
+def test_every_file_of_targets_has_its_row():
+    names = sorted(group.name for group in targets.GROUPS)
+    assert names == sorted(module.name for module in pkgutil.iter_modules(targets.__path__))
+    assert all(callable(importlib.import_module(f"{targets.__name__}.{name}").measure) for name in names)
+
+
+def test_a_chosen_group_is_measured_alone_and_written_only_where_asked(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(report, "forbid_uncompiled", lambda: None)
+    monkeypatch.setattr(water_filling, "COOPERATIVE", {2: (4, 2, 0)})
+    monkeypatch.setattr(water_filling, "BROADCAST", {(2, 2, 1): (4, 2, np.inf)})
+    measure_speed(["water_filling"], None)
+    assert "1 of 2 targets met" in capsys.readouterr().out
+    assert not list(tmp_path.iterdir())
+    measure_speed(["water_filling"], tmp_path / "out")
+    assert pd.read_csv(tmp_path / "out/races.csv")["worst_difference"].max() < 1e-6
+
+
+def test_an_uncertified_batch_wins_no_race():
+    stack = rayleigh_networks(2, 3, 3, 1, power=10)
+    lost = race("", lambda: mcc.solve_networks(stack, max_iterations=1), lambda: np.ones(2), goal=1e-99, turns=1)
+    assert not lost.target.met
+
+
+def test_an_unknown_group():
+    with pytest.raises(mcc.InputError, match="Did you mean 'scaling'"):
+        measure_speed(["scalling"], None)
