@@ -1,0 +1,146 @@
+"""The search over powers, slice by slice, and the check of its proofs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.network import NetworkStack
+from mccbench.solvers.core.matrices import NAT
+from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.lanes.language import LANES
+from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.lanes.program import Program, is_compiling_disabled
+from mccbench.solvers.lanes.workspaces import BoundProgram, Cost, bind
+from mccbench.solvers.problems.linear.power_control.form import PowerControl
+from mccbench.solvers.problems.linear.power_control.kernel import power_control
+from mccbench.solvers.problems.linear.power_control.proof import Proof
+from mccbench.solvers.problems.linear.power_control.workspace import (
+    CROWDED,
+    DRAW,
+    NOTED_BOXES,
+    NOTED_SPLITS,
+    Search,
+    enlarged,
+    new_search,
+    row_bytes,
+)
+from mccbench.solvers.problems.linear.progress import Progress
+
+POWER_CONTROL = Program(power_control, "the search over powers")
+AIM = 0.9  # the share of `tol` that it stops at, so that the check's rounding cannot tip it over
+LEAST_TOL = 1e-13  # below this, rounding would keep every box near the optimum open
+MOST_GAIN = 1e100  # with the budget and over the noise. The kernels multiply two of them.
+WAITING_BYTES = 2**26
+PROOF_BYTES = 2**27  # of one draw's proof. A search that must give one ends there.
+DEFAULT_OPERATIONS = 2**33  # a few seconds
+PIECE_OPERATIONS = SLICE_OPERATIONS = 2**27
+MOST_BOXES = 10**14  # years of work
+MOST_SLICE_BOXES = 2048  # so that a small search's workspace stays in the processor's cache
+
+
+class Found(NamedTuple):
+    """With the draws first. A draw that holds NaN, or whose gains overflow, has NaN."""
+
+    precoding: Precoding
+    value: Real  # in bits, as the search itself has them
+    bound: Real
+    boxes: NDArray[np.int64]
+    proofs: list[Proof]  # if they were asked for
+
+
+def box_limit(users: int, asked: int | None, with_proofs: bool) -> int:
+    """The default is the same with proofs and without, and so is the result."""
+    in_a_proof = PROOF_BYTES // (8 * (2 * users + 2))
+    if asked is None:
+        return max(min(DEFAULT_OPERATIONS // _box_operations(users), in_a_proof), 1)
+    return int(min(asked, in_a_proof if with_proofs else MOST_BOXES))
+
+
+def draws_per_piece(users: int) -> int:
+    usual_boxes = 8 * 3**users // 2**users  # each further user takes about half as many again
+    return max(PIECE_OPERATIONS // (usual_boxes * _box_operations(users)), 1)
+
+
+def search(stack: NetworkStack, tol: float, max_boxes: int | None, with_proofs: bool) -> Found:
+    """Until each draw's bound is within `tol` of its value, or it has had `max_boxes` boxes."""
+    form, count = PowerControl.of(stack), len(stack)
+    program = bind(POWER_CONTROL, _new_search, _cost, stack.users, count)
+    is_finite = _give(program.workspace, form)
+    aim, most_boxes = AIM * max(tol, LEAST_TOL), box_limit(stack.users, max_boxes, with_proofs)
+    in_bits = form.weights.max() / NAT
+    slices = [_noted(space) for space in _slices(program, count, aim, most_boxes, with_proofs, in_bits) if with_proofs]
+
+    results, known = program.workspace.results, np.where(is_finite, 1.0, np.nan)
+    shares, boxes = results.powers[:count] * known[:, None], results.boxes[:count].copy()
+    return Found(
+        precoding=Precoding(powers=(shares * form.budgets).reshape(*stack.h[0].shape[:-2], stack.users)),
+        value=in_bits * known * results.rates[:count],
+        bound=in_bits * known * results.bounds[:count],
+        boxes=boxes,
+        proofs=_proofs(slices, boxes, form.weights.max()) if with_proofs else [],
+    )
+
+
+def _slices(
+    program: BoundProgram[Search], count: int, aim: float, most_boxes: int, with_proofs: bool, in_bits: float
+) -> Iterator[Search]:
+    """Run the program to its end, and give its workspace after each slice."""
+    progress, draw, space = Progress(), 0, program.workspace
+    results, most_rows = space.results, WAITING_BYTES // row_bytes(space.gains.users)
+    while True:
+        program.run(count, aim, most_boxes, with_proofs)
+        yield space
+        if space.counters[DRAW] == count:
+            return
+        if space.counters[DRAW] > draw:
+            progress, draw = Progress(), space.counters[DRAW]
+        progress.show(results.boxes[draw], in_bits * results.rates[draw], in_bits * results.bounds[draw])
+        rows = len(space.waiting.bounds)
+        if rows < most_rows and space.waiting.heap.size[0] + len(space.notes.prices) > CROWDED * rows:
+            space = replace(space, waiting=enlarged(space.waiting, most_rows))
+            program = BoundProgram(POWER_CONTROL, space, None if is_compiling_disabled() else LANES)
+
+
+def _box_operations(users: int) -> int:
+    """About the multiplications for one box, with a logarithm counted as 20."""
+    return users * (12 * users + 150)
+
+
+def _new_search(memory: Memory, users: int, draws: int) -> Search:
+    slice_boxes = min(max(SLICE_OPERATIONS // _box_operations(users), 2 * LANES), MOST_SLICE_BOXES)
+    return new_search(memory, users, draws, slice_boxes)
+
+
+def _cost(users: int) -> Cost:
+    """The lanes hold only a few numbers for each user. Nothing tells a short search beforehand, so all are compiled."""
+    return Cost(0, 8 * users**2, DEFAULT_OPERATIONS)
+
+
+def _give(space: Search, form: PowerControl) -> NDArray[np.bool_]:
+    """Returns which draws are finite. The others are searched as if silent."""
+    count = len(form.direct)
+    is_finite = form.direct.sum(axis=1) + form.cross.sum(axis=(1, 2)) < MOST_GAIN
+    space.gains.weights[:] = form.weights / form.weights.max()
+    space.direct[:count] = np.where(is_finite[:, None], form.direct, 0)
+    space.cross[:count] = np.where(is_finite[:, None], form.cross.reshape(count, -1), 0)
+    for state in (space.counters, space.results.powers, space.results.rates, space.results.boxes):
+        state.fill(0)
+    return np.asarray(is_finite)
+
+
+def _noted(space: Search) -> Proof:
+    notes, boxes, splits = space.notes, space.counters[NOTED_BOXES], space.counters[NOTED_SPLITS]
+    of_splits = (notes.parents, notes.users, notes.cuts, notes.low, notes.high)
+    return Proof(notes.prices[:boxes].copy(), *(part[:splits].copy() for part in of_splits))
+
+
+def _proofs(slices: list[Proof], boxes: NDArray[np.int64], largest_weight: float) -> list[Proof]:
+    """Each draw's own."""
+    prices, *of_splits = (np.concatenate(parts) for parts in zip(*slices, strict=True))
+    prices *= largest_weight
+    parts = [np.split(prices, boxes.cumsum()[:-1]), *(np.split(part, (boxes // 2).cumsum()[:-1]) for part in of_splits)]
+    return [Proof(*own) for own in zip(*parts, strict=True)]
