@@ -1,5 +1,6 @@
 """What cognition gains: the rates of the ways in which a cognitive radio can share the primary's band."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,21 +10,30 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mccbench.api import solve, solve_networks
-from mccbench.region import trace_region
+from mccbench.region import favouring, trace_boundary, trace_region
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.scenarios.channel import Channel, ChannelStack
+from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.registry import problem_named
+from mccbench.solvers.core.solution import Solution
 
 ASSUMPTIONS = {
     "cooperative": "both transmitters know both messages, which no cognitive radio can beat",
     "overlay": "the cognitive transmitter knows the primary's message in advance, relays it, and cancels it for its "
     "own receiver by dirty-paper coding",
+    "linear overlay": "the same knowledge with linear precoding, so that the cognitive receiver hears the primary's "
+    "message as noise, also through h_pc where that is given",
+    "no cognition": "each radio knows only its own message and hears the other as noise, and the two choose their "
+    "powers and beams together",
     "underlay": "the primary water-fills as if alone, and hears the cognitive radio as noise; that radio keeps under "
     "a limit on the interference power, and hears the primary as noise where h_pc is given",
     "interweave": "the two take turns, each alone and at its own power, with perfect sensing",
 }
+_MODELS = {"cooperative": "cooperative", "overlay": "cognitive"}
+# With one-antenna receivers, whose best linear rates can be proved: the transmitters that know each message.
+LINEAR_SCHEMES = {"linear overlay": SENDERS["cognitive"], "no cognition": ((0,), (1,))}
 LIMITS_FOR_A_MEAN = 16
 TIGHTEST_LIMIT = 1e-2  # over the noise: it costs the primary at most 0.015 bit
 
@@ -40,15 +50,17 @@ def rate_pairs(channel: Channel, points: int = 25) -> pd.DataFrame:
     """Each scheme's rate pairs, by rising R_p. Columns: scheme, rate_p, rate_c, mu, interference, status.
 
     `interference` is underlay's limit over the primary's noise. Overlay's optimum is known from the best sum rate
-    on. Before that it has `feasible` pairs, which it reaches but may surpass.
+    on. Before that it has `feasible` pairs, which it reaches but may surpass. The linear schemes are there for
+    one-antenna receivers, and time sharing joins their pairs.
     """
     stack = ChannelStack.of(channel.whitened())
-    regions = {"cooperative": "cooperative", "overlay": "cognitive"}
-    tables = {scheme: trace_region(channel, model, points) for scheme, model in regions.items()}
+    tables = {scheme: trace_region(channel, model, points) for scheme, model in _MODELS.items()}
+    linear = {scheme: _linear_boundary(networks[0], scheme, points) for scheme, networks in _linear(stack).items()}
+    tables |= linear
     tables["underlay"] = _swept(stack, points)
-    # Overlay can do whatever underlay does, and be free of h_pc.
+    # Overlay can do whatever the weaker schemes do, and be free of h_pc.
     clean = tables["underlay"] if channel.h_pc is None else _swept(replace(stack, h_pc=None), points)
-    reached = pd.concat([clean, _relaying(channel.whitened(), points)])
+    reached = pd.concat([clean, _relaying(channel.whitened(), points), *linear.values()])
     tables["overlay"] = pd.concat([_hull(reached, tables["overlay"].iloc[0]), tables["overlay"]])
     turns = _interweave(stack)
     status = Status.OPTIMAL if turns.certified[0] else Status.INACCURATE
@@ -63,19 +75,35 @@ def best_sum_rates(stack: ChannelStack) -> pd.DataFrame:
     stack = stack.whitened()
     turns = _interweave(stack)
     underlay = [pairs for _, pairs in _underlay(stack, LIMITS_FOR_A_MEAN)]
-    cooperative, overlay = (solve_networks(stack.network(model)) for model in ("cooperative", "cognitive"))
+    best = {scheme: solve_networks(stack.network(model)) for scheme, model in _MODELS.items()}
+    best |= {scheme: solve_networks(problem_named("linear")(networks)) for scheme, networks in _linear(stack).items()}
     certified = [turns.certified, *(pairs.certified for pairs in underlay)]
-    certified += [best.status == Status.OPTIMAL for best in (cooperative, overlay)]
+    certified += [found.status == Status.OPTIMAL for found in best.values()]
     return pd.DataFrame(
         {
             "alone": turns.rate_p,
-            "cooperative": cooperative.sum_rate,
-            "overlay": overlay.sum_rate,
+            **{scheme: found.sum_rate for scheme, found in best.items()},
             "underlay": np.max([pairs.rate_p + pairs.rate_c for pairs in underlay], axis=0),
             "interweave": np.maximum(turns.rate_p, turns.rate_c),
             "certified": np.all(certified, axis=0),
         }
     )
+
+
+def _linear(stack: ChannelStack) -> dict[str, NetworkStack]:
+    """The networks of the linear schemes, or none if a receiver has several antennas."""
+    if max(stack.antennas.n_pr, stack.antennas.n_cr) > 1:
+        return {}
+    return {scheme: replace(stack.network("cognitive"), senders=senders) for scheme, senders in LINEAR_SCHEMES.items()}
+
+
+def _linear_boundary(network: Network, scheme: str, points: int) -> pd.DataFrame:
+    def best_at(mu: float) -> Solution:
+        return solve(problem_named("linear")(favouring(network, mu)))
+
+    pairs = trace_boundary(best_at, [math.inf, 0], points, scheme, "auto")
+    # Here `feasible` marks only overlay's start, so a search that ended open shows as a failure.
+    return pairs.replace({"status": {str(Status.FEASIBLE): str(Status.NOT_CONVERGED)}})
 
 
 def _one_link(h: Complex, power: Real, *protect: tuple[Complex, Real]) -> tuple[Real, Complex, NDArray[np.bool_]]:

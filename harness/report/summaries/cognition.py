@@ -21,7 +21,11 @@ def summarise_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
         rates = {"sum_rate": total, "rate_p": best["rate_p"], "rate_c": best["rate_c"], "gain": total - alone}
         beside = {"rate_c_unharmed": _rate_c(own, alone), "rate_c_at_90": _rate_c(own, PRIMARY_KEEPS * alone)}
         rows.append({"scheme": scheme, "alone": alone, **rates, **beside})
-    return pd.DataFrame(rows)
+    summary = pd.DataFrame(rows)
+    # Each scheme down to underlay can do whatever the next one does, which its own few pairs may have missed.
+    nested, beside_primary = summary["scheme"] != "interweave", ["rate_c_unharmed", "rate_c_at_90"]
+    summary.loc[nested, beside_primary] = summary.loc[nested, beside_primary][::-1].cummax()
+    return summary
 
 
 def _rate_c(pairs: pd.DataFrame, rate_p: float) -> float:

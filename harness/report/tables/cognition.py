@@ -9,7 +9,9 @@ from mccbench.report.tables.table import Column, Table, grouped, parameter_colum
 from mccbench.report.writing import numbers
 from mccbench.report.writing.text import slug
 
-SCHEMES = " ".join(f"{scheme.capitalize()}: {assumption}." for scheme, assumption in ASSUMPTIONS.items())
+
+def _assumptions(data: pd.DataFrame) -> str:
+    return " ".join(f"{scheme.capitalize()}: {ASSUMPTIONS[scheme]}." for scheme in data["scheme"].unique())
 
 
 def pairs_table(pairs: pd.DataFrame, where: str = "") -> Table:
@@ -24,7 +26,7 @@ def pairs_table(pairs: pd.DataFrame, where: str = "") -> Table:
     columns = [Column.of(title, data[name], numbers.fixed(3)) for name, title in titles.items()]
     caption = (
         f"In bits. Gain: over the {data['alone'].iloc[0]:.3f} of the primary alone. The last columns have the best "
-        f"cognitive rate found while the primary keeps that share of it. {SCHEMES}"
+        f"cognitive rate found while the primary keeps that share of it. {_assumptions(data)}"
     )
     columns.insert(0, Column("Scheme", list(data["scheme"])))
     return grouped("cognition_schemes", f"What cognition gains{where}", caption, data, columns, ["scheme"])
@@ -39,7 +41,8 @@ def gains_table(sweep: SweepView) -> Table:
         Column.of("Primary alone (bit)", data["alone"], lambda rate: numbers.significant(rate, 3)),
         Column.of_means("Gain (bit)", data, "gain"),
     ]
-    caption = f"The mean of each scheme's best sum rate, less the primary's rate alone, with 95% intervals. {SCHEMES}"
+    caption = "The mean of each scheme's best sum rate, less the primary's rate alone, with 95% intervals. "
+    caption += _assumptions(data)
     if data["uncertain"].any():
         columns.append(Column.of("Uncertain", data["uncertain"], numbers.count))
         caption += " Uncertain: channels on which a solve was not certified."

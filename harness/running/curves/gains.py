@@ -32,6 +32,6 @@ def cognition_curves(plan: Plan) -> Iterator[Curve]:
 def _gains(cell: Cell) -> pd.DataFrame:
     stack = drawing.channels(cell, 0, affordable_draws(cell))
     rates = best_sum_rates(stack[np.flatnonzero(stack.finite())])
-    gains = rates[list(ASSUMPTIONS)].sub(rates["alone"], axis=0)
+    gains = rates[[scheme for scheme in ASSUMPTIONS if scheme in rates]].sub(rates["alone"], axis=0)
     summary = pd.DataFrame({"gain": gains.mean(skipna=False), "deviation": gains.std()}).reset_index(names="scheme")
     return summary.assign(alone=rates["alone"].mean(), draws=len(rates), uncertain=int((~rates["certified"]).sum()))
