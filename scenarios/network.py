@@ -214,6 +214,12 @@ class NetworkStack(_Downlink, Sequence[Network]):
     def notes(self) -> tuple[str, ...]:
         return tuple(self.__dict__.get("_notes", ()))
 
+    def with_powers_times(self, factor: float | Real) -> NetworkStack:
+        """The limits on transmitters and antennas times a number, or one for each draw. Protection stays as it is."""
+        limits = {name: getattr(self, name) for name in ("power", "antenna_power")}
+        column = np.reshape(factor, (-1, 1))
+        return self.changed(**{name: limit * column for name, limit in limits.items() if limit is not None})
+
     def with_notes(self, notes: Iterable[str]) -> NetworkStack:
         noted: NetworkStack = self._like(NetworkStack, _notes=tuple(notes))
         return noted

@@ -115,6 +115,15 @@ def from_parts(real: Array, imaginary: Array) -> Array:
     return joined
 
 
+def padded(array: Array, axis: int, length: int) -> Array:
+    """With zeros at the end of one axis."""
+    if array.shape[axis] == length:
+        return array
+    widths = [(0, 0)] * array.ndim
+    widths[axis] = (0, length - array.shape[axis])
+    return np.pad(array, widths)
+
+
 def cell_of(nodes: Sequence[Node], shape: Sequence[int] = (-1,)) -> Array:
     """The cell array of `nodes`, which are in column-major order."""
     return np.fromiter(nodes, dtype=object, count=len(nodes)).reshape(shape, order="F")

@@ -20,12 +20,12 @@ from mccbench.cli.terminal import warn
 from mccbench.evaluating import evaluate
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import DoubtfulScore, InputError
+from mccbench.scenarios.files.doubts import doubt_of_empty
 from mccbench.scenarios.files.load.beside import name_of_powers, read_per_user, read_precoders, with_both_readings
 from mccbench.scenarios.files.load.networks import NetworkFiles
 from mccbench.scenarios.files.load.precoders import counted_from_0
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes
-from mccbench.scenarios.files.selecting.doubts import doubt_of_empty
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import as_problem
 from mccbench.solvers.core.scoring.precoding import Precoding
@@ -67,7 +67,7 @@ def score_and_print(
     _check(stated)
     if inputs.means_networks(files, options, usually=True):
         inputs.refuse_channel_settings(model, mu)
-        subject = _of_networks(inputs.network_files(files, options), question, stated)
+        subject = _of_networks(inputs.network_files(files, options, bool(question.given)), question, stated)
     else:
         subject = _of_channels(files, options, question, stated, inputs.models(model)[0], mu)
     problem = subject.problem
@@ -107,7 +107,7 @@ def _of_networks(files: NetworkFiles, question: Question, stated: Stated) -> _Su
         loaded = inputs.read_networks(files)
         if files.of_gains and stated.powers is None and not stated.precoders:
             stated = stated._replace(powers=name_of_powers(files))
-        problem = question.about(loaded.stack, question.keywords(loaded))
+        problem = question.posed(loaded)
         precoding = _read_precoding(problem, loaded, stated)
     except UnsettledAxes as error:
         raise with_both_readings(error, files, stated.precoders, stated.axes) from None
@@ -124,7 +124,7 @@ def _of_channels(
     print_notes([f"The model is {model}. User 0 is the primary, and its antennas come first."])
     caveat = as_problem(channels, model, mu).caveat()
     loaded = Loaded(channels.network(model, mu), origin)
-    problem = question.about(loaded.stack, question.keywords(loaded))
+    problem = question.posed(loaded)
     doubts = [DoubtfulScore("h_pc", caveat, "")] if caveat else []
     return _Subject(loaded, problem, _read_precoding(problem, loaded, stated), doubts)
 
@@ -136,9 +136,9 @@ def _read_precoding(problem: Problem, loaded: Loaded, stated: Stated) -> Precodi
         if coding == "linear":
             raise InputError(f"--order is not for --problem {problem.name}, whose coding is linear")
     if stated.powers is not None:
-        powers, notes = read_per_user("--powers", stated.powers, loaded.origin, problem.users, in_decibels=True)
+        powers, notes = read_per_user("--powers", stated.powers, loaded.origin, loaded.stack, in_decibels=True)
         if stated.order is not None:
-            order = counted_from_0(read_per_user("--order", stated.order, loaded.origin, problem.users, False)[0])
+            order = counted_from_0(read_per_user("--order", stated.order, loaded.origin, loaded.stack, False)[0])
         sent: dict[str, Any] = {"powers": _for_every_draw(powers, problem)}
     else:
         stored = read_precoders(

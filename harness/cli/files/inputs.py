@@ -22,6 +22,7 @@ Files = Sequence[str] | None
 class Loaded(NamedTuple):
     stack: NetworkStack
     origin: Origin
+    missing_power: InputError | None = None  # the error to raise if the networks' power is needed after all
 
 
 def print_notes(notes: Iterable[str]) -> None:
@@ -48,17 +49,17 @@ def read_channels(files: Files, options: Mapping[str, Any]) -> tuple[ChannelStac
     return stack, Origin([None], [len(stack)])
 
 
-def network_files(files: Files, options: Mapping[str, Any]) -> NetworkFiles:
+def network_files(files: Files, options: Mapping[str, Any], may_lack_power: bool = False) -> NetworkFiles:
     given = _given(options)
     if "senders" in given:
         given["senders"] = ";".join(given["senders"])
-    return NetworkFiles(files or None, given)
+    return NetworkFiles(files or None, given | {"may_lack_power": may_lack_power})
 
 
 def read_networks(files: NetworkFiles) -> Loaded:
     stack, origin = files.read()
     print_notes(stack.notes)
-    return Loaded(stack, origin)
+    return Loaded(stack, origin, files.missing_power)
 
 
 def means_networks(files: Files, options: Mapping[str, Any], usually: bool) -> bool:

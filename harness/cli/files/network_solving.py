@@ -52,13 +52,13 @@ def choose_solvers(problem: Problem, given: Sequence[str | SolverFunction], sett
         name = one if isinstance(one, str) else "precoders"  # from a file, in a replay
         chosen[name] = solver, make_options(solver, type(problem), settings)
     try:
-        refusals = [driver.refusal(problem, solver) for solver, _ in chosen.values()]
+        for solver, _ in chosen.values():
+            driver.refusal(problem, solver)
     except InputError as error:  # the optimum is not defined for these networks
         others = ", ".join(name for name in PROBLEMS if name != problem.name)
         hint = f". --problem chooses another question: {others}" if problem.name == DEFAULT_PROBLEM else ""
         raise InputError(f"{error}{hint}") from None
-    too_large = "" if problem.refusal() else driver.refusal(problem, problem.yardstick())
-    if too_large and all(refusals):
+    if too_large := problem.beyond_every_solver():
         raise InputError(too_large)
     return chosen
 

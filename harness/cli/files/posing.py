@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from mccbench.cli.files.inputs import Loaded, print_notes
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import InputError
@@ -23,10 +25,23 @@ class Question(NamedTuple):
         """The parameters in numbers, which may come from the files."""
         keywords = {}
         for parameter, text in self.given.items():
-            flag, users = option(parameter.key), loaded.stack.users
-            keywords[parameter.keyword], notes = read_per_user(flag, text, loaded.origin, users, parameter.is_power)
+            flag = option(parameter.key)
+            keywords[parameter.keyword], notes = read_per_user(
+                flag, text, loaded.origin, loaded.stack, parameter.is_power
+            )
             print_notes(notes)
         return keywords
+
+    def posed(self, loaded: Loaded) -> Problem:
+        keywords = self.keywords(loaded)
+        if loaded.missing_power and not self.has_own_limits(loaded.stack, keywords):
+            raise loaded.missing_power
+        return self.about(loaded.stack, keywords)
+
+    def has_own_limits(self, stack: NetworkStack, keywords: Mapping[str, Real]) -> bool:
+        """Whether the parameters take the place of the networks' limits on power."""
+        limits, doubled = (self.about(one, keywords).limits for one in (stack, stack.with_powers_times(2.0)))
+        return np.array_equal(limits, doubled, equal_nan=True)
 
     def about(self, stack: NetworkStack, keywords: Mapping[str, Real]) -> Problem:
         try:

@@ -75,9 +75,7 @@ def at_snr(stack: NetworkStack, snr_db: float, of_each: bool) -> NetworkStack:
     total = budgets.mean(axis=1) if of_each else budgets.sum(axis=1)
     if (total == 0).any():
         raise InputError("--snr-db scales the limits on power, but they are all 0")
-    scale = (stack.noise[:, 0] * from_decibels(np.array(snr_db), "db") / total)[:, None]
-    limits = {name: getattr(stack, name) for name in ("power", "antenna_power")}
-    return stack.changed(**{name: limit * scale for name, limit in limits.items() if limit is not None})
+    return stack.with_powers_times(stack.noise[:, 0] * from_decibels(np.array(snr_db), "db") / total)
 
 
 def sweep_and_print(
@@ -95,8 +93,7 @@ def sweep_and_print(
     keywords = question.keywords(loaded)
     problems = {snr: question.about(at_snr(loaded.stack, snr, of_each), keywords) for snr in snrs_db}
     first = problems[snrs_db[0]]
-    other = question.about(at_snr(loaded.stack, snrs_db[0] + 1, of_each), keywords)
-    if np.array_equal(first.limits, other.limits, equal_nan=True):
+    if question.has_own_limits(loaded.stack, keywords):
         fixing = " and ".join(option(parameter.key) for parameter in question.given)
         raise InputError(f"--snr-db sets the power, so leave out {fixing}")
     power = "each transmitter's power" if of_each else "the total transmit power"

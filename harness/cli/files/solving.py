@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.cli.files import network_solving
 from mccbench.cli.files.handing_over import DRAWS_LISTED, Outcomes, hand_over
 from mccbench.cli.files.inputs import models
 from mccbench.cli.files.network_tables import print_rows
@@ -17,17 +16,14 @@ from mccbench.cli.terminal import print_columns
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.files.save.results import CHANNEL_KEYS
-from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core import driver
 from mccbench.solvers.core.interface import SolverFunction
-from mccbench.solvers.core.problem import Problem
-from mccbench.solvers.core.registry import as_problem, find_solver, make_options
+from mccbench.solvers.core.registry import as_problem, channel_problem, find_solver, make_options
 from mccbench.solvers.core.solution import BatchSolution
-from mccbench.solvers.problems.capacity.paper.models import MODELS
 
 
 def solve_and_print(
-    stack: ChannelStack | NetworkStack | Problem,
+    stack: ChannelStack,
     solver: str | SolverFunction,
     model: str | None,
     settings: Mapping[str, Any],
@@ -35,9 +31,7 @@ def solve_and_print(
     out: Path | None,
     origin: Origin | None = None,
 ) -> int:
-    """Returns the exit code. A replay also brings networks and problems here."""
-    if not isinstance(stack, ChannelStack):
-        return network_solving.solve_and_print(as_problem(stack), [solver], settings, as_json, out)
+    """Returns the exit code."""
     with solving_for(out):
         outcomes = {
             name: _solve(stack, solver, {**settings, "model": name}, as_json or bool(out)) for name in models(model)
@@ -99,4 +93,4 @@ def _print(outcomes: Outcomes, count: int, mu: float) -> None:
             print()
     print("Rates are in bit per channel use.")
     for name in outcomes:
-        print(f"{name}: {MODELS[name].meaning}")
+        print(f"{name}: {channel_problem().models[name].meaning}")

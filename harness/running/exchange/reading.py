@@ -121,7 +121,7 @@ def _entered(document: Document, entry: _Entry, group: Group) -> Entered:
         if (h := entry.get("h")) is not None and not _same(h, arrays_of(stack, matlab)["h"]):
             raise InputError(f"it was made for other channels or draws: the h beside it is not the suite's. {_AGAIN}")
         selection = select(document, entry.selector)
-        precoders, _ = precoders_of(selection, stack, entry.text("precoder_axes") or usual)
+        precoders, _ = precoders_of(selection, stack, entry.text("precoder_axes") or usual, problem.sending_antennas)
         orders, coding = _orders(entry.get("order"), stack), entry.text("coding") or problem.codings[0]
         checked = Precoding(precoders, coding=coding, order=orders[:1] if (orders == orders[0]).all() else orders)
         checked.orders(stack)

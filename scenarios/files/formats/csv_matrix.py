@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.entries import parse_number
-from mccbench.scenarios.files.selecting.doubts import doubt
 from mccbench.scenarios.files.tree import Document
 
 _WORD = re.compile(r"[^\W\d_]{3}")

@@ -66,14 +66,18 @@ def _json(path: object, text: str, table: Callable[[list[tuple[str, Any]]], Any]
     except json.JSONDecodeError as error:
         unfinished = error.pos >= len(error.doc.rstrip())
         raise _syntax_error(path, "JSON", text, None if unfinished else error.lineno, error.msg) from None
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{path} is not valid JSON: it is nested too deeply") from None
+    except ValueError as error:
         raise InputError(f"{path} is not valid JSON: {error}") from None
 
 
 def _toml(path: object, text: str) -> dict[str, Any]:
     try:
         return _parsed(text, tomllib.loads)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{path} is not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
         if place := _TOML_PLACE.fullmatch(str(error)):
             raise _syntax_error(path, "TOML", text, int(place[2]) if place[2] else None, place[1]) from None
         raise InputError(f"{path} is not valid TOML: {error}") from None

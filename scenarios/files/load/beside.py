@@ -10,16 +10,17 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.load.networks import NetworkFiles
 from mccbench.scenarios.files.load.precoders import StoredPrecoders, load_precoders, select_precoders
 from mccbench.scenarios.files.load.several import Origin, by_numbers, joined_notes, split_pattern
-from mccbench.scenarios.files.selecting.advice import UnsettledAxes, paired
+from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, paired
 from mccbench.scenarios.files.selecting.amounts import is_selector, listed_amount
-from mccbench.scenarios.files.selecting.doubts import doubt
-from mccbench.scenarios.files.selecting.named_axes import PRECODER, Stored, padded, parse_names
+from mccbench.scenarios.files.selecting.named_axes import PRECODER, Stored, parse_names
 from mccbench.scenarios.files.selecting.names import NAMES_OF_POWERS, NAMES_OF_PRECODERS, variables_of
 from mccbench.scenarios.files.selecting.network_settings import laid_out
 from mccbench.scenarios.files.selecting.sources import Sources, files_named_in
+from mccbench.scenarios.files.tree import padded
 from mccbench.scenarios.network import NetworkStack
 
 
@@ -31,18 +32,22 @@ class _Part(NamedTuple):
     selectors: list[str]
 
 
-def read_per_user(name: str, given: str, origin: Origin, users: int, in_decibels: bool) -> tuple[Real, list[str]]:
+def read_per_user(
+    name: str, given: str, origin: Origin, stack: NetworkStack, in_decibels: bool
+) -> tuple[Real, list[str]]:
     """A number or (draws, users), from a text such as "1,2,7" or from a selector, and notes.
 
     Numbers that do not fit the users are left as they are, for the problem to refuse in its own words.
     """
     parts, notes = _parts([given] if is_selector(given) else [], origin)
-    tables = []
+    tables, users = [], stack.users
     for draws, path, selectors in parts if is_selector(given) else [_Part(slice(0), None, [given])]:
         with Sources(path, None, selectors) as sources:
             amount = listed_amount(name, selectors[0], sources)
         if amount.unit and not in_decibels:
             raise InputError(f"{name} is no power, so it cannot be in decibels, but is {given!r}")
+        if amount.unit == "dbm" and (stack.noise == 1).all():
+            raise InputError(f"{name} is in dBm, so the noise cannot default to 1: give --noise, as in -90dBm")
         if amount.selection is None:
             return amount.values, []
         values, own_notes = laid_out(name, amount, users, "user", draws.stop - draws.start)
@@ -147,8 +152,16 @@ def with_both_readings(
             precoders = Stored.of("precoders", selections[0], PRECODER)
         if len(selections) > 1 or len(file.links) > 1 or file.links[0].selection.axes:
             return error
-        links, stated = file.choices(), selections[0].axes or axes
+        if file.axes is not None and error.has_choices and error.cause.startswith("precoders"):
+            return error  # the links' axes are stated, and the precoders can be made to suit them
+        links = [link._replace(axes=()) if _is_usual_matrix(link, file.axes) else link for link in file.choices()]
+        stated = selections[0].axes or axes
         pairs = paired(links, precoders, parse_names(stated, PRECODER)) if stated else []
         if pairs := pairs or paired(links, precoders):
             return UnsettledAxes(error.cause, pairs)
     return error
+
+
+def _is_usual_matrix(link: Choice, stated: str | None) -> bool:
+    """Whether it is the default reading, and so needs no option."""
+    return stated is None and link.axes == ("user", "tx") and link.sizes.users <= link.sizes.tx_antennas

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.files.doubts import warn_of_doubts
 from mccbench.scenarios.files.load.common import note_bad_draws, text_of
 from mccbench.scenarios.files.load.several import Origin, Paths, files_of, joined_channels, joined_notes
 from mccbench.scenarios.files.selecting.amounts import is_selector
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
-from mccbench.scenarios.files.selecting.doubts import doubts_of_parts, warn_of_doubts
+from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.layout import SIDES, arrange, doubts_of_matrices, doubts_of_real_stacks
 from mccbench.scenarios.files.selecting.levels import find_levels
 from mccbench.scenarios.files.selecting.names import Variable, key_of, missing_links, only, variables_of

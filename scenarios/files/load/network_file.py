@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, link_choices, with_evidence
-from mccbench.scenarios.files.selecting.doubts import doubt
 from mccbench.scenarios.files.selecting.levels import like_powers, power_forms, refuse_ignored_noise
 from mccbench.scenarios.files.selecting.named_axes import LINK, PRECODER, Reading, Stored, counted
 from mccbench.scenarios.files.selecting.names import (
@@ -38,6 +38,7 @@ class NetworkFile:
         self._is_in_main_file = sources.main is not None and not any(map(files_named_in, selectors))
         self.links = [Stored.of(name, selection, LINK) for selection in selections]
         self.beside = Neighbours(selections[0], sources.main or selections[0].document)
+        self.missing_power: InputError | None = None
         self.axes, self._notes = options.get("axes"), []
         if self.axes is None and (not selectors or selections[0].name.lower() in NAMES_OF_H):
             self.axes = self.beside.text("axes")
@@ -144,19 +145,19 @@ class NetworkFile:
     def _complete_levels(self, keywords: dict[str, Any], settings: Settings) -> None:
         document = self.beside.document
         variables = variables_of(document)
-        has_no_power = keywords["power"] is None and keywords["antenna_power"] is None
-        if has_no_power and self.options.get("needs_no_power"):
+        if keywords["power"] is None and keywords["antenna_power"] is None:
             keywords["power"] = self._whole_sizes or 1.0  # in proportion to the transmitters' antennas
-        elif has_no_power:
             candidates = [name for name in like_powers(variables) if not self.of_gains or name not in NAMES_OF_POWERS]
-            if candidates or not self.of_gains:
+            if self.of_gains and not candidates:
+                settings.notes.append("power: 1 for each transmitter by default")
+            else:
                 unused = [f". {note[0].upper()}{note[1:]}" for note in settings.notes if note.startswith("not used")]
-                raise InputError(
+                self.missing_power = InputError(
                     f"{document.path} has no transmit power. Give --power, --antenna-power or both: "
                     f"{power_forms(candidates)}{''.join(unused)}"
                 )
-            keywords["power"] = 1.0
-            settings.notes.append("power: 1 for each transmitter by default")
+        if self.missing_power and not self.options.get("may_lack_power"):
+            raise self.missing_power
         if keywords["noise"] is None:
             refuse_ignored_noise(["noise"], settings.amounts, document, variables)
             keywords["noise"] = 1.0

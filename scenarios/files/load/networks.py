@@ -8,10 +8,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt_of_empty, warn_of_doubts
 from mccbench.scenarios.files.load.common import note_bad_draws, text_of
 from mccbench.scenarios.files.load.network_file import NetworkFile
 from mccbench.scenarios.files.load.several import Origin, Paths, files_of, joined_networks, joined_notes, split_pattern
-from mccbench.scenarios.files.selecting.doubts import doubt_of_empty, warn_of_doubts
 from mccbench.scenarios.files.selecting.names import option, variables_of
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 from mccbench.scenarios.network import NetworkStack
@@ -70,12 +70,14 @@ def holds_networks(path: str) -> bool | None:
 class NetworkFiles:
     """The files whose draws make one stack.
 
-    `options` are keywords of `load_networks`, and `needs_no_power` for a caller that will scale the power anyway.
+    `options` are keywords of `load_networks`, and `may_lack_power` for a caller that might not need one. The
+    error is then kept in `missing_power`.
     """
 
     def __init__(self, path: Paths, options: Mapping[str, Any], folder: PathLike | None = None) -> None:
         self._folder = None if folder is None else os.fspath(folder)
         self._options = dict(options)
+        self.missing_power: InputError | None = None
         self.of_gains = options.get("gains") is not None
         for name in ("h", "transmitters", "senders") if self.of_gains else ():
             if options.get(name) is not None:
@@ -104,6 +106,7 @@ class NetworkFiles:
         for place in range(len(self.paths)):
             with self.opened(place) as file:
                 stack, own_notes = file.read()
+            self.missing_power = self.missing_power or file.missing_power
             stacks.append(stack)
             notes.append(own_notes)
         origin = Origin(self.paths, list(map(len, stacks)))

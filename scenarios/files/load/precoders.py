@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt_of_empty, warn_of_doubts
 from mccbench.scenarios.files.load.common import text_of
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes, precoder_choices
-from mccbench.scenarios.files.selecting.doubts import doubt_of_empty, doubts_of_parts, warn_of_doubts
+from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.named_axes import PRECODER, Misfit, Reading, Sizes, Stored, counted, parse_names
 from mccbench.scenarios.files.selecting.names import NAMES_OF_PRECODERS, find_array
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
@@ -97,7 +99,8 @@ def precoders_of(
     selection: Selection, stack: NetworkStack, axes: str | None, antennas: Sequence[int] | None = None
 ) -> tuple[list[Array], list[str]]:
     """Each user's (draws, [tones,] tx, streams), and notes. One precoder may serve all tones."""
-    reading, notes = _read(Stored.of("precoders", selection, PRECODER), _sizes(stack, antennas), stack, axes, "tx,user")
+    stored = replace(Stored.of("precoders", selection, PRECODER), pads_tx=len(set(antennas or ())) > 1)
+    reading, notes = _read(stored, _sizes(stack, antennas), stack, axes, "tx,user")
     precoders = _on_every_tone(reading, stack)
     for user, rows in enumerate(antennas or ()):  # users that differ in antennas share an array by rows of zeros
         if not (np.abs(precoders[user][..., rows:, :]) > 0).any():

@@ -11,10 +11,10 @@ import numpy as np
 
 from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import is_doubt
 from mccbench.scenarios.files.formats.detect import SUFFIXES
 from mccbench.scenarios.files.load.common import text_of
 from mccbench.scenarios.files.selecting.complex_parts import parse_call
-from mccbench.scenarios.files.selecting.doubts import is_doubt
 from mccbench.scenarios.files.selecting.sources import PathLike
 from mccbench.scenarios.network import NetworkStack
 

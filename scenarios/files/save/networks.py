@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mccbench.scenarios.files.save.writing import VARIABLE_SUFFIXES, checked_target, matlab_order, write_variables
-from mccbench.scenarios.files.selecting.named_axes import padded
-from mccbench.scenarios.files.tree import Array
+from mccbench.scenarios.files.tree import Array, padded
 from mccbench.scenarios.network import Network, NetworkStack
 
 

@@ -17,8 +17,7 @@ from mccbench.scenarios.files.save.writing import (
     replacing,
     write_variables,
 )
-from mccbench.scenarios.files.selecting.named_axes import padded
-from mccbench.scenarios.files.tree import Array
+from mccbench.scenarios.files.tree import Array, padded
 
 # For each model or solver, arrays with the draw on their first axis. `precoders` is a tuple with one for each user.
 Tables = Mapping[str, Mapping[str, Any]]

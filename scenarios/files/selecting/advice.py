@@ -33,7 +33,7 @@ class UnsettledAxes(InputError):
 
     def __init__(self, cause: str, choices: Sequence[Choice] = (), otherwise: str = "") -> None:
         super().__init__(f"{cause}{_listed(choices) if choices else otherwise}")
-        self.cause = cause
+        self.cause, self.has_choices = cause, bool(choices)
 
 
 def link_choices(stored: Stored, transmitters: Sequence[int], suits: Callable[[Reading], bool]) -> list[Choice]:
@@ -64,6 +64,8 @@ def precoder_choices(stored: Stored, sizes: Sizes, stated: Names = ()) -> list[C
         except Misfit:
             continue
         streams = max(user.shape[-1] for user in reading.users)
+        if streams == 1 and "user" not in names and "stream" in names and sizes.users > 1 and not stated:
+            continue  # the same as with user in place of stream
         remarks = [f"{counted(streams, 'stream')} a user"] if streams > 1 else []
         if COMPLEX in names:
             remarks.append("precoders from real and imaginary parts")

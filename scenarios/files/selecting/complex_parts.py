@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt, either_way
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.text import plain
 from mccbench.scenarios.files.tree import Array, Node, describe, from_parts, is_real
@@ -69,7 +70,7 @@ def _joined(real: Node, imaginary: Node, label: str) -> Array:
     return from_parts(real, imaginary)
 
 
-def pairs_with(name: str) -> Iterator[tuple[str, str]]:
+def _pairs_with(name: str) -> Iterator[tuple[str, str]]:
     """The (real, imaginary) pairs of names that `name` may belong to, in lower case and without separators."""
     key = re.sub(r"[\W_]", "", name).lower()
     for words in _WORDS_FOR_PARTS:
@@ -86,10 +87,21 @@ def pairs_with(name: str) -> Iterator[tuple[str, str]]:
 def pair_among(name: str, names: list[str]) -> tuple[str, str] | None:
     """The real and the imaginary part among `names`, if `name` is one of the two."""
     by_key = {re.sub(r"[\W_]", "", other).lower(): other for other in names}
-    return next(((by_key[a], by_key[b]) for a, b in pairs_with(name) if a in by_key and b in by_key), None)
+    return next(((by_key[a], by_key[b]) for a, b in _pairs_with(name) if a in by_key and b in by_key), None)
 
 
-def whole_of(selection: Selection) -> str:
+def doubts_of_parts(name: str, selection: Selection) -> list[str]:
+    if not (whole := _whole_of(selection)):
+        return []
+    return [
+        doubt(
+            f"{selection.label} is real, and is read without what seems to be the other part of a complex array. "
+            f"To join the real and the imaginary part, give {either_way(name, whole)}"
+        )
+    ]
+
+
+def _whole_of(selection: Selection) -> str:
     """The selector of the complex array of which this seems to be one part, or nothing."""
     if not selection.items or not all(map(is_real, selection.items)):
         return ""

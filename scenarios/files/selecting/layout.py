@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt, either_way, unusual_array
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
-from mccbench.scenarios.files.selecting.doubts import doubt, either_way, unusual_array
 from mccbench.scenarios.files.tree import Array, is_real, shape_text
 
 SIDES = ("first", "last")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.limits import Budget
-from mccbench.scenarios.files.selecting.doubts import doubt
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.tree import (
     Array,
@@ -20,6 +20,7 @@ from mccbench.scenarios.files.tree import (
     is_cell,
     is_numeric,
     is_real,
+    padded,
     shape_text,
 )
 
@@ -113,11 +114,15 @@ def _base(name: str) -> str:
 
 @dataclass(frozen=True)
 class Stored:
-    """Selected arrays that are to become `result`, which is LINK or PRECODER."""
+    """Selected arrays that are to become `result`, which is LINK or PRECODER.
+
+    With `pads_tx`, users' cells may differ in transmit antennas, as on an uplink, and get rows of zeros.
+    """
 
     selection: Selection
     arrays: list[Array]
     result: Names
+    pads_tx: bool = False
 
     @classmethod
     def of(cls, name: str, selection: Selection, result: Names) -> "Stored":
@@ -275,6 +280,8 @@ class Stored:
         rows = [self._joined(parts, row, names[1:]) for row in places]
         if _base(names[0]) == "user":
             users = [user for row in rows for user in row]
+            if self.pads_tx:
+                users = [padded(user, -2, max(other.shape[-2] for other in users)) for user in users]
             self._check_shapes(users, self.result.index("rx" if self.result == LINK else "stream") - 1)
             return users
         if len(set(map(len, rows))) > 1:
@@ -300,12 +307,3 @@ class Stored:
                 raise Misfit(
                     f"its cells differ along {name} ({abridged(lengths, 4)}); pick some of one shape, as in H{{1}}"
                 )
-
-
-def padded(array: Array, axis: int, length: int) -> Array:
-    """With zeros at the end of one axis."""
-    if array.shape[axis] == length:
-        return array
-    widths = [(0, 0)] * array.ndim
-    widths[axis] = (0, length - array.shape[axis])
-    return np.pad(array, widths)

@@ -6,8 +6,9 @@ import numpy as np
 
 from mccbench.scenarios.decibels import from_decibels
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt, either_way, unusual_array
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes
-from mccbench.scenarios.files.selecting.doubts import doubt, doubts_of_parts, either_way, unusual_array
+from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.named_axes import LINK, Misfit, Names, Reading, Stored, counted, parse_names
 from mccbench.scenarios.files.selecting.names import is_named_like_gains
 from mccbench.scenarios.files.tree import Array, is_real

@@ -7,6 +7,7 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import doubt, doubt_of_empty
 from mccbench.scenarios.files.selecting.amounts import (
     Amount,
     could_be_amount,
@@ -14,7 +15,6 @@ from mccbench.scenarios.files.selecting.amounts import (
     listed_amount,
     named_amount,
 )
-from mccbench.scenarios.files.selecting.doubts import doubt, doubt_of_empty
 from mccbench.scenarios.files.selecting.names import Variable, fields_of, key_of, only, option
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.selecting.sources import Sources

@@ -9,7 +9,7 @@ import numpy as np
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import parse_array
-from mccbench.scenarios.files.selecting.doubts import doubts_of_parts
+from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.layouts import link_layouts
 from mccbench.scenarios.files.selecting.named_axes import LINK, Misfit, Names, Reading, Stored, parse_names
 from mccbench.scenarios.files.selecting.network_links import as_link, trimmed

@@ -5,8 +5,6 @@ import warnings
 from collections.abc import Iterable
 
 from mccbench.scenarios.errors import DoubtfulReading
-from mccbench.scenarios.files.selecting.complex_parts import whole_of
-from mccbench.scenarios.files.selecting.selector import Selection
 
 _PREFIX = "warning: "
 
@@ -28,17 +26,6 @@ def is_doubt(note: str) -> bool:
 def doubt_of_empty(subject: str) -> str:
     """An unset shell variable or an unfilled field is more often a slip than a wish for the default."""
     return doubt(f"{subject} is empty, so its default is taken. Give it a value, or leave it out")
-
-
-def doubts_of_parts(name: str, selection: Selection) -> list[str]:
-    if not (whole := whole_of(selection)):
-        return []
-    return [
-        doubt(
-            f"{selection.label} is real, and is read without what seems to be the other part of a complex array. "
-            f"To join the real and the imaginary part, give {either_way(name, whole)}"
-        )
-    ]
 
 
 def warn_of_doubts(notes: Iterable[str]) -> None:
