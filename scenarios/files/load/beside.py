@@ -152,8 +152,8 @@ def with_both_readings(
             precoders = Stored.of("precoders", selections[0], PRECODER)
         if len(selections) > 1 or len(file.links) > 1 or file.links[0].selection.axes:
             return error
-        if file.axes is not None and error.has_choices and error.cause.startswith("precoders"):
-            return error  # the links' axes are stated, and the precoders can be made to suit them
+        if file.axes is not None and any(own.precoder_axes and not own.sizes.is_crowded for own in error.choices):
+            return error  # the links' axes are stated and plausible, and the precoders can be made to suit them
         links = [link._replace(axes=()) if _is_usual_matrix(link, file.axes) else link for link in file.choices()]
         stated = selections[0].axes or axes
         pairs = paired(links, precoders, parse_names(stated, PRECODER)) if stated else []
@@ -164,4 +164,4 @@ def with_both_readings(
 
 def _is_usual_matrix(link: Choice, stated: str | None) -> bool:
     """Whether it is the default reading, and so needs no option."""
-    return stated is None and link.axes == ("user", "tx") and link.sizes.users <= link.sizes.tx_antennas
+    return stated is None and link.axes == ("user", "tx") and not link.sizes.is_crowded

@@ -33,7 +33,7 @@ class UnsettledAxes(InputError):
 
     def __init__(self, cause: str, choices: Sequence[Choice] = (), otherwise: str = "") -> None:
         super().__init__(f"{cause}{_listed(choices) if choices else otherwise}")
-        self.cause, self.has_choices = cause, bool(choices)
+        self.cause, self.choices = cause, choices
 
 
 def link_choices(stored: Stored, transmitters: Sequence[int], suits: Callable[[Reading], bool]) -> list[Choice]:

@@ -20,24 +20,18 @@ _ODDNESS_OF_RX = {2: 0.3, 3: RARE, 4: UNCOMMON}
 _MOST_RX, _MOST_TX, _MOST_TONES, _MOST_MODES = 48, 4096, 16_384, 1024
 _MOST_WORK, _MOST_ENTRIES = 2e10, 1e7
 
-
-class Simulator(NamedTuple):
-    name: str
-    cell_axes: int
-    names: str
-
-
-_SIMULATORS = (
-    Simulator("Sionna", 0, "draw,user,rx,tx,tx,draw,tone"),
-    Simulator("Sionna RT", 0, "user,rx,tx,tx,draw,tone"),
-    Simulator("DeepMIMO", 0, "user,rx,tx,tone"),
-    Simulator("DeepMIMO", 1, "user,rx,tx,tone"),
-    Simulator("DeepMIMO", 2, "tx,user,rx,tx,tone"),
-    Simulator("QuaDRiGa", 0, "rx,tx,tone,draw"),
-    Simulator("QuaDRiGa", 1, "user,rx,tx,tone,draw"),
-    Simulator("QuaDRiGa", 2, "user,tx,rx,tx,tone,draw"),
-    Simulator("QuaDRiGa", 2, "user,tx,rx,tx,tone"),
-)
+# By the axes of cells, and the names of all axes.
+_SIMULATORS = {
+    (0, "draw,user,rx,tx,tx,draw,tone"): "Sionna",
+    (0, "user,rx,tx,tx,draw,tone"): "Sionna RT",
+    (0, "user,rx,tx,tone"): "DeepMIMO",
+    (1, "user,rx,tx,tone"): "DeepMIMO",
+    (2, "tx,user,rx,tx,tone"): "DeepMIMO",
+    (0, "rx,tx,tone,draw"): "QuaDRiGa",
+    (1, "user,rx,tx,tone,draw"): "QuaDRiGa",
+    (2, "user,tx,rx,tx,tone,draw"): "QuaDRiGa",
+    (2, "user,tx,rx,tx,tone"): "QuaDRiGa",
+}
 
 
 class Layout(NamedTuple):
@@ -48,16 +42,26 @@ class Layout(NamedTuple):
 
 def link_layouts(stored: Stored) -> list[Layout]:
     """The likeliest first. Of those that differ only on axes of length 1, the likeliest stands for all."""
-    lengths, cells = stored.lengths, stored.cell_axes
-    simulators = {tuple(one.names.split(",")): one.name for one in _SIMULATORS if one.cell_axes == cells}
-    layouts = []
-    for names in _namings(stored, _LINK_NAMES):
-        order = -RARE if names in simulators else _oddness_of_order(names, stored)
-        sizes = _sizes_by_name(names, lengths)
-        if names in simulators and _is_usual_band(sizes["tone"]):  # these write one user, or every user of a map
-            sizes["user"] = min(max(sizes["user"], 2), 4 * _USUAL_USERS)
-        layouts.append(Layout(order + _oddness_of_sizes(sizes, names), names, simulators.get(names, "")))
-    return _distinct(layouts, lengths)
+    return _distinct([_link_layout(stored, names) for names in _namings(stored, _LINK_NAMES)], stored.lengths)
+
+
+def likelier_end_of(names: Names, stored: Stored) -> Names:
+    """The last names, if an array with too few axes more likely lacks the first ones than the last. Otherwise none."""
+    count, cells = len(stored.lengths), stored.cell_axes
+    plain = tuple(name.rstrip("0123456789") for name in names)
+    if cells or count >= len(names) or "tx" not in plain[:count] or "tx" not in plain[-count:]:
+        return ()
+    taken, other = _link_layout(stored, plain[:count]), _link_layout(stored, plain[-count:])
+    return names[-count:] if other.oddness + ODD < taken.oddness else ()
+
+
+def _link_layout(stored: Stored, names: Names) -> Layout:
+    sizes = _sizes_by_name(names, stored.lengths)
+    simulator = _SIMULATORS.get((stored.cell_axes, ",".join(names)), "")
+    if simulator and _is_usual_band(sizes["tone"]):  # these write one user, or every user of a map
+        sizes["user"] = min(max(sizes["user"], 2), 4 * _USUAL_USERS)
+    order = -RARE if simulator else _oddness_of_order(names, stored)
+    return Layout(order + _oddness_of_sizes(sizes, names), names, simulator)
 
 
 def precoder_layouts(stored: Stored, sizes: Sizes) -> list[Layout]:
@@ -68,6 +72,8 @@ def precoder_layouts(stored: Stored, sizes: Sizes) -> list[Layout]:
     for names in _namings(stored, _PRECODER_NAMES):
         own = _sizes_by_name(names, lengths)
         if (own["draw"], own["tx"]) != (sizes.draws, sizes.tx_antennas) or own["tone"] not in (1, sizes.tones):
+            continue
+        if own["user"] not in (1, sizes.users):  # streams side by side are named stream
             continue
         ranks = [usual.index(name) for name in names[cells:] if name != COMPLEX]
         oddness = 0.1 * sum(first > second for first, second in itertools.combinations(ranks, 2))

@@ -48,6 +48,11 @@ class Sizes(NamedTuple):
     def users(self) -> int:
         return len(self.rx_antennas)
 
+    @property
+    def is_crowded(self) -> bool:
+        """More users than antennas is often the sign of a transposed matrix."""
+        return self.users > self.tx_antennas
+
     def __str__(self) -> str:
         users, antennas = counted(self.users, "user"), counted(self.tx_antennas, "antenna")
         if max(self.rx_antennas) > 1:

@@ -9,6 +9,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt, either_way, unusual_array
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
+from mccbench.scenarios.files.selecting.layouts import likelier_end_of
 from mccbench.scenarios.files.selecting.named_axes import LINK, Misfit, Names, Reading, Stored, counted, parse_names
 from mccbench.scenarios.files.selecting.names import is_named_like_gains
 from mccbench.scenarios.files.tree import Array, is_real
@@ -89,7 +90,12 @@ def _doubts_of_names(stored: Stored, reading: Reading, names: Names) -> list[str
             f"all the cells of {stored} are read as {counted(sizes.users, 'user')}. If one index counts stations, "
             f"give --axes {stations}; name it draw if it counts draws, or user if it counts users too"
         )
-    if stored.selection.transposed and stored.array_axes > 2 and "rx" not in names and sizes.users > sizes.tx_antennas:
+    if stored.matlab and (likelier := likelier_end_of(names, stored)):
+        doubts.append(
+            f"{stored} has fewer axes than {','.join(names)}, so the last names get length 1, and it is read as "
+            f"{sizes}. If it lacks the first instead, give --axes {','.join(likelier)}; if not, name only its own axes"
+        )
+    if stored.selection.transposed and stored.array_axes > 2 and "rx" not in names and sizes.is_crowded:
         doubts.append(
             f"{stored} is read as {sizes}, since the axes name it after its transpose. "
             "To name it as it is stored, write conj(H) for H', and H for H.'"
