@@ -10,7 +10,6 @@ from mccbench.solvers.core.plugins import loading
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import PROBLEMS, built_in_solvers, channel_problem, problem_named
 from mccbench.solvers.core.solver import Solver
-from mccbench.solvers.problems.capacity.paper.models import MODELS
 
 
 def show_all() -> None:
@@ -26,7 +25,7 @@ def show_all() -> None:
     sections |= {
         "Other solvers": {"your own": "as file.py:name or module:name"}
         | {name: _describe_plugin(spec) for name, spec in installed.items()},
-        "Models": {name: model.meaning for name, model in MODELS.items()},
+        "Models": {name: model.meaning for name, model in channel_problem().models.items()},
         "Suites (or your own TOML file)": {
             name: read_suite(path).description for name, path in built_in_suites().items()
         },

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from mccbench.running.exchange.groups import Group
 from mccbench.running.measure import refusal
 from mccbench.running.models import pose
 from mccbench.running.plan import Job, Plan
 from mccbench.running.task import Task
 from mccbench.scenarios.suites import drawing
 from mccbench.solvers.core import driver
-from mccbench.solvers.core.solver import StackMethod
 
 SINGLE_DRAWS = 16
 COMPILED_DRAWS, NUMPY_DRAWS = 8192, 128  # in a batch
@@ -59,7 +59,7 @@ def _tasks_of_piece(plan: Plan, job: Job, piece: NDArray[np.intp]) -> list[Task]
         if len(wanted := np.flatnonzero(np.isin(drawn, piece))):
             draws, problem = drawn[wanted], pose(cell, job.model, stack[wanted])
             how = (job.batch, plan.certificate, plan.timeout, entered and entered.part(draws))
-            tasks.append(Task(solver.spec, solver.sources, options, draws, problem, *how))
+            tasks.append(Task(solver.spec, solver.sources, options, Group(cell, job.model).id, draws, problem, *how))
     return tasks
 
 
@@ -70,8 +70,8 @@ def _draws_per_task(plan: Plan, job: Job) -> int:
     if not job.batch:
         return min(SINGLE_DRAWS, *sizes)
     problem = pose(cell, job.model, drawing.first(cell))
-    sizes.append(COMPILED_DRAWS if isinstance(solver.method, StackMethod) else NUMPY_DRAWS)
+    sizes.append(COMPILED_DRAWS if solver.stack_method else NUMPY_DRAWS)
     for each in (solver, problem.yardstick()):
-        if isinstance(each.method, StackMethod) and not refusal(problem, each):
-            sizes.append(each.method.draws_per_piece(problem))
+        if each.stack_method and not refusal(problem, each):
+            sizes.append(each.stack_method.draws_per_piece(problem))
     return min(sizes)

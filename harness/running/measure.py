@@ -3,6 +3,7 @@
 import contextlib
 import statistics
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from mccbench.solvers.core import driver
 from mccbench.solvers.core.interface import Options, Status, Unsupported
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.solution import BatchSolution
 from mccbench.solvers.core.solver import Solver
 from mccbench.solvers.lanes.program import CompilerFault
 
@@ -83,8 +85,24 @@ def time_batch(problem: Problem, solver: Solver, options: Options, certificate: 
     return Timed(first.answer, min(seconds) / len(problem), "amortised")
 
 
-def certified(problem: Problem, solver: Solver, timed: Timed, options: Options, certificate: str) -> Columns:
-    """A row for each of the problem's draws."""
+def best_known(problem: Problem, options: Options, certificate: str) -> BatchSolution:
+    """The bound that a precoding is held against, from the same judge as the suite's other bounds."""
+    yardstick, tight = problem.yardstick(), driver.yardstick_options(problem, options)
+    answer = call(problem, yardstick, tight, certificate == INDEPENDENT).answer
+    if isinstance(answer, BaseException):
+        return driver.failed(problem, answer)
+    return driver.judge(problem, yardstick, answer, tight, policies=False)
+
+
+def certified(
+    problem: Problem,
+    solver: Solver,
+    timed: Timed,
+    options: Options,
+    certificate: str,
+    best: Callable[[], BatchSolution],
+) -> Columns:
+    """A row for each of the problem's draws. `best` gives `best_known`, which only a precoding needs."""
     answer = timed.answer
     try:
         # The solver may have turned NumPy's or Python's warnings into errors.
@@ -92,7 +110,7 @@ def certified(problem: Problem, solver: Solver, timed: Timed, options: Options, 
             if isinstance(answer, BaseException):
                 found = driver.failed(problem, answer)
             else:
-                found = driver.judge(problem, solver, answer, options, policies=False)
+                found = driver.judge(problem, solver, answer, options, policies=False, best=best)
     except (MemoryError, OSError, CompilerFault):
         raise  # the machine's fault
     except Exception as error:  # an answer that cannot even be read as numbers

@@ -12,7 +12,6 @@ from mccbench.scenarios.suites.drawing.links import linear
 from mccbench.scenarios.suites.suite import ProblemKey
 from mccbench.solvers.core.problem import Parameter, Problem
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, as_problem, channel_problem, problem_named
-from mccbench.solvers.problems.capacity.paper.models import MODELS
 
 REAL_RADIOS = "cognitive"  # the model in which a channel is a network for every problem but its capacity
 _IN_DB = "_db"
@@ -35,7 +34,7 @@ def in_order(models: Iterable[str]) -> list[str]:
 
 def reference_accuracy(model: str) -> float:
     """The relative error that the cvxpy references must stay within."""
-    return MODELS[model].reference_accuracy if model in SENDERS else problem_of(model).reference_accuracy
+    return float((channel_problem().models[model] if model in SENDERS else problem_of(model)).reference_accuracy)
 
 
 def keys_of(kind: type[Problem]) -> dict[str, Parameter]:
@@ -48,10 +47,7 @@ def keys_of(kind: type[Problem]) -> dict[str, Parameter]:
 def problem_keys() -> tuple[ProblemKey, ...]:
     """Those of every problem."""
     keys = {key: parameter for name in PROBLEMS for key, parameter in keys_of(problem_named(name)).items()}
-    return tuple(
-        ProblemKey(key, key != parameter.key, getattr(parameter, "is_relative", parameter.key == "proportions"))
-        for key, parameter in keys.items()
-    )
+    return tuple(ProblemKey(key, key != parameter.key, parameter.is_relative) for key, parameter in keys.items())
 
 
 def pose(cell: Cell, model: str, stack: Stack) -> Problem:

@@ -30,6 +30,7 @@ class Task:
     solver: str
     sources: Sources | None
     options: Options
+    group: str  # the same for all tasks whose draws of one number pose the same problem
     draws: NDArray[np.intp]
     problem: Problem
     batch: bool

@@ -88,7 +88,11 @@ def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
         & (bound - reference <= CVXPY_TOL * size)
     )
 
-    called_infeasible = instances.any(_has_status(rows, Status.INFEASIBLE))
+    # A precoding that misses targets which nothing can meet has a proved bound of NaN.
+    is_tight = rows["bound_is_tight"].to_numpy(bool)
+    called_infeasible = instances.any(
+        _has_status(rows, Status.INFEASIBLE) | (is_tight & rows["bound"].isna().to_numpy())
+    )
     contradicted = called_infeasible & ~np.isnan(best)
     cases = {
         CONTRADICTION: contradicted,
@@ -100,7 +104,7 @@ def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
 
     gap = np.where(bound == best, 0.0, (bound - best) / np.maximum(np.abs(bound), np.abs(best)))
     # An exact solver's own `tol` may be loose, so there only the gap counts.
-    tight = rows["bound_is_tight"].to_numpy(bool) & (heuristic | ~_has_status(rows, Status.OPTIMAL))
+    tight = is_tight & (heuristic | ~_has_status(rows, Status.OPTIMAL))
     rows["truth"] = np.where(called_infeasible, np.nan, sign * np.where(trusted, reference, bound))
     rows["truth_source"] = pd.Categorical.from_codes(source, pd.Index(SOURCES))
     rows["best_value"] = sign * best

@@ -36,6 +36,8 @@ def _posed(plan: Plan, job: Job) -> Problem:
         problem = pose(cell, job.model, drawing.first(cell))
     except InputError as error:
         raise InputError(f"{job.model} on {cell.label}: {error}") from None
+    if reason := problem.beyond_every_solver():
+        raise InputError(f"{cell.label} is past the limit: {reason}")
     return problem
 
 

@@ -7,18 +7,29 @@ from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
-from mccbench.running.measure import INDEPENDENT, Timed, call, certified, lay_out_workspace, time_batch, time_one
+from mccbench.running.measure import (
+    INDEPENDENT,
+    Timed,
+    best_known,
+    call,
+    certified,
+    lay_out_workspace,
+    time_batch,
+    time_one,
+)
 from mccbench.running.task import Columns, Task, timed_out
 from mccbench.running.workers.protocol import Notice, Phase
 from mccbench.solvers.core import driver
 from mccbench.solvers.core.interface import Role, Status, Unsupported
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import find_solver
-from mccbench.solvers.core.solver import CVXPY, Solver, StackMethod
+from mccbench.solvers.core.solution import BatchSolution
+from mccbench.solvers.core.solver import CVXPY, Solver
 
 SLICE_SECONDS = 1.0  # then rows go back to be stored
 THREADS_SHOW_FROM = 0.05  # seconds; a shorter solve is lost in the CPU clock's steps
 THREADED_FROM = 1.5  # CPU seconds in a second
+BOUNDS_KEPT = 64  # the precoders of a cell come one after another, and are scored against the same optimum
 ALARM_AFTER = 10  # seconds past a phase's limit
 
 
@@ -27,6 +38,7 @@ class Server:
         self._send = send
         self._warmed: set[tuple[str, str, type]] = set()
         self._imported: set[Solver] = set()
+        self._best: dict[tuple[object, ...], BatchSolution] = {}
 
     def serve(self, task: Task, folder: str) -> None:
         solver = self._load(task, Path(folder))
@@ -57,7 +69,7 @@ class Server:
             self._enter(Phase.WARMING, task)
             if not isinstance(call(task.problem[0], solver, task.options).answer, Unsupported):  # that warms nothing
                 self._warmed.add(use)
-        if isinstance(solver.method, StackMethod):
+        if solver.stack_method:
             self._enter(Phase.WARMING, task)
             lay_out_workspace(task.problem if task.batch else task.problem[0], solver, task.options)
 
@@ -67,8 +79,7 @@ class Server:
         timed = time_batch(task.problem, solver, task.options, task.certificate)
         if timed.raised and not isinstance(timed.answer, Unsupported):
             return False
-        self._enter(Phase.JUDGING, task)
-        columns = certified(task.problem, solver, timed, task.options, task.certificate)
+        columns = self._certify(solver, timed, task, slice(None))
         if len(task.draws) > 1 and set(columns["status"]) == {Status.ERROR}:
             return False
         self._deliver(columns)
@@ -84,8 +95,7 @@ class Server:
             if timed.seconds > task.timeout:
                 self._deliver(timed_out(task.timeout))
             else:
-                self._enter(Phase.JUDGING, task)
-                self._deliver(certified(problem, solver, timed, task.options, INDEPENDENT))
+                self._deliver(self._certify(solver, timed, task, index))
             if time.monotonic() - started > SLICE_SECONDS:
                 return
 
@@ -100,6 +110,20 @@ class Server:
             signal.signal(signal.SIGINT, signal.SIG_DFL)
             signal.raise_signal(signal.SIGINT)
         return timed
+
+    def _certify(self, solver: Solver, timed: Timed, task: Task, some: int | slice) -> Columns:
+        self._enter(Phase.JUDGING, task)
+        problem, certificate = task.problem[some], task.certificate if isinstance(some, slice) else INDEPENDENT
+        key = (task.group, task.draws[some].tobytes(), driver.yardstick_options(problem, task.options).tol, certificate)
+
+        def best() -> BatchSolution:
+            if key not in self._best:
+                if len(self._best) >= BOUNDS_KEPT:
+                    del self._best[next(iter(self._best))]
+                self._best[key] = best_known(problem, task.options, certificate)
+            return self._best[key]
+
+        return certified(problem, solver, timed, task.options, certificate, best)
 
     def _enter(self, phase: Phase, task: Task) -> None:
         _die_after(None)  # sending blocks for as long as the parent is suspended

@@ -111,11 +111,11 @@ def test_the_gate_holds_a_heuristics_rate_and_feasibility(ran, tmp_path):
     baseline = read_baseline(tmp_path / "baseline.json")
     beam, greedy = (next(key for key in baseline if key.solver == solver) for solver in ("beam", "greedy"))
 
-    def problems(key, factor):
-        changed = {key: baseline[beam]._replace(sum_rate=factor * baseline[beam].sum_rate)}
+    def faults(key, factor):
+        changed = {key: baseline[beam]._replace(value=factor * baseline[beam].value)}
         return " ".join(text for check in check_results(results, baseline | changed) for text in check.faults)
 
-    assert problems(beam, 1) == problems(beam, 0.9) == ""
-    assert "the sum rate fell" in problems(beam, 1.0001)
-    assert "not feasible" in problems(greedy, 0.5)
+    assert faults(beam, 1) == faults(beam, 0.9) == ""
+    assert "the sum rate fell" in faults(beam, 1.0001)
+    assert "not feasible" in faults(greedy, 0.5)
     assert {check.key.solver for check in check_results(results, {}) if check.faults} == {"greedy"}
