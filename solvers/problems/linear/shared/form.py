@@ -50,26 +50,29 @@ class LinearForm:
         tightest = limits[:, layout.antenna_limits[:given_kinds]].min(axis=1)
         if with_total:
             limits = np.concatenate([limits, tightest.sum(axis=1, keepdims=True)], axis=1)
-        antenna_shares = tightest[:, None] * _reciprocal(limits)[:, layout.antenna_limits]
-        amplitudes = np.sqrt(tightest)
+        amplitudes, over_limits = np.sqrt(tightest), _reciprocal(limits)
         heard *= amplitudes[:, None]
+        nulls = heard[:, layout.users :] * (limits[:, layout.protected_limits, None] == 0)
+        heard[:, layout.users :] *= np.sqrt(over_limits[:, layout.protected_limits, None])
 
-        protected_limits = limits[:, layout.protected_limits]
-        nulls = heard[:, layout.users :] * (protected_limits == 0)[..., None]
-        heard[:, layout.users :] *= np.sqrt(_reciprocal(protected_limits))[..., None]
-
+        antennas, listeners, own = layout.antennas, layout.listeners, np.arange(layout.dimension)
         links = np.zeros((len(stack), len(layout.groups), layout.dimension, layout.rows), np.complex128)
-        shares = np.ones((len(stack), layout.terms))
-        for index, group in enumerate(layout.groups):
-            antennas, size = group.antennas, len(group.antennas)
-            own = links[:, index, :size, : layout.listeners + size].mT
-            own[:, : layout.listeners] = heard if size == len(layout.owner) else heard[..., antennas]
-            own[:, layout.listeners + np.arange(size), np.arange(size)] = tightest[:, antennas] > 0
-            if nulls.any():
-                _remove_nulls(own, nulls[..., antennas])
-            first_antenna_term = group.terms.start + len(layout.protected_limits)
-            shares[:, first_antenna_term : group.terms.stop] = antenna_shares[..., antennas].reshape(len(stack), -1)
-        return LinearForm(layout, links, shares, limits, amplitudes, spans)
+        links[..., :listeners] = (
+            heard.mT[:, None] if antennas.shape == (1, len(layout.owner)) else heard.mT[:, antennas]
+        )
+        links[:, :, own, listeners + own] = tightest[:, antennas] > 0
+        links[:, antennas < 0] = 0
+
+        terms = layout.all_terms
+        on_antennas, shares = terms.rows >= listeners, np.ones((len(stack), layout.terms))
+        charged = antennas[terms.groups[on_antennas], terms.rows[on_antennas] - listeners]
+        shares[:, on_antennas] = tightest[:, charged] * over_limits[:, terms.limits[on_antennas]]
+
+        form = LinearForm(layout, links, shares, limits, amplitudes, spans)
+        if nulls.any():
+            for index, group in enumerate(layout.groups):
+                _remove_nulls(form.rows_of(index), nulls[..., group.antennas])
+        return form
 
     def __len__(self) -> int:
         return len(self.links)
@@ -85,21 +88,22 @@ class LinearForm:
         return self.links[:, index, :size, : self.layout.listeners + size].mT
 
     @cached_property
+    def reached(self) -> NDArray[np.bool_]:
+        """(draws, groups, rows): whether any beam that is allowed reaches the row."""
+        return np.asarray(self.links.any(axis=2))
+
+    @cached_property
     def audible(self) -> NDArray[np.bool_]:
-        """(draws, users): whether any beam that is allowed reaches the user."""
-        audible = np.zeros((len(self), self.layout.users), bool)
-        for index, group in enumerate(self.layout.groups):
-            audible[:, group.users] = self.rows_of(index)[:, group.users].any(axis=2)
-        return audible
+        """(draws, users): the same for each user, in its own group."""
+        return self.reached[:, self.layout.group_of, np.arange(self.layout.users)]
 
     @cached_property
     def in_use(self) -> NDArray[np.bool_]:
         """(draws, limits): False for a limit that no beam can load, such as one of 0 or infinity. Its price is 0."""
-        loads = np.zeros((self.layout.limits, len(self)))
-        for index, group in enumerate(self.layout.groups):
-            reached = self.rows_of(index).any(axis=2)[:, group.term_rows]
-            np.add.at(loads, group.term_limits, (reached * self.shares[:, group.terms]).T)
-        return loads.T > 0
+        terms, in_use = self.layout.all_terms, np.zeros((len(self), self.layout.limits), bool)
+        draws, loading = np.nonzero(self.reached[:, terms.groups, terms.rows] & (self.shares > 0))
+        in_use[draws, terms.limits[loading]] = True
+        return in_use
 
     def precoders(self, beams: Complex) -> Complex:
         """From beams (draws, users, dimension) to the network's own precoders, (draws, antennas, users)."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.solvers.core.matrices import squared, triangular_factor
+from mccbench.solvers.core.matrices import adjoint, squared, triangular_factor
 from mccbench.solvers.problems.linear.shared.form import LinearForm
 from mccbench.solvers.problems.linear.shared.layout import Group
 
@@ -62,11 +62,10 @@ def needs_at(form: LinearForm, points: Real) -> Needs:
 
 def _row_prices(form: LinearForm, group: Group, points: Real) -> Real:
     """(draws, points, rows): what a unit of power on each row costs."""
-    users, rows = form.layout.users, form.layout.listeners + len(group.antennas)
+    users, protected = form.layout.users, len(form.layout.protected_limits)
     terms = points[..., users + group.term_limits] * form.shares[:, None, group.terms]
-    prices = terms @ np.eye(rows)[group.term_rows]
-    prices[..., :users] = points[..., :users]
-    return np.asarray(prices)
+    by_kind = terms[..., protected:].reshape(*points.shape[:2], len(form.layout.antenna_limits), len(group.antennas))
+    return np.concatenate([points[..., :users], terms[..., :protected], by_kind.sum(axis=2)], axis=2)
 
 
 def _cheapest_beams(rows: Complex, prices: Real, group: Group) -> Complex:
@@ -76,12 +75,7 @@ def _cheapest_beams(rows: Complex, prices: Real, group: Group) -> Complex:
     weighted = np.sqrt(prices)[..., None] * rows
     # M = R†R is never formed: at 50 dB it would lose its small prices in the rounding.
     factor = triangular_factor(np.concatenate([weighted, np.broadcast_to(unused, (*prices.shape[:2], size, size))], -2))
-    beams = np.broadcast_to(rows[..., group.users, :].conj().mT, (*factor.shape[:-1], len(group.users))).copy()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for i in range(size):
-            beams[..., i, :] /= factor[..., i, i, None].conj()
-            beams[..., i + 1 :, :] -= factor[..., i, i + 1 :, None].conj() * beams[..., i, None, :]
-        for i in reversed(range(size)):
-            beams[..., i, :] /= factor[..., i, i, None]
-            beams[..., :i, :] -= factor[..., :i, i, None] * beams[..., i, None, :]
-    return beams
+    factor[..., range(size), range(size)] += np.where(factor.diagonal(0, -2, -1) == 0, np.nan, 0)  # rather than raise
+    # On an upper triangle LAPACK exchanges no rows, so R† is turned into one by reversing both its axes.
+    whitened = np.linalg.solve(adjoint(factor)[..., ::-1, ::-1], adjoint(rows[..., group.users, ::-1]))
+    return np.asarray(np.linalg.solve(factor, whitened[..., ::-1, :]))

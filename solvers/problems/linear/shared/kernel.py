@@ -4,9 +4,13 @@ With B_i the matrix that x_i multiplies in M_k, the slope ∂n_k/∂x_i is u_k�
 leaks to user i, or loads on limit i. A group's users share one factorisation, M = R†R, which has all their terms.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mccbench.solvers.lanes.language import (
+    LANES,
     ComplexStack,
     Draws,
     FloatTable,
@@ -15,26 +19,29 @@ from mccbench.solvers.lanes.language import (
     Matrices,
     Matrix,
     Number,
+    RealMatrices,
     RealMatrix,
-    Row,
     Vector,
     abs2,
     any_of,
     conj,
     fused,
+    has_lapack,
     inlined,
+    join,
     kernel,
     number,
     record,
     sqrt,
     where,
 )
-from mccbench.solvers.lanes.linalg import add_multiple, fill, inner, reciprocal, scale, scale_each
+from mccbench.solvers.lanes.linalg import add_multiple, dot, fill, inner, reciprocal, scale, scale_each
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.linear.shared.form import LinearForm
 from mccbench.solvers.problems.linear.shared.layout import Layout
 
 ROW, VARIABLE, PLACE = range(3)  # of a term. Its place is among the variables that its group depends on.
+OWN, PRICED, I_OWN, I_PRICED = range(4)  # a column, that times the rows' prices, and i times each
 
 
 @record
@@ -68,9 +75,14 @@ class Needs:
     whitened: Matrices  # links·R⁻¹
     heard: Matrix  # users, rows: what each row hears of u_k
     row_prices: Vector
-    priced_column: Row
+    pivot: Matrix  # the column that is being taken out of the others, in the forms that OWN and the next three name
     factor: Matrix  # R, with the reciprocals of its diagonal
     bends: Matrix  # for each variable of a group, the part of R⁻† B_i u_k that u_k can turn towards
+
+    # The same memory as real numbers, for large problems: only loops over those fill the vector registers.
+    whitened_parts: RealMatrices
+    pivot_parts: RealMatrix
+    bend_parts: RealMatrix
 
 
 def new_needs(memory: Memory, layout: Layout, capacity: int) -> Needs:
@@ -81,6 +93,8 @@ def new_needs(memory: Memory, layout: Layout, capacity: int) -> Needs:
         np.stack([group.term_rows, users + group.term_limits, np.searchsorted(own, users + group.term_limits)], axis=1)
         for group, own in zip(groups, places, strict=True)
     ]
+    whitened, pivot = memory.complex(len(groups), dimension, rows), memory.complex(4, rows)
+    bends = memory.complex(max(map(len, places)), dimension)
     return Needs(
         users=users,
         variables=layout.variables,
@@ -101,13 +115,21 @@ def new_needs(memory: Memory, layout: Layout, capacity: int) -> Needs:
         values=memory.real(users),
         slopes=memory.real(users, layout.variables),
         beams=memory.complex(users, dimension),
-        whitened=memory.complex(len(groups), dimension, rows),
+        whitened=whitened,
         heard=memory.complex(users, rows),
         row_prices=memory.real(rows),
-        priced_column=memory.complex(rows),
+        pivot=pivot,
         factor=memory.complex(dimension, dimension),
-        bends=memory.complex(max(map(len, places)), dimension),
+        bends=bends,
+        whitened_parts=_parts(whitened),
+        pivot_parts=_parts(pivot),
+        bend_parts=_parts(bends),
     )
+
+
+def _parts(array: NDArray[Any]) -> NDArray[Any]:
+    """Complex rows as real ones of twice the length. Packs have their parts on the last axis but one."""
+    return array.view(np.float64) if array.dtype == np.complex128 else array.reshape(*array.shape[:-3], -1, LANES)
 
 
 def needs_bytes(layout: Layout) -> int:
@@ -169,7 +191,7 @@ def evaluate(needs: Needs, x: Vector) -> None:
 @inlined
 def _whiten(needs: Needs, group: int) -> None:
     """Gram-Schmidt on the columns, under the rows' prices. M is never formed: it would lose its small prices."""
-    columns, size, priced = needs.whitened[group], needs.sizes[group], needs.priced_column
+    columns, size, priced = needs.whitened[group], needs.sizes[group], needs.pivot[PRICED]
     for j in range(size):
         scale(needs.links[group, j], 1.0, columns[j], _height(needs, group, j))
     for j in range(size):
@@ -178,10 +200,32 @@ def _whiten(needs: Needs, group: int) -> None:
         over_length = sqrt(reciprocal(inner(own, priced, 0, height).real))
         needs.factor[j, j] = over_length
         scale(own, over_length, own, height)
+        if has_lapack():
+            _take_out_by_parts(needs, group, j, over_length)
+            continue
         for i in range(j + 1, size):
             overlap = over_length * inner(columns[i], priced, 0, height)
             needs.factor[j, i] = overlap
             add_multiple(columns[i], -overlap, own, 0, height)
+
+
+@inlined
+def _take_out_by_parts(needs: Needs, group: int, j: int, over_length: Number) -> None:
+    """The last loop of `_whiten` in real numbers: Im ⟨x, y⟩ = Re ⟨x, iy⟩."""
+    pivot, parts, height = needs.pivot, needs.pivot_parts, _height(needs, group, j)
+    for row in range(height):
+        own, priced = needs.whitened[group, j, row], pivot[PRICED, row]
+        pivot[OWN, row], pivot[I_OWN, row] = own, join(-own.imag, own.real)
+        pivot[I_PRICED, row] = join(-priced.imag, priced.real)
+    for i in range(j + 1, needs.sizes[group]):
+        column = needs.whitened_parts[group, i]
+        real = imag = number(0.0)
+        for k in range(2 * height):
+            real, imag = fused(real, column[k], parts[PRICED, k]), fused(imag, column[k], parts[I_PRICED, k])
+        real, imag = over_length * real, over_length * imag
+        needs.factor[j, i] = join(real, imag)
+        for k in range(2 * height):
+            column[k] = fused(fused(column[k], -real, parts[OWN, k]), -imag, parts[I_OWN, k])
 
 
 @inlined
@@ -243,7 +287,7 @@ def add_curvature(needs: Needs, weights: Vector, out: RealMatrix) -> None:
             for i in range(needs.first_places[group + 1] - first):
                 target = out[needs.places[first + i]]
                 for j in range(i + 1):
-                    target[needs.places[first + j]] += weight * _overlap(needs.bends[i], needs.bends[j], size)
+                    target[needs.places[first + j]] += weight * dot(needs.bend_parts[i], needs.bend_parts[j], 2 * size)
 
 
 @inlined
@@ -264,12 +308,3 @@ def _find_bends(needs: Needs, group: int, user: int) -> None:
         amplitude = needs.shares[term] * conj(heard[row])
         for j in range(size):
             bend[j] = fused(bend[j], amplitude, columns[j, row])
-
-
-@inlined
-def _overlap(x: Row, y: Row, stop: int) -> Number:
-    """Re ⟨x, y⟩."""
-    real = imag = number(0.0)
-    for i in range(stop):
-        real, imag = fused(real, x[i].real, y[i].real), fused(imag, x[i].imag, y[i].imag)
-    return real + imag

@@ -20,9 +20,17 @@ from mccbench.scenarios.network import Network, NetworkStack
 class Group(NamedTuple):
     users: NDArray[np.intp]
     antennas: NDArray[np.intp]  # counted after the reduction
-    terms: slice  # its part of the next two, and of the form's shares
+    terms: slice  # of the form's shares: the protected antennas', then its own antennas' for each kind of limit
     term_rows: NDArray[np.intp]
     term_limits: NDArray[np.intp]
+
+
+class Terms(NamedTuple):
+    """Those of all groups in turn."""
+
+    groups: NDArray[np.intp]
+    rows: NDArray[np.intp]
+    limits: NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -111,8 +119,28 @@ class Layout:
         return tuple(groups)
 
     @cached_property
+    def group_of(self) -> NDArray[np.intp]:
+        """Each user's group."""
+        group_of = np.zeros(self.users, np.intp)
+        for index, group in enumerate(self.groups):
+            group_of[group.users] = index
+        return group_of
+
+    @cached_property
     def terms(self) -> int:
         return int(self.groups[-1].terms.stop)
+
+    @cached_property
+    def all_terms(self) -> Terms:
+        counts = [len(group.term_rows) for group in self.groups]
+        rows = np.concatenate([group.term_rows for group in self.groups])
+        limits = np.concatenate([group.term_limits for group in self.groups])
+        return Terms(np.repeat(np.arange(len(counts)), counts), rows, limits)
+
+    @cached_property
+    def antennas(self) -> NDArray[np.intp]:
+        """(groups, dimension): each group's antennas, and −1 where it has no more."""
+        return np.array([[*group.antennas, *[-1] * (self.dimension - len(group.antennas))] for group in self.groups])
 
     @cached_property
     def dimension(self) -> int:

@@ -28,7 +28,7 @@ from mccbench.solvers.problems.linear.targets.kernels.workspace import Workspace
 HUGE = 1e300
 MOST_STEPS = 100
 ROUNDING = 1e-11  # an excess below this that has stopped falling is rounding
-FORCING = 1e-3  # the powers need only be this share as exact as the prices are
+FORCING = 3e-2  # the powers need only be this share as exact as the prices are
 
 
 @inlined
