@@ -23,6 +23,7 @@ from mccbench.solvers.lanes.language import (
     sqrt,
 )
 from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.problems.linear.heap import push
 from mccbench.solvers.problems.linear.shared.kernel import load
 from mccbench.solvers.problems.linear.shared.layout import Layout
 from mccbench.solvers.problems.linear.sum_rate.branching import Branching, branch, keep_lowest_bound, new_branching
@@ -36,14 +37,7 @@ from mccbench.solvers.problems.linear.sum_rate.relaxation import (
     new_relaxation,
     take_step,
 )
-from mccbench.solvers.problems.linear.sum_rate.tree import (
-    BOXES,
-    Tree,
-    add_waiting,
-    highest_bound,
-    new_tree,
-    split_highest,
-)
+from mccbench.solvers.problems.linear.sum_rate.tree import Tree, highest_bound, new_tree, split_highest
 
 LEAST_STEPS, MOST_STEPS = 2, 12  # for a box. After the most, its halves go on from where it stopped.
 LEAST_SHARE = 0.02  # of each end of a range, at the start: nearer to an end, the first steps are short
@@ -70,18 +64,18 @@ def branch_and_bound(search: Search, tol: float, pause_at: int, most_boxes: int)
     """Go on until the gap is within `tol`, or the tree has `pause_at` boxes. An empty tree starts from its row 0."""
     tree = search.tree
     load(search.box.needs, draws_from(0, 1))
-    bounded = tree.sizes[BOXES]
-    tree.sizes[BOXES] = max(bounded, 1)
+    bounded = tree.size[0]
+    tree.size[0] = max(bounded, 1)
     while True:
-        for first in range(bounded, tree.sizes[BOXES], lane_count()):
-            _work_on(search, first, min(first + lane_count(), tree.sizes[BOXES]), tol)
-        bounded = tree.sizes[BOXES]
+        for first in range(bounded, tree.size[0], lane_count()):
+            _work_on(search, first, min(first + lane_count(), tree.size[0]), tol)
+        bounded = tree.size[0]
         if bounded >= pause_at:
             return
         stop = min(bounded + LANES, most_boxes)
-        while tree.sizes[BOXES] + 2 <= stop and highest_bound(tree) > _enough(tree, tol):
+        while tree.size[0] + 2 <= stop and highest_bound(tree) > _enough(tree, tol):
             split_highest(tree)
-        if tree.sizes[BOXES] == bounded:
+        if tree.size[0] == bounded:
             return
 
 
@@ -107,7 +101,7 @@ def _work_on(search: Search, first: int, stop: int, tol: float) -> None:
     for box in range(first, stop):
         tree.users[box] = int(lane(search.best.user, box - first))
         if tree.bounds[box] > enough:
-            add_waiting(tree, box)
+            push(tree.waiting, tree.bounds[box], box)
 
 
 @inlined

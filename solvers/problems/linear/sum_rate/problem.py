@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.interface import Options, Status, Unsupported
-from mccbench.solvers.core.problem import KnownOptimum, Problem
+from mccbench.solvers.core.problem import OVERFLOW, KnownOptimum, Problem
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, Role, Solver
 from mccbench.solvers.precoders.table import LINEAR_BASELINES
 from mccbench.solvers.problems.capacity.relaxed import relaxed_bound
-from mccbench.solvers.problems.linear.shared.form import LinearForm
+from mccbench.solvers.problems.linear.power_control import proof as power_proof
+from mccbench.solvers.problems.linear.power_control.form import PowerControl, suits
+from mccbench.solvers.problems.linear.shared.form import LinearForm, outside_the_form
 from mccbench.solvers.problems.linear.sum_rate.known import known_networks
 from mccbench.solvers.problems.linear.sum_rate.proof import Proof, proved_bound
 
 _ROUNDING = 1e-10  # relative: a rate and its bound come from different sums
+_RELAXED = "the bound is a relaxed one, which holds for any coding"
+_REFUTED = "double precision cannot settle this: the rate is over its bound"
 
 AUTO = Solver(
     "auto", "problems.linear.sum_rate.method:auto", Role.EXACT, COMPILED, "branch and bound, from wmmse", "one box"
@@ -34,8 +40,9 @@ class Searched(NamedTuple):
 
     precoding: Precoding
     boxes: NDArray[np.int64]
-    proofs: dict[int, Proof]  # by draw
-    why_open: str  # for the message of a draw whose gap stays open
+    proofs: Mapping[int, Proof | power_proof.Proof]  # by draw, where there was a search and evidence was asked for
+    own_bounds: Real  # as the search sees them, and infinite without one. The judge does not read them.
+    why_open: NDArray[np.object_]  # for the message, should the gap be open
 
 
 class LinearSumRate(Problem):
@@ -55,15 +62,8 @@ class LinearSumRate(Problem):
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
         if not isinstance(answer, Searched):
             raise NoAnswer(f"the solver returned {type(answer).__name__}, not an mccbench.Precoding")
-        bounds, damaged = np.full(len(self), math.inf), {}
         with np.errstate(all="ignore"):
-            form = LinearForm.of(self.stack[np.array(list(answer.proofs))]) if answer.proofs else None
-            for place, (draw, proof) in enumerate(answer.proofs.items()):
-                assert form is not None
-                try:
-                    bounds[draw] = proved_bound(form.take(slice(place, place + 1)), self.stack.weights, proof)
-                except NoAnswer as fault:
-                    damaged[draw] = str(fault)
+            bounds, damaged = _check_proofs(self.stack, answer.proofs)
         found = self.bounded(answer, bounds, options.tol)
         found.withdraw(Status.ERROR, damaged)
         return found
@@ -83,21 +83,36 @@ class LinearSumRate(Problem):
         bound = np.where(has_bound, np.maximum(bound, value), value)
         found = self.results(value, bound, tol, if_open=Status.FEASIBLE, **more)
         for draw in np.flatnonzero(found.status == Status.FEASIBLE):
-            searched = f" after {answer.boxes[draw]:,} boxes" if answer.boxes[draw] else ""
-            source = f"; the bound is {self._bound_for_any_coding()}" if any_coding[draw] < bounds[draw] else ""
-            found.message[draw] = f"{found.message[draw]}{searched}: {answer.why_open}{source}"
+            notes = [found.message[draw], answer.why_open[draw]]
+            if answer.boxes[draw]:
+                notes[0] += f", at box {answer.boxes[draw]:,}"
+            if any_coding[draw] < bounds[draw]:
+                notes.append(_RELAXED if self.network.nesting_fault else "the bound is the capacity")
+            found.message[draw] = "; ".join(notes)
         for draw in np.flatnonzero(np.isfinite(value) & ~has_bound):
-            found.mark(Status.FEASIBLE, {draw: f"no bound could be computed: {answer.why_open}"})
-            found.bound[draw], found.share[draw], found.proved[draw] = math.inf, 0.0, False
-        refuted = dict.fromkeys(
-            np.flatnonzero(is_refuted), "double precision cannot settle this: a rate is over its bound"
-        )
-        found.withdraw(Status.ERROR, refuted | achieved.errors)
+            found.mark(Status.FEASIBLE, {draw: f"no bound could be computed; {answer.why_open[draw]}"})
+            found.bound[draw], found.share[draw], found.proved[draw] = math.nan, math.nan, False
+        found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(is_refuted), _REFUTED))
+        found.withdraw(Status.ERROR, dict.fromkeys(achieved.errors, OVERFLOW))
         return found
-
-    def _bound_for_any_coding(self) -> str:
-        return "a relaxed one, for any coding" if self.network.nesting_fault else "the capacity"
 
     @classmethod
     def known_optima(cls) -> Iterator[KnownOptimum]:
         return (KnownOptimum(name, cls(network), value) for name, network, value in known_networks())
+
+
+def _check_proofs(stack: NetworkStack, proofs: Mapping[int, object]) -> tuple[Real, dict[int, str]]:
+    """Each draw's bound in bits, which is infinite without a proof, and what is wrong with the malformed proofs."""
+    bounds, damaged = np.full(len(stack), math.inf), {}
+    linear_form, power_control = cache(lambda: LinearForm.of(stack)), cache(lambda: PowerControl.of(stack))
+    for draw, proof in proofs.items():
+        try:
+            if isinstance(proof, Proof) and not outside_the_form(stack):
+                bounds[draw] = proved_bound(linear_form().take(slice(draw, draw + 1)), stack.weights, proof)
+            elif isinstance(proof, power_proof.Proof) and suits(stack):
+                bounds[draw] = power_proof.proved_bound(power_control(), draw, proof)
+            else:
+                damaged[draw] = "the proof is of a kind that does not hold for this network"
+        except NoAnswer as fault:
+            damaged[draw] = str(fault)
+    return bounds, damaged

@@ -15,12 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Real
-from mccbench.solvers.core.matrices import squared
+from mccbench.solvers.core.matrices import NAT, squared
 from mccbench.solvers.core.solution import NoAnswer
 from mccbench.solvers.problems.linear.shared.form import LinearForm
 from mccbench.solvers.problems.linear.shared.inequality import admissible, needs_at
 
-NATS_PER_BIT = math.log(2)
 CHECKED_BYTES = 2**22  # of links, at a time. The check needs about ten times that, however long the proof is.
 
 
@@ -55,7 +54,7 @@ def first_box(form: LinearForm) -> FirstBox:
         priced = np.sqrt(form.shares[:, group.terms, None]) * rows[:, group.term_rows]
         unused = np.eye(rows.shape[2]) * ~rows.any(axis=1, keepdims=True)
         factor = np.linalg.qr(np.concatenate([priced, unused], axis=1), mode="r")
-        heard[..., group.users] = squared(rows[:, : layout.users] @ np.linalg.pinv(factor, rcond=0)).sum(2)[..., None]
+        heard[..., group.users] = squared(rows[:, : layout.users] @ np.linalg.inv(factor)).sum(2)[..., None]
     heard *= budget[:, None, None]
     return FirstBox(heard.diagonal(0, 1, 2), np.where(np.eye(layout.users), 0, heard).max(axis=2))
 
@@ -83,7 +82,7 @@ def proved_bound(form: LinearForm, weights: Real, proof: Proof) -> float:
         left_out = np.where(starts < stops, others + largest, 0)[1:].max(axis=(0, 2))
         bound = np.maximum(bound, np.where(is_split[boxes], left_out, whole).max())
     without_interference = weights @ np.log1p(most_signal)
-    return float(np.fmin(bound, without_interference)) / NATS_PER_BIT
+    return float(np.fmin(bound, without_interference)) / NAT
 
 
 def _phi(interference: Real, weights: Real, needs: Real, powers: Real, most_signal: Real) -> Real:

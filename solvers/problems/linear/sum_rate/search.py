@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
+from mccbench.solvers.core.matrices import NAT
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import BoundProgram, Cost, bind
@@ -14,10 +15,10 @@ from mccbench.solvers.problems.linear.progress import Progress
 from mccbench.solvers.problems.linear.shared.form import LinearForm
 from mccbench.solvers.problems.linear.shared.kernel import give, needs_bytes
 from mccbench.solvers.problems.linear.shared.layout import Layout
+from mccbench.solvers.problems.linear.stopping import aim_for
 from mccbench.solvers.problems.linear.sum_rate.kernel import Search, branch_and_bound, new_search
-from mccbench.solvers.problems.linear.sum_rate.proof import NATS_PER_BIT, FirstBox, Proof, first_box
+from mccbench.solvers.problems.linear.sum_rate.proof import FirstBox, Proof, first_box
 from mccbench.solvers.problems.linear.sum_rate.tree import (
-    BOXES,
     Tree,
     box_bytes,
     highest_bound,
@@ -28,14 +29,13 @@ from mccbench.solvers.problems.linear.sum_rate.tree import (
 
 SEARCH = Program(branch_and_bound, "the search for the best linear sum rate")
 
-AIM = 0.9  # the share of `tol` that the search stops at, so that the judge's rounding cannot tip it over
-LEAST_TOL = 1e-13  # below this, rounding would keep every box near the optimum open
 LEAST_WIDTH = 1e-30  # of the first box, where a user can hear no interference
 
 # In multiplications, of which a core does some billions a second.
-DEFAULT_WORK, WORK_PER_SLICE, WORK_PER_PIECE = 2**33, 2**27, 2**26
+DEFAULT_WORK, WORK_PER_SLICE, WORK_PER_PIECE = 2**35, 2**27, 2**26
 # Of a tree. The first is kept for the next search, and the last leaves room for two threads and their judges in 1 GB.
-FIRST_BYTES, DEFAULT_BYTES, MOST_BYTES = 2**21, 2**26, 2**28
+FIRST_BYTES, DEFAULT_BYTES, MOST_BYTES = 2**21, 2**27, 2**28
+MOST_WORKING_BYTES = 2**25  # of one box's relaxation
 
 
 class Found(NamedTuple):
@@ -75,21 +75,13 @@ def cost(layout: Layout) -> Cost:
     return Cost(needs_bytes(layout) + 8 * layout.variables * (layout.variables + 12), layout.link_bytes, DEFAULT_WORK)
 
 
-def why_open(layout: Layout, tol: float, most_boxes: int) -> str:
-    if tol < LEAST_TOL:
-        return f"double precision lets the search prove no less than {LEAST_TOL:g}"
-    if most_boxes == MOST_BYTES // box_bytes(layout):
-        return "a longer proof would take too much memory"
-    return "a larger max_iterations lets the search go on"
-
-
 def search(form: LinearForm, weights: Real, rates: Real, tol: float, most_boxes: int, with_proofs: bool) -> Found:
     """`rates` are weighted sum rates in bits that are known to be achievable."""
     layout, first, count = form.layout, first_box(form), len(form)
-    weights, known = weights * form.audible, rates * NATS_PER_BIT
+    weights, known = weights * form.audible, rates * NAT
     points, signals = _start(form, weights, first)
     without_interference = (weights * np.log1p(first.signal)).sum(axis=1)
-    aim, widths = AIM * max(tol, LEAST_TOL), np.maximum(first.interference, LEAST_WIDTH)
+    aim, widths = aim_for(tol), np.maximum(first.interference, LEAST_WIDTH)
 
     beams = np.zeros((count, layout.users, layout.dimension), np.complex128)
     found = Found(np.zeros(count, bool), beams, np.zeros(count), np.zeros(count, np.int64), [])
@@ -98,16 +90,16 @@ def search(form: LinearForm, weights: Real, rates: Real, tol: float, most_boxes:
     for draw in range(count):
         give(box.needs, form.take(slice(draw, draw + 1)))
         box.weights[:], box.most_signal[:] = weights[draw], first.signal[draw]
-        tree.sizes[:], tree.best_rate[0] = 0, known[draw]
+        tree.size[0], tree.waiting.size[0], tree.best_rate[0] = 0, 0, known[draw]
         tree.low[0], tree.high[0], tree.interference[0] = 0, widths[draw], widths[draw] / 2
         tree.points[0], tree.signals[0] = points[draw], signals[draw]
         tree.bounds[0] = 2 * without_interference[draw]  # it sets the first barrier, so it must lie above the rate
         grown = _run(program, layout, aim, most_boxes)
 
-        rate, found.boxes[draw] = grown.best_rate[0], grown.sizes[BOXES]
+        rate, found.boxes[draw] = grown.best_rate[0], grown.size[0]
         if rate > known[draw]:
             found.is_better[draw], beams[draw] = True, grown.best_beams
-        found.bounds[draw] = min(max(highest_bound(grown), rate * (1 + aim)), without_interference[draw]) / NATS_PER_BIT
+        found.bounds[draw] = min(max(highest_bound(grown), rate * (1 + aim)), without_interference[draw]) / NAT
         if with_proofs:
             proof = proof_in(grown)  # the next search writes over the program's own tree
             found.proofs.append(Proof(*(part.copy() for part in proof)) if grown is tree else proof)
@@ -134,11 +126,11 @@ def _run(program: BoundProgram[Search], layout: Layout, aim: float, most_boxes: 
     while True:
         tree = program.workspace.tree
         room = min(len(tree.bounds), most_boxes)
-        program.run(aim, int(tree.sizes[BOXES]) + per_slice, room)
-        boxes, rate, bound = int(tree.sizes[BOXES]), tree.best_rate[0], highest_bound(tree)
+        program.run(aim, int(tree.size[0]) + per_slice, room)
+        boxes, rate, bound = int(tree.size[0]), tree.best_rate[0], highest_bound(tree)
         if not bound > rate * (1 + aim) or boxes + 2 > most_boxes:
             return tree
-        progress.show(boxes, rate / NATS_PER_BIT, bound / NATS_PER_BIT)
+        progress.show(boxes, rate / NAT, bound / NAT)
         if boxes + 2 > room:
             larger = new_tree(layout, most_boxes)
             transplant(tree, larger)
