@@ -1,15 +1,17 @@
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
 from commands import run
 from support import compute, write_solver, write_suite
 
-import mccbench as mcc
 from mccbench.gate.baseline import Expected, Outcome, baseline_of, default_path, read_baseline
 from mccbench.gate.checks import check_results
+from mccbench.running.models import pose, problem_of
 from mccbench.running.plan import plan_suite
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.suite import find_suite
+from mccbench.solvers.core.driver import solve_one
 
 CYCLING = "name = 'cycling'\nh_pp = 1\nh_cp = 0.5\nh_cc = 1\np_p = 0.1\np_c = 0.1"
 
@@ -79,11 +81,13 @@ def test_the_built_in_gate_has_no_borderline_row():
     checked = 0
     for job in plan.jobs:
         cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        for draw, channel in enumerate(drawing.draws(cell, 0, job.draws) if solver.is_compiled else ()):
+        is_counted = solver.is_compiled and not solver.is_heuristic and not problem_of(job.model).may_stay_open
+        for draw in range(job.draws if is_counted else 0):
             expected = baseline.get((cell.scenario(draw), job.model, solver.label))
+            problem = pose(cell, job.model, drawing.draws(cell, draw, draw + 1))[0]
             for nudge in (0.99, 1.01) if expected else ():
-                model = {} if cell.is_network else {"model": job.model, "mu": cell.get("mu")}
-                found = mcc.solve(channel, solver.spec, tol=nudge * 1e-8, **model)
+                options = replace(solver.options_for(cell, job.model), tol=nudge * 1e-8)
+                found = solve_one(problem, solver.declaration(job.model), options)
                 assert (found.status == "optimal") == (expected.outcome == Outcome.SOLVED)
                 assert expected.iterations is None or found.iterations <= 1.25 * expected.iterations
                 checked += 1

@@ -59,3 +59,23 @@ def test_truth(answers, expected):
 def test_an_open_bound_is_never_the_optimum_and_excuses_only_the_best_answer(answers, proved, bounded):
     rows = judged("linear", **answers)
     assert (rows["proved"][0], list(rows["bounded"]), rows["solved"].any()) == (proved, bounded, False)
+
+
+INFEASIBLE = (np.nan, np.nan, "infeasible", True)
+
+
+@pytest.mark.parametrize(
+    ("answers", "expected"),
+    [
+        ({"clarabel": (10, 9.99995), "auto": (9.9999999, 9.9999998)}, (10, "reference", [True, True])),
+        ({"clarabel": (10.1, 9.9), "auto": (10, 9.9999999)}, (9.9999999, "reference_failed", [False, True])),
+        ({"auto": (10, 10), "mine": (1, 10, "inaccurate")}, (10, "upper_bound", [True, False])),
+        ({"clarabel": INFEASIBLE, "auto": INFEASIBLE}, (np.nan, "infeasible", [True, True])),
+        ({"auto": INFEASIBLE, "clarabel": (np.nan, np.nan, "error")}, (np.nan, "infeasible", [True, False])),
+        ({"zf": (3, np.nan, "inaccurate", True)}, (np.nan, "infeasible", [False])),
+        ({"clarabel": (10, 10), "auto": INFEASIBLE}, (np.nan, "contradiction", [False, False])),
+    ],
+)
+def test_truth_where_less_is_better_and_targets_may_be_infeasible(answers, expected):
+    rows = judged("min_power", **answers)
+    np.testing.assert_equal((rows["truth"][0], rows["truth_source"][0], list(rows["solved"])), expected)

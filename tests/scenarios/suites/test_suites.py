@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from support import links, suite_text, write_solver, write_suite
@@ -111,7 +113,11 @@ def test_an_added_solver_may_have_a_long_path_but_not_an_empty_name(tmp_path):
 
 def test_the_built_in_suites():
     plans = {name: plan_suite(find_suite(name)) for name in built_in_suites()}
-    for networks in (False, True):
-        assert sum(cell.draws for cell in plans["stress"].cells if cell.is_network == networks) >= 100_000
+    stress, draws = plans["stress"], Counter()
+    for job in stress.jobs:
+        if stress.solvers[job.solver].label == "auto":
+            draws[job.model] += job.draws
+    assert min(draws[model] for model in ("cooperative", "cognitive", "network", "max_min", "min_power")) >= 100_000
+    assert min(draws["linear"], draws["uplink"]) >= 20_000
     assert {cell.draws for cell in plans["ergodic"].cells} == {100_000}
     assert mcc.solve(drawing.first(plans["default"].cells[0])[0]).sum_rate == pytest.approx(5.286718874)
