@@ -15,6 +15,7 @@ from numba.core import cgutils, compiler, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 
+from mccbench.solvers.lanes import primitives  # noqa: F401  (importing it teaches them to Numba)
 from mccbench.solvers.lanes.fingerprint import fingerprint, ingredients
 from mccbench.solvers.lanes.language import KERNELS, kinds_of
 from mccbench.solvers.lanes.packs import Building, define

@@ -17,7 +17,7 @@ from typing import Any
 
 from mccbench.solvers.lanes.language import is_kernel, kinds_of
 
-COMPILER_FILES = ("compiler.py", "elementary.py", "language.py", "packs.py", "views.py")
+COMPILER_FILES = ("compiler.py", "elementary.py", "language.py", "packs.py", "primitives.py", "views.py")
 
 
 def compiler_digest() -> str:

@@ -96,7 +96,7 @@ def slots_of(kind: Any) -> int:
     return 1 + 2 * kind.ndim if isinstance(kind, Kind) else 1
 
 
-# The primitives. `packs.py` gives each its machine code.
+# The primitives. `primitives.py` gives each its machine code.
 
 
 def number(value: float) -> Number:
