@@ -54,9 +54,8 @@ class Downlink:
         members = np.full((len(sets), np.bincount(group).max()), -1)
         for user, index in enumerate(group):
             members[index, members[index].argmin()] = user
-        knows = stack.knows[members[:, 0]]
-        reaches = Reach.of(knows, stack.owner), Reach.of(stack.knows, stack.owner)
-        allowed = np.take_along_axis(budgets.allowed(knows), reaches[0].antennas[None], axis=2)
+        reaches = Reach.of(stack, members[:, 0]), Reach.of(stack, np.arange(stack.users))
+        allowed = np.take_along_axis(budgets.allowed(stack.knows[members[:, 0]]), reaches[0].antennas[None], axis=2)
         forbidden = span(adjoint(reaches[0].local(adjoint(budgets.nulls())[:, :, None])) * allowed[:, None, :, None])
         weights = stack.weights / stack.weights.max()
         made = cls(h, allowed, forbidden, budgets, group, members, *reaches, weights, stack.order, stack.rx_antennas)
@@ -148,8 +147,27 @@ def on_stacks(coding: str) -> Callable[[Baseline], StackSolver]:
 
 
 def check_size(entries: int) -> None:
-    if entries > LARGEST:
-        raise Unsupported(f"this network needs working arrays of {entries:,} entries, and the limit is {LARGEST:,}")
+    if reason := _too_many(entries):
+        raise Unsupported(reason)
+
+
+def size_refusal(stack: NetworkStack) -> str:
+    """Why one network of this shape is too large for any baseline, or nothing."""
+    return _too_many(max(_entries(stack), stack.limits.shape[1] ** 2 // 2))
+
+
+def _too_many(entries: int) -> str:
+    if entries <= LARGEST:
+        return ""
+    return f"this network needs working arrays of {entries:,} entries, and the limit is {LARGEST:,}"
+
+
+def _entries(stack: NetworkStack) -> int:
+    """Of what the users hear, or of all groups' bases if that is more."""
+    protected = sum(g.shape[-2] for g, _ in stack.protect)
+    rows, width = stack.users * _streams(stack) + protected, int(stack.knows.sum(axis=1).max())
+    bases = len(set(stack.senders)) * (width + min(rows, width + protected)) * rows
+    return stack.tones * max((stack.tx_antennas + rows) * rows, bases)
 
 
 def _streams(stack: NetworkStack) -> int:
@@ -157,10 +175,9 @@ def _streams(stack: NetworkStack) -> int:
 
 
 def _in_pieces(baseline: Baseline, stack: NetworkStack, options: Options) -> tuple[Complex, NDArray[np.int64]]:
-    rx, tx, limits = _streams(stack), stack.tx_antennas, stack.limits.shape[1]
-    rows = stack.users * rx + sum(g.shape[-2] for g, _ in stack.protect)
-    entries = stack.tones * (tx + rows) * rows
-    check_size(max(entries * len(set(stack.senders)), limits**2 // 2))
+    if reason := size_refusal(stack):
+        raise Unsupported(reason)
+    rx, tx, limits, entries = _streams(stack), stack.tx_antennas, stack.limits.shape[1], _entries(stack)
     precoders = np.full((len(stack), stack.tones, stack.users, tx, rx), np.nan, complex)
     iterations = np.zeros(len(stack), np.int64)
 

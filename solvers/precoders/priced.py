@@ -97,7 +97,7 @@ class Priced:
         step = max(1, PIECE // max(1, inverse.shape[1] * groups * size * right.shape[4]))
         total = np.zeros((*inverse.shape, inverse.shape[1]))
         for site in self.reach.sites if size else ():
-            limits = self._limits_at(site)
+            limits = site.limits
             for start in range(0, tones, step):
                 at = np.s_[:, start : start + step, site.groups]
                 products = self._products(site, left[at], right[at], self.g[at])
@@ -110,16 +110,8 @@ class Priced:
         """(draws, tx, any): the sum over the groups and the mean over the tones."""
         return np.asarray(self.reach.whole(local.mean(axis=1, keepdims=True)).sum(axis=(1, 2)))
 
-    def _limits_at(self, site: Site) -> NDArray[np.intp]:
-        """Those that a site's beams bear on."""
-        budgets, count = self.link.budgets, self.link.inverse_limits.shape[1]
-        parts = [site.transmitters] if budgets.transmitters else []
-        if budgets.per_antenna:
-            parts.append(len(budgets.transmitters) + site.antennas)
-        return np.concatenate([*parts, np.arange(count - len(budgets.protected), count)])
-
     def _products(self, site: Site, left: Complex, right: Complex, g: Complex) -> Complex:
-        """(draws, limits, tones, groups, any, any): left†·Φ_l·right times the limit, for each of `_limits_at`."""
+        """(draws, limits, tones, groups, any, any): left†·Φ_l·right times the limit, for each of the site's."""
         budgets = self.link.budgets
         parts = _by_runs(left, right, site.sizes) if budgets.transmitters else []
         if budgets.per_antenna:

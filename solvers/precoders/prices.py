@@ -18,6 +18,11 @@ TOL = 1e-8
 LEAST = 1e-12  # a price that a slack limit need not go below
 MAX_TRIALS = 100
 MANY_LIMITS = 100  # from here a Newton step costs as much as many trials
+SHRINKING = 0.9  # of the gap: steps without Newton's system go on while each leaves less than this
+CENTRING = 0.1  # of the gap: the barrier to aim for
+TO_BOUNDARY = 0.99  # of the way to a price of 0: the longest step
+OVERSHOOT = 0.5  # a step is taken if it ends less steeply uphill than this, or leaves less of the gap
+SHORTEST_RETRY, LONGEST_RETRY = 0.3, 0.7  # of a step that is not taken
 
 # The best precoders at some prices, and −∂loads/∂prices when asked for.
 Response = tuple[Complex, Callable[[], Real]]
@@ -61,7 +66,7 @@ def balance(
     while shrinking.any():
         prices, gap = np.maximum(trial.prices * np.sqrt(trial.loads), np.minimum(trial.prices, LEAST)), trial.gap
         trial = attempt(np.where(shrinking[:, None], prices / prices.sum(axis=1, keepdims=True), trial.prices))
-        shrinking &= (trial.gap > tol) & (trial.gap < 0.9 * gap)
+        shrinking &= (trial.gap > tol) & (trial.gap < SHRINKING * gap)
     precoders, prices = _descend(attempt, trial, tol + np.zeros(len(link)), nearness)
     return link.scaled(precoders), prices
 
@@ -76,18 +81,18 @@ def _descend(attempt: Callable[..., _Trial], trial: _Trial, tol: Real, nearness:
         going = (least[draws] > tol[draws]) & np.isfinite(trial.gap)
         if (fresh := going & accepted).any():
             at, prices, loads, gap = draws[fresh], trial.prices[fresh], trial.loads[fresh], trial.gap[fresh]
-            wanted = np.maximum(gap * np.minimum(0.1, np.sqrt(gap)), 0.1 * tol[at]) / count[at]
+            wanted = np.maximum(gap * np.minimum(CENTRING, np.sqrt(gap)), CENTRING * tol[at]) / count[at]
             barrier[at], base[at] = np.minimum(barrier[at], wanted), prices
             step = _newton(prices, loads, trial.stiffness()[fresh] / trial.mean[fresh, None, None], barrier[at])
             direction[at], descent[at] = step, _descent(prices, loads, barrier[at], step)
-            length[at] = 0.99 / (-step / np.where(prices > 0, prices, 1)).max(axis=1, initial=0.99)
+            length[at] = TO_BOUNDARY / (-step / np.where(prices > 0, prices, 1)).max(axis=1, initial=TO_BOUNDARY)
         if not len(draws := draws[going]):
             break
         trial = attempt(base[draws] + length[draws, None] * direction[draws], draws)
         # The slope tells an overshoot where the value, to rounding, no longer can.
         ascent = -_descent(trial.prices, trial.loads, barrier[draws], direction[draws])
-        accepted = (ascent <= 0.5 * abs(descent[draws])) | (trial.gap < 0.5 * least[draws])
-        length[draws] *= np.clip(descent[draws] / (descent[draws] + ascent), 0.3, 0.7)
+        accepted = (ascent <= OVERSHOOT * abs(descent[draws])) | (trial.gap < OVERSHOOT * least[draws])
+        length[draws] *= np.clip(descent[draws] / (descent[draws] + ascent), SHORTEST_RETRY, LONGEST_RETRY)
         at = draws[better := trial.gap < least[draws]]
         best[at], best_prices[at], least[at] = trial.precoders[better], trial.prices[better], trial.gap[better]
     return best, best_prices

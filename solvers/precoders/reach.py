@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mccbench.scenarios.network import NetworkStack
 
 
 class Site(NamedTuple):
     """The groups that work on the same antennas."""
 
     groups: NDArray[np.intp] | slice
-    antennas: NDArray[np.intp]
-    transmitters: NDArray[np.intp]
+    limits: NDArray[np.intp]  # that their beams bear on
     sizes: tuple[int, ...]  # how many of the antennas are each transmitter's
 
 
@@ -27,41 +27,47 @@ class Reach:
     """
 
     antennas: NDArray[np.intp]  # (groups, width)
-    owner: NDArray[np.intp]  # (tx,): each antenna's transmitter
+    tx: int
+    sites: list[Site]
 
     @classmethod
-    def of(cls, knows: NDArray[np.bool_], owner: NDArray[np.intp]) -> Reach:
-        width = max(1, knows.sum(axis=1).max())
-        return cls(np.sort(np.argsort(~knows, axis=1, kind="stable")[:, :width]), owner)
+    def of(cls, stack: NetworkStack, users: NDArray[np.intp]) -> Reach:
+        """With a group for each of these users."""
+        knows = stack.knows[users]
+        antennas = np.sort(np.argsort(~knows, axis=1, kind="stable")[:, : max(1, knows.sum(axis=1).max())])
+        groups: dict[bytes, list[int]] = {}
+        for group, own in enumerate(antennas):
+            groups.setdefault(own.tobytes(), []).append(group)
+        sites = [
+            _site(stack, antennas[some[0]], np.array(some) if len(groups) > 1 else slice(None))
+            for some in groups.values()
+        ]
+        return cls(antennas, stack.tx_antennas, sites)
 
     @property
     def width(self) -> int:
         return int(self.antennas.shape[1])
 
-    @property
-    def is_whole(self) -> bool:
-        return self.width == len(self.owner)
-
-    @cached_property
-    def sites(self) -> list[Site]:
-        distinct, site = np.unique(self.antennas, axis=0, return_inverse=True)
-        found = []
-        for index, antennas in enumerate(distinct):
-            transmitters, sizes = np.unique(self.owner[antennas], return_counts=True)
-            groups = np.flatnonzero(site == index) if len(distinct) > 1 else slice(None)
-            found.append(Site(groups, antennas, transmitters, tuple(sizes.tolist())))
-        return found
-
     def local(self, whole: NDArray[Any]) -> NDArray[Any]:
         """The axis of groups may have length 1, for what all groups share."""
-        if self.is_whole:
+        if self.width == self.tx:
             return whole
         return np.asarray(whole[:, :, np.arange(whole.shape[2])[:, None], self.antennas])
 
     def whole(self, local: NDArray[Any]) -> NDArray[Any]:
         """With zeros on the other antennas."""
-        if self.is_whole:
+        if self.width == self.tx:
             return local
-        whole = np.zeros((*local.shape[:3], len(self.owner), local.shape[4]), local.dtype)
+        whole = np.zeros((*local.shape[:3], self.tx, local.shape[4]), local.dtype)
         whole[:, :, np.arange(len(self.antennas))[:, None], self.antennas] = local
         return whole
+
+
+def _site(stack: NetworkStack, antennas: NDArray[np.intp], groups: NDArray[np.intp] | slice) -> Site:
+    transmitters, sizes = np.unique(stack.owner[antennas], return_counts=True)
+    limits, first = [], 0
+    if stack.power is not None:
+        limits, first = [transmitters], len(stack.transmitters)
+    if stack.antenna_power is not None:
+        limits, first = [*limits, first + antennas], first + stack.tx_antennas
+    return Site(groups, np.concatenate([*limits, first + np.arange(len(stack.protect))]), tuple(sizes.tolist()))

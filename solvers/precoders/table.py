@@ -1,17 +1,24 @@
 """The baselines, as rows for the table of any downlink problem."""
 
-from mccbench.solvers.core.solver import NUMPY, Role, Solver
+from mccbench.solvers.core.solver import COMPILED, NUMPY, Role, Solver
 
 
-def _baseline(name: str, summary: str, iteration: str = "", language: str = NUMPY) -> Solver:
-    return Solver(name, f"precoders.{name}:{name}", Role.HEURISTIC, language, summary, iteration)
+def _baseline(name: str, summary: str) -> Solver:
+    return Solver(name, f"precoders.{name}:{name}", Role.HEURISTIC, NUMPY, summary)
 
 
 MRT = _baseline("mrt", "maximum-ratio transmission")
 RZF = _baseline("rzf", "regularised zero-forcing")
 ZF = _baseline("zf", "zero-forcing, or block diagonalisation")
 ZF_DPC = _baseline("zf_dpc", "successive zero-forcing with dirty-paper coding")
-WMMSE = _baseline("wmmse", "weighted minimum mean square error", "one receive and one transmit step")
+WMMSE = Solver(
+    "wmmse",
+    "precoders.wmmse.method:wmmse",
+    Role.HEURISTIC,
+    COMPILED,
+    "weighted minimum mean square error",
+    "one receive and one transmit step",
+)
 
 LINEAR_BASELINES = (MRT, RZF, ZF, WMMSE)
 BASELINES = (MRT, RZF, ZF, ZF_DPC, WMMSE)

@@ -8,13 +8,14 @@ from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import Cost, bind
-from mccbench.solvers.precoders.one_budget.rounds import weighted_mmse
-from mccbench.solvers.precoders.one_budget.workspace import Shape, new_workspace
+from mccbench.solvers.precoders.wmmse.one_budget.rounds import weighted_mmse
+from mccbench.solvers.precoders.wmmse.one_budget.workspace import Shape, new_workspace
 
-PROGRAM = Program(weighted_mmse, "wmmse")
+SHORTCUT = Program(weighted_mmse, "wmmse under one budget")
+MOST_ROUNDS = 2**31
 USUAL_ROUNDS = 50  # of both runs together
-# Of the strongest user alone. Outside it, 1 + SNR or the Gram matrix would keep too few digits.
-LEAST_SNR, MOST_SNR = 1e-6, 1e7
+# Of all users, each with the whole budget. Outside it, 1 + SNR or the Gram matrix would keep too few digits.
+LEAST_SNR, MOST_SNR = 1e-6, 1e8
 
 
 def cost_of(shape: Shape) -> Cost:
@@ -22,25 +23,24 @@ def cost_of(shape: Shape) -> Cost:
     return Cost(32 * users * (users + antennas), 32 * users * antennas, users**2 * (USUAL_ROUNDS * users + antennas))
 
 
-def has_one_budget(stack: NetworkStack) -> bool:
+def suits(stack: NetworkStack) -> bool:
     """Whether the kernels take networks of this shape."""
     is_miso = stack.tones == 1 and max(stack.rx_antennas) == 1
     is_shared = stack.limits.shape[1] == 1 and stack.knows.all()
     return bool(is_miso and is_shared and cost_of(Shape(stack.users, stack.tx_antennas)).width == LANES)
 
 
-def run_rounds(
-    stack: NetworkStack, tol: float, max_rounds: int
-) -> tuple[Complex, NDArray[np.int64], NDArray[np.bool_]]:
+def solve(stack: NetworkStack, tol: float, max_rounds: int) -> tuple[Complex, NDArray[np.int64], NDArray[np.bool_]]:
     """Beams (draws, users, tx), the rounds, and the draws for which these can be trusted."""
     count = len(stack)
-    bound = bind(PROGRAM, new_workspace, cost_of, Shape(stack.users, stack.tx_antennas), count)
+    bound = bind(SHORTCUT, new_workspace, cost_of, Shape(stack.users, stack.tx_antennas), count)
     space, links = bound.workspace, bound.workspace.given_links[:count, 0]
     space.weights[:] = stack.weights / stack.weights.max()
-    scales = np.sqrt(stack.limits / stack.noise) * (stack.weights > 0)
-    for user, link in enumerate(stack.h):
-        np.multiply(link.reshape(count, -1), scales[:, user, None], out=links[:, user])
-    snr = np.einsum("dkn,dkn->dk", links.view(float), links.view(float)).max(axis=1)
-    bound.run(count, tol, max_rounds)
-    beams = space.found_beams[:count, 0] * np.sqrt(stack.limits)[:, :, None]
+    with np.errstate(all="ignore"):
+        scales = np.sqrt(stack.limits / stack.noise) * (stack.weights > 0)
+        for user, link in enumerate(stack.h):
+            np.multiply(link.reshape(count, stack.tx_antennas), scales[:, user, None], out=links[:, user])
+        bound.run(count, tol, min(max_rounds, MOST_ROUNDS))
+        beams = space.found_beams[:count, 0] * np.sqrt(stack.limits)[:, :, None]
+    snr = space.found_snr[:count]
     return beams, space.found_rounds[:count].astype(np.int64), (snr >= LEAST_SNR) & (snr <= MOST_SNR)

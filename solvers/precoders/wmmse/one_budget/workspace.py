@@ -33,6 +33,7 @@ class Workspace:
     given_links: ComplexStack  # (draws, 1, users, antennas)
     found_beams: ComplexStack  # the same
     found_rounds: Floats
+    found_snr: Floats  # of all users, each with the whole budget
 
     links: Matrix
     beams: Matrix
@@ -72,6 +73,7 @@ def new_workspace(memory: Memory, shape: Shape, room: int) -> Workspace:
         given_links=given,
         found_beams=found,
         found_rounds=np.zeros(room),
+        found_snr=np.zeros(room),
         links=memory.complex(users, antennas),
         beams=memory.complex(users, antennas),
         gram=memory.complex(users, users),

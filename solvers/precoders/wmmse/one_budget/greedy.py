@@ -21,7 +21,7 @@ from mccbench.solvers.lanes.language import (
     where,
 )
 from mccbench.solvers.lanes.linalg import fill, reciprocal
-from mccbench.solvers.precoders.one_budget.workspace import Workspace, eliminate, entry
+from mccbench.solvers.precoders.wmmse.one_budget.workspace import Workspace, eliminate, entry
 
 DEPENDENT = 1e-12  # of a user's gain: with less than this left by the nulls, it adds no direction
 

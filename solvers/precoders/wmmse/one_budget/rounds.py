@@ -24,11 +24,10 @@ from mccbench.solvers.lanes.language import (
     where,
 )
 from mccbench.solvers.lanes.linalg import energy, fill, inner, reciprocal
-from mccbench.solvers.precoders.one_budget.greedy import start_from_zero_forcing
-from mccbench.solvers.precoders.one_budget.workspace import Workspace, eliminate, entry
+from mccbench.solvers.precoders.wmmse import BEHIND_TOL, MOMENTUM_DELAY
+from mccbench.solvers.precoders.wmmse.one_budget.greedy import start_from_zero_forcing
+from mccbench.solvers.precoders.wmmse.one_budget.workspace import Workspace, eliminate, entry
 
-BEHIND_TOL = 1e-5  # the relative gain of a round that keeps a run going while another run is ahead
-MOMENTUM_DELAY = 3.0  # Nesterov's: after n good rounds the momentum is n / (n + 3)
 SWITCHED_OFF = 1e-60  # a user's share of Σ r² that counts as none, before it underflows and slows the arithmetic
 
 
@@ -47,12 +46,15 @@ def weighted_mmse(space: Workspace, count: int, tol: float, max_rounds: int) -> 
 
 @inlined
 def _load(space: Workspace, draws: Draws) -> None:
+    snr = number(0.0)
     for i in range(space.users):
         for antenna in range(space.antennas):
             space.links[i, antenna] = space.given_links[draws, 0, i, antenna]
         for j in range(i + 1):
             space.gram[i, j] = inner(space.links[i], space.links[j], 0, space.antennas)
         space.best_filters[i] = space.best_targets[i] = 0.0
+        snr += space.gram[i, i].real
+    space.found_snr[draws] = snr
 
 
 @inlined
@@ -76,9 +78,8 @@ def _climb(space: Workspace, tol: float, max_rounds: int) -> Number:
         rises = going & (new_rate > rate)
         _accept(space, rises)
         _keep_if_best(space, where(going, new_rate, 0.0))
-        gains_enough = new_rate > rate * (
-            1.0 + where(rate < space.best_rate * (1.0 - BEHIND_TOL), max(tol, BEHIND_TOL), tol)
-        )
+        is_behind = rate < space.best_rate * (1.0 - BEHIND_TOL)
+        gains_enough = new_rate > rate * (1.0 + where(is_behind, max(tol, BEHIND_TOL), tol))
         rate, rounds = where(rises, new_rate, rate), rounds + where(going, 1.0, 0.0)
         going &= gains_enough | (streak > 0.0)  # only a round with no momentum can end the run
         streak = where(gains_enough, streak + 1.0, 0.0)

@@ -1,0 +1,1 @@
+"""One round of `wmmse` on any network, with a run in each lane."""
