@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,6 +136,8 @@ def on_stacks(coding: str) -> Callable[[Baseline], StackSolver]:
         @wraps(baseline, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
         def solver(network: Network | NetworkStack, options: Options) -> Precoding:
             stack = NetworkStack.of(network) if isinstance(network, Network) else network
+            if coding == "dpc":
+                _check_order(stack)
             precoders, iterations = _in_pieces(baseline, stack, options)
             draws, tones = slice(None) if stack is network else 0, slice(None) if stack.has_tones else 0
             own = [precoders[draws, tones, user, :, :rx] for user, rx in enumerate(stack.rx_antennas)]
@@ -144,6 +147,16 @@ def on_stacks(coding: str) -> Callable[[Baseline], StackSolver]:
         return solver
 
     return decorate
+
+
+def _check_order(stack: NetworkStack) -> None:
+    """A transmitter codes only against messages that it knows, so each set of senders must contain the next."""
+    for earlier, later in pairwise(stack.order):
+        if not set(stack.senders[later]) <= set(stack.senders[earlier]):
+            raise Unsupported(
+                f"dirty-paper coding has no order here: users {earlier} and {later} each have a transmitter that does "
+                "not know the other's message. Use zf, which is linear"
+            )
 
 
 def check_size(entries: int) -> None:

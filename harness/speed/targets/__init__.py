@@ -12,6 +12,8 @@ class Group(NamedTuple):
 GROUPS = (
     Group("water_filling", "the capacity against NumPy"),
     Group("against_cvxpy", "the capacity against cvxpy"),
+    Group("wmmse", "wmmse against NumPy"),
+    Group("power_control", "power control against a monotonic search"),
     Group("arithmetic", "the kernels' share of the core's peak"),
     Group("sizes", "policies and large problems"),
     Group("scaling", "threads and memory", on_one_core=False),
