@@ -1,4 +1,4 @@
-"""`wmmse` against the textbook's rounds on all draws at once, in NumPy. Our time includes the score and the capacity."""
+"""`wmmse` against the textbook's rounds on all draws at once, in NumPy. Our time includes scoring and the capacity."""
 
 from collections.abc import Iterator
 
