@@ -13,6 +13,7 @@ import textwrap
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
+from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -156,7 +157,7 @@ def _advice_on(node: ast.AST, kernel: FunctionType, values: dict[str, Any]) -> s
 
 def _advice_on_call(call: ast.Call, kernel: FunctionType, called: Any) -> str:
     name = ast.unparse(call.func)
-    if is_kernel(called) and kernel in ingredients(called):
+    if is_kernel(called) and kernel in _reached_from(called):
         return "a kernel cannot call itself, even through another; write a loop"
     is_primitive = getattr(called, "__module__", None) == language.__name__
     if is_kernel(called) or (is_primitive and inspect.isfunction(called)):
@@ -171,6 +172,20 @@ def _advice_on_call(call: ast.Call, kernel: FunctionType, called: Any) -> str:
     if inspect.isfunction(getattr(called, "py_func", called)) and not called.__module__.startswith("numpy"):
         return f"{name} is not a kernel; mark it with @kernel or @inlined, and annotate it"
     return _NO_CALL.get(name, "")
+
+
+def _reached_from(kernel: FunctionType) -> list[FunctionType]:
+    """Itself and what it calls, however indirectly. `ingredients` would add any kernel that is named like a field."""
+    reached = [kernel]
+    for each in reached:
+        called = [value for name, value in named_values(each) if name in _called_names(each) and is_kernel(value)]
+        reached += [callee for callee in called if callee not in reached]
+    return reached
+
+
+@cache
+def _called_names(kernel: FunctionType) -> set[str]:
+    return {ast.unparse(node.func) for node in _nodes(kernel) if isinstance(node, ast.Call)}
 
 
 def _is_a_type(kind: Any) -> bool:

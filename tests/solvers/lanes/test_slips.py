@@ -132,6 +132,11 @@ def test_a_slip_in_a_definition(written, parts, slip, advice):
     assert_named(written(**parts), slip, advice)
 
 
+def test_a_field_may_be_named_like_a_kernel(written):
+    mine = written(field="entry: int", statement="room.vector[0] = room.entry")
+    assert callable(Program(mine.entry, "mine").machine_code(LANES))
+
+
 @pytest.mark.parametrize("width", [LANES, None])
 @pytest.mark.parametrize("name", ["vector", "row", "floats", "indices"])
 def test_an_array_of_another_kind_than_its_annotation(written, name, width):
