@@ -22,6 +22,7 @@ from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import DoubtfulScore, InputError
 from mccbench.scenarios.files.doubts import doubt_of_empty
 from mccbench.scenarios.files.load.beside import name_of_powers, read_per_user, read_precoders, with_both_readings
+from mccbench.scenarios.files.load.channels import WITHOUT_H_PC
 from mccbench.scenarios.files.load.networks import NetworkFiles
 from mccbench.scenarios.files.load.precoders import counted_from_0
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
@@ -126,6 +127,9 @@ def _of_channels(
     loaded = Loaded(channels.network(model, mu), origin)
     problem = question.posed(loaded)
     doubts = [DoubtfulScore("h_pc", caveat, "")] if caveat else []
+    if model == "cognitive" and any(WITHOUT_H_PC in note for note in channels.notes):
+        finding = "the file's h_pc is not used, so the cognitive receiver's rate may be too high"
+        doubts.append(DoubtfulScore("unused", finding, "Say which part it is with --h-pc"))
     return _Subject(loaded, problem, _read_precoding(problem, loaded, stated), doubts)
 
 

@@ -17,7 +17,7 @@ from mccbench.solvers.core import driver
 from mccbench.solvers.core.interface import Options, SolverFunction
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import Problem
-from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, find_solver, make_options
+from mccbench.solvers.core.registry import find_solver, make_options
 from mccbench.solvers.core.solver import Solver
 
 Chosen = dict[str, tuple[Solver, Options]]
@@ -50,14 +50,8 @@ def choose_solvers(problem: Problem, given: Sequence[str | SolverFunction], sett
     for one in given:
         solver = find_solver(one, type(problem))
         name = one if isinstance(one, str) else "precoders"  # from a file, in a replay
+        driver.refusal(problem, solver)  # raises if the optimum is not defined for these networks
         chosen[name] = solver, make_options(solver, type(problem), settings)
-    try:
-        for solver, _ in chosen.values():
-            driver.refusal(problem, solver)
-    except InputError as error:  # the optimum is not defined for these networks
-        others = ", ".join(name for name in PROBLEMS if name != problem.name)
-        hint = f". --problem chooses another question: {others}" if problem.name == DEFAULT_PROBLEM else ""
-        raise InputError(f"{error}{hint}") from None
     if too_large := problem.beyond_every_solver():
         raise InputError(too_large)
     return chosen

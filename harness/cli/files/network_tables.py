@@ -59,8 +59,8 @@ def print_meaning(problem: Problem) -> None:
     stack = problem.stack
     print(f"Rates are in bit per channel use{', as means over the tones' if stack.tones > 1 else ''}.")
     if problem.name != DEFAULT_PROBLEM:
-        better = "more" if problem.more_is_better else "less"
-        print(f"The problem is {problem.title}. The {bound_of(problem)} is proved: no answer has {better}.")
+        better = f"{'higher' if problem.more_is_better else 'lower'} {quantity_of(problem)}"
+        print(f"Problem: {problem.title}. The {bound_of(problem)} is proved: no answer to it has a {better}.")
     elif stack.nesting_fault:
         print("The upper bound is a relaxed one: no scheme achieves more, but the capacity may be lower.")
     elif len({senders for senders in stack.senders if senders}) <= 1:

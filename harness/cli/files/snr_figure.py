@@ -36,7 +36,7 @@ def save_figure(problem: Problem, sweep: Mapping[float, Outcomes], path: Path) -
     ]
     if not rows or (means := pd.DataFrame(rows))["value"].isna().all():
         return False
-    save(_curves(means, None, problem), path.with_suffix(""), [path.suffix.removeprefix(".").lower()])
+    save(_curves(means, None, problem), path.with_suffix(""), [path.suffix.removeprefix(".")])
     return True
 
 
@@ -54,14 +54,16 @@ def _curves(means: pd.DataFrame, ax: Axes, problem: Problem) -> None:
         ax.plot(bounds["snr_db"], bounds["bound"], color="black", linewidth=0.7, label=bound_of(problem))
     swept_axis(means, ax)
     ax.set_ylim(bottom=0)
-    unit = RATE_UNIT if problem.unit == "bit" else f"({problem.unit})"
+    ax.update_datalim([(snr, 0) for snr in means["snr_db"]])  # also those at which no draw is feasible
+    ax.autoscale(axis="x")
+    unit = RATE_UNIT if problem.unit == "bit" else f"({problem.unit or 'linear'})"
     quantity = f"{'mean ' if len(problem) > 1 else ''}{quantity_of(problem)}"
     ax.set_ylabel(f"{quantity[0].upper()}{quantity[1:]} {unit}")
     stack = problem.stack
     title = str(Sizes(int(problem.finite().sum()), stack.tones, stack.rx_antennas, stack.tx_antennas))
     if problem.has_targets and (means["met"] < 1).any():
         _label_feasible_shares(means, ax)
-        title += ", means over the feasible draws (their share is at each point)"
+        title += ", mean and share of the feasible draws"
     legend(ax, title)
 
 
@@ -69,6 +71,6 @@ def _label_feasible_shares(means: pd.DataFrame, ax: Axes) -> None:
     rows = means[means["solver"] == means["solver"].iloc[0]].dropna(subset="value")
     shown = rows.iloc[:: -(-len(rows) // (_MOST_MARKERS // 2 + 1))] if len(rows) else rows
     for snr, value, met in zip(shown["snr_db"], shown["value"], shown["met"], strict=True):
-        ax.annotate(f"{met:.0%}", (snr, value), xytext=(0, 4), textcoords="offset points", ha="center")
+        ax.annotate(f"{met:.0%}", (snr, value), xytext=(3, 4), textcoords="offset points", ha="right")
     ax.set_ylim(top=1.12 * means["value"].max())
     ax.margins(x=0.08)

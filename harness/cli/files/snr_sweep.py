@@ -65,8 +65,9 @@ def check_options(options: Mapping[str, Any], snr_db: str | None, plot: Path | N
 
 
 def at_snr(stack: NetworkStack, snr_db: float, of_each: bool) -> NetworkStack:
-    """With the limits on power scaled alike, so that the total, or with `of_each` its mean over the transmitters, is
-    so far above user 0's noise. Protected receivers keep their limits.
+    """With the limits on power scaled alike, until the total is so far above user 0's noise.
+
+    `of_each` takes the mean over the transmitters instead, as power control does.
     """
     budgets = np.full((len(stack), len(stack.transmitters)), np.inf) if stack.power is None else stack.power
     if stack.antenna_power is not None:
@@ -137,6 +138,7 @@ def _hand_over(
     if plot:
         from mccbench.cli.files.snr_figure import save_figure  # Matplotlib is slow to import
 
+        plot = plot.with_suffix(plot.suffix.lower())
         print(f"Wrote {plot}" if save_figure(problem, sweep, plot) else "There is nothing to plot.", file=sys.stderr)
 
 
@@ -145,13 +147,16 @@ def _print_means(problem: Problem, sweep: Mapping[float, Outcomes]) -> None:
         {"SNR (dB)": f"{snr:g}", "solver": name} | _means(problem, outcome)
         for snr, outcomes in sweep.items()
         for name, outcome in outcomes.items()
+        if not outcome.refused
     ]
+    if not rows:
+        return
     print_rows(rows, ("solver",))
     print()
     if problem.has_targets:
         print("Each mean is over the draws whose targets are met, so the draws differ from row to row.")
     elif len(problem) > 1:
-        print(f"These are means over the draws that have a value, of {len(problem):,}.")
+        print(f"Each row has the means over those of the {len(problem):,} draws that have a value.")
     print_meaning(problem)
 
 

@@ -20,7 +20,7 @@ from mccbench.scenarios.files.selecting.names import Variable, key_of, missing_l
 from mccbench.scenarios.files.selecting.selector import select
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 
-_WITHOUT_H_PC = "No capacity depends on h_pc, but a linear precoder's rate does"
+WITHOUT_H_PC = "No capacity depends on h_pc, but a linear precoder's rate does"
 
 
 def load_channels(
@@ -108,13 +108,13 @@ def _links(selectors: dict[str, str], sources: Sources, variables: list[Variable
     if missing := [name for name in LINKS if name not in selections]:
         raise missing_links(missing, sources.main)
     links = [Link.of(name, selections[name]) for name in LINKS]
-    notes = [f"not used: {unused[0]}. {_WITHOUT_H_PC}: give --h-pc to use it"] if unused else []
+    notes = [f"not used: {unused[0]}. {WITHOUT_H_PC}: give --h-pc to use it"] if unused else []
     try:
         return links + [Link.of(name, selections[name]) for name in selections.keys() - set(LINKS)], notes
     except InputError as error:
         if "h_pc" in selectors:
             raise
-        return links, [f"h_pc is left out: {error}. {_WITHOUT_H_PC}"]
+        return links, [f"h_pc is left out: {error}. {WITHOUT_H_PC}"]
 
 
 def _recorded_draw_axis(variables: list[Variable]) -> str | None:

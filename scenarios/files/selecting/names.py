@@ -143,6 +143,8 @@ def _how_to_pick(name: str, keys: Sequence[str], variables: list[Variable], or_l
     if name == "h" and is_named_like_gains(likely.selector):
         return f"Say which it is, as in --gains '{likely.selector}' for power gains, or --h for complex amplitudes"
     advice = f"Say which it is, as in {option(name)} '{likely.selector}'"
+    if name == "h" and len(set(likely.shape)) < len(likely.shape) and not _is_complex(likely.stored):
+        advice += ", or give it as --gains if it holds power gains"
     is_channel = name == "h" and any(one.key == "hpp" for one in variables)
     return f"{advice}. For a cognitive radio channel, the command is `mccbench solve`" if is_channel else advice
 

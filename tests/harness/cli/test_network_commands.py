@@ -16,26 +16,12 @@ from scipy.io import loadmat, savemat
 from support import ROOT, gaussian, log2det, read_runs, write_solver
 
 from mccbench.cli.files import waiting
-from mccbench.cli.main import app
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import save_networks
 from mccbench.scenarios.network import NetworkStack
 
 # Yu and Cioffi's broadcast channel: 2.8952 nat with a factor 1/2, at a power of 5.
 YU_CIOFFI = np.array([[1, -0.3, 0.2], [-0.4, 2, 0.5], [-0.1, 0.2, 3]])
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Runs a line in this process, and gives its stdout, parsed if it is JSON, and its stderr."""
-    monkeypatch.chdir(tmp_path)
-
-    def ran(line, expect=0):
-        assert app(line.split(), standalone_mode=False) == expect, capsys.readouterr()
-        out, err = capsys.readouterr()
-        return json.loads(out, parse_constant=pytest.fail) if "--json" in line else out, err
-
-    return ran
 
 
 def test_a_plain_matrix_against_a_published_value(command):
