@@ -1,5 +1,6 @@
 """Warnings that a precoding was made under another convention, with advice in the commands' own terms."""
 
+import math
 import shlex
 from collections.abc import Iterator
 
@@ -7,17 +8,17 @@ import numpy as np
 
 from mccbench.scenarios.errors import DoubtfulScore
 from mccbench.scenarios.network_fields import ByUser
+from mccbench.solvers.core.doubts import FAR_HIGHER, GOOD_SHARE, MANY_RATES, POOR_SHARE
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.score import Score
 from mccbench.solvers.core.scoring.precoding import Precoding
 
-_POOR_SHARE, _FAR_HIGHER = 0.6, 1.5  # one small network can be favoured by chance, so both are strict
 _ADVICE = {
     "load": "If it is normalised, give the --power and --noise that it was made for: for unit norm at an SNR of "
     "10 dB, --power 1 --noise -10dB",
     "h_pc": "Give --model cognitive to count it",
     "parts": "Name that axis complex in --precoder-axes",
-    "transposed": "If its rows are users, end its selector with @user,draw",
+    "transposed": "For that, end the selector in --powers with .T",
     "square": "Swap user and tx in --axes; for a plain matrix, give --axes tx,user",
 }
 
@@ -48,7 +49,7 @@ def doubts_of_square_links(problem: Problem, precoding: Precoding, score: Score)
     stack, scored = problem.stack, np.isfinite(score.value)
     if set(stack.rx_antennas) != {1} or stack.users != stack.tx_antennas or stack.users == 1 or not scored.any():
         return
-    if precoding.kind == "powers" or not score.share[scored].mean() < _POOR_SHARE:
+    if precoding.kind == "powers" or not score.share[scored].mean() < GOOD_SHARE:
         return
     transposed = np.concatenate(stack.h, axis=-2).swapaxes(-1, -2)
     rates = {}
@@ -56,9 +57,9 @@ def doubts_of_square_links(problem: Problem, precoding: Precoding, score: Score)
         other = problem.on(stack.changed(h=ByUser(np.split(links, stack.users, axis=-2))))
         rates[words] = other.sum_rate(other.achieved(precoding).policy)[scored].mean()
     words, rate = max(rates.items(), key=lambda pair: pair[1])
-    if (
-        rate > _FAR_HIGHER * (own := score.sum_rate[scored].mean())
-        and rate > _POOR_SHARE * own / score.share[scored].mean()
-    ):
+    own, count = score.sum_rate[scored].mean(), int(scored.sum()) * stack.users * stack.tones
+    # Among few rates, chance alone can favour one poor reading over another.
+    is_telling = count >= MANY_RATES or rate * score.share[scored].mean() > POOR_SHARE * own
+    if is_telling and rate > (FAR_HIGHER + 2 / math.sqrt(count)) * own:
         finding = f"the precoders score far higher on h {words}: a sum rate of {rate:.3g} bit against {own:.3g}"
         yield DoubtfulScore("square", finding, "")

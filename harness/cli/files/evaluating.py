@@ -82,7 +82,8 @@ def score_and_print(
         progress(len(problem))
     arrays = {name: getattr(score, name) for name in (*NUMBERS, "feasible") if name != "iterations"}
     arrays |= policy_arrays(problem, score.policy) | {"message": naming_faults(score.message, problem.stack)}
-    outcomes = {"precoders": Outcome(problem, arrays, is_scored=True)}
+    caveat = "; ".join(doubt.finding for doubt in subject.doubts)
+    outcomes = {"precoders": Outcome(problem, arrays, is_scored=True, caveat=caveat)}
     table = partial(print_results, problem, outcomes)
     code = hand_over(outcomes, subject.loaded.origin, NETWORK_KEYS, as_json, out, table)
     doubts = [

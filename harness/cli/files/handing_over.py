@@ -54,7 +54,9 @@ def tables_of(outcomes: Outcomes, origin: Origin | None) -> Tables:
             table["problem"] = np.full(len(outcome.status), outcome.problem.name)
         if origin and len(origin.paths) > 1:
             table["file"] = np.repeat(origin.names, origin.draws)
-        table["message"] = table.pop("message")
+        table["message"] = table.pop("message")  # last
+        if outcome.caveat:
+            table["message"] = np.array(["; ".join(filter(None, [own, outcome.caveat])) for own in table["message"]])
         tables[name] = table
     return tables
 

@@ -32,11 +32,13 @@ class Outcome:
     """One model's or solver's results: arrays with the draws first, under the names that they are written with.
 
     `is_scored` says that they are a precoding's, held against the optimum, and not a search for it.
+    `caveat` is added to every message that is written, but is left to the command to print.
     """
 
     problem: Problem
     arrays: dict[str, Any]
     is_scored: bool = False
+    caveat: str = ""
     traces: list[tuple[Iterate, ...]] = field(default_factory=list)
 
     @property
