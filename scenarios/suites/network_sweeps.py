@@ -26,6 +26,7 @@ _DRAWN_ONLY = (
 )
 _SPREADS = {"weights": "weight_ratio", "user_loss_db": "loss_spread_db"}  # a list, and what suits any number of users
 _RIVALS = (
+    ("h", "gains"),
     *_SPREADS.items(),
     *(("chain", key) for key in ("cluster", "cells", "pairs")),
     *(("senders", key) for key in ("chain", "cluster")),
@@ -41,7 +42,7 @@ _NEEDS = {
 
 def is_meant(sweep: Sweep) -> bool:
     telling = (*NETWORK_KEYS, *GIVEN_NETWORK_KEYS) if sweep.file and not sweep.written(*GIVEN_CHANNEL_KEYS) else ()
-    return bool(sweep.written("users", "pairs", "h", *telling))
+    return bool(sweep.written("users", "pairs", "h", "gains", *telling))
 
 
 def check_keys(sweep: Sweep) -> None:
@@ -54,7 +55,7 @@ def check_keys(sweep: Sweep) -> None:
     for pair in _RIVALS:
         if len(sweep.written(*pair)) == 2:
             raise InputError(f"{' and '.join(pair)} set the same thing: give only one of them")
-    if sweep.written("h", "file"):
+    if sweep.written("h", "gains", "file"):
         for key in sweep.written(*_DRAWN_ONLY):
             raise InputError(f"{key} is for random networks, but this sweep gives its own")
         return
@@ -68,7 +69,7 @@ def check_keys(sweep: Sweep) -> None:
 
 
 def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
-    if not sweep.written("h", "file"):
+    if not sweep.written("h", "gains", "file"):
         return None
     given = sweep.written("file", "axes", "senders", *GIVEN_NETWORK_KEYS)
     if sweep.transmitters is not None:
@@ -79,11 +80,16 @@ def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
         if given.keys() & {"power", "antenna_power"}:
             raise InputError("snr_db sets the powers, so leave out power and antenna_power; see also per_antenna")
         given["power"] = 1.0
-    if sweep.h is None or isinstance(sweep.h, str) or (isinstance(sweep.h, list) and set(map(type, sweep.h)) == {str}):
+    links = sweep.gains if sweep.h is None else sweep.h
+    if links is None or isinstance(links, str) or (isinstance(links, list) and set(map(type, links)) == {str}):
         return load_networks(given.pop("file", None), folder=folder, **given)
 
     for key in given.keys() & {"file", "axes", "protect_axes"}:
         raise InputError(f"{key} is for files, not for matrices that are written out")
+    if "gains" in given:
+        for key in given.keys() - {"gains", "power", "noise"}:
+            raise InputError(f"{key} does not go with gains that are written out, which take power and noise")
+        return NetworkStack.of(Network.from_gains(_matrix("gains", given.pop("gains")), **given))
     if not isinstance(sweep.h, list):
         raise InputError(f"h must name a variable in a file, or list a matrix for each user, but is {sweep.h!r}")
     given["h"] = [_matrix(f"h of user {user}", link) for user, link in enumerate(sweep.h)]

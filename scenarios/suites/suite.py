@@ -38,7 +38,7 @@ OneOrMoreLists = Annotated[
     Field(min_length=1),
 ]
 GIVEN_CHANNEL_KEYS = ("h_pp", "h_cp", "h_cc", "h_pc", "p_p", "p_c", "noise_p", "noise_c", "draw_axis")
-GIVEN_NETWORK_KEYS = ("h", "power", "antenna_power", "protect", "protect_axes", "noise")
+GIVEN_NETWORK_KEYS = ("h", "gains", "power", "antenna_power", "protect", "protect_axes", "noise")
 
 
 def _nested(values: list[object]) -> bool:
@@ -118,7 +118,7 @@ class Sweep(_Shared):
     correlation_tx: Any = None
     correlation_rx: Any = None
 
-    # `users` or `pairs`, or `h` below, makes it a sweep of networks.
+    # `users` or `pairs`, or `h` or `gains` below, makes it a sweep of networks.
     pairs: OneOrMore[Users] | None = None
     users: OneOrMore[Users] | None = None
     tx_antennas: OneOrMore[Size] | None = None
@@ -143,7 +143,7 @@ class Sweep(_Shared):
     tap_decay_db: OneOrMore[Annotated[float, Field(ge=0, le=300)]] | None = None
 
     # Given channels instead of fading: the arguments of `load_channels`, or matrices written out.
-    file: str | None = None
+    file: str | list[str] | None = None
     h_pp: Any = None
     h_cp: Any = None
     h_cc: Any = None
@@ -156,6 +156,7 @@ class Sweep(_Shared):
     axes: str | None = None
     # Given networks: the arguments of `load_networks`.
     h: Any = None
+    gains: Any = None
     power: Any = None
     antenna_power: Any = None
     protect: Any = None
@@ -237,6 +238,8 @@ def _explain(error: ErrorDetails, problem_keys: tuple[ProblemKey, ...]) -> str:
     if key in (each.name for each in problem_keys):
         in_db = " in dB, from -300 to 300" if str(key).endswith("_db") else ""
         return f"{where}{key} takes finite numbers{in_db}, or lists with one for each user, not {error['input']!r}"
+    if key == "file":
+        return f"{where}file must be a path, a pattern or a list of paths, not {error['input']!r}"
     if error["type"] == "string_pattern_mismatch":
         return f"{where}{key} must be one line of text, not {error['input']!r}"
     return f"{where}{key} = {error['input']!r}: {error['msg'][0].lower()}{error['msg'][1:]}"

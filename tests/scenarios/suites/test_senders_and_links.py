@@ -68,3 +68,15 @@ def test_a_given_h_pc_is_kept_scaled_and_tells_two_sweeps_apart(cells):
     assert found[1].without_h_pc().channels_digest == found[0].channels_digest
     with pytest.raises(mcc.InputError, match="do not have"):
         cells(given + "gain_pc_db = 0")
+
+
+@pytest.mark.parametrize(
+    "given", ["gains = [[1, 0.25], [0.04, 4]]", "file = ['a.npz', 'b.npz']\ngains = 'G'", "file = '*.npz'\ngains = 'G'"]
+)
+def test_power_gains_are_written_out_or_come_from_files(cells, tmp_path, given):
+    for name in "ab":
+        np.savez(tmp_path / f"{name}.npz", G=[[1, 0.25], [0.04, 4]])
+    (cell,) = cells(f"{given}\npower = [2, 3]")
+    network = drawing.first(cell)[0]
+    assert (cell.draws, network.senders, network.power.tolist()) == (1 + ("file" in given), ((0,), (1,)), [2, 3])
+    np.testing.assert_allclose(np.squeeze(network.h), [[1, 0.5], [0.2, 2]])
