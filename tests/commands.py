@@ -36,6 +36,8 @@ def _forked(words, cwd, pictures):
 
 
 def _main(words, cwd, variables, streams, pictures):
+    from PIL import Image
+
     from mccbench.cli.main import main
     from mccbench.report import build
 
@@ -45,6 +47,8 @@ def _main(words, cwd, variables, streams, pictures):
     for number, path in enumerate(streams, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
     if not pictures:
-        build.save = lambda ax, stem, formats: [stem.with_name(f"{stem.name}.{kind}").touch() for kind in formats]
+        build.save = lambda ax, stem, formats: [
+            Image.new("RGB", (2, 2)).save(stem.with_name(f"{stem.name}.{kind}"), "png") for kind in formats
+        ]
     sys.argv = ["mccbench", *words]
     main()

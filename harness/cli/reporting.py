@@ -23,6 +23,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.scenarios.suites.cell import NETWORK
 from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.registry import PROBLEMS
 
 RATE_ROWS_PRINTED = 20
 
@@ -35,10 +36,10 @@ def rebuild(folder: Path, wide: bool, svg: bool) -> None:
 
 def write_and_print(results: Results, wide: bool, svg: bool) -> None:
     tables = write_report(results, PAGE_INCHES if wide else COLUMN_INCHES, svg)
-    lone = len(results.plan.solvers) == 1  # then the rates are the point, not the solver
+    lone = len(results.plan.solvers) == 1  # then the optima are the point, not the solver
     for table in tables:
-        rates = lone and table.name.startswith("rates_") and len(table.data) <= RATE_ROWS_PRINTED
-        if len(table.data) and (rates or table.name in ("summary", "precoders")):
+        optima = lone and table.name.startswith(("rates_", *PROBLEMS)) and len(table.data) <= RATE_ROWS_PRINTED
+        if len(table.data) and (optima or table.name in ("summary", "precoders")):
             print_table(table)
     print("\n".join(findings.findings(tables)))
     warn(findings.warnings(results))

@@ -27,6 +27,7 @@ def sound(rows: pd.DataFrame) -> "pd.Series[bool]":
 def findings(tables: list[Table]) -> list[str]:
     data = {table.name: table.data for table in tables}
     sentences = _on_solvers(data["summary"]) + (_on_precoders(data["precoders"]) if "precoders" in data else [])
+    sentences += [sentence for table in tables if (sentence := _on_being_linear(table.data))]
     return sentences or ["No solver attempted any channel."]
 
 
@@ -35,9 +36,10 @@ def _on_precoders(summary: pd.DataFrame) -> list[str]:
     for key, group in summary[summary["heuristic"]].groupby("model", observed=True):
         model = str(key)
         rows: list[Any] = list(group.sort_values("mean_share", ascending=False).itertuples())
-        shares = listed([f"{row.solver} {100 * row.mean_share:.1f}%" for row in rows])
-        of = "a bound, which may be out of reach," if group["of_bound"].any() else "the optimum"
-        sentences.append(f"On {place(model)}, the mean shares of {of} are {shares}.")
+        shares = listed([f"{row.solver} {'at least ' if row.of_bound else ''}{row.mean_share:.1%}" for row in rows])
+        sentences.append(f"On {place(model)}, the mean shares of the optimum are {shares}.")
+        if group["of_bound"].any():
+            sentences[-1] += " Where it is not known, a share is of a bound, which may be out of reach."
         broke = "broke a limit or missed a target" if problem_of(model).has_targets else "broke a limit"
         sentences += [
             f"{row.solver} {fault} on {count:,} of {row.attempts:,} {noun(model)}."
@@ -46,6 +48,20 @@ def _on_precoders(summary: pd.DataFrame) -> list[str]:
             if count
         ]
     return sentences
+
+
+def _on_being_linear(shares: pd.DataFrame) -> str:
+    """Over those settings of a sweep in which both optima are proved."""
+    if "price_share" not in shares:
+        return ""
+    rows = shares[shares["price_share"].notna() & (shares["price_bounded"] + shares["of_bound"] == 0)]
+    if rows.empty:
+        return ""
+    own = rows.groupby("solver", observed=True)["own_share"].mean().sort_values()
+    return (
+        f"In sweep {rows['sweep'].iloc[0]}, being linear costs {rows['price_share'].mean():.1%} of the optimum on "
+        f"average. The methods' own losses add {listed([f'{loss:z.1%} for {name}' for name, loss in own.items()])}."
+    )
 
 
 def _on_solvers(summary: pd.DataFrame) -> list[str]:

@@ -9,6 +9,7 @@ from mccbench.report.writing.text import listed
 from mccbench.running.measure import REPEATS
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
+from mccbench.running.solvers import PlannedSolver
 from mccbench.running.truth import FROM_BOUND, reference_labels
 
 _UNTIMED = ("pandas", "matplotlib")
@@ -48,10 +49,10 @@ def paragraph(results: Results) -> str:
         exact += "Targets count as infeasible only by a certificate, which is checked in the same way. "
     if results.attempts["bounded"].any():
         exact += "A search that ends with its gap open counts as only bounded: neither solved nor failed. "
-    yardstick = "optimum" if results.heuristics["proved"].all() else "optimum or, where that is not known, a bound"
+    or_bound = "" if results.heuristics["proved"].all() else "Where that is not known, a bound on it stands in. "
     heuristic = (
         "A heuristic's rates are computed from its precoders, after scaling them into any limit that they exceed, "
-        f"and set beside the certified {yardstick}, which is found outside its clock. "
+        f"and set beside the certified optimum, which is found outside its clock. {or_bound}"
     )
     return (
         f"Suite {plan.name} has {len(plan.cells):,} settings with {per_cell} channels each, from seed {plan.seed}. "
@@ -68,15 +69,20 @@ def iteration_meanings(results: Results) -> dict[str, str]:
     meanings = {}
     for index, model in sorted({(job.solver, job.model) for job in results.plan.jobs}):
         solver = results.plan.solvers[index]
-        name = solver.label if model in CAPACITY_MODELS or not solver.is_built_in else f"{solver.label} on {model}"
         if not solver.is_file:
-            meanings[name] = solver.declaration(model).iteration if solver.is_built_in else "whatever it reports"
+            meaning = solver.declaration(model).iteration if solver.is_built_in else "whatever the solver reports"
+            meanings[_name(solver, model)] = meaning
     return {name: meaning for name, meaning in meanings.items() if meaning}
+
+
+def _name(solver: PlannedSolver, model: str) -> str:
+    return solver.label if model in CAPACITY_MODELS else f"{solver.label} on {model}"
 
 
 def _tolerances(plan: Plan) -> str:
     labels: dict[float, dict[str, None]] = {}
     for job in plan.jobs:
         if not (solver := plan.solvers[job.solver]).is_heuristic:
-            labels.setdefault(solver.options_for(plan.cells[job.cell], job.model).tol, {})[solver.label] = None
+            tol = solver.options_for(plan.cells[job.cell], job.model).tol
+            labels.setdefault(tol, {})[_name(solver, job.model)] = None
     return "; ".join(f"{numbers.error(tol)} for {listed(list(labels[tol]))}" for tol in sorted(labels))

@@ -13,6 +13,7 @@ from mccbench.report.tables.optima import OUTAGE_FROM, has_outage
 from mccbench.report.writing.parameters import describe
 from mccbench.report.writing.problems import bound_name, optimum_name
 from mccbench.report.writing.text import slug
+from mccbench.running.models import problem_of
 from mccbench.running.results import Results
 from mccbench.scenarios.channel import SENDERS
 from mccbench.scenarios.suites.cell import NETWORK
@@ -83,8 +84,8 @@ def _labels(results: Results, rows: pd.DataFrame) -> list[str]:
             labels[model] = "best found" if model == NETWORK else f"{model}, best found"
         elif model in SENDERS:
             labels[model] = str(model)
-        elif model == NETWORK and rows["model"].nunique() == 1:
-            labels[model] = ""
+        elif rows["model"].nunique() == 1 and (model == NETWORK or not problem_of(str(model)).is_sum_rate):
+            labels[model] = ""  # the axis says what it is
         else:
             labels[model] = optimum_name(str(model), (results.plan.cells[cell] for cell in own["cell"]))
     return [labels[model] for model in rows["model"]]

@@ -10,8 +10,8 @@ from mccbench.report.figures.axes import Position, in_shown_unit, line_with_band
 from mccbench.report.figures.style import RATE_UNIT, figure, legend, model_look, staggered_markers
 from mccbench.scenarios.suites.cell import NETWORK
 
-SHARE_PANEL = (0, -0.47, 1, 0.4)  # left, bottom, width and height, in those of the axes above it
-SHARE_PANEL_INCHES = 0.6
+PANEL_PART, PANEL_GAP = 0.3, 0.05  # of the height, for the share of feasible draws
+PANEL_INCHES = 0.6
 
 
 @figure
@@ -52,11 +52,11 @@ def _means(data: pd.DataFrame, ax: Axes) -> None:
             label = look["label"].replace("best found", rows["bound_label"].iloc[0])
             ax.plot(position(rows), rows["bound"], **look | {"label": label, "marker": "_", "linewidth": 0.6})
     ax.set_ylabel(f"{data['measure'].iloc[0]} {unit}")
-    title = setting_of(data)
+    if "feasible_share" in data:
+        ax.set_ylabel(f"{data['measure'].iloc[0]}\nof the feasible draws {unit}")
+    legend(ax, setting_of(data))
     if "feasible_share" in data:
         _feasible_shares(ax, position, curves)
-        title = ", ".join(filter(None, [title, "mean of the feasible draws"]))
-    legend(ax, title)
 
 
 def _curves(data: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
@@ -70,13 +70,26 @@ def _curves(data: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
 
 
 def _feasible_shares(ax: Axes, position: Position, curves: list[tuple[pd.DataFrame, dict[str, Any]]]) -> None:
-    panel = ax.inset_axes(SHARE_PANEL, sharex=ax)
+    panel = _panel_below(ax)
     for rows, look in curves:
         percent = {name: 100 * rows[f"feasible_share_{name}"] for name in ("low", "high")}
         line_with_band(panel, position, rows.assign(**percent, share=100 * rows["feasible_share"]), "share", look)
     panel.set(xlabel=ax.get_xlabel(), ylabel="Feasible (%)", ylim=(-8, 108), yticks=np.linspace(0, 100, 3))
     ax.set_xlabel("")
     ax.tick_params(labelbottom=False)
-    page = ax.get_figure(root=True)
-    if page is not None and len(page.axes) == 1:
-        page.set_figheight(page.get_figheight() + SHARE_PANEL_INCHES)
+
+
+def _panel_below(ax: Axes) -> Axes:
+    """It takes the lower part of the axes' place. A page that holds nothing else grows for it."""
+    page, place = ax.get_figure(root=True), ax.get_subplotspec()
+    assert page is not None
+    if len(page.axes) == 1:
+        page.set_figheight(page.get_figheight() + PANEL_INCHES)
+    if place is None:  # the caller put the axes at a fixed position
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom + PANEL_PART * height, width, (1 - PANEL_PART) * height))
+        return ax.figure.add_axes((left, bottom, width, (PANEL_PART - PANEL_GAP) * height), sharex=ax)
+    parts = place.subgridspec(2, 1, height_ratios=(1 - PANEL_PART, PANEL_PART))
+    ax.set_subplotspec(parts[0])
+    panel: Axes = ax.figure.add_subplot(parts[1], sharex=ax)
+    return panel

@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any, Concatenate, ParamSpec
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -22,12 +24,15 @@ from mccbench.scenarios.files import atomic_write
 from mccbench.solvers.core.registry import PROBLEMS
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+DPI = 300
 RATE_UNIT = "(bit/channel use)"
 SMALLEST_ERROR = 1e-12  # that an axis shows: the optimum itself is no more accurate
 _POINTS = 8.5
 _LETTERS_PER_INCH = 15
+_MARGIN_LETTERS = 6  # the legend is centred on the axes, and not on the page
+_HANDLE_LETTERS = 5  # the width of a legend's line and gaps
 _LEGEND_INCHES = 0.45  # of a figure's usual height
-_PNG_COLOURS, _PNG_COLOURS_WITH_BAR = 32, 128  # a palette makes a file a third of the size
+_PNG_COLOURS, _PNG_COLOURS_WITH_BAR = 48, 128  # a palette makes a file a third of the size
 _RC: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # Times-like, and shipped with Matplotlib
     "font.size": _POINTS,
@@ -143,17 +148,15 @@ def legend(ax: Axes, title: str = "", areas: Sequence[Artist] = ()) -> None:
         return
     page = ax.get_figure(root=True)
     assert page is not None
-    letters = int(page.get_figwidth() * _LETTERS_PER_INCH) - 6
-    labels = [textwrap.fill(str(line.get_label()), letters - 8) for line in lines]
-    longest = max((len(part) for label in labels for part in label.split("\n")), default=0)
-    rows = math.ceil(len(lines) / max(1, letters // (longest + 5)))
+    letters = int(page.get_figwidth() * _LETTERS_PER_INCH) - _MARGIN_LETTERS
+    labels = [textwrap.fill(str(line.get_label()), letters - _HANDLE_LETTERS) for line in lines]
     box = ax.legend(
         lines,
         labels,
-        title=_wrap_at_commas(title, letters + 6) or None,
+        title=_wrap_at_commas(title, letters + _MARGIN_LETTERS) or None,
         loc="lower center",
         bbox_to_anchor=(0.5, 1.0),
-        ncols=math.ceil(len(lines) / rows) if lines else 1,
+        ncols=_columns_for(labels, letters),
         frameon=False,
         borderaxespad=0.2,
         borderpad=0.1,
@@ -167,6 +170,16 @@ def legend(ax: Axes, title: str = "", areas: Sequence[Artist] = ()) -> None:
     extra = box.get_window_extent().height / page.dpi - _LEGEND_INCHES
     if extra > 0 and len(page.axes) == 1:
         page.set_figheight(page.get_figheight() + extra)
+
+
+def _columns_for(labels: list[str], letters: int) -> int:
+    """The fewest columns that give the fewest rows which fit across the page."""
+    lengths = np.array([max(map(len, label.split("\n"))) + _HANDLE_LETTERS for label in labels])
+    for rows in range(1, len(labels)):
+        columns = math.ceil(len(labels) / rows)
+        if sum(column.max() for column in np.array_split(lengths, columns)) <= letters:
+            return columns
+    return 1
 
 
 def _wrap_at_commas(title: str, letters: int) -> str:
@@ -189,14 +202,23 @@ def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
     for kind in formats:
         content = io.BytesIO()
         with mpl.rc_context(_RC), _quiet_about_glyphs():
-            page.savefig(content, format=kind, dpi=300, **settings[kind])
+            page.savefig(content, format=kind, dpi=DPI, **settings[kind])
         page.set_layout_engine(None)  # laying out takes as long as drawing, and once is enough
         with atomic_write(stem.with_name(f"{stem.name}.{kind}")) as temporary:
             if kind == "png":
-                colours = _PNG_COLOURS if len(page.axes) == 1 else _PNG_COLOURS_WITH_BAR
-                Image.open(content).convert("RGB").quantize(colours).save(temporary, "png", dpi=(300, 300))
+                colours = (
+                    _PNG_COLOURS_WITH_BAR
+                    if any(isinstance(each, QuadMesh) for each in ax.collections)
+                    else _PNG_COLOURS
+                )
+                with_palette(Image.open(content), colours).save(temporary, "png", dpi=(DPI, DPI))
             else:
                 temporary.write_bytes(content.getvalue())
+
+
+def with_palette(picture: Image.Image, colours: int = _PNG_COLOURS) -> Image.Image:
+    """By coverage, as the usual median cut gives a thin line the colour of a neighbour."""
+    return picture.convert("RGB").quantize(colours, Image.Quantize.MAXCOVERAGE)
 
 
 @contextlib.contextmanager

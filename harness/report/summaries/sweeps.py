@@ -37,7 +37,7 @@ class SweepView:
     @property
     def title(self) -> str:
         name = self.name if self.problem.is_sum_rate else f"{self.name} ({self.problem.title})"
-        return f"{name}, with {describe(self.fixed)}" if self.fixed else name
+        return f"{name}, with {self._describe(self.fixed)}" if self.fixed else name
 
     @property
     def stem(self) -> str:
@@ -52,7 +52,13 @@ class SweepView:
 
     def setting(self, rows: pd.DataFrame, held: dict[str, object]) -> str:
         """What is the same for these rows, leaving out the keys that none of them has a use for."""
-        return describe({key: value for key, value in self.fixed.items() if rows[key].notna().any()} | held)
+        return self._describe({key: value for key, value in self.fixed.items() if rows[key].notna().any()} | held)
+
+    def _describe(self, setting: dict[str, object]) -> str:
+        """Where the aim is to spend less, `snr_db` is no SNR that anybody sees, but the most that may be spent."""
+        if self.problem.more_is_better:
+            return describe(setting)
+        return describe({"budget_db" if key == "snr_db" else key: value for key, value in setting.items()})
 
 
 def sweep_views(results: Results, scored: pd.DataFrame) -> Iterator[SweepView]:

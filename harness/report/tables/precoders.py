@@ -49,7 +49,7 @@ def sweep_table(results: Results, sweep: SweepView) -> Table:
     caption = _caption(results, data)
     if not sweep.problem.more_is_better:
         caption += f" A mean {sweep.quantity} is over the draws on which the solver's share is not 0."
-    data, title = named_as_rates(data, "mean_sum_rate"), f"Precoders in sweep {sweep.title}"
+    data, title = named_as_rates(data, "mean_sum_rate").assign(sweep=sweep.name), f"Precoders in sweep {sweep.title}"
     return grouped(f"precoders_{sweep.stem}", title, caption, data, columns, ["cell", "model"])
 
 

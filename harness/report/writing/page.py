@@ -1,6 +1,7 @@
 """The self-contained HTML page."""
 
 import base64
+import io
 import math
 import shlex
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from PIL import Image
 
 from mccbench.report import findings, method
 from mccbench.report.figure_data.plot import Plot
+from mccbench.report.figures.style import with_palette
 from mccbench.report.tables import Table
 from mccbench.report.writing import numbers
 from mccbench.running.results import Results
@@ -26,6 +29,14 @@ def replay_command(folder: Path, scenario: str, solver: str, model: str) -> str:
     return shlex.join(["mccbench", "replay", "--solver", solver, "--model", model, *places])
 
 
+def _for_the_screen(png: Path) -> str:
+    """In base 64, at half the resolution of print, which halves the page's size."""
+    content = io.BytesIO()
+    with Image.open(png) as picture:
+        with_palette(picture.convert("RGB").reduce(2)).save(content, "png")
+    return base64.b64encode(content.getvalue()).decode()
+
+
 def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
     unsolved = results.counted[~findings.sound(results.counted)]
     # Evenly through the suite, so that one bad cell does not fill the list.
@@ -36,7 +47,7 @@ def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
     failures = [(row, replay_command(results.folder, row.scenario, row.solver, row.model)) for row in rows]
 
     def embedded(plot: Plot) -> str:
-        return base64.b64encode((results.folder / "figures" / f"{plot.name}.png").read_bytes()).decode()
+        return _for_the_screen(results.folder / "figures" / f"{plot.name}.png")
 
     environment = Environment(
         loader=PackageLoader("mccbench.report"),

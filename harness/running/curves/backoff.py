@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from mccbench.api import solve_networks
-from mccbench.running.curves.curve import Curve, affordable_problems, cell_key
+from mccbench.running.curves.curve import MOST_DRAWS, Curve, affordable_problems, cell_key
 from mccbench.running.models import problem_of
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
@@ -14,6 +14,7 @@ from mccbench.scenarios.suites.cell import Cell
 from mccbench.solvers.core.problem import Problem
 
 STEPS_DB = (0, 1, 2, 4, 6, 9, 12, 16, 20, 25, 30, 36, 43, 50, 60, 80, 100)
+MOST_SEARCHES = 64  # draws at each step, where a solve is a search
 
 
 def backoff_curves(results: Results, plan: Plan) -> Iterator[Curve]:
@@ -37,7 +38,7 @@ def backoff_curves(results: Results, plan: Plan) -> Iterator[Curve]:
 
 
 def _down_to(cell: Cell, model: str, lowest: float) -> Iterator[tuple[str, float, float]]:
-    problems = affordable_problems(cell, model)
+    problems = affordable_problems(cell, model, MOST_SEARCHES if problem_of(model).may_stay_open else MOST_DRAWS)
     totals: list[float] = []
     for step in STEPS_DB:
         totals.append(sum(_total_at(problem, step) for problem in problems))

@@ -29,7 +29,7 @@ def affordable_draws(cell: Cell) -> int:
     return min(cell.draws, MOST_DRAWS, max(MOST_ENTRIES // cell.entries, 1))
 
 
-def affordable_problems(cell: Cell, model: str) -> list[Problem]:
+def affordable_problems(cell: Cell, model: str, most: int = MOST_DRAWS) -> list[Problem]:
     """On those of the affordable draws that hold no NaN. There are several where the draws differ in their senders."""
-    stacks = [stack for _, stack in drawing.by_senders(cell, 0, affordable_draws(cell))]
+    stacks = [stack for _, stack in drawing.by_senders(cell, 0, min(affordable_draws(cell), most))]
     return [pose(cell, model, stack[np.flatnonzero(stack.finite())]) for stack in stacks if stack.finite().any()]

@@ -118,9 +118,10 @@ def test_a_mean_power_is_over_the_feasible_draws_and_says_so(report):
     assert r"\infty" in markup.to_latex(table)
 
     ax = report.drawn("min_power_target_sinr_db")
-    assert (ax.get_ylabel(), ax.child_axes[0].get_xlabel()) == ("Mean total power (dB)", "SINR target (dB)")
+    assert ax.get_ylabel() == "Mean total power\nof the feasible draws (dB)"
+    assert ax.figure.axes[1].get_xlabel() == "SINR target (dB)"
     np.testing.assert_allclose(ax.lines[0].get_ydata(), 10 * np.log10(means), atol=1e-6)
-    np.testing.assert_allclose(ax.child_axes[0].lines[0].get_ydata(), 100 * feasible.mean(axis=1))
+    np.testing.assert_allclose(ax.figure.axes[1].lines[0].get_ydata(), 100 * feasible.mean(axis=1))
 
     summary = report.tables["summary"].data.set_index("model").loc["min_power"]
     assert (summary["solved"], summary["failed"], summary["infeasible"]) == (3 * DRAWS, 0, (~feasible).sum())
@@ -185,7 +186,7 @@ def test_a_relaxed_bound_is_never_called_the_optimum(report):
     rates = report.tables["rates_cells"].data
     assert list(rates["bounded"]) == [0, DRAWS]
     assert rates["mean_rate"][1] == pytest.approx(table.data["mean_sum_rate"][1])
-    assert "mean shares of a bound" in " ".join(findings.findings(list(report.tables.values())))
+    assert "a share is of a bound" in " ".join(findings.findings(list(report.tables.values())))
 
 
 def test_an_open_search_is_only_bounded_and_no_failure(report):
