@@ -191,6 +191,10 @@ def _wrap_at_commas(title: str, letters: int) -> str:
     return "\n".join(textwrap.fill(line, letters) for line in lines)
 
 
+def _colours_for(ax: Axes) -> int:
+    return _PNG_COLOURS_WITH_BAR if any(isinstance(each, QuadMesh) for each in ax.collections) else _PNG_COLOURS
+
+
 def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
     page = ax.get_figure(root=True)
     assert page is not None
@@ -206,12 +210,7 @@ def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
         page.set_layout_engine(None)  # laying out takes as long as drawing, and once is enough
         with atomic_write(stem.with_name(f"{stem.name}.{kind}")) as temporary:
             if kind == "png":
-                colours = (
-                    _PNG_COLOURS_WITH_BAR
-                    if any(isinstance(each, QuadMesh) for each in ax.collections)
-                    else _PNG_COLOURS
-                )
-                with_palette(Image.open(content), colours).save(temporary, "png", dpi=(DPI, DPI))
+                with_palette(Image.open(content), _colours_for(ax)).save(temporary, "png", dpi=(DPI, DPI))
             else:
                 temporary.write_bytes(content.getvalue())
 

@@ -125,6 +125,7 @@ def test_a_mean_power_is_over_the_feasible_draws_and_says_so(report):
 
     summary = report.tables["summary"].data.set_index("model").loc["min_power"]
     assert (summary["solved"], summary["failed"], summary["infeasible"]) == (3 * DRAWS, 0, (~feasible).sum())
+    assert summary["worst_error"] < 1e-8
 
 
 def test_the_users_rates_with_one_antenna(report):

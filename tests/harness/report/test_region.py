@@ -74,6 +74,35 @@ def test_no_scheme_leaves_the_region_of_a_stronger_one(seed, antennas, power):
             assert highest <= (line.mu * line.rate_p + line.rate_c) * (1 + 1e-6)
 
 
+def test_the_linear_schemes_with_single_antennas_match_a_grid():
+    cross, back, power = 0.5, 0.7, 10
+    channel = mcc.Channel(1, cross, 1, p_p=power, p_c=power, h_pc=back)
+    primary, own, relayed = np.meshgrid(*np.linspace([0, 0, -1], 1, 101).T, sparse=True)
+    x_p, x_c = np.sqrt(power) * primary, np.sqrt(power) * own
+    x_r = np.sqrt(power - x_c**2 + 1e-12) * relayed  # the primary's message, from the cognitive antenna
+
+    def rates(x_r):
+        rate_p = np.log2(1 + (x_p + cross * x_r) ** 2 / (1 + (cross * x_c) ** 2))
+        return rate_p, np.log2(1 + x_c**2 / (1 + (back * x_p + x_r) ** 2))
+
+    pairs, means = rate_pairs(channel, 7), best_sum_rates(ChannelStack.of(channel)).iloc[0]
+    for scheme, (rate_p, rate_c) in {"linear overlay": rates(x_r), "no cognition": rates(0)}.items():
+        assert means[scheme] == pytest.approx((rate_p + rate_c).max(), rel=1e-3)
+        for line in pairs[(pairs["scheme"] == scheme) & np.isfinite(pairs["mu"])].itertuples():
+            assert line.status == "optimal"
+            best = (line.mu * rate_p + rate_c).max()
+            assert best * (1 - 1e-6) <= line.mu * line.rate_p + line.rate_c <= best * (1 + 1e-3)
+
+
+def test_the_schemes_are_nested_and_the_linear_ones_need_one_antenna_receivers():
+    h_pc = links(5, (2, 2, 1, 1), 20)[0]
+    rates = best_sum_rates(ChannelStack(*links(4, (2, 2, 1, 1), 20), 10, 10, h_pc))
+    strongest_first = rates[["cooperative", "overlay", "linear overlay", "no cognition", "underlay"]].to_numpy()
+    assert rates["certified"].all()
+    assert (strongest_first[:, 1:] <= strongest_first[:, :-1] * (1 + 2e-6)).all()
+    assert "no cognition" not in best_sum_rates(ChannelStack(*links(4, (2, 2, 2, 1), 2), 10, 10))
+
+
 def test_the_command_writes_cognition_only_for_a_channel(tmp_path, capsys):
     assert draw_region(mcc.paper_example(), ["cooperative"], "auto", 5, tmp_path / "a", False, False) == 0
     assert "perfect sensing" in " ".join(capsys.readouterr().out.split())
