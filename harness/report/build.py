@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mccbench.report import method
+from mccbench.report import markup, method
 from mccbench.report.figure_data import Plot, all_plots
 from mccbench.report.figures.style import COLUMN_INCHES, new_axes, save
+from mccbench.report.page import to_html
 from mccbench.report.summaries.shares import scored_rows
 from mccbench.report.summaries.sweeps import sweep_views
 from mccbench.report.tables import Table, all_tables
-from mccbench.report.writing import markup
 from mccbench.report.writing.csv_files import write_csv, write_runs
-from mccbench.report.writing.page import to_html
 from mccbench.report.writing.text import markdown
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write

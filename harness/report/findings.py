@@ -21,7 +21,7 @@ def sound(rows: pd.DataFrame) -> "pd.Series[bool]":
     """The rows that have not failed. A heuristic need only answer within the limits, and only if anything can."""
     answered = rows["feasible"].to_numpy(bool) & rows["value"].notna()
     excused = ~rows["attainable"] & ~rows["status"].isin([Status.ERROR, Status.TIMEOUT])
-    return rows["solved"] | rows["bounded"] | (rows["heuristic"] & (answered | excused))
+    return (rows["solved"] | rows["bounded"] | (rows["heuristic"] & (answered | excused))).astype(bool)
 
 
 def findings(tables: list[Table]) -> list[str]:
@@ -66,7 +66,7 @@ def _on_being_linear(shares: pd.DataFrame) -> str:
 
 def _on_solvers(summary: pd.DataFrame) -> list[str]:
     """A sentence for each model on who solved everything, and one for each solver that did not."""
-    sentences = []
+    sentences: list[str] = []
     for model, group in summary.groupby("model", observed=True):
         sentences += _on_model(str(model), list(group.itertuples()))
     if not sentences:

@@ -36,8 +36,8 @@ def mean_value(data: pd.DataFrame, ax: Axes) -> None:
 def user_rates(data: pd.DataFrame, ax: Axes) -> None:
     """The distribution of single users' rates. Columns: model, label, rate, below (from 0 to 1), setting."""
     for number, (model, rows) in enumerate(data.groupby("model", sort=False)):
-        look = model_look(model) | {"label": rows["label"].iloc[0], "markevery": staggered_markers(number)}
-        ax.plot(rows["rate"], 100 * rows["below"], **look)
+        label, markers = rows["label"].iloc[0], staggered_markers(number)
+        ax.plot(rows["rate"], 100 * rows["below"], label=label, markevery=markers, **model_look(model))
     ax.set(xlabel=f"A user's rate {RATE_UNIT}", ylabel="Users at or below it (%)", ylim=(-3, 104))
     legend(ax, setting_of(data))
 
@@ -50,10 +50,10 @@ def _means(data: pd.DataFrame, ax: Axes) -> None:
     for rows, look in curves:
         if "bound" in rows and rows["bound"].notna().any():
             label = look["label"].replace("best found", rows["bound_label"].iloc[0])
-            ax.plot(position(rows), rows["bound"], **look | {"label": label, "marker": "_", "linewidth": 0.6})
-    ax.set_ylabel(f"{data['measure'].iloc[0]} {unit}")
-    if "feasible_share" in data:
-        ax.set_ylabel(f"{data['measure'].iloc[0]}\nof the feasible draws {unit}")
+            thin: dict[str, Any] = look | {"label": label, "marker": "_", "linewidth": 0.6}
+            ax.plot(position(rows), rows["bound"], **thin)
+    over = "\nof the feasible draws" if "feasible_share" in data else ""
+    ax.set_ylabel(f"{data['measure'].iloc[0]}{over} {unit}")
     legend(ax, setting_of(data))
     if "feasible_share" in data:
         _feasible_shares(ax, position, curves)

@@ -36,7 +36,9 @@ def with_split_losses(results: Results, scored: pd.DataFrame, shares: pd.DataFra
     kept = (groups["best"].sum() / groups["truth"].sum()).fillna(1.0)
     split = groups.agg(
         attempts=("price_share", "count"), price_share=("price_share", "mean"), price_bounded=("price_bounded", "sum")
-    ).assign(price_db=[backoff.loss_db(*key[:2], share) for key, share in zip(kept.index, kept, strict=True)])
+    ).assign(
+        price_db=[backoff.loss_db(cell, model, share) for (cell, model, _), share in zip(kept.index, kept, strict=True)]
+    )
     # By `attempts` too, so that the two parts are always of the same draws.
     shares = shares.merge(split.reset_index(), on=[*KEYS, "attempts"], how="left")
     shares["own_share"] = 1 - shares["mean_share"] - shares["price_share"]

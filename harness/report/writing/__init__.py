@@ -1,1 +1,1 @@
-"""Numbers, text and tables as they are written: CSV, Markdown, LaTeX and the HTML page."""
+"""Numbers, names and a user's text as they are written, and CSV files."""

@@ -16,6 +16,7 @@ from mccbench.running.results import Results
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import SENDERS, Channel
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import NETWORK, Cell
 from mccbench.solvers.core.interface import Status
@@ -46,7 +47,9 @@ def tone_curves(plan: Plan) -> Iterator[Curve]:
     cells = [cell for cell in _of_capacity(plan) if (cell.get("tones") or 1) > 1 and _is_small(cell)]
     for cell in sorted(cells, key=lambda cell: abs(math.log(cell.get("tones") / TONES_WANTED)))[:CANDIDATES]:
         stack = drawing.first(cell)
-        if stack.finite()[0] and not stack.nesting_fault and (best := solve(stack[0])).status == Status.OPTIMAL:
+        if not isinstance(stack, NetworkStack) or stack.nesting_fault or not stack.finite()[0]:
+            continue
+        if (best := solve(stack[0])).status == Status.OPTIMAL:
             powers = pd.DataFrame([(np.abs(precoder) ** 2).sum(axis=(1, 2)) for precoder in best.policy.precoders])
             table = powers.reset_index(names="user").melt("user", var_name="tone", value_name="power")
             yield Curve("tone_power", cell.scenario(0), table[["tone", "user", "power"]])

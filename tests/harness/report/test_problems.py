@@ -7,13 +7,12 @@ import pandas as pd
 import pytest
 from support import compute, read_runs
 
-from mccbench.report import figures, findings
+from mccbench.report import figures, findings, markup
 from mccbench.report.compare import compare
 from mccbench.report.figure_data import all_plots
 from mccbench.report.summaries.shares import scored_rows
 from mccbench.report.summaries.sweeps import sweep_views
 from mccbench.report.tables import all_tables
-from mccbench.report.writing import markup
 from mccbench.report.writing.csv_files import write_csv, write_runs
 from mccbench.running.curves import write_curves
 from mccbench.running.plan import plan_suite
