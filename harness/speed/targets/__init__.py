@@ -11,6 +11,7 @@ class Group(NamedTuple):
 
 GROUPS = (
     Group("water_filling", "the capacity against NumPy"),
+    Group("uplink", "the uplink against NumPy"),
     Group("against_cvxpy", "the capacity against cvxpy"),
     Group("wmmse", "wmmse against NumPy"),
     Group("power_control", "power control against a monotonic search"),

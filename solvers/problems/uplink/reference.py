@@ -1,59 +1,86 @@
 """`clarabel` and `scs` on a small uplink: the ground truth, from the capacity's conditioned `log_det` program."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from mccbench.scenarios.arrays import Complex
 from mccbench.solvers.core.convex.calling import Backend
 from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.problems.capacity.convex.backends import CLARABEL, SCS_FOR_NETWORKS
 from mccbench.solvers.problems.capacity.convex.game import Game
-from mccbench.solvers.problems.capacity.convex.program import Effort, at_fixed_prices
+from mccbench.solvers.problems.capacity.convex.program import FAINTEST, Effort, at_fixed_prices
 from mccbench.solvers.problems.capacity.convex.trials import AIM
 from mccbench.solvers.problems.capacity.limits import CLARABEL_RECEIVE, SCS_RECEIVE
-from mccbench.solvers.problems.uplink.certificate import certify
+from mccbench.solvers.problems.uplink.certificate import Certificate, certify
 from mccbench.solvers.problems.uplink.form import sent_covariances, uplink_form
 from mccbench.solvers.problems.uplink.problem import Covariances, Uplink
 from mccbench.solvers.problems.uplink.sizes import beyond_reference
 
-MAX_SOLVES = 4
+
+class Attempt(NamedTuple):
+    """One program is the whole problem, but no one scaling of it suits users that lie 60 dB apart."""
+
+    faintest: float  # fainter links are amplified to this, which overstates the curvature
+    settings: dict[str, Any]
+
+
+class Trial(NamedTuple):
+    in_form: list[Complex]
+    sent: list[Complex]
+    proof: Certificate
+
+
+CLARABEL_ATTEMPTS = (Attempt(FAINTEST / 100, {}), Attempt(FAINTEST, {}), Attempt(FAINTEST * 10, {}))
+SCS_ATTEMPTS = (
+    Attempt(FAINTEST, {}),
+    Attempt(FAINTEST, {"scale": 1e-3}),
+    Attempt(FAINTEST / 100, {"adaptive_scale": True, "normalize": True}),
+    Attempt(FAINTEST, {"scale": 1e-4}),
+)
 
 
 def clarabel(problem: Uplink, options: Options) -> Covariances:
-    return _solve(problem, options, CLARABEL, CLARABEL_RECEIVE)
+    _check_size("clarabel", problem, CLARABEL_RECEIVE)
+    return _best_attempt(problem, options, CLARABEL, CLARABEL_ATTEMPTS)
 
 
 def scs(problem: Uplink, options: Options) -> Covariances:
-    return _solve(problem, options, SCS_FOR_NETWORKS, SCS_RECEIVE)
+    _check_size("scs", problem, SCS_RECEIVE)
+    return _best_attempt(problem, options, SCS_FOR_NETWORKS, SCS_ATTEMPTS)
 
 
-def _solve(problem: Uplink, options: Options, backend: Backend, most_antennas: int) -> Covariances:
-    """One program is the whole problem. Only faint links need more: their program is right near the last answer."""
-    stack, budgets, layout = problem.stack, problem.limits, problem.layout
-    if refusal := beyond_reference(backend.name.lower(), layout, most_antennas):
+def _check_size(name: str, problem: Uplink, most_antennas: int) -> None:
+    if refusal := beyond_reference(name, problem.layout, most_antennas):
         raise Unsupported(refusal)
-    form, effort = uplink_form(stack, budgets), Effort()
-    present = [
-        np.tile(np.eye(size, dtype=complex) / (size * layout.tones), (layout.tones, 1, 1)) for size in layout.receive
-    ]
-    best = sent_covariances(stack, budgets, [each[None] for each in present])
-    if not form.row_energies.any():
-        return Covariances(best)
 
-    rows, scale, best_rate = Game.of(form), certify(stack, budgets, best).lower[0], None
-    while effort.solves < (options.max_iterations or MAX_SOLVES):
-        program = at_fixed_prices(rows, present, effort)
-        program.objective /= scale
-        if (inner := program.solve(backend)) is None:
-            break
-        present = [each / np.trace(each, axis1=1, axis2=2).real.sum() for each in inner.covariances]
-        sent = sent_covariances(stack, budgets, [each[None] for each in present])
-        proof = certify(stack, budgets, sent)
-        if best_rate is not None and proof.lower[0] <= best_rate:
-            break
-        best, best_rate = sent, proof.lower[0]
-        if proof.upper[0] - best_rate <= AIM * options.tol * best_rate:
-            break
-    if best_rate is None:
+
+def _best_attempt(problem: Uplink, options: Options, backend: Backend, attempts: tuple[Attempt, ...]) -> Covariances:
+    """Stops at the first answer that is certified well within `tol`."""
+    form, effort, layout = uplink_form(problem.stack, problem.limits), Effort(), problem.layout
+    even = _trial(problem, [np.tile(np.eye(size, dtype=complex), (layout.tones, 1, 1)) for size in layout.receive])
+    if not form.row_energies.any():
+        return Covariances(even.sent)
+
+    rows, best = Game.of(form), None
+    for faintest, settings in attempts[: options.max_iterations]:
+        program = at_fixed_prices(rows, (best or even).in_form, effort, faintest)
+        program.objective /= even.proof.prices[0] @ problem.limits[0]  # so that its gradients are about 1
+        if inner := program.solve(backend._replace(settings={**backend.settings, **settings})):
+            trial = _trial(problem, inner.covariances)
+            if best is None or trial.proof.lower > best.proof.lower:
+                best = trial
+            if best.proof.upper - best.proof.lower <= AIM * options.tol * best.proof.lower:
+                break
+    if best is None:
         raise effort.failure()
-    return Covariances(
-        best, effort.solves, True, np.array([effort.inner_iterations], float), np.array([effort.setup_seconds])
-    )
+    inner_iterations, setup_seconds = np.array([effort.inner_iterations], float), np.array([effort.setup_seconds])
+    return Covariances(best.sent, effort.solves, True, inner_iterations, setup_seconds)
+
+
+def _trial(problem: Uplink, covariances: list[Complex]) -> Trial:
+    """These solvers meet the traces only to their tolerance, and more power never harms, so each is made 1."""
+    traces = [np.maximum(np.linalg.eigvalsh(each), 0).sum() for each in covariances]
+    in_form = [each / (trace or 1) for each, trace in zip(covariances, traces, strict=True)]
+    sent = sent_covariances(problem.stack, problem.limits, [each[None] for each in in_form])
+    return Trial(in_form, sent, certify(problem.stack, problem.limits, sent))

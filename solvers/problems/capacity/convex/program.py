@@ -128,9 +128,9 @@ class Program:
         return cp.log_det(below_complement)
 
 
-def at_fixed_prices(rows: Rows, present: Sequence[Complex], effort: Effort) -> Program:
+def at_fixed_prices(rows: Rows, present: Sequence[Complex], effort: Effort, faintest: float = FAINTEST) -> Program:
     """Faint links would drown in the solver's tolerance, so they are amplified, and the gradient is then put right."""
-    gain = FAINTEST / squared(rows.links).sum(axis=1).max()
+    gain = faintest / squared(rows.links).sum(axis=1).max()
     if gain <= 1:
         return Program(rows, effort)
     louder = replace(rows, links=rows.links * np.sqrt(gain))
