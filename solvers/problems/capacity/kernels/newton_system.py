@@ -50,10 +50,16 @@ class System:
     duals: Matrices  # shaped like the roots
     steps: Matrices  # Δ
     dual_steps: Matrices
+    solution: Vector  # one tone's Δ
     price_duals: Vector
     outer_steps: Vector  # δ, then dν
     price_dual_steps: Vector
     multipliers: Vector  # of the traces: their sum tends to the level ν
+
+    # Filled in by `corrector.py`.
+    products: Matrices  # (Δ·dZ + dZ·Δ)/2 of the first solution, and 0 until there is one
+    change: Vector  # of one tone's right side
+    outer_change: Vector
 
     # Room for `derivatives.py`.
     projector: Matrix  # P
@@ -81,10 +87,14 @@ def new_system(memory: Memory, layout: Layout) -> System:
         duals=complex_(*like_roots),
         steps=complex_(*like_roots),
         dual_steps=complex_(*like_roots),
+        solution=real(unknowns),
         price_duals=real(priced),
         outer_steps=real(border),
         price_dual_steps=real(priced),
         multipliers=real(layout.traces),
+        products=complex_(*like_roots),
+        change=real(unknowns),
+        outer_change=real(border),
         projector=complex_(modes, modes | 1),
         filtered=complex_(modes, rows),
         row_shares=real(kinds, rows),
@@ -123,6 +133,7 @@ def _start_user(space: Workspace, system: System, tone: int, barrier: Number, us
             trace = entry.real + entry.imag
             trace_row[i] = -trace
             right[i] = (barrier if a == b else number(0.0)) - multiplier * trace
+            system.products[tone, first + a, b] = 0j
             row = block[i]
             for k in range(n):
                 of_a, of_b = 0.5 * system.duals[tone, first + a, k], 0.5 * system.duals[tone, first + b, k]
@@ -144,8 +155,9 @@ def eliminate_block(system: System, tone: int) -> None:
 
 
 @kernel
-def solve_outer(space: Workspace, system: System, barrier: Number) -> None:
-    outer, priced, border, steps = system.outer, system.priced, system.border, system.outer_steps
+def factor_outer(space: Workspace, system: System, barrier: Number) -> None:
+    """Add the prices' own terms to what the blocks left, and factor that."""
+    outer, priced, border = system.outer, system.priced, system.border
     right, normal = outer[border], outer[border + 1]
     for limit in range(priced):
         # A limit that is not in use has no entries, and stays where it is.
@@ -156,6 +168,20 @@ def solve_outer(space: Workspace, system: System, barrier: Number) -> None:
         for other in range(limit + 1):
             outer[limit, other] += system.half_hessian[limit, other] + system.half_hessian[other, limit]
     factor_bordered(outer, border, border + 2)
+
+
+@kernel
+def solve_factored(space: Workspace, system: System, barrier: Number, price_barrier: Number) -> None:
+    """Fill in all steps. The factors stay, so that it can be called again with other right sides."""
+    _solve_outer(space, system, price_barrier)
+    for tone in range(space.tones):
+        _solve_block(space, system, tone, barrier)
+
+
+@inlined
+def _solve_outer(space: Workspace, system: System, barrier: Number) -> None:
+    outer, priced, border, steps = system.outer, system.priced, system.border, system.outer_steps
+    right, normal = outer[border], outer[border + 1]
     length = dot(normal, normal, border)
     along = where(length > 0.0, dot(normal, right, border) / length, 0.0)
     for i in range(border):
@@ -166,11 +192,13 @@ def solve_outer(space: Workspace, system: System, barrier: Number) -> None:
         system.price_dual_steps[limit] = used * barrier - dual * (1.0 + steps[limit])
 
 
-@kernel
-def solve_block(space: Workspace, system: System, tone: int, barrier: Number) -> None:
+@inlined
+def _solve_block(space: Workspace, system: System, tone: int, barrier: Number) -> None:
     """A tone's steps, from the outer solution."""
     block, size, border = system.blocks[tone], system.unknowns, system.border
-    solution = block[size + border]
+    solution = system.solution
+    for i in range(size):
+        solution[i] = block[size + border, i]
     for row in range(border):
         for i in range(size):
             solution[i] += system.outer_steps[row] * block[size + row, i]
@@ -181,7 +209,7 @@ def solve_block(space: Workspace, system: System, tone: int, barrier: Number) ->
 
 @by_size
 def _unpack_steps(space: Workspace, system: System, tone: int, barrier: Number, user: int, n: int) -> None:
-    solution, steps = system.blocks[tone, system.unknowns + system.border], system.steps[tone]
+    solution, steps = system.solution, system.steps[tone]
     duals, first, at = system.duals[tone], space.first_modes[user], system.first_unknowns[user]
     for a in range(n):
         for b in range(n):
@@ -190,7 +218,7 @@ def _unpack_steps(space: Workspace, system: System, tone: int, barrier: Number, 
     for a in range(first, first + n):
         for b in range(first, a + 1):
             both = inner(steps[a], duals[b], 0, n) + inner(duals[a], steps[b], 0, n)
-            change = -duals[a, b - first] - 0.5 * both
+            change = -duals[a, b - first] - 0.5 * both - system.products[tone, a, b - first]
             change = change if b < a else join(change.real + barrier, 0.0)
             system.dual_steps[tone, a, b - first], system.dual_steps[tone, b, a - first] = change, conj(change)
 

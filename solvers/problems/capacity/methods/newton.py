@@ -26,14 +26,15 @@ from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.kernels.bounds import check_bounds
 from mccbench.solvers.problems.capacity.kernels.cones import centre_duals, complementarity, longest_step, move
+from mccbench.solvers.problems.capacity.kernels.corrector import subtract_products
 from mccbench.solvers.problems.capacity.kernels.derivatives import add_derivatives, add_price_hessian, find_row_shares
 from mccbench.solvers.problems.capacity.kernels.newton_system import (
     System,
     clear_outer,
     eliminate_block,
+    factor_outer,
     new_system,
-    solve_block,
-    solve_outer,
+    solve_factored,
     start_block,
 )
 from mccbench.solvers.problems.capacity.kernels.objective import (
@@ -62,7 +63,7 @@ from mccbench.solvers.problems.capacity.kernels.workspace import (
 LONG_STEP, SHORT_STEP = 0.9, 0.2
 LEAST_CENTRING, MOST_CENTRING = 0.003, 0.03  # after a long step, between which σ = √gap converges superlinearly
 MEDIUM_CENTRING, STRONG_CENTRING = 0.3, 0.8  # after a medium step, and after a short one
-FIRST_STEP = 0.5  # the start counts as a medium step
+FIRST_STEP = 0.5  # without the corrector, the start counts as a medium step
 JAMMED_STEP = 0.03  # after a step this short, the duals have lost the central path and are put back on it
 
 # A step stops short of the cones' boundary by a margin. That shrinks with σ, or it would slow the last steps.
@@ -121,7 +122,7 @@ def newtons_method(
     for first in range(0, count, lane_count()):
         draws = draws_from(first, count)
         live = load(space, draws)
-        _start(method, tol, live)
+        _start(method, tol, least_centring, live)
         while any_of(live):
             stepping = live & (method.gap > 0.0)
             while any_of(stepping):
@@ -136,7 +137,7 @@ def newtons_method(
 
 
 @inlined
-def _start(method: Newton, tol: float, live: Mask) -> None:
+def _start(method: Newton, tol: float, least_centring: float, live: Mask) -> None:
     """Even power, and prices moved once towards the demands: at low SNR that is their optimum."""
     space, system = method.space, method.system
     spread_power(space)
@@ -150,7 +151,14 @@ def _start(method: Newton, tol: float, live: Mask) -> None:
         system.multipliers[trace] = space.level * (1.0 / len(system.multipliers))
     centre_duals(space, system, method.per_cone * space.level, live)
     method.gap, method.target_gap = complementarity(space, system), tol * space.value
-    method.step_length, method.barrier_cut = FIRST_STEP, 1.0
+    method.step_length = 1.0 if _corrects(system, least_centring) else FIRST_STEP
+    method.barrier_cut = 1.0
+
+
+@inlined
+def _corrects(system: System, least_centring: float) -> bool:
+    """Not in a second attempt, as far from the central path the correction can make a step worse."""
+    return system.priced == 0 and least_centring == 0.0
 
 
 @inlined
@@ -167,11 +175,16 @@ def _step(method: Newton, tol: float, least_centring: float, live: Mask) -> Mask
     barrier = where(method.barrier_cut < 1.0, 0.0, method.per_cone * centring * method.gap)
     least_barrier = method.per_cone * LEAST_BARRIER * method.target_gap
     covariance_barrier = larger(barrier, method.barrier_cut * least_barrier)
+    price_barrier = larger(barrier, least_barrier)
 
-    # 2. The Newton direction.
+    # 2. The Newton direction, and its second-order correction.
     needs_value = live & (method.gap > KNOWN_VALUE_GAP * space.level)
-    _find_direction(space, system, covariance_barrier, larger(barrier, least_barrier), any_of(needs_value))
+    _factor_system(space, system, covariance_barrier, price_barrier, any_of(needs_value))
     method.target_gap = where(needs_value, tol * space.value, method.target_gap)
+    solve_factored(space, system, covariance_barrier, price_barrier)
+    if _corrects(system, least_centring):
+        subtract_products(space, system)
+        solve_factored(space, system, covariance_barrier, price_barrier)
 
     # 3. The step length, by the fraction-to-boundary rule.
     margin = larger(smaller(MARGIN_PER_CENTRING * centring, MOST_MARGIN), FORCED_MARGIN * least_centring)
@@ -194,8 +207,8 @@ def _centring(last_length: Number, relative_gap: Number) -> Number:
 
 
 @inlined
-def _find_direction(space: Workspace, system: System, barrier: Number, price_barrier: Number, with_value: bool) -> None:
-    """Assemble and eliminate each tone's block, solve for the prices, and substitute back."""
+def _factor_system(space: Workspace, system: System, barrier: Number, price_barrier: Number, with_value: bool) -> None:
+    """Assemble and eliminate each tone's block, and factor what they leave. It evaluates f on the way."""
     start_sums(space)
     clear_outer(system)
     find_row_shares(space, system)
@@ -210,9 +223,7 @@ def _find_direction(space: Workspace, system: System, barrier: Number, price_bar
                 add_price_hessian(space, system, group)
         eliminate_block(system, tone)
     finish_sums(space)
-    solve_outer(space, system, price_barrier)
-    for tone in range(space.tones):
-        solve_block(space, system, tone, barrier)
+    factor_outer(space, system, price_barrier)
 
 
 @inlined

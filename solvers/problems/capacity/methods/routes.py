@@ -32,8 +32,6 @@ class Attempt(NamedTuple):
 
 
 NEWTON_ATTEMPTS = (Attempt(40, 0.0), Attempt(60, 0.2), Attempt(100, 0.5))
-# Where each user has a trace of its own, some user cuts short a step with less centring, which then costs a second.
-CENTRING_OF_MANY_TRACES = 0.03
 
 
 class Answers(NamedTuple):
@@ -56,8 +54,6 @@ def bind_water(program: Program, form: NormalForm, remembered: int = 0) -> Bound
 
 def newton(form: NormalForm, with_covariances: bool, tol: float, max_iterations: int, attempt: int = 0) -> Answers:
     layout, (steps, least_centring) = form.layout, NEWTON_ATTEMPTS[attempt]
-    if layout.traces > 1:
-        least_centring = max(least_centring, CENTRING_OF_MANY_TRACES)
     # With one limit a policy achieves f by construction, and a one-sided channel's rate is defined without one.
     policy_tol = 0.0 if layout.is_one_sided or layout.limits == 1 else 2 * tol
     bound = bind(NEWTON, new_newton, newton_cost, layout, len(form.limits))
