@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.matrices import log2_det, squared, triangular_factor
-from mccbench.solvers.core.scoring.admission import COVARIANCE_ROUNDING, ROUNDING, Faults, excess, factors
+from mccbench.solvers.core.scoring.admission import COVARIANCE_ROUNDING, ROUNDING, Faults, excess, in_units
 from mccbench.solvers.core.scoring.budgets import with_tones
 from mccbench.solvers.core.scoring.rates import Orders, Sent, whitening
 
@@ -47,18 +47,11 @@ def send_up(
     matrices: list[Complex],
     orders: Orders,
 ) -> Sent:
-    """Score these draws' precoders or covariances. A user over its budget is scaled down to it, and no other user is.
-
-    Each draw is divided by a power of two first, so that 1e200 does not overflow and no digit changes.
-    """
+    """Score these draws' precoders or covariances. A user over its budget is scaled down to it, and no other is."""
     faults: Faults = {}
     budgets = budgets[draws]
-    peak = np.max([np.maximum(abs(m.real), abs(m.imag)).max(axis=(1, 2, 3), initial=0) for m in matrices], axis=0)
-    unit = np.ldexp(1.0, np.clip(np.frexp(np.sqrt(peak) if are_covariances else peak)[1], -1000, 1000))[:, None]
-    each = unit[..., None, None]
-    precoders = (
-        factors([m / each / each for m in matrices], faults) if are_covariances else [m / each for m in matrices]
-    )
+    precoders, unit = in_units(matrices, are_covariances, faults)
+    unit = unit[:, None]
 
     used = np.stack([squared(precoder).sum(axis=(2, 3)).mean(axis=1) for precoder in precoders], axis=1)
     # What rounding leaves on a user that should have no power is no load.
