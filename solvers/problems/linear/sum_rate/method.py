@@ -1,6 +1,9 @@
 """`auto`: the global optimum by one of two searches, and where neither suits, the local optimum of `wmmse`."""
 
 import math
+import sys
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,7 +103,7 @@ def _search_interference(problem: LinearSumRate, options: Options, evidence: boo
     better = form.precoders(found.beams)[found.is_better]
     precoders[draws[found.is_better]] = better[:, None] if problem.stack.has_tones else better
     answer.boxes[draws], answer.own_bounds[draws] = found.boxes, found.bounds
-    answer.why_open[draws] = _why_open(options, most_boxes)
+    answer.why_open[draws] = _why_open(options, partial(over_interference.box_limit, form.layout))
     return answer._replace(
         precoding=_precoding(precoders), proofs=dict(zip(draws.tolist(), found.proofs, strict=False))
     )
@@ -120,15 +123,16 @@ def _best_with_wmmse(problem: LinearSumRate, found: over_powers.Found, options: 
     is_searched = np.isfinite(found.bound)
     proofs = {draw: proof for draw, proof in enumerate(found.proofs) if is_searched[draw]}
     why_open = np.full(len(problem), _TOO_STRONG, object)
-    why_open[is_searched] = _why_open(options, over_powers.box_limit(problem.users, options.max_iterations, evidence))
+    why_open[is_searched] = _why_open(options, lambda asked: over_powers.box_limit(problem.users, asked, evidence))
     bounds = np.where(is_searched, found.bound, math.inf)
     return Searched(_precoding(precoders), np.where(is_searched, found.boxes, 0), proofs, bounds, why_open)
 
 
-def _why_open(options: Options, most_boxes: int) -> str:
+def _why_open(options: Options, box_limit: Callable[[int | None], int]) -> str:
+    """`box_limit` gives the boxes that a search may have for some `max_iterations`."""
     if options.tol < LEAST_TOL:
         return f"double precision lets the search prove no less than {LEAST_TOL:g}"
-    if most_boxes < (options.max_iterations or 0):
+    if box_limit(options.max_iterations) == box_limit(sys.maxsize):
         return "a longer search would take too much memory"
     return "a larger max_iterations lets the search go on"
 
