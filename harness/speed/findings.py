@@ -1,10 +1,12 @@
 """What a file of `targets/` reports. Nearly every target is a ratio of times taken in the same run."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from mccbench.report.figure_data.plot import Plot
-from mccbench.report.tables import Table
 from mccbench.scenarios.arrays import Real
+
+if TYPE_CHECKING:  # pandas and matplotlib would add 120 MB to the process whose memory is measured
+    from mccbench.report.figure_data.plot import Plot
+    from mccbench.report.tables import Table
 
 
 class Target(NamedTuple):
@@ -40,4 +42,4 @@ class Race(NamedTuple):
         return float(self.our_values.mean() / self.their_values.mean())
 
 
-Finding = Target | Race | Table | Plot
+Finding: TypeAlias = "Target | Race | Table | Plot"
