@@ -12,12 +12,14 @@ from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.precoders.downlink import size_refusal
 from mccbench.solvers.precoders.wmmse import MAX_ROUNDS
 from mccbench.solvers.precoders.wmmse.one_budget import calling as one_budget
+from mccbench.solvers.precoders.wmmse.one_budget.workspace import Shape
 from mccbench.solvers.precoders.wmmse.rounds import on_any_network
 from mccbench.solvers.precoders.wmmse.step.calling import ROUND, layout_of
 from mccbench.solvers.precoders.wmmse.step.workspace import cost_of
 
-_ENTRIES_PER_PIECE = 2**16  # of the links, by the shortcut
-_GENERAL_ENTRIES_PER_PIECE = 2**13
+_OPERATIONS_PER_PIECE = 2**24  # by the shortcut
+_MOST_DRAWS = 4096  # in a piece, whose score then stays in the processor's cache
+_ENTRIES_PER_PIECE = 2**13  # of the links, on other networks
 
 
 class Wmmse(StackMethod[Problem]):
@@ -49,8 +51,10 @@ class Wmmse(StackMethod[Problem]):
 
     def draws_per_piece(self, problem: Problem) -> int:
         stack = problem.stack
-        entries = _ENTRIES_PER_PIECE if one_budget.suits(stack) else _GENERAL_ENTRIES_PER_PIECE
-        return max(entries // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
+        if one_budget.suits(stack):
+            operations = one_budget.cost_of(Shape(stack.users, stack.tx_antennas)).operations
+            return int(min(max(_OPERATIONS_PER_PIECE // operations, LANES), _MOST_DRAWS))
+        return max(_ENTRIES_PER_PIECE // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
 
 
 wmmse = Wmmse()

@@ -6,6 +6,7 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Options, Unsupported
+from mccbench.solvers.core.solver import stop_if_abandoned
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
 from mccbench.solvers.precoders.mrt import matched_filter
 from mccbench.solvers.precoders.nulling import null_and_fill
@@ -31,6 +32,7 @@ def on_any_network(link: Downlink, options: Options) -> Design:
     for _ in range(options.max_iterations or MAX_ROUNDS):
         if not len(runs):
             break
+        stop_if_abandoned()
         now, momentum = beams[runs], streak[runs] / (streak[runs] + MOMENTUM_DELAY)
         ahead = now + momentum[:, None, None, None] * (now - before[runs])
         new, prices[runs], rate = rounds.step(draw[runs], ahead, prices[runs], accuracy[runs])

@@ -30,6 +30,7 @@ from mccbench.solvers.lanes.workspaces import Cost
 
 LIMIT, START, STOP = range(3)  # of a span: the coordinates of one group that one limit bounds
 USUAL_TRIALS = 200  # of prices, in all rounds of a run
+LANE_WIDTH, LANE_RECEIVE = 64, 12  # longer rows fill the vector registers by themselves
 
 
 class Layout(NamedTuple):
@@ -135,7 +136,9 @@ def cost_of(layout: Layout) -> Cost:
     stored = 16 * (layout.sites * rows + layout.tones * layout.streams) * layout.width
     working = 2 * stored + 32 * layout.sites * size * (layout.width + size) + 8 * layout.limits**2
     trial = layout.sites * (layout.width + size) * size * (size + layout.streams) + layout.limits**3 // 6
-    return Cost(working, stored, USUAL_TRIALS * trial)
+    return Cost(
+        working, stored, USUAL_TRIALS * trial, suits_lanes=layout.width <= LANE_WIDTH and layout.receive <= LANE_RECEIVE
+    )
 
 
 def new_workspace(memory: Memory, layout: Layout, runs: int) -> Workspace:

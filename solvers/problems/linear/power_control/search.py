@@ -29,10 +29,9 @@ from mccbench.solvers.problems.linear.power_control.workspace import (
     row_bytes,
 )
 from mccbench.solvers.problems.linear.progress import Progress
+from mccbench.solvers.problems.linear.stopping import aim_for
 
 POWER_CONTROL = Program(power_control, "the search over powers")
-AIM = 0.9  # the share of `tol` that it stops at, so that the check's rounding cannot tip it over
-LEAST_TOL = 1e-13  # below this, rounding would keep every box near the optimum open
 MOST_GAIN = 1e100  # with the budget and over the noise. The kernels multiply two of them.
 WAITING_BYTES = 2**26
 PROOF_BYTES = 2**27  # of one draw's proof. A search that must give one ends there.
@@ -70,7 +69,7 @@ def search(stack: NetworkStack, tol: float, max_boxes: int | None, with_proofs: 
     form, count = PowerControl.of(stack), len(stack)
     program = bind(POWER_CONTROL, _new_search, _cost, stack.users, count)
     is_finite = _give(program.workspace, form)
-    aim, most_boxes = AIM * max(tol, LEAST_TOL), box_limit(stack.users, max_boxes, with_proofs)
+    aim, most_boxes = aim_for(tol), box_limit(stack.users, max_boxes, with_proofs)
     in_bits = form.weights.max() / NAT
     slices = [_noted(space) for space in _slices(program, count, aim, most_boxes, with_proofs, in_bits) if with_proofs]
 
