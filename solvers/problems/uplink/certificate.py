@@ -20,8 +20,7 @@ import numpy as np
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.matrices import NAT, adjoint, squared
-from mccbench.solvers.core.scoring.rates import whitening
-from mccbench.solvers.problems.uplink.reception import decoded_rates, uplink_links
+from mccbench.solvers.problems.uplink.reception import decoded_rates, uplink_links, whitener_of
 
 ROUNDING = 1e-15  # of each link
 
@@ -77,7 +76,7 @@ def _gradients(stack: NetworkStack, links: list[Complex], signals: list[Complex]
     falls = -np.diff(stack.weights[list(stack.order)], append=0.0)
     for last in np.flatnonzero(falls):
         users = stack.order[: last + 1]
-        whitener = whitening(np.concatenate([signals[user] for user in users], axis=3))
+        whitener = whitener_of(np.concatenate([signals[user] for user in users], axis=3))
         for user in users:
             white = whitener @ links[user]
             gradients[user] += falls[last] * adjoint(white) @ white

@@ -148,7 +148,10 @@ def _downlink_only(stack: NetworkStack) -> str:
         return "protect means nothing on an uplink: its g is a channel from the antennas that now receive"
     for user, senders in enumerate(stack.senders):
         if len(senders) < len(stack.transmitters):
-            return f"senders means nothing on an uplink, where all antennas hear every user, but user {user} has a set"
+            return (
+                f"senders means nothing on an uplink, where all antennas receive together, but user {user} has only "
+                f"{list(senders)} of the {len(stack.transmitters)} transmitters"
+            )
     for draw in np.flatnonzero(stack.noise.min(axis=1) < stack.noise.max(axis=1))[:1]:
         noises = f"{stack.noise[draw].min():g} to {stack.noise[draw].max():g}"
         return f"noise is the one receiver's on an uplink, so it cannot differ between users, but runs from {noises}"

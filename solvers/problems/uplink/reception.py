@@ -22,6 +22,12 @@ def uplink_links(stack: NetworkStack) -> list[Complex]:
     return np.split(links, np.cumsum(stack.rx_antennas)[:-1], axis=3)
 
 
+def whitener_of(signals: Complex) -> Complex:
+    """W with W·(I + signals·signals†)·W† = I. NaN where they overflow, for which LAPACK would fail all draws."""
+    is_finite = np.isfinite(squared(signals).sum(axis=(2, 3), keepdims=True))
+    return np.where(is_finite, whitening(np.where(is_finite, signals, 0)), np.nan)
+
+
 def decoded_rates(links: list[Complex], precoders: list[Complex], orders: Orders) -> Real:
     """(draws, users) in bits, of precoders (draws, tones, user's antennas, streams), with MMSE filters.
 
@@ -34,7 +40,7 @@ def decoded_rates(links: list[Complex], precoders: list[Complex], orders: Orders
     for user in range(len(links)):
         disturbs = owner[None] != user if places is None else places[:, owner] > places[:, [user]]
         heard = np.where(disturbs[:, None, None], signals, 0)[..., disturbs.any(axis=0)]
-        rates.append(log2_det(whitening(heard) @ signals[..., owner == user]).mean(axis=1))
+        rates.append(log2_det(whitener_of(heard) @ signals[..., owner == user]).mean(axis=1))
     return np.stack(rates, axis=1)
 
 
@@ -61,6 +67,6 @@ def send_up(
     for draw in np.flatnonzero(over.any(axis=1)):
         faults.setdefault(draw, []).append(excess(names, used[draw] * unit[draw] ** 2, budgets[draw], over[draw]))
 
-    scales = np.where(used > 0, np.minimum(unit, np.sqrt(budgets) / np.sqrt(used)), 0)
+    scales = np.where(budgets > 0, np.minimum(unit, np.sqrt(budgets) / np.sqrt(used)), 0)
     precoders = [precoder * scale[:, None, None, None] for precoder, scale in zip(precoders, scales.T, strict=True)]
     return Sent(precoders, decoded_rates(uplink_links(stack[draws]), precoders, orders), loads.max(axis=1), faults)

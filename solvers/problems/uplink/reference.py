@@ -35,8 +35,8 @@ CLARABEL_ATTEMPTS = (Attempt(FAINTEST / 100, {}), Attempt(FAINTEST, {}), Attempt
 SCS_ATTEMPTS = (
     Attempt(FAINTEST, {}),
     Attempt(FAINTEST, {"scale": 1e-3}),
-    Attempt(FAINTEST / 100, {"adaptive_scale": True, "normalize": True}),
-    Attempt(FAINTEST, {"scale": 1e-4}),
+    Attempt(FAINTEST / 100, {}),
+    Attempt(FAINTEST / 10, {"scale": 1e-2}),
 )
 
 
