@@ -14,6 +14,7 @@ GROUPS = (
     Group("uplink", "the uplink against NumPy"),
     Group("against_cvxpy", "the capacity against cvxpy"),
     Group("wmmse", "wmmse against NumPy"),
+    Group("best_linear", "the proved best linear sum rate against wmmse in NumPy"),
     Group("power_control", "power control against a monotonic search"),
     Group("arithmetic", "the kernels' share of the core's peak"),
     Group("sizes", "policies and large problems"),

@@ -15,7 +15,8 @@ from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
-from mccbench.solvers.precoders.table import WMMSE
+from mccbench.solvers.precoders.wmmse.method import wmmse
+from mccbench.solvers.problems.capacity.relaxed import relaxed
 from mccbench.solvers.problems.linear.power_control import search as over_powers
 from mccbench.solvers.problems.linear.power_control.form import suits as is_power_control
 from mccbench.solvers.problems.linear.shared.form import LinearForm, outside_the_form
@@ -26,7 +27,6 @@ from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate, Sea
 
 FEWEST_BOXES = 16  # where the default would allow fewer, no search is begun
 STRONGEST_LINK = 1e12  # an amplitude over the noise's. Beyond 240 dB, rounding hides the noise behind a null.
-_ENTRIES_PER_PIECE = 2**12  # of the links, without a search
 _TOO_STRONG = "the gains and powers are too large to search in double precision"
 
 
@@ -37,19 +37,24 @@ class Auto(StackMethod[LinearSumRate]):
         (over_powers.POWER_CONTROL, LANES),
     )
 
+    def refusal(self, problem: LinearSumRate) -> str:
+        return "" if is_power_control(problem.stack) else wmmse.refusal(problem)
+
     def programs(self, problem: LinearSumRate) -> list[tuple[Program, int]]:
+        """Without those that only an open gap needs, after a search of some seconds."""
         if is_power_control(problem.stack):
             return [(over_powers.POWER_CONTROL, LANES)]
         if _why_no_search(problem.stack, None):
-            return []
-        return [(over_interference.SEARCH, over_interference.cost(Layout.of(problem.stack)).width)]
+            return wmmse.programs(problem) + relaxed.programs(problem)
+        width = over_interference.cost(Layout.of(problem.stack)).width
+        return [*wmmse.programs(problem), (over_interference.SEARCH, width)]
 
     def draws_per_piece(self, problem: LinearSumRate) -> int:
         stack = problem.stack
         if is_power_control(stack):
             return over_powers.draws_per_piece(stack.users)
         if _why_no_search(stack, None):
-            return max(_ENTRIES_PER_PIECE // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
+            return wmmse.draws_per_piece(problem)
         return over_interference.draws_per_piece(Layout.of(stack))
 
     def answer(self, problem: LinearSumRate, options: Options, evidence: bool) -> object:
@@ -85,7 +90,7 @@ def _why_no_search(stack: NetworkStack, asked_boxes: int | None) -> str:
 
 
 def _without_search(problem: LinearSumRate, reason: str) -> Searched:
-    count, start = len(problem), _wmmse(problem)
+    count, start = len(problem), wmmse(problem.stack, Options())
     return Searched(start, np.zeros(count, np.int64), {}, np.full(count, math.inf), np.full(count, reason, object))
 
 
@@ -116,8 +121,8 @@ def _doubtful(found: over_powers.Found, options: Options) -> NDArray[np.intp]:
 
 def _best_with_wmmse(problem: LinearSumRate, found: over_powers.Found, options: Options, evidence: bool) -> Searched:
     precoders, rates = _scored(problem, found.precoding)
-    if len(draws := _doubtful(found, options)):
-        local, local_rates = _scored(problem[draws], _wmmse(problem[draws]))
+    if len(draws := _doubtful(found, options)) and not wmmse.refusal(problem):
+        local, local_rates = _scored(problem[draws], wmmse(problem.stack[draws], Options()))
         is_better = ~(local_rates <= rates[draws])
         precoders[draws[is_better]] = local[is_better]
     is_searched = np.isfinite(found.bound)
@@ -135,11 +140,6 @@ def _why_open(options: Options, box_limit: Callable[[int | None], int]) -> str:
     if box_limit(options.max_iterations) == box_limit(sys.maxsize):
         return "a longer search would take too much memory"
     return "a larger max_iterations lets the search go on"
-
-
-def _wmmse(problem: LinearSumRate) -> Precoding:
-    precoding: Precoding = WMMSE.method(problem.stack, Options())
-    return precoding
 
 
 def _scored(problem: LinearSumRate, precoding: Precoding) -> tuple[Complex, Real]:
