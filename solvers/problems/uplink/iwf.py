@@ -7,6 +7,7 @@ one user's covariance, so the rate only rises. `live` marks the lanes whose upli
 from mccbench.solvers.lanes.language import any_of, draws_from, kernel, lane_count
 from mccbench.solvers.problems.capacity.kernels.bounds import end_iteration
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate
+from mccbench.solvers.problems.capacity.kernels.transfer import load, write_results
 from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
     allocate_own_power,
@@ -15,7 +16,7 @@ from mccbench.solvers.problems.capacity.kernels.water import (
     start_without_power,
     update_signals,
 )
-from mccbench.solvers.problems.capacity.kernels.workspace import even_prices, load, write_results
+from mccbench.solvers.problems.capacity.kernels.workspace import even_prices
 
 
 @kernel

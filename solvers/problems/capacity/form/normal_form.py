@@ -29,7 +29,7 @@ from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.matrices import adjoint, squared
 from mccbench.solvers.problems.capacity.form.layout import Layout
 
-U_END = 60.0  # a price of exp(−U_END) stands for 0
+U_LIMIT = 60.0  # a price of exp(−U_LIMIT) stands for 0
 # A null is a fixed price of NULL_GAIN²: what leaks is below rounding, and a repeated row of g does no harm.
 NULL_GAIN = 1e10
 NULLED = 1e-13  # a link this close to the nulled directions carries nothing
@@ -130,7 +130,7 @@ class NormalForm:
         """Positive, next to nothing on limits that are not in use, and adding up to 1."""
         kept = np.where(self.in_use, np.maximum(prices, 0), 0)
         total = kept.sum(axis=1, keepdims=True)
-        kept = np.maximum(kept / np.where(total > 0, total, 1), np.exp(-U_END))
+        kept = np.maximum(kept / np.where(total > 0, total, 1), np.exp(-U_LIMIT))
         return np.asarray(kept / kept.sum(axis=1, keepdims=True))
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.matrices import NAT, adjoint, squared, triangular_factor
-from mccbench.solvers.problems.capacity.form.normal_form import U_END, NormalForm
+from mccbench.solvers.problems.capacity.form.normal_form import U_LIMIT, NormalForm
 from mccbench.solvers.problems.capacity.judging.whitening import Whitening
 
 ROUNDING = 1e-15  # of each link
@@ -162,7 +162,7 @@ def _minimise_split(form: NormalForm, roots: list[Complex], point: Point, best: 
         low, high = np.where(residual < 0, u, low), np.where(residual < 0, high, u)
         next_u = u - np.clip(residual / rate, -LONGEST_STEP, LONGEST_STEP)
         next_u = np.where(np.abs(next_u - u) < 0.8 * (high - low), next_u, (low + high) / 2)
-        keep = np.flatnonzero(unsettled & (np.abs(next_u) <= U_END) & (np.abs(next_u - u) > 1e-14))
+        keep = np.flatnonzero(unsettled & (np.abs(next_u) <= U_LIMIT) & (np.abs(next_u - u) > 1e-14))
         if len(keep) == 0:
             return
         if len(keep) < len(u):

@@ -14,9 +14,10 @@ from mccbench.solvers.lanes.language import (
     where,
 )
 from mccbench.solvers.lanes.linalg import absorb, absorb_by_rotations, clear, inner, scale, scale_each
+from mccbench.solvers.problems.capacity.form.normal_form import U_LIMIT
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate, form_signals
 from mccbench.solvers.problems.capacity.kernels.split import minimise_split, tangent_gap
-from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices, modes_of
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, apply_prices, modes_of
 
 ROUNDING = 1e-15  # of each link
 NULL_ROUNDING = 1e-11  # of f, for each row of a null: the square of a rounding times NULL_GAIN

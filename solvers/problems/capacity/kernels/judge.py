@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mccbench.solvers.core.matrices import NAT
 from mccbench.solvers.lanes.eigen import take_root
 from mccbench.solvers.lanes.language import (
     ComplexStack,
@@ -21,17 +22,15 @@ from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.kernels.bounds import find_bounds
 from mccbench.solvers.problems.capacity.kernels.policy import Beams, new_beams, transmit
+from mccbench.solvers.problems.capacity.kernels.transfer import load, write_results
 from mccbench.solvers.problems.capacity.kernels.workspace import (
-    NAT,
     PRICES,
     TRACE,
     Workspace,
-    load,
     modes_of,
     new_workspace,
     normalise_power,
     normalise_prices,
-    write_results,
 )
 
 LOWER_PRECISION = 1e-11  # the relative gap at which the search over a split stops, far below any `tol`

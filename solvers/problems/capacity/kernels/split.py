@@ -16,8 +16,9 @@ from mccbench.solvers.lanes.language import (
     where,
 )
 from mccbench.solvers.lanes.linalg import clip
+from mccbench.solvers.problems.capacity.form.normal_form import U_LIMIT
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate
-from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, Workspace, apply_prices
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, apply_prices
 
 MAX_STEPS = 60  # enough for bisection alone to reach the rounding of u
 FLATTEST, STEEPEST = 1e-6, 4.0  # the slopes of the demands' log ratio that a step trusts

@@ -25,13 +25,8 @@ from mccbench.solvers.lanes.language import (
 from mccbench.solvers.lanes.linalg import clear, combine, inner, reciprocal, scale, scale_each, set_identity, whiten
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.capacity.form.layout import Layout
-from mccbench.solvers.problems.capacity.kernels.workspace import (
-    Workspace,
-    covariance,
-    modes_of,
-    new_workspace,
-    write_covariances,
-)
+from mccbench.solvers.problems.capacity.kernels.transfer import write_covariances
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, covariance, modes_of, new_workspace
 
 NO_GAIN = 1e300  # the floor of a mode with no gain, which no water reaches
 

@@ -10,7 +10,6 @@ from mccbench.solvers.lanes.eigen import Eigen, new_eigen
 from mccbench.solvers.lanes.language import (
     ComplexNumber,
     ComplexStack,
-    Draws,
     Floats,
     FloatTable,
     IndexTable,
@@ -21,7 +20,6 @@ from mccbench.solvers.lanes.language import (
     Number,
     RealMatrix,
     Vector,
-    abs2,
     all_lanes,
     conj,
     fused,
@@ -31,19 +29,17 @@ from mccbench.solvers.lanes.language import (
     larger,
     number,
     record,
-    smaller,
     sqrt,
     where,
 )
 from mccbench.solvers.lanes.linalg import energy, fill, reciprocal, scale, set_identity
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.capacity.form.layout import Layout
+from mccbench.solvers.problems.capacity.form.normal_form import U_LIMIT
 
 # The columns of the results, with rates in bits. The prices take the last ones, from PRICES on: each budget's
 # share of the level. The budgets are the limits, or the users' traces where there are several.
 LOWER, UPPER, LEVEL, ITERATIONS, CONVERGED, TRACE, PRICES = range(7)
-NAT = float(np.log(2))
-U_LIMIT = 60.0  # a price of exp(−U_LIMIT) stands for 0
 NO_PRICE = float(np.exp(-U_LIMIT))
 
 
@@ -174,51 +170,6 @@ def modes_of(space: Workspace, user: int) -> int:
 
 
 @kernel
-def load(space: Workspace, draws: Draws) -> Mask:
-    """Bring these draws into the lanes, in the normal form. Returns all lanes."""
-    _scale_to_budgets(space, draws)
-    _load_links(space, draws)
-    return all_lanes()
-
-
-@inlined
-def _scale_to_budgets(space: Workspace, draws: Draws) -> None:
-    """An antenna is under one or two limits, and the tighter one becomes 1."""
-    n, kinds, limits, shares = space.antennas, len(space.row_limits), space.row_limits, space.shares
-    for row in range(n):
-        first, last = space.given_limits[draws, limits[0, row]], space.given_limits[draws, limits[kinds - 1, row]]
-        tightest = where(first == first, smaller(first, last), first)  # keeps a NaN
-        space.amplitudes[row] = sqrt(space.tones * tightest)
-        shares[0, row] = where(first == tightest, 1.0, tightest / first)
-        shares[kinds - 1, row] = where(last == tightest, 1.0, tightest / last)
-    for row in range(n, n + space.protected):
-        shares[0, row] = where(space.given_limits[draws, limits[0, row]] > 0.0, 1.0, 0.0)
-
-
-@inlined
-def _load_links(space: Workspace, draws: Draws) -> None:
-    """Scale the links, and find the limits that are in use: those on a row that somebody hears."""
-    n, heard = space.antennas, space.heard
-    fill(heard, 0.0)
-    fill(space.row_energies, 0.0)
-    for tone in range(space.tones):
-        for mode in range(space.modes):
-            for row in range(n):
-                link = space.amplitudes[row] * space.given_links[draws, tone, mode, row]
-                space.links[tone, mode, row] = link
-                if mode < space.protected:
-                    heard[row] += abs2(link)
-                    heard[n + mode] += abs2(link)
-                else:
-                    space.row_energies[row] += abs2(link)
-    for row in range(n):
-        heard[row] += space.row_energies[row]
-    add_by_limit(space, heard, space.in_use)
-    for limit in range(len(space.in_use)):
-        space.in_use[limit] = where(space.in_use[limit] > 0.0, 1.0, 0.0)
-
-
-@kernel
 def add_by_limit(space: Workspace, rows: Vector, out: Vector) -> None:
     """The load on each limit, from the power on each row."""
     fill(out, 0.0)
@@ -292,34 +243,3 @@ def covariance(roots: Matrix, first: int, size: int, i: int, j: int) -> ComplexN
     for k in range(first, first + size):
         total = fused(total, conj(roots[k, i]), roots[k, j])
     return total
-
-
-@kernel
-def write_covariances(space: Workspace, draws: Draws, out: ComplexStack, first_tone: int) -> None:
-    for tone in range(space.tones):
-        for user in range(space.users):
-            first, size = space.first_modes[user], modes_of(space, user)
-            at = first - space.protected
-            for i in range(size):
-                for j in range(i + 1):
-                    entry = covariance(space.roots[tone], first, size, i, j)
-                    entry = entry if j < i else join(entry.real, 0.0)
-                    out[draws, first_tone + tone, at + j, i] = conj(entry)
-                    out[draws, first_tone + tone, at + i, j] = entry
-
-
-@kernel
-def write_results(space: Workspace, draws: Draws, with_covariances: int) -> None:
-    to_bits = 1.0 / (space.tones * NAT)
-    results = space.results
-    results[draws, LOWER], results[draws, UPPER] = to_bits * space.lower, to_bits * space.upper
-    results[draws, ITERATIONS], results[draws, LEVEL] = space.iterations, to_bits * space.level
-    results[draws, CONVERGED] = space.has_converged
-    if len(space.traces) > 1:
-        for trace in range(len(space.traces)):
-            results[draws, PRICES + trace] = space.steepest[trace] * reciprocal(space.level)
-    else:
-        for limit in range(len(space.prices)):
-            results[draws, PRICES + limit] = space.in_use[limit] * space.prices[limit]
-    if with_covariances:
-        write_covariances(space, draws, space.covariances, 0)

@@ -12,6 +12,7 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.problems.capacity.kernels.bounds import end_iteration
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate
+from mccbench.solvers.problems.capacity.kernels.transfer import load, write_results
 from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
     allocate_power,
@@ -19,7 +20,7 @@ from mccbench.solvers.problems.capacity.kernels.water import (
     find_effective_channel,
     start_without_power,
 )
-from mccbench.solvers.problems.capacity.kernels.workspace import even_prices, load, spread_power, write_results
+from mccbench.solvers.problems.capacity.kernels.workspace import even_prices, spread_power
 
 
 @kernel

@@ -46,17 +46,16 @@ from mccbench.solvers.problems.capacity.kernels.objective import (
     start_sums,
 )
 from mccbench.solvers.problems.capacity.kernels.policy import Beams, new_beams, transmit
+from mccbench.solvers.problems.capacity.kernels.transfer import load, write_results
 from mccbench.solvers.problems.capacity.kernels.workspace import (
     Workspace,
     covariance,
     even_prices,
-    load,
     modes_of,
     new_workspace,
     normalise_power,
     normalise_prices,
     spread_power,
-    write_results,
 )
 
 # The centring σ follows the length of the last step: the shorter that was, the further we are from the central path.

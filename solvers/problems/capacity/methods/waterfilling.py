@@ -22,8 +22,10 @@ from mccbench.solvers.lanes.language import (
     where,
 )
 from mccbench.solvers.lanes.linalg import clip, energy, reciprocal
+from mccbench.solvers.problems.capacity.form.normal_form import U_LIMIT
 from mccbench.solvers.problems.capacity.kernels.bounds import check_bounds
 from mccbench.solvers.problems.capacity.kernels.split import first_split, nudge_split
+from mccbench.solvers.problems.capacity.kernels.transfer import load, write_results
 from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
     allocate_power,
@@ -32,7 +34,7 @@ from mccbench.solvers.problems.capacity.kernels.water import (
     start_without_power,
     update_signals,
 )
-from mccbench.solvers.problems.capacity.kernels.workspace import U_LIMIT, even_prices, load, write_results
+from mccbench.solvers.problems.capacity.kernels.workspace import even_prices
 
 LONGEST_STEP = 1.5  # in u: beyond this the eigenmodes, which the step takes as fixed, have turned too far
 STILL = 1e-14  # a movement below this is rounding
@@ -66,22 +68,28 @@ def _solve(water: Water, tol: float, max_iterations: int, unfinished: Mask) -> N
     while any_of(unfinished):
         moving = unfinished
         while any_of(moving):
+            # 1. Each user turns its eigenmodes, and all are water-filled again.
             _take_turns(water, overshoot, moving)
+            # 2. A damped step in the split.
             step = clip(u + clip(_predict_step(water), LONGEST_STEP), U_LIMIT) - u
-            damping = where(moving & ~(last_step == 0.0), _by_secant(damping, step / last_step), damping)
+            damping = where(moving & (last_step != 0.0), _by_secant(damping, step / last_step), damping)
+            last_step = where(moving, step, last_step)
             if space.has_split:
                 u = where(moving, u + damping * step, u)
                 nudge_split(space, damping * step, moving)
+            # 3. The level's changes say how far to extrapolate the next round.
             rise = space.level - last_level
             ratio = rise / last_rise
             overshoot = where(moving, _rest_of_series(ratio, last_ratio), overshoot)
-            movement = where(moving, magnitude(step) + magnitude(rise) * reciprocal(space.level), movement)
-            last_step, last_level = where(moving, step, last_step), where(moving, space.level, last_level)
+            last_level = where(moving, space.level, last_level)
             last_rise, last_ratio = where(moving, rise, last_rise), where(moving, ratio, last_ratio)
+            # 4. Repeat until little moves.
+            movement = where(moving, magnitude(step) + magnitude(rise) * reciprocal(space.level), movement)
             space.iterations += where(moving, 1.0, 0.0)
             moving &= (movement > larger(worth_checking, STILL)) & (space.iterations < max_iterations)
         set_covariances(water)
         unfinished = check_bounds(space, tol, unfinished) & (space.iterations < max_iterations)
+        # The gap falls about as the movement does.
         worth_checking = movement * tol * space.lower / (space.upper - space.lower)
 
 

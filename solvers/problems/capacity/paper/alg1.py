@@ -13,6 +13,7 @@ from mccbench.solvers.lanes.language import (
 from mccbench.solvers.problems.capacity.kernels.bounds import end_iteration
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate
 from mccbench.solvers.problems.capacity.kernels.split import first_split, minimise_split
+from mccbench.solvers.problems.capacity.kernels.transfer import load, write_results
 from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
     find_effective_channel,
@@ -20,7 +21,6 @@ from mccbench.solvers.problems.capacity.kernels.water import (
     start_without_power,
     water_fill,
 )
-from mccbench.solvers.problems.capacity.kernels.workspace import load, write_results
 
 PRIMARY, COGNITIVE = 0, 1
 U_BOUND = 30.0  # when a water-fill leaves S1 = 0, step 4's minimum lies at infinity

@@ -14,6 +14,7 @@ from mccbench.solvers.lanes.linalg import clip
 from mccbench.solvers.problems.capacity.kernels.bounds import end_iteration
 from mccbench.solvers.problems.capacity.kernels.objective import evaluate, slope
 from mccbench.solvers.problems.capacity.kernels.split import first_split, set_split
+from mccbench.solvers.problems.capacity.kernels.transfer import load, write_results
 from mccbench.solvers.problems.capacity.kernels.water import (
     Water,
     find_effective_channel,
@@ -21,7 +22,7 @@ from mccbench.solvers.problems.capacity.kernels.water import (
     start_without_power,
     water_fill,
 )
-from mccbench.solvers.problems.capacity.kernels.workspace import Workspace, load, write_results
+from mccbench.solvers.problems.capacity.kernels.workspace import Workspace
 from mccbench.solvers.problems.capacity.paper.alg1 import COGNITIVE, PRIMARY, U_BOUND
 
 ARMIJO = 1e-4  # the share of the predicted fall that a step must achieve
