@@ -1,7 +1,7 @@
 """Hard networks of one-antenna users, and the textbook's formulas for linear precoding on them."""
 
 import numpy as np
-from support import gaussian
+from support import gaussian, spent
 
 import mccbench as mcc
 
@@ -47,3 +47,15 @@ def signals_and_interference(network, beams):
 def linear_rates(network, beams):
     signals, interference = signals_and_interference(network, beams)
     return np.log1p(signals / (1 + interference)) / np.log(2)
+
+
+def random_proportions(seed, stack):
+    """Equal, or up to 100 apart."""
+    spread = 10 ** np.random.default_rng(seed).uniform(-2, 0, (len(stack), stack.users))
+    return spread if seed % 2 else np.ones_like(spread)
+
+
+def assert_within_limits(network, beams):
+    """A null may hear what double precision leaves."""
+    assert not beams[~network.knows.T].any()
+    assert (spent(network, [beams]) <= network.limits * (1 + 1e-10) + 1e-26 * np.linalg.norm(beams) ** 2).all()

@@ -16,6 +16,7 @@ GROUPS = (
     Group("wmmse", "wmmse against NumPy"),
     Group("best_linear", "the proved best linear sum rate against wmmse in NumPy"),
     Group("power_control", "power control against a monotonic search"),
+    Group("fairness", "max-min fairness against NumPy, cvxpy and the capacity"),
     Group("arithmetic", "the kernels' share of the core's peak"),
     Group("sizes", "policies and large problems"),
     Group("scaling", "threads and memory", on_one_core=False),

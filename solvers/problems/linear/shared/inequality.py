@@ -13,6 +13,7 @@ v† M_k v ≥ n_k S_k. Add that up over the users. With I_k the interference at
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.matrices import adjoint, squared, triangular_factor
@@ -21,6 +22,7 @@ from mccbench.solvers.problems.linear.shared.layout import Group
 
 # A free antenna would make M_k singular. Raising a price only changes the point, so (∗) holds at the raised one.
 LEAST_PRICE = 1e-24  # of the point's largest entry
+ROUNDING = 4e-15  # of a column's length, in its factorisation
 
 
 class Needs(NamedTuple):
@@ -48,16 +50,11 @@ def needs_at(form: LinearForm, points: Real) -> Needs:
     values = np.zeros((*points.shape[:2], layout.users))
     beams = np.zeros((*values.shape, layout.dimension), np.complex128)
     for index, group in enumerate(layout.groups):
-        rows, prices = form.rows_of(index)[:, None], _row_prices(form, group, points)
-        own = _cheapest_beams(rows, prices, group)
-        heard = squared(rows @ own)
-        signals = heard[..., group.users, np.arange(len(group.users))]
-        heard[..., group.users, np.arange(len(group.users))] = 0
-        signals = np.where(form.audible[:, None, group.users], signals, np.inf)
-        # As a sum of positive terms, the need keeps its digits at any SINR, and the beam's rounding enters squared.
-        values[..., group.users] = (prices[..., None] * heard).sum(axis=-2) / signals
-        beams[..., group.users, : len(group.antennas)] = (own / np.sqrt(signals)[..., None, :]).mT
-    return Needs(values, beams)
+        with np.errstate(all="ignore"):
+            needs = _needs_of_group(form.rows_of(index)[:, None], _row_prices(form, group, points), group.users)
+        values[..., group.users], beams[..., group.users, : len(group.antennas)] = needs
+    audible = form.audible[:, None]
+    return Needs(np.where(audible, values, 0), np.where(audible[..., None], beams, 0))
 
 
 def _row_prices(form: LinearForm, group: Group, points: Real) -> Real:
@@ -68,14 +65,34 @@ def _row_prices(form: LinearForm, group: Group, points: Real) -> Real:
     return np.concatenate([points[..., :users], terms[..., :protected], by_kind.sum(axis=2)], axis=2)
 
 
-def _cheapest_beams(rows: Complex, prices: Real, group: Group) -> Complex:
-    """(draws, points, antennas, users): M⁻¹h_k†, which points as u_k does whether or not M has user k's own term."""
-    size = rows.shape[-1]
-    unused = np.eye(size) * ~rows.any(axis=-2, keepdims=True)  # coordinates that a null or a budget of 0 took
-    weighted = np.sqrt(prices)[..., None] * rows
-    # M = R†R is never formed: at 50 dB it would lose its small prices in the rounding.
-    factor = triangular_factor(np.concatenate([weighted, np.broadcast_to(unused, (*prices.shape[:2], size, size))], -2))
-    factor[..., range(size), range(size)] += np.where(factor.diagonal(0, -2, -1) == 0, np.nan, 0)  # rather than raise
-    # On an upper triangle LAPACK exchanges no rows, so R† is turned into one by reversing both its axes.
-    whitened = np.linalg.solve(adjoint(factor)[..., ::-1, ::-1], adjoint(rows[..., group.users, ::-1]))
-    return np.asarray(np.linalg.solve(factor, whitened[..., ::-1, :]))
+def _needs_of_group(rows: Complex, prices: Real, users: NDArray[np.intp]) -> Needs:
+    """M, which has every user's term, serves them all: M⁻¹h_k† points as u_k does."""
+    factor, links, own = _factor(rows, prices), adjoint(rows[..., users, :]), (..., users, np.arange(len(users)))
+    beams = np.linalg.solve(factor, _whitened(factor, links))
+    beams /= (links.conj() * beams).sum(axis=-2, keepdims=True)
+    heard = rows @ beams
+    heard[own] = 0
+    # As a sum of positive terms, a beam's cost keeps its digits at any SINR.
+    costs = (prices[..., None] * squared(heard)).sum(axis=-2)
+    # (∗) holds for any number below the need, so rounding is taken off. A beam that it has turned costs more than the
+    # need, by what its residual shows. And columns that are nearly dependent leave M itself in doubt.
+    residuals = adjoint(rows) @ (prices[..., None] * heard) - costs[..., None, :] * links
+    excess = squared(_whitened(factor, residuals)).sum(axis=-2)
+    dependence = (squared(factor).sum(axis=-2) / squared(factor.diagonal(0, -2, -1))).max(axis=-1, keepdims=True)
+    return Needs(np.maximum(costs - 2 * excess, 0) * np.maximum(1 - ROUNDING**2 * dependence, 0), beams.mT)
+
+
+def _factor(rows: Complex, prices: Real) -> Complex:
+    """R, with M = R†R. M is never formed: at 50 dB it would lose its small prices in the rounding."""
+    identity = np.eye(rows.shape[-1])
+    lost = identity * ~rows.any(axis=-2, keepdims=True)  # coordinates that a null or a budget of 0 took
+    weighted = [np.sqrt(prices)[..., None] * rows, np.broadcast_to(lost, prices.shape[:2] + identity.shape)]
+    factor = triangular_factor(np.concatenate(weighted, axis=-2))
+    # LAPACK would raise for all draws where one has no inverse.
+    factor[~(np.isfinite(factor).all(axis=(-2, -1)) & factor.diagonal(0, -2, -1).all(axis=-1))] = np.nan
+    return factor
+
+
+def _whitened(factor: Complex, columns: Complex) -> Complex:
+    """R⁻†·columns. LAPACK exchanges no rows of an upper triangle, so R† is made one by reversing both its axes."""
+    return np.linalg.solve(adjoint(factor)[..., ::-1, ::-1], columns[..., ::-1, :])[..., ::-1, :]

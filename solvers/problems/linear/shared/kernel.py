@@ -245,12 +245,6 @@ def _find_beam(needs: Needs, group: int, user: int) -> None:
             rest = fused(rest, -needs.factor[j, i], beam[i])
         beam[j] = needs.factor[j, j].real * rest
         add_multiple(heard, beam[j], needs.links[group, j], 0, _height(needs, group, j))
-    # Rounding leaves h_k u_k a little off 1, and the need would inherit that.
-    correction = reciprocal(abs2(heard[user])) * conj(heard[user])
-    for j in range(size):
-        beam[j] = correction * beam[j]
-    for row in range(needs.listeners + size):
-        heard[row] = correction * heard[row]
 
 
 @inlined
@@ -258,13 +252,15 @@ def _find_slopes(needs: Needs, group: int, user: int, x: Vector) -> None:
     """The need is Σ x_i·slope_i: a sum of positive terms, which keeps its digits at any SINR."""
     slopes, heard = needs.slopes[user], needs.heard[user]
     first, stop = needs.first_places[group], needs.first_places[group + 1]
+    over_signal = reciprocal(abs2(heard[user]))  # rounding leaves it a little off 1, which the need must not inherit
+    scale(needs.beams[user], sqrt(over_signal), needs.beams[user], needs.sizes[group])
     for other in range(needs.users):
-        slopes[other] = abs2(heard[other])
+        slopes[other] = over_signal * abs2(heard[other])
     slopes[user] = 0.0
     for place in range(first + needs.users, stop):
         slopes[needs.places[place]] = 0.0
     for term in range(needs.first_terms[group], needs.first_terms[group + 1]):
-        slopes[needs.terms[term, VARIABLE]] += needs.shares[term] * abs2(heard[needs.terms[term, ROW]])
+        slopes[needs.terms[term, VARIABLE]] += over_signal * needs.shares[term] * abs2(heard[needs.terms[term, ROW]])
     value = number(0.0)
     for place in range(first, stop):
         value = fused(value, x[needs.places[place]], slopes[needs.places[place]])

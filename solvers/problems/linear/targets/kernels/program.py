@@ -98,7 +98,7 @@ def _lower_power(space: Workspace, tol: float, max_iterations: int, live: Mask) 
 
 @kernel
 def _write(space: Workspace, draws: Draws, live: Mask) -> None:
-    """Other lanes keep what was written before."""
+    """Other lanes keep their points and beams, which with the iterations are all that the least power reads."""
     results, beams = space.results, space.beams
     for variable in range(len(space.x)):
         space.points[draws, variable] = where(live, space.x[variable], space.points[draws, variable])
