@@ -12,7 +12,6 @@ from mccbench.solvers.precoders.wmmse.one_budget.rounds import weighted_mmse
 from mccbench.solvers.precoders.wmmse.one_budget.workspace import Shape, new_workspace
 
 SHORTCUT = Program(weighted_mmse, "wmmse under one budget")
-MOST_ROUNDS = 2**31
 USUAL_ROUNDS = 50  # of both runs together
 # Of all users, each with the whole budget. Outside it, 1 + SNR or the Gram matrix would keep too few digits.
 LEAST_SNR, MOST_SNR = 1e-6, 1e8
@@ -40,7 +39,7 @@ def solve(stack: NetworkStack, tol: float, max_rounds: int) -> tuple[Complex, ND
         scales = np.sqrt(stack.limits / stack.noise) * (stack.weights > 0)
         for user, link in enumerate(stack.h):
             np.multiply(link.reshape(count, stack.tx_antennas), scales[:, user, None], out=links[:, user])
-        bound.run(count, tol, min(max_rounds, MOST_ROUNDS))
+        bound.run(count, tol, int(max_rounds))
         beams = space.found_beams[:count, 0] * np.sqrt(stack.limits)[:, :, None]
     snr = space.found_snr[:count]
     return beams, space.found_rounds[:count].astype(np.int64), (snr >= LEAST_SNR) & (snr <= MOST_SNR)

@@ -37,7 +37,6 @@ WAITING_BYTES = 2**26
 PROOF_BYTES = 2**27  # of one draw's proof. A search that must give one ends there.
 DEFAULT_OPERATIONS = 2**33  # a few seconds
 PIECE_OPERATIONS = SLICE_OPERATIONS = 2**27
-MOST_BOXES = 10**14  # years of work
 MOST_SLICE_BOXES = 2048  # so that a small search's workspace stays in the processor's cache
 
 
@@ -56,7 +55,7 @@ def box_limit(users: int, asked: int | None, with_proofs: bool) -> int:
     in_a_proof = PROOF_BYTES // (8 * (2 * users + 2))
     if asked is None:
         return max(min(DEFAULT_OPERATIONS // _box_operations(users), in_a_proof), 1)
-    return int(min(asked, in_a_proof if with_proofs else MOST_BOXES))
+    return min(int(asked), in_a_proof) if with_proofs else int(asked)
 
 
 def draws_per_piece(users: int) -> int:
