@@ -91,7 +91,7 @@ class _Downlink:
         """The equivalent with unit noise, which is what solvers get."""
         if (self.noise == 1).all():
             return self
-        scale = np.sqrt(self.noise).T[(..., *[None] * (2 + self.has_tones))]
+        scale = np.expand_dims(np.sqrt(self.noise).T, (-3, -2, -1) if self.has_tones else (-2, -1))
         links = ByUser(link / root for link, root in zip(self.h, scale, strict=True))
         white: Self = self._like(type(self), h=links, noise=np.ones_like(self.noise))
         return white

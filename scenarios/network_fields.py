@@ -15,6 +15,8 @@ from mccbench.scenarios.arrays import Complex, Real, as_numbers, without_tensors
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import DoubtfulReading, InputError
 
+MANY_RX = 4  # receive antennas, which suggest that the axes of a real array have moved
+
 
 class ByUser(tuple[Any, ...]):
     """An array for each user. It tells a stack that the first index is not the draw."""
@@ -44,10 +46,10 @@ def links_of_many(h: Any) -> ByUser:
 def _warn_of_parts(h: Any, is_stack: bool) -> None:
     """Real and imaginary parts on an axis of length 2 push the users or the transmit antennas into the place of rx.
 
-    Real channels are common in small examples, so this asks for more than two receive antennas and both signs.
+    Real channels are common in small examples, so this asks for many receive antennas and both signs.
     """
     is_real = isinstance(h, np.ndarray) and h.dtype.kind == "f" and h.ndim - is_stack in (3, 4)
-    if not is_real or h.shape[-2] <= 2 or not (h < 0).any():
+    if not is_real or h.shape[-2] < MANY_RX or not (h < 0).any():
         return
     places = {-1: "h[..., {}]", 1: "h[:, {}]", 0: "h[{}]"} if is_stack else {-1: "h[..., {}]"}
     for axis, part in places.items():

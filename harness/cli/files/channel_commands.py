@@ -76,10 +76,10 @@ def network(
     names = solvers or ["auto"]
     if snr_db is not None:
         snrs_db, of_each = snr_sweep.parse_snr(snr_db), options["gains"] is not None
-        loaded = inputs.read_networks(inputs.network_files(files, options, may_lack_power=True))
+        loaded = inputs.read_networks(inputs.network_files(files, options, question.purpose(sets_the_power=True)))
         code = snr_sweep.sweep_and_print(loaded, question, snrs_db, of_each, names, settings, as_json, out, plot)
     else:
-        loaded = inputs.read_networks(inputs.network_files(files, options, may_lack_power=bool(question.given)))
+        loaded = inputs.read_networks(inputs.network_files(files, options, question.purpose()))
         problem = question.posed(loaded)
         code = network_solving.solve_and_print(problem, names, settings, as_json, out, brief, loaded.origin)
     raise typer.Exit(code)

@@ -68,7 +68,7 @@ def score_and_print(
     _check(stated)
     if inputs.means_networks(files, options, usually=True):
         inputs.refuse_channel_settings(model, mu)
-        subject = _of_networks(inputs.network_files(files, options, bool(question.given)), question, stated)
+        subject = _of_networks(inputs.network_files(files, options, question.purpose()), question, stated)
     else:
         subject = _of_channels(files, options, question, stated, inputs.models(model)[0], mu)
     problem = subject.problem

@@ -11,6 +11,7 @@ from mccbench.scenarios.channel import LEVELS, SENDERS, Channel, ChannelStack, p
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files import holds_networks, load_channels, save_channels
 from mccbench.scenarios.files.load.channels import read_channel_files
+from mccbench.scenarios.files.load.network_file import Purpose
 from mccbench.scenarios.files.load.networks import NetworkFiles
 from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.files.selecting.names import option
@@ -49,11 +50,11 @@ def read_channels(files: Files, options: Mapping[str, Any]) -> tuple[ChannelStac
     return stack, Origin([None], [len(stack)])
 
 
-def network_files(files: Files, options: Mapping[str, Any], may_lack_power: bool = False) -> NetworkFiles:
+def network_files(files: Files, options: Mapping[str, Any], purpose: Purpose | None = None) -> NetworkFiles:
     given = _given(options)
     if "senders" in given:
         given["senders"] = ";".join(given["senders"])
-    return NetworkFiles(files or None, given | {"may_lack_power": may_lack_power})
+    return NetworkFiles(files or None, given, purpose=purpose)
 
 
 def read_networks(files: NetworkFiles) -> Loaded:

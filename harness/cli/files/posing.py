@@ -9,6 +9,9 @@ from mccbench.cli.files.inputs import Loaded, print_notes
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.load.beside import read_per_user
+from mccbench.scenarios.files.load.network_file import Purpose
+from mccbench.scenarios.files.load.several import Origin
+from mccbench.scenarios.files.selecting.amounts import is_selector
 from mccbench.scenarios.files.selecting.names import option
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.problem import Parameter, Problem
@@ -31,6 +34,16 @@ class Question(NamedTuple):
             )
             print_notes(notes)
         return keywords
+
+    def purpose(self, sets_the_power: bool = False) -> Purpose:
+        """Its parameters may turn out to stand for the power."""
+        return Purpose(self._suits, may_lack_power=sets_the_power or bool(self.given))
+
+    def _suits(self, stack: NetworkStack) -> bool:
+        if any(map(is_selector, self.given.values())):  # those can be read only once the draws are known
+            return True
+        first = Loaded(stack[:1], Origin([None], [1]))
+        return not self.about(first.stack, self.keywords(first)).refusal()
 
     def posed(self, loaded: Loaded) -> Problem:
         keywords = self.keywords(loaded)

@@ -10,7 +10,7 @@ from mccbench.cli.files.handing_over import Outcomes
 from mccbench.cli.files.wording import bound_of, quantity_of
 from mccbench.report.figures.axes import swept_axis
 from mccbench.report.figures.style import RATE_UNIT, figure, legend, save, solver_lines, staggered_markers
-from mccbench.scenarios.files.selecting.named_axes import Sizes
+from mccbench.scenarios.files.selecting.readings import Sizes
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.problem import Problem
 

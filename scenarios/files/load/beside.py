@@ -16,9 +16,10 @@ from mccbench.scenarios.files.load.precoders import StoredPrecoders, load_precod
 from mccbench.scenarios.files.load.several import Origin, by_numbers, joined_notes, split_pattern
 from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, paired
 from mccbench.scenarios.files.selecting.amounts import is_selector, listed_amount
-from mccbench.scenarios.files.selecting.named_axes import PRECODER, Stored, parse_names
+from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.names import NAMES_OF_POWERS, NAMES_OF_PRECODERS, variables_of
 from mccbench.scenarios.files.selecting.network_settings import laid_out
+from mccbench.scenarios.files.selecting.readings import PRECODER, parse_names
 from mccbench.scenarios.files.selecting.sources import Sources, files_named_in
 from mccbench.scenarios.files.tree import padded
 from mccbench.scenarios.network import NetworkStack

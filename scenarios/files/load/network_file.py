@@ -1,8 +1,8 @@
 """One file of networks, with the options that say what is where in it."""
 
 import contextlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, link_choices, with_evidence
 from mccbench.scenarios.files.selecting.levels import like_powers, power_forms, refuse_ignored_noise
-from mccbench.scenarios.files.selecting.named_axes import LINK, PRECODER, Reading, Stored, counted
+from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.names import (
     NAMES_OF_H,
     NAMES_OF_POWERS,
@@ -21,6 +21,7 @@ from mccbench.scenarios.files.selecting.names import (
 from mccbench.scenarios.files.selecting.network_links import as_link, read_gains, read_users, trimmed
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
 from mccbench.scenarios.files.selecting.protected import protected_pairs
+from mccbench.scenarios.files.selecting.readings import LINK, PRECODER, Reading, counted
 from mccbench.scenarios.files.selecting.sources import Sources, files_named_in
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.network_fields import of_gains
@@ -28,13 +29,21 @@ from mccbench.scenarios.network_fields import of_gains
 _NO_READING = " No naming gives a network that can be solved: pick a part, as in --h 'H(:,:,1:4)' or --h 'H[:4]'"
 
 
+class Purpose(NamedTuple):
+    """What the networks are read for."""
+
+    suits: Callable[[NetworkStack], bool] = lambda _: True  # only such readings are suggested
+    may_lack_power: bool = False  # the error is then not raised, but kept in `missing_power`
+
+
 class NetworkFile:
     """`selectors` pick the links, or the gains. `options` are the other keywords of `load_networks`."""
 
-    def __init__(self, sources: Sources, selectors: list[str], options: Mapping[str, Any], of_gains: bool) -> None:
-        name = "gains" if of_gains else "h"
+    def __init__(self, sources: Sources, selectors: list[str], options: Mapping[str, Any], purpose: Purpose) -> None:
+        self.of_gains = options.get("gains") is not None
+        name = "gains" if self.of_gains else "h"
         selections = [sources.select(name, one) for one in selectors] or [find_array(name, NAMES_OF_H, sources.main)]
-        self.sources, self.options, self.of_gains = sources, options, of_gains
+        self.sources, self.options, self.purpose = sources, options, purpose
         self._is_in_main_file = sources.main is not None and not any(map(files_named_in, selectors))
         self.links = [Stored.of(name, selection, LINK) for selection in selections]
         self.beside = Neighbours(selections[0], sources.main or selections[0].document)
@@ -137,10 +146,10 @@ class NetworkFile:
             keywords = self._keywords(hollow, Settings(self.sources, self.beside))
             keywords |= {name: 1.0 for name in ("power", "noise") if keywords[name] is None}
             shapes = [link.shape if hollow.has_tones else link[:, 0].shape for link in hollow.users]
-            NetworkStack.of_users([np.broadcast_to(0j, shape) for shape in shapes], **keywords)
+            stack = NetworkStack.of_users([np.broadcast_to(0j, shape) for shape in shapes], **keywords)
+            return self.purpose.suits(stack)
         except InputError:
             return False
-        return True
 
     def _complete_levels(self, keywords: dict[str, Any], settings: Settings) -> None:
         document = self.beside.document
@@ -156,7 +165,7 @@ class NetworkFile:
                     f"{document.path} has no transmit power. Give --power, --antenna-power or both: "
                     f"{power_forms(candidates)}{''.join(unused)}"
                 )
-        if self.missing_power and not self.options.get("may_lack_power"):
+        if self.missing_power and not self.purpose.may_lack_power:
             raise self.missing_power
         if keywords["noise"] is None:
             refuse_ignored_noise(["noise"], settings.amounts, document, variables)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt_of_empty, warn_of_doubts
 from mccbench.scenarios.files.load.common import note_bad_draws, text_of
-from mccbench.scenarios.files.load.network_file import NetworkFile
+from mccbench.scenarios.files.load.network_file import NetworkFile, Purpose
 from mccbench.scenarios.files.load.several import Origin, Paths, files_of, joined_networks, joined_notes, split_pattern
 from mccbench.scenarios.files.selecting.names import option, variables_of
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
@@ -68,14 +68,12 @@ def holds_networks(path: str) -> bool | None:
 
 
 class NetworkFiles:
-    """The files whose draws make one stack.
+    """The files whose draws make one stack. `options` are keywords of `load_networks`."""
 
-    `options` are keywords of `load_networks`, and `may_lack_power` for a caller that might not need one. The
-    error is then kept in `missing_power`.
-    """
-
-    def __init__(self, path: Paths, options: Mapping[str, Any], folder: PathLike | None = None) -> None:
-        self._folder = None if folder is None else os.fspath(folder)
+    def __init__(
+        self, path: Paths, options: Mapping[str, Any], folder: PathLike | None = None, purpose: Purpose | None = None
+    ) -> None:
+        self._folder, self._purpose = None if folder is None else os.fspath(folder), purpose or Purpose()
         self._options = dict(options)
         self.missing_power: InputError | None = None
         self.of_gains = options.get("gains") is not None
@@ -99,7 +97,7 @@ class NetworkFiles:
     @contextlib.contextmanager
     def opened(self, place: int = 0) -> Iterator[NetworkFile]:
         with Sources(self.paths[place], self._folder, self._selectors[place]) as sources:
-            yield NetworkFile(sources, self._selectors[place], self._options, self.of_gains)
+            yield NetworkFile(sources, self._selectors[place], self._options, self._purpose)
 
     def read(self) -> tuple[NetworkStack, Origin]:
         stacks, notes = [], []

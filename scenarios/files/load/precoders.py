@@ -12,9 +12,10 @@ from mccbench.scenarios.files.doubts import doubt_of_empty, warn_of_doubts
 from mccbench.scenarios.files.load.common import text_of
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes, precoder_choices
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
-from mccbench.scenarios.files.selecting.named_axes import PRECODER, Misfit, Reading, Sizes, Stored, counted, parse_names
+from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.names import NAMES_OF_PRECODERS, find_array
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
+from mccbench.scenarios.files.selecting.readings import PRECODER, Misfit, Reading, Sizes, counted, parse_names
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 from mccbench.scenarios.files.selecting.streams import read_streams

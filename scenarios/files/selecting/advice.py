@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.selecting.layouts import RARE, is_within_reach, link_layouts, precoder_layouts
-from mccbench.scenarios.files.selecting.named_axes import COMPLEX, Misfit, Names, Reading, Sizes, Stored, counted
+from mccbench.scenarios.files.selecting.named_axes import Stored
+from mccbench.scenarios.files.selecting.readings import COMPLEX, Misfit, Names, Reading, Sizes, counted
 from mccbench.scenarios.files.selecting.streams import read_streams
 
 _MOST_TRIED, _MOST_KEPT, _MOST_SHOWN = 300, 30, 8

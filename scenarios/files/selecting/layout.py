@@ -10,6 +10,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt, either_way, unusual_array
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
 from mccbench.scenarios.files.tree import Array, is_real, shape_text
+from mccbench.scenarios.network_fields import MANY_RX
 
 SIDES = ("first", "last")
 _FEW_ANTENNAS = 8  # up to this many, the convention is believed
@@ -160,7 +161,8 @@ def doubts_of_real_stacks(links: list[Link], arrays: dict[str, Array]) -> list[s
     if not all(len(link.shape) == 3 and link.shape[-1] == 2 and is_real(link.cells) for link in links):
         return []
     link, array = links[0], arrays[links[0].name]
-    is_odd = len(array) == 2 or array.shape[1] > array.shape[2] == 2
+    draws, rx, tx = array.shape
+    is_odd = (draws == 2 and max(rx, tx) >= _FEW_ANTENNAS) or (tx == 2 and rx >= MANY_RX)
     if not is_odd or link.selection.axes or not (link.cells.real < 0).any():
         return []
     text = f"{link} is real, and is read as {_count_text(array)}. If its last axis holds real and imaginary parts"

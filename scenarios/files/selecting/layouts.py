@@ -8,7 +8,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mccbench.scenarios.files.selecting.named_axes import COMPLEX, Names, Sizes, Stored
+from mccbench.scenarios.files.selecting.named_axes import Stored
+from mccbench.scenarios.files.selecting.readings import COMPLEX, Names, Sizes, base_of
 
 UNCOMMON, RARE, ODD = 0.7, 1.5, 2.5
 _LINK_NAMES = ("draw", "draw", "user", "tone", "rx", "tx", "tx", COMPLEX)
@@ -48,7 +49,7 @@ def link_layouts(stored: Stored) -> list[Layout]:
 def likelier_end_of(names: Names, stored: Stored) -> Names:
     """The last names, if an array with too few axes more likely lacks the first ones than the last. Otherwise none."""
     count, cells = len(stored.lengths), stored.cell_axes
-    plain = tuple(name.rstrip("0123456789") for name in names)
+    plain = tuple(map(base_of, names))
     if cells or count >= len(names) or "tx" not in plain[:count] or "tx" not in plain[-count:]:
         return ()
     taken, other = _link_layout(stored, plain[:count]), _link_layout(stored, plain[-count:])

@@ -1,120 +1,35 @@
 """Reading an array, or cells of arrays, as an array for each user, under a name for every axis."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.limits import Budget
+from mccbench.scenarios.files.selecting.readings import (
+    COMPLEX,
+    LINK,
+    PRECODER,
+    Misfit,
+    Names,
+    Reading,
+    base_of,
+    joined_along,
+)
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.tree import (
     Array,
     abridged,
     describe,
-    from_parts,
     is_cell,
     is_numeric,
     is_real,
     padded,
     shape_text,
 )
-
-Names = tuple[str, ...]
-
-LINK: Names = ("user", "draw", "tone", "rx", "tx")
-PRECODER: Names = ("user", "draw", "tone", "tx", "stream")
-COMPLEX = "complex"  # an axis of length 2 with the real and the imaginary part
-_SYNONYMS = {"receive": "rx", "transmit": "tx"} | {f"{name}s": name for name in ("draw", "user", "tone", "stream")}
-
-
-class Misfit(InputError):
-    """The names do not fit the array. The caller knows which ones to suggest."""
-
-
-class Sizes(NamedTuple):
-    """Those of a stack of networks."""
-
-    draws: int
-    tones: int
-    rx_antennas: tuple[int, ...]
-    tx_antennas: int
-
-    @property
-    def users(self) -> int:
-        return len(self.rx_antennas)
-
-    @property
-    def is_crowded(self) -> bool:
-        """More users than antennas is often the sign of a transposed matrix."""
-        return self.users > self.tx_antennas
-
-    def __str__(self) -> str:
-        users, antennas = counted(self.users, "user"), counted(self.tx_antennas, "antenna")
-        if max(self.rx_antennas) > 1:
-            users += f" with {' or '.join(map(str, sorted(set(self.rx_antennas))))} receive antennas"
-            antennas = counted(self.tx_antennas, "transmit antenna")
-        on_tones = f", on {self.tones:,} tones" if self.tones > 1 else ""
-        return f"{counted(self.draws, 'draw')} of {users} and {antennas}{on_tones}"
-
-
-class Reading(NamedTuple):
-    """Each user's (draw, tone, rows, columns) array, the names that it was read under, and doubts about them."""
-
-    users: list[Array]
-    names: Names
-    doubts: list[str]
-
-    @property
-    def has_tones(self) -> bool:
-        return "tone" in map(_base, self.names)
-
-    @property
-    def sizes(self) -> Sizes:
-        """Of a reading of links."""
-        draws, tones, _, antennas = self.users[0].shape
-        return Sizes(draws, tones, tuple(user.shape[2] for user in self.users), antennas)
-
-    def __str__(self) -> str:
-        draws, tones = self.users[0].shape[:2]
-        sizes = abridged(list(dict.fromkeys(shape_text(user.shape[2:]) for user in self.users)), 4)
-        on_tones = f", on {counted(tones, 'tone')}" if self.has_tones else ""
-        return f"{counted(draws, 'draw')} of {counted(len(self.users), 'user')} with {sizes} matrices{on_tones}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def parse_names(text: object, allowed: Names) -> Names:
-    """Names such as "rx,tx,user,draw". A digit, as in tx1,tx2, orders axes that merge, with the slowest first."""
-    names = []
-    for word in re.findall(r"\w+", str(text).lower()) or [""]:
-        base = _SYNONYMS.get(_base(word), _base(word))
-        if base not in allowed and word != COMPLEX:
-            error = unknown("axis", word, (*allowed, COMPLEX))
-            raise InputError(f"{error}. A batch or a snapshot is a draw, and a subcarrier is a tone")
-        names.append(base + word[len(_base(word)) :])
-    if names.count(COMPLEX) > 1:
-        raise InputError(f"only one axis can hold the real and imaginary parts, but {text!r} names two")
-    return tuple(names)
-
-
-def joined_along(array: Array, axis: int) -> Array:
-    """The complex array whose parts lie on this axis, which is left with length 1."""
-    if array.shape[axis] != 2:
-        raise Misfit(f"the axis named complex must have length 2, but has {array.shape[axis]:,}")
-    if not is_real(array):
-        raise Misfit("it is complex already, so no axis holds real and imaginary parts")
-    return from_parts(*np.split(array, 2, axis))
-
-
-def _base(name: str) -> str:
-    return name.rstrip("0123456789")
 
 
 @dataclass(frozen=True)
@@ -253,7 +168,7 @@ class Stored:
             names = self._transposed(names, axes)
         # Axes merge as the file's language reshapes them, unless their names are numbered.
         ranked = sorted(range(len(names)), key=lambda axis: (names[axis], -axis if self.matlab else axis))
-        groups = [[axis for axis in ranked if _base(names[axis]) == name] for name in self.result]
+        groups = [[axis for axis in ranked if base_of(names[axis]) == name] for name in self.result]
         array = array.transpose([axis for group in groups for axis in group])
         return array.reshape([math.prod(shape[axis] for axis in group) for group in groups])
 
@@ -283,7 +198,7 @@ class Stored:
         if not names:
             return parts[int(places)]
         rows = [self._joined(parts, row, names[1:]) for row in places]
-        if _base(names[0]) == "user":
+        if base_of(names[0]) == "user":
             users = [user for row in rows for user in row]
             if self.pads_tx:
                 users = [padded(user, -2, max(other.shape[-2] for other in users)) for user in users]
@@ -291,7 +206,7 @@ class Stored:
             return users
         if len(set(map(len, rows))) > 1:
             raise Misfit("its cells differ in their numbers of users")
-        return [self._concatenated(list(pieces), _base(names[0])) for pieces in zip(*rows, strict=True)]
+        return [self._concatenated(list(pieces), base_of(names[0])) for pieces in zip(*rows, strict=True)]
 
     def _concatenated(self, pieces: list[Array], name: str) -> Array:
         if name == COMPLEX:

@@ -10,9 +10,11 @@ from mccbench.scenarios.files.doubts import doubt, either_way, unusual_array
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.layouts import likelier_end_of
-from mccbench.scenarios.files.selecting.named_axes import LINK, Misfit, Names, Reading, Stored, counted, parse_names
+from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.names import is_named_like_gains
+from mccbench.scenarios.files.selecting.readings import LINK, Misfit, Names, Reading, counted, parse_names
 from mccbench.scenarios.files.tree import Array, is_real
+from mccbench.scenarios.network_fields import MANY_RX
 
 _USUAL_USERS = 30  # more than this, and than the antennas, suggests a transposed matrix
 
@@ -21,7 +23,9 @@ def read_users(stored: Stored, axes: str | None, transmitters: Sequence[int]) ->
     """The users' channels, and notes. Without `axes`, only a plain matrix is read: a row for each user."""
     axes = axes if stored.selection.axes is None else stored.selection.axes
     first = ", with the cell's index first" if stored.cell_axes else ""
-    how = f"Name each one draw, user, tone, rx or tx{first}."
+    how = f"Name each axis draw, user, tone, rx or tx{first}."
+    if len({array.shape for array in stored.arrays}) > 1:
+        how = f"If its cells are separate networks, pick one, as in --h '{stored.selection.name or 'H'}{{1}}'. {how}"
     if axes is None and not stored.is_plain_matrix:
         raise UnsettledAxes(f"h: the axes of {stored} are not guessed. {how}")
     names = parse_names("user,tx" if axes is None else axes, LINK)
@@ -100,7 +104,8 @@ def _doubts_of_names(stored: Stored, reading: Reading, names: Names) -> list[str
             f"{stored} is read as {sizes}, since the axes name it after its transpose. "
             "To name it as it is stored, write conj(H) for H', and H for H.'"
         )
-    if names[-1] == "tx" and sizes.tx_antennas == 2 < min(sizes.rx_antennas) and stored.may_hold_parts:
+    ends_in_two_antennas = names[-1] == "tx" and stored.lengths[-1] == sizes.tx_antennas == 2
+    if ends_in_two_antennas and min(sizes.rx_antennas) >= MANY_RX and stored.may_hold_parts:
         doubts.append(
             f"{stored} is real, and is read as {sizes}. If its last axis holds real and imaginary parts, name that "
             "axis complex and the one before it tx"

@@ -11,9 +11,10 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import parse_array
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.layouts import link_layouts
-from mccbench.scenarios.files.selecting.named_axes import LINK, Misfit, Names, Reading, Stored, parse_names
+from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.network_links import as_link, trimmed
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
+from mccbench.scenarios.files.selecting.readings import LINK, Misfit, Names, Reading, parse_names
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.tree import Array, is_numeric
 

@@ -56,7 +56,7 @@ class Selection:
         self.items = [loaded(node) for item in items for node in (item.ravel(order="F") if is_cell(item) else [item])]
         if len(shapes) == 1 and (shape := shapes.pop()) is not None:
             size = len(self.items) // len(items)
-            lengths = [length for length in shape if length != 1] or [1] * bool(shape)
+            lengths = [length for length in shape if length != 1] or list(shape[:1])
             self.places = np.add.outer(self.places * size, np.arange(size).reshape(lengths, order="F"))
         else:
             self.places = np.arange(len(self.items))

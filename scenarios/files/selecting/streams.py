@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mccbench.scenarios.files.selecting.named_axes import Misfit, Names, Reading, Sizes, Stored, counted
+from mccbench.scenarios.files.selecting.named_axes import Stored
+from mccbench.scenarios.files.selecting.readings import Misfit, Names, Reading, Sizes, counted
 
 
 def read_streams(stored: Stored, names: Names, sizes: Sizes, transmitters: Sequence[int] = ()) -> Reading:

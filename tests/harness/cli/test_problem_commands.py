@@ -1,6 +1,7 @@
 """`network` and `evaluate` on every problem, and against the SNR. Orthogonal users give the closed forms."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +84,15 @@ def test_an_uplink_of_users_that_differ_in_antennas(command):
     assert "Decoding order" in command(f"network {line} --out r.mat")[0]
     for precoders in ("", "--precoders r.mat", "--precoders W{1} --precoders W{2} --order 0,1"):
         assert command(f"evaluate {line} {precoders} --json")[0][0]["rates"] == pytest.approx([2, 1], rel=1e-4)
+
+
+def test_only_readings_that_the_problem_takes_are_suggested(command):
+    np.save("h.npy", np.ones((2, 8, 4), complex))
+    with pytest.raises(InputError) as refusal:
+        command("network h.npy --power 1 --problem min_power --rates 1,1,1,1")
+    offered = str(refusal.value).splitlines()[1:]
+    assert offered
+    assert all(re.search("of 4 users and . antennas$", line) for line in offered)
 
 
 def test_powers_as_the_precoding(command):
