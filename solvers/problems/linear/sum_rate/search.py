@@ -1,5 +1,6 @@
 """Running the search on one network after another, in slices, within a count of boxes."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -102,7 +103,7 @@ def search(form: LinearForm, weights: Real, rates: Real, tol: float, most_boxes:
         found.bounds[draw] = min(max(highest_bound(grown), rate * (1 + aim)), without_interference[draw]) / NAT
         if with_proofs:
             proof = proof_in(grown)  # the next search writes over the program's own tree
-            found.proofs.append(Proof(*(part.copy() for part in proof)) if grown is tree else proof)
+            found.proofs.append(deepcopy(proof) if grown is tree else proof)
     return found
 
 
