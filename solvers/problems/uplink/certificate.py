@@ -85,7 +85,7 @@ def _gradients(stack: NetworkStack, links: list[Complex], signals: list[Complex]
 
 def _eigh(matrices: Complex) -> tuple[Real, Complex]:
     """NumPy's, but with NaN for the values of a matrix that is not finite, where that would fail the whole stack."""
-    finite = np.isfinite(matrices).all(axis=(2, 3))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(2, 3)))
     values, vectors = np.linalg.eigh(np.where(finite[..., None, None], matrices, 0))
     return np.where(finite[..., None], values, np.nan), vectors
 
