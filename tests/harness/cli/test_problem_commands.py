@@ -92,7 +92,7 @@ def test_only_readings_that_the_problem_takes_are_suggested(command):
         command("network h.npy --power 1 --problem min_power --rates 1,1,1,1")
     offered = str(refusal.value).splitlines()[1:]
     assert offered
-    assert all(re.search("of 4 users and . antennas$", line) for line in offered)
+    assert all(re.search(r"of 4 users and \d+ antennas$", line) for line in offered)
 
 
 def test_powers_as_the_precoding(command):

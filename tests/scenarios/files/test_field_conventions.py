@@ -136,7 +136,7 @@ def test_parts_of_a_channel_and_of_precoders_are_doubted():
         load_channels("a.mat", p_p=1, p_c=1)
     with pytest.warns(DoubtfulReading, match=r"--precoders 'complex\(W,W_imag\)'"):
         load_precoders(None, NetworkStack(H[:1], power=1), path="a.mat")
-    np.savez("b.npz", Hpp=PARTS[0].swapaxes(0, 1), Hcp=PARTS[1].swapaxes(0, 1), Hcc=PARTS[2].swapaxes(0, 1))
+    np.savez("b.npz", Hpp=PARTS[0], Hcp=PARTS[1], Hcc=PARTS[2])
     with pytest.warns(DoubtfulReading, match="imaginary"):
         load_channels("b.npz", p_p=1, p_c=1)
 
