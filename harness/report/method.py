@@ -10,7 +10,7 @@ from mccbench.running.measure import REPEATS
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
 from mccbench.running.solvers import PlannedSolver
-from mccbench.running.truth import FROM_BOUND, reference_labels
+from mccbench.running.truth import FROM_BOUNDS, reference_labels
 
 _UNTIMED = ("pandas", "matplotlib")
 
@@ -32,7 +32,7 @@ def paragraph(results: Results) -> str:
     references = reference_labels(plan)
     truth = "the tightest certified bound"
     if references:
-        bound = (instances["truth_source"] == FROM_BOUND).any()
+        bound = instances["truth_source"].isin(FROM_BOUNDS).any()
         truth = f"the certified value of {references[0]}" + (f" or, where it did not run, {truth}" if bound else "")
     certificates = set(results.attempts["certificate"].unique())
     checked = "in compiled code" if "compiled" in certificates else "independently of the solver"

@@ -19,7 +19,7 @@ from mccbench.running.solvers import PlannedSolver, resolve
 from mccbench.scenarios.channel import SENDERS
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
-from mccbench.scenarios.suites.suite import BUILT_IN_FOLDER, SolverEntry, Suite, Sweep
+from mccbench.scenarios.suites.suite import SolverEntry, Suite, Sweep
 from mccbench.scenarios.suites.sweeps import setting
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, problem_named
 from mccbench.solvers.core.solver import COMPILED, NUMPY
@@ -126,9 +126,9 @@ class _Builder:
         return {solver.label: self._register(solver) for solver in [*own, *added]}
 
     def _joins(self, added: PlannedSolver, problem: str) -> bool:
-        """Users' CI runs our suites, and must not fail as those gain problems that their functions never claimed."""
-        is_ours = self.folder == BUILT_IN_FOLDER
-        return not (is_ours and added.sources) or problem in (DEFAULT_PROBLEM, *added.declared_problems)
+        if self.suite.only_declared_problems and added.sources:
+            return problem in (DEFAULT_PROBLEM, *added.declared_problems)
+        return True
 
     def _resolve(self, entry: SolverEntry) -> PlannedSolver:
         if repr(entry) not in self._resolved:

@@ -32,7 +32,7 @@ def find_scenario(folder: Path, scenario: str) -> Scenario:
     prefix, _, draw = scenario.rpartition("/")
     for index, cell in enumerate(plan.cells):
         # CSV files put an apostrophe before a name that a spreadsheet would take for a formula.
-        if cell.scenario("") in (f"{prefix}/", f"{prefix.removeprefix(chr(39))}/"):
+        if cell.scenario("") in (prefix + "/", prefix.removeprefix("'") + "/"):
             if not draw.isdecimal() or int(draw) >= cell.draws:
                 raise InputError(f"{prefix} has draws 0 to {cell.draws - 1}, not {draw!r}")
             stack = drawing.draws(with_channels(folder, cell), int(draw), int(draw) + 1)

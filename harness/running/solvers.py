@@ -15,7 +15,7 @@ from mccbench.scenarios.suites.suite import SolverEntry
 from mccbench.solvers.core.interface import Options, Role, mark_of
 from mccbench.solvers.core.plugins.sources import Sources, find_sources
 from mccbench.solvers.core.registry import built_in_solvers, find_solver, make_options
-from mccbench.solvers.core.solver import COMPILED, CVXPY, Solver
+from mccbench.solvers.core.solver import CVXPY, Solver
 
 FILE = "file"  # the language of a file of precoders
 
@@ -54,11 +54,7 @@ class PlannedSolver:
         """One of "compiled", "NumPy", "cvxpy" and "file", or nothing for a user's function."""
         return FILE if self.is_file else self.declaration(model).language
 
-    # A name of ours is the same kind of solver in every problem, so these need no model.
-
-    @property
-    def language(self) -> str:
-        return self.language_in(NETWORK)
+    # A name of ours has the same role in every problem, so these need no model.
 
     @property
     def is_reference(self) -> bool:
@@ -69,12 +65,8 @@ class PlannedSolver:
         return self.role_in(NETWORK) is Role.HEURISTIC
 
     @property
-    def is_compiled(self) -> bool:
-        return self.language == COMPILED
-
-    @property
     def uses_cvxpy(self) -> bool:
-        return self.language == CVXPY
+        return self.language_in(NETWORK) == CVXPY
 
     def entered_for(self, cell: Cell, model: str) -> Entered | None:
         return self.entered.of(cell, model) if self.entered else None

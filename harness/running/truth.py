@@ -15,8 +15,9 @@ from mccbench.solvers.core.solver import CVXPY_TOL
 
 SOLVED_WITHIN = 1e-6
 ROUNDING = 1e-9
-SOURCES = ("reference", "upper_bound", "reference_failed", "infeasible", "contradiction")
-FROM_REFERENCE, FROM_BOUND, REFERENCE_FAILED, INFEASIBLE, CONTRADICTION = SOURCES
+SOURCES = ("reference", "upper_bound", "lower_bound", "reference_failed", "infeasible", "contradiction")
+FROM_REFERENCE, FROM_ABOVE, FROM_BELOW, REFERENCE_FAILED, INFEASIBLE, CONTRADICTION = SOURCES
+FROM_BOUNDS = (FROM_ABOVE, FROM_BELOW)
 INSTANCE_COLUMNS = ("truth", "truth_source", "best_value", "truth_gap", "proved", "attainable")
 
 Flags = NDArray[np.bool_]
@@ -99,8 +100,9 @@ def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
         INFEASIBLE: called_infeasible,
         FROM_REFERENCE: trusted,
         REFERENCE_FAILED: reference_ran,
+        FROM_BELOW: sign < 0,
     }
-    source = np.select(list(cases.values()), [SOURCES.index(case) for case in cases], SOURCES.index(FROM_BOUND))
+    source = np.select(list(cases.values()), [SOURCES.index(case) for case in cases], SOURCES.index(FROM_ABOVE))
 
     gap = np.where(bound == best, 0.0, (bound - best) / np.maximum(np.abs(bound), np.abs(best)))
     # An exact solver's own `tol` may be loose, so there only the gap counts.
@@ -117,13 +119,12 @@ def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
 def _add_standing(rows: pd.DataFrame, plan: Plan) -> None:
     value, truth, best = _values(rows), rows["truth"].to_numpy(), rows["best_value"].to_numpy()
     more_is_better = _by_model(rows, lambda model: problem_of(model).more_is_better)
-    error = np.where(value == truth, 0.0, np.abs(value / truth - 1))
+    rightly_infeasible = _has_status(rows, Status.INFEASIBLE) & ~rows["attainable"].to_numpy()
+    error = np.where((value == truth) | rightly_infeasible, 0.0, np.abs(value / truth - 1))
     share = np.where(value == truth, 1.0, np.minimum(np.where(more_is_better, value / truth, truth / value), 1.0))
-    # Missing targets that can be met earns nothing, and so does claiming that they cannot be.
+    # Missing targets that can be met earns nothing.
     missed = np.isnan(value) & ~np.isnan(truth) & _by_model(rows, lambda model: problem_of(model).has_targets)
     rows["rel_error"], rows["share"] = error, np.where(missed & _has_status(rows, Status.INACCURATE), 0.0, share)
-
-    rightly_infeasible = _has_status(rows, Status.INFEASIBLE) & ~rows["attainable"].to_numpy()
     rows["solved"] = ((error <= SOLVED_WITHIN) & rows["feasible"].to_numpy(bool)) | rightly_infeasible
 
     # Our search says itself when it gave up. A user's claim to be exact falls as soon as another answer is better.

@@ -36,14 +36,22 @@ class _Entry:
     fields: Mapping[str, Node]
 
     def get(self, name: str) -> Any:
-        """None also for the [] that MATLAB gives a field which only other elements have."""
-        value = self.fields.get(name)
-        return None if isinstance(value, np.ndarray) and value.size == 0 else value
+        return _field(self.fields, name)
 
     def text(self, name: str) -> str | None:
-        if not isinstance(value := self.get(name), str | None):
-            raise InputError(f"{name} must be text, but is {describe(value)}")
-        return value
+        return _text(self.fields, name)
+
+
+def _field(fields: Mapping[str, Node], name: str) -> Any:
+    """None also for the [] that MATLAB gives a field which only other elements have."""
+    value = fields.get(name)
+    return None if isinstance(value, np.ndarray) and value.size == 0 else value
+
+
+def _text(fields: Mapping[str, Node], name: str) -> str | None:
+    if not isinstance(value := _field(fields, name), str | None):
+        raise InputError(f"{name} must be text, but is {describe(value)}")
+    return value
 
 
 def read_precoders(path: Path, groups: list[Group], options: Mapping[str, Any]) -> PrecoderFile:
@@ -57,7 +65,7 @@ def read_precoders(path: Path, groups: list[Group], options: Mapping[str, Any]) 
         entries = _entries(variables, settings)
         matched, notes = _match(entries, groups)
         by_id = {group.id: _entered(document, entry, group) for entry, group in matched}
-        label = _Entry(0, "", variables).text("label")
+        label = _text(variables, "label")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if len(by_id) < len(groups):
@@ -78,7 +86,7 @@ def _entries(variables: Mapping[str, Node], settings: Mapping[str, Node]) -> lis
     entries = []
     for place, fields in sorted(found.items()):
         selector = f"precoders_{place}" if structs is None else f"{VARIABLE}({place + 1}).precoders"
-        own = {name: value for name, value in fields.items() if _Entry(0, "", fields).get(name) is not None}
+        own = {name: value for name, value in fields.items() if _field(fields, name) is not None}
         if "precoders" in own:
             entries.append(_Entry(place, selector, {**shared, **own, **settings}))
     if not entries:

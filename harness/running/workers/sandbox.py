@@ -93,7 +93,8 @@ class Sandbox:
                 outcome.phase = message
             elif isinstance(message, dict):
                 outcome.phase = Phase.STARTING
-                outcome.pieces += [] if outcome.suspended else [message]
+                if not outcome.suspended:
+                    outcome.pieces.append(message)
             elif isinstance(message, Notice):
                 outcome.notices.append(message.text)
             elif isinstance(message, Fault):

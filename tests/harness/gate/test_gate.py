@@ -81,7 +81,8 @@ def test_the_built_in_gate_has_no_borderline_row():
     checked = 0
     for job in plan.jobs:
         cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        is_counted = solver.is_compiled and not solver.is_heuristic and not problem_of(job.model).may_stay_open
+        is_exact_kernel = solver.language_in(job.model) == "compiled" and not solver.is_heuristic
+        is_counted = is_exact_kernel and not problem_of(job.model).may_stay_open
         for draw in range(job.draws if is_counted else 0):
             expected = baseline.get((cell.scenario(draw), job.model, solver.label))
             problem = pose(cell, job.model, drawing.draws(cell, draw, draw + 1))[0]

@@ -157,7 +157,7 @@ def test_targets_and_budgets_go_out_in_a_file_and_precoders_come_back(tmp_path):
     assert list(rows["status"]) == ["optimal", "optimal", "infeasible"]
 
 
-def test_our_suites_give_a_users_solver_only_the_capacity_and_the_problems_that_it_names(tmp_path):
+def test_the_gate_gives_a_users_solver_only_the_capacity_and_the_problems_that_it_names(tmp_path):
     (tmp_path / "mine.py").write_text(EQUAL_POWERS + "silent = mcc.network_solver(lambda *given: None)")
     plan = plan_suite(find_suite("gate"), [f"{tmp_path / 'mine.py'}:{name}" for name in ("silent", "exact")])
     silent, exact = (

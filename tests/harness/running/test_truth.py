@@ -69,7 +69,7 @@ INFEASIBLE = (np.nan, np.nan, "infeasible", True)
     [
         ({"clarabel": (10, 9.99995), "auto": (9.9999999, 9.9999998)}, (10, "reference", [True, True])),
         ({"clarabel": (10.1, 9.9), "auto": (10, 9.9999999)}, (9.9999999, "reference_failed", [False, True])),
-        ({"auto": (10, 10), "mine": (1, 10, "inaccurate")}, (10, "upper_bound", [True, False])),
+        ({"auto": (10, 10), "mine": (1, 10, "inaccurate")}, (10, "lower_bound", [True, False])),
         ({"clarabel": INFEASIBLE, "auto": INFEASIBLE}, (np.nan, "infeasible", [True, True])),
         ({"auto": INFEASIBLE, "clarabel": (np.nan, np.nan, "error")}, (np.nan, "infeasible", [True, False])),
         ({"zf": (3, np.nan, "inaccurate", True)}, (np.nan, "infeasible", [False])),
