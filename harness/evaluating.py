@@ -12,7 +12,7 @@ from mccbench.solvers.core.driver import best_known
 from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import as_problem
-from mccbench.solvers.core.score import Score, check_coding, score
+from mccbench.solvers.core.score import Score, coding_refusal, score
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.threads import check_threads
 
@@ -41,9 +41,8 @@ def evaluate(
     if not isinstance(precoding, Precoding):
         raise InputError(f"precoding must be an mccbench.Precoding(precoders=...), but is {type(precoding).__name__}")
     check_threads(threads)
-    if reason := problem.refusal():
+    if reason := problem.refusal() or coding_refusal(problem, precoding):
         raise InputError(reason)
-    check_coding(problem, precoding)
     achieved = problem.achieved(precoding)  # a wrong shape is refused before the long part
     try:
         best = best_known(problem, options, threads or available_cores())

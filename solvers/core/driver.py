@@ -12,7 +12,7 @@ from mccbench.solvers.core.gathering import Gathering
 from mccbench.solvers.core.interface import Options, Role, Status, Unsupported, mark_of, takes_networks
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import Problem
-from mccbench.solvers.core.score import check_coding, score
+from mccbench.solvers.core.score import coding_refusal, score
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import NOT_FINITE
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Solution, failure_of
@@ -75,8 +75,9 @@ def judge(
     if isinstance(answer, BatchSolution) and solver.stack_method:
         return answer  # its own bounds, as no evidence was asked for
     if isinstance(answer, Precoding):
+        if reason := coding_refusal(problem, answer):
+            raise Unsupported(reason)
         try:
-            check_coding(problem, answer)
             achieved = problem.achieved(answer)
             answer.counts(len(problem))
         except InputError as error:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import Problem
@@ -58,10 +57,12 @@ class Score:
         return Score(**one | {"status": Status(one["status"])}, policy=policy)
 
 
-def check_coding(problem: Problem, precoding: Precoding) -> None:
-    if precoding.coding not in problem.codings:
-        taken = " or ".join(map(repr, problem.codings))
-        raise InputError(f"a precoding for {problem.title} must have the coding {taken}, not {precoding.coding!r}")
+def coding_refusal(problem: Problem, precoding: Precoding) -> str:
+    """Why a precoding with this coding is no answer to the problem, or nothing."""
+    if precoding.coding in problem.codings:
+        return ""
+    taken = " or ".join(map(repr, problem.codings))
+    return f"a precoding for this problem ({problem.title}) must have the coding {taken}, not {precoding.coding!r}"
 
 
 def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: BatchSolution, tol: float) -> BatchSolution:

@@ -19,7 +19,6 @@ from mccbench.scenarios.files.load.precoders import precoders_of
 from mccbench.scenarios.files.selecting.selector import select
 from mccbench.scenarios.files.tree import Document, Node, describe, is_cell, is_numeric
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.core.score import check_coding
 from mccbench.solvers.core.scoring.precoding import Precoding
 
 SETTINGS = ("coding", "order", "precoder_axes")
@@ -133,7 +132,6 @@ def _entered(document: Document, entry: _Entry, group: Group) -> Entered:
         orders, coding = _orders(entry.get("order"), stack), entry.text("coding") or problem.codings[0]
         checked = Precoding(precoders, coding=coding, order=orders[:1] if (orders == orders[0]).all() else orders)
         checked.orders(stack)
-        check_coding(problem, checked)
     except InputError as error:
         cause = str(error).removeprefix("precoders: ").replace("--precoder-axes ", "the variable precoder_axes = ")
         raise InputError(f"{entry.selector}, for {group.name}: {cause}") from None

@@ -53,8 +53,9 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
     load = np.where(over.any(axis=1), load, np.minimum(load, 1 + ROUNDING))
 
     leaking = (used > bound) & ~over & (budgets.limits > 0) & ~is_power
-    precoders = _without_leaks(precoders, budgets, stack.knows, np.where(leaking, np.sqrt(limits / used), 1))
-    used = budgets.used(np.concatenate(precoders, axis=3))
+    if leaking.any() or (budgets.limits == 0).any():
+        precoders = _without_leaks(precoders, budgets, stack.knows, np.where(leaking, np.sqrt(limits / used), 1))
+        used = budgets.used(np.concatenate(precoders, axis=3))
     room = np.where((used > 0) & (budgets.limits > 0), np.sqrt(budgets.limits) / np.sqrt(used), np.inf).min(axis=1)
     scale = np.where((over & (budgets.limits == 0)).any(axis=1), 0, np.minimum(unit, room))
     return [precoder * scale[:, None, None, None] for precoder in precoders], load, faults

@@ -77,8 +77,7 @@ def with_tones(matrices: Complex, stack: NetworkStack) -> Complex:
 
 
 def _sums(rows: NDArray[Any], sizes: tuple[int, ...]) -> list[NDArray[Any]]:
-    ends = np.cumsum(sizes).tolist()
-    return [rows[:, end - size : end].sum(axis=1, keepdims=True) for size, end in zip(sizes, ends, strict=True)]
+    return [np.add.reduceat(rows, np.cumsum([0, *sizes[:-1]]), axis=1)] if sizes else []
 
 
 def span(rows: Complex) -> Complex:
