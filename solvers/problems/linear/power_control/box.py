@@ -184,7 +184,7 @@ def try_point(gains: Gains, box: Box) -> Number:
 
 @kernel
 def choose_cut(gains: Gains, box: Box) -> None:
-    """Cut the power whose range earns the most blame, where that halves the logarithm of its chief victim's range."""
+    """Cut the power whose range earns the most blame, at the geometric middle of what its chief victim hears."""
     most_blame, low, width = number(-1.0), number(0.0), number(0.0)
     for user in range(gains.users):
         own_width = box.high[user] - box.low[user]

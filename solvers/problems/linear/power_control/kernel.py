@@ -9,6 +9,7 @@ from mccbench.solvers.lanes.language import (
     LANES,
     Mask,
     Number,
+    all_lanes,
     any_of,
     draws_in,
     inlined,
@@ -137,7 +138,7 @@ def _take_highest(search: Search, enough: float, most_boxes: int, with_notes: in
 def _split(search: Search, splits: int, tol: float, with_notes: int) -> None:
     waiting, box = search.waiting, search.box
     for first in range(0, 2 * splits, lane_count()):
-        rows, cut_user, is_upper = draws_in(waiting.taken_rows, first), number(0.0), number(0.0) > 0.0
+        rows, cut_user, is_upper = draws_in(waiting.taken_rows, first), number(0.0), all_lanes()
         for index in range(lane_count()):
             cut_user = with_lane(cut_user, index, float(waiting.users[waiting.taken_rows[first + index]]))
             is_upper = with_lane(is_upper, index, (first + index) % 2 == 1)
@@ -194,13 +195,14 @@ def _keep_waiting(search: Search, is_open: Mask, first_box: int, count: int) -> 
 
 @inlined
 def _claim(search: Search) -> int:
+    """A row that was released, or else a new one."""
     counters = search.counters
+    row: int = counters[ROWS_USED]
     if counters[SPARE_ROWS] > 0:
         counters[SPARE_ROWS] -= 1
-        row: int = search.waiting.spare_rows[counters[SPARE_ROWS]]
-        return row
-    row = counters[ROWS_USED]
-    counters[ROWS_USED] += 1
+        row = search.waiting.spare_rows[counters[SPARE_ROWS]]
+    else:
+        counters[ROWS_USED] += 1
     return row
 
 

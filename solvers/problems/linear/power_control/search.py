@@ -1,6 +1,5 @@
 """The search over powers, slice by slice, and the check of its proofs."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -67,12 +66,12 @@ def search(stack: NetworkStack, tol: float, max_boxes: int | None, with_proofs: 
     """Until each draw's bound is within `tol` of its value, or it has had `max_boxes` boxes."""
     form, count = PowerControl.of(stack), len(stack)
     program = bind(POWER_CONTROL, _new_search, _cost, stack.users, count)
-    is_finite = _give(program.workspace, form)
+    is_usable = _give(program.workspace, form)
     aim, most_boxes = aim_for(tol), box_limit(stack.users, max_boxes, with_proofs)
     in_bits = form.weights.max() / NAT
-    slices = [_noted(space) for space in _slices(program, count, aim, most_boxes, with_proofs, in_bits) if with_proofs]
+    slices = _run(program, count, aim, most_boxes, with_proofs, in_bits)
 
-    results, known = program.workspace.results, np.where(is_finite, 1.0, np.nan)
+    results, known = program.workspace.results, np.where(is_usable, 1.0, np.nan)
     shares, boxes = results.powers[:count] * known[:, None], results.boxes[:count].copy()
     return Found(
         precoding=Precoding(powers=(shares * form.budgets).reshape(*stack.h[0].shape[:-2], stack.users)),
@@ -83,17 +82,19 @@ def search(stack: NetworkStack, tol: float, max_boxes: int | None, with_proofs: 
     )
 
 
-def _slices(
+def _run(
     program: BoundProgram[Search], count: int, aim: float, most_boxes: int, with_proofs: bool, in_bits: float
-) -> Iterator[Search]:
-    """Run the program to its end, and give its workspace after each slice."""
+) -> list[Proof]:
+    """To the end of every draw. Returns what each slice added to the proofs, if they are wanted."""
     progress, draw, space = Progress(), 0, program.workspace
     results, most_rows = space.results, WAITING_BYTES // row_bytes(space.gains.users)
+    slices = []
     while True:
         program.run(count, aim, most_boxes, with_proofs)
-        yield space
+        if with_proofs:
+            slices.append(_noted(space))
         if space.counters[DRAW] == count:
-            return
+            return slices
         if space.counters[DRAW] > draw:
             progress, draw = Progress(), space.counters[DRAW]
         progress.show(results.boxes[draw], in_bits * results.rates[draw], in_bits * results.bounds[draw])
@@ -119,15 +120,15 @@ def _cost(users: int) -> Cost:
 
 
 def _give(space: Search, form: PowerControl) -> NDArray[np.bool_]:
-    """Returns which draws are finite. The others are searched as if silent."""
+    """Returns which draws can be searched. NaN and overflow are replaced by silence."""
     count = len(form.direct)
-    is_finite = form.direct.sum(axis=1) + form.cross.sum(axis=(1, 2)) < MOST_GAIN
+    is_usable = form.direct.sum(axis=1) + form.cross.sum(axis=(1, 2)) < MOST_GAIN
     space.gains.weights[:] = form.weights / form.weights.max()
-    space.direct[:count] = np.where(is_finite[:, None], form.direct, 0)
-    space.cross[:count] = np.where(is_finite[:, None], form.cross.reshape(count, -1), 0)
+    space.direct[:count] = np.where(is_usable[:, None], form.direct, 0)
+    space.cross[:count] = np.where(is_usable[:, None], form.cross.reshape(count, -1), 0)
     for state in (space.counters, space.results.powers, space.results.rates, space.results.boxes):
         state.fill(0)
-    return np.asarray(is_finite)
+    return np.asarray(is_usable)
 
 
 def _noted(space: Search) -> Proof:
