@@ -1,6 +1,5 @@
 """`auto`: the global optimum by one of two searches, and where neither suits, the local optimum of `wmmse`."""
 
-import math
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -16,17 +15,18 @@ from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.precoders.wmmse.method import wmmse
+from mccbench.solvers.precoders.wmmse.one_budget.calling import suits as has_one_budget
 from mccbench.solvers.problems.capacity.relaxed import relaxed
+from mccbench.solvers.problems.linear.found import Found
 from mccbench.solvers.problems.linear.power_control import search as over_powers
 from mccbench.solvers.problems.linear.power_control.form import suits as is_power_control
-from mccbench.solvers.problems.linear.shared.form import LinearForm, outside_the_form
+from mccbench.solvers.problems.linear.shared.form import outside_the_form
 from mccbench.solvers.problems.linear.shared.layout import Layout
 from mccbench.solvers.problems.linear.stopping import LEAST_TOL
 from mccbench.solvers.problems.linear.sum_rate import search as over_interference
 from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate, Searched
 
 FEWEST_BOXES = 16  # where the default would allow fewer, no search is begun
-STRONGEST_LINK = 1e12  # an amplitude over the noise's. Beyond 240 dB, rounding hides the noise behind a null.
 _TOO_STRONG = "the gains and powers are too large to search in double precision"
 
 
@@ -38,7 +38,7 @@ class Auto(StackMethod[LinearSumRate]):
     )
 
     def refusal(self, problem: LinearSumRate) -> str:
-        return "" if is_power_control(problem.stack) else wmmse.refusal(problem)
+        return wmmse.refusal(problem) if _why_no_search(problem.stack, None) else ""
 
     def programs(self, problem: LinearSumRate) -> list[tuple[Program, int]]:
         """Without those that only an open gap needs, after a search of some seconds."""
@@ -46,8 +46,8 @@ class Auto(StackMethod[LinearSumRate]):
             return [(over_powers.POWER_CONTROL, LANES)]
         if _why_no_search(problem.stack, None):
             return wmmse.programs(problem) + relaxed.programs(problem)
-        width = over_interference.cost(Layout.of(problem.stack)).width
-        return [*wmmse.programs(problem), (over_interference.SEARCH, width)]
+        for_start = wmmse.programs(problem) if has_one_budget(problem.stack) else []
+        return [*for_start, (over_interference.SEARCH, over_interference.cost(Layout.of(problem.stack)).width)]
 
     def draws_per_piece(self, problem: LinearSumRate) -> int:
         stack = problem.stack
@@ -58,25 +58,35 @@ class Auto(StackMethod[LinearSumRate]):
         return over_interference.draws_per_piece(Layout.of(stack))
 
     def answer(self, problem: LinearSumRate, options: Options, evidence: bool) -> object:
+        stack, count = problem.stack, len(problem)
         with np.errstate(all="ignore"):
-            if not len(problem):
-                answer = _without_search(problem, "")
-            elif is_power_control(problem.stack):
-                found = over_powers.search(problem.stack, options.tol, options.max_iterations, evidence)
-                if not evidence and not len(_doubtful(found, options)):  # scoring would take longer than the search
-                    is_sending = found.value > 0
-                    return problem.results(
-                        found.value, found.bound, options.tol, iterations=found.boxes, load=is_sending
-                    )
-                answer = _best_with_wmmse(problem, found, options, evidence)
-            elif reason := _why_no_search(problem.stack, options.max_iterations):
-                answer = _without_search(problem, reason)
-            else:
-                answer = _search_interference(problem, options, evidence)
-        return answer if evidence else problem.bounded(answer, answer.own_bounds, options.tol)
+            if (reason := _why_no_search(stack, options.max_iterations)) or not count:
+                answer = Searched(
+                    wmmse(stack, Options()), np.zeros(count, np.int64), {}, np.full(count, reason, object)
+                )
+                return answer if evidence else problem.bounded(answer, np.full(count, np.inf), options.tol)
+
+            found, why_open = _search(problem, options, evidence)
+            is_close = found.bound <= found.value * (1 + min(options.tol, problem.default_tol))
+            if is_close.all() and not evidence:  # a search's best precoding just meets its tightest limit
+                is_sending = found.value > 0
+                return problem.results(found.value, found.bound, options.tol, iterations=found.boxes, load=is_sending)
+
+            is_searched = np.isfinite(found.bound)
+            answer = Searched(
+                precoding=_with_wmmse(problem, found.precoding, np.flatnonzero(~is_close)),
+                boxes=np.where(is_searched, found.boxes, 0),
+                proofs={draw: proof for draw, proof in enumerate(found.proofs) if is_searched[draw]},
+                why_open=np.where(is_searched, why_open, _TOO_STRONG).astype(object),
+            )
+            return (
+                answer if evidence else problem.bounded(answer, np.where(is_searched, found.bound, np.inf), options.tol)
+            )
 
 
 def _why_no_search(stack: NetworkStack, asked_boxes: int | None) -> str:
+    if is_power_control(stack):
+        return ""
     if reason := outside_the_form(stack):
         return f"the search takes one-antenna users on one tone, but {reason}"
     if not any(stack.senders):
@@ -89,48 +99,29 @@ def _why_no_search(stack: NetworkStack, asked_boxes: int | None) -> str:
     return ""
 
 
-def _without_search(problem: LinearSumRate, reason: str) -> Searched:
-    count, start = len(problem), wmmse(problem.stack, Options())
-    return Searched(start, np.zeros(count, np.int64), {}, np.full(count, math.inf), np.full(count, reason, object))
+def _search(problem: LinearSumRate, options: Options, evidence: bool) -> tuple[Found, str]:
+    """With what would have ended it before its gap closed."""
+    stack, tol, asked = problem.stack, options.tol, options.max_iterations
+    if is_power_control(stack):
+        box_limit = partial(over_powers.box_limit, stack.users, with_proofs=evidence)
+        return Found(*over_powers.search(stack, tol, asked, evidence)), _why_open(options, box_limit)
+    if has_one_budget(stack):  # only then does `wmmse` take less time than it saves the search
+        start = _scored(problem, wmmse(stack, Options()))
+    else:
+        start = np.zeros((*stack.h[0].shape[:-2], stack.tx_antennas, stack.users), np.complex128), np.zeros(len(stack))
+    found = over_interference.search(stack, start, tol, asked, evidence)
+    return found, _why_open(options, partial(over_interference.box_limit, Layout.of(stack)))
 
 
-def _search_interference(problem: LinearSumRate, options: Options, evidence: bool) -> Searched:
-    """It starts from `wmmse`, and leaves out a draw that holds NaN."""
-    answer = _without_search(problem, _TOO_STRONG)
-    precoders, rates = _scored(problem, answer.precoding)
-    form = LinearForm.of(problem.stack)
-    draws = np.flatnonzero(np.isfinite(rates) & (np.abs(form.links).max(axis=(1, 2, 3)) < STRONGEST_LINK))
-    if not len(draws):
-        return answer
-    form, most_boxes = form.take(draws), over_interference.box_limit(form.layout, options.max_iterations)
-    found = over_interference.search(form, problem.stack.weights, rates[draws], options.tol, most_boxes, evidence)
-
-    better = form.precoders(found.beams)[found.is_better]
-    precoders[draws[found.is_better]] = better[:, None] if problem.stack.has_tones else better
-    answer.boxes[draws], answer.own_bounds[draws] = found.boxes, found.bounds
-    answer.why_open[draws] = _why_open(options, partial(over_interference.box_limit, form.layout))
-    return answer._replace(
-        precoding=_precoding(precoders), proofs=dict(zip(draws.tolist(), found.proofs, strict=False))
-    )
-
-
-def _doubtful(found: over_powers.Found, options: Options) -> NDArray[np.intp]:
-    """The draws on which `wmmse` might do noticeably better than the search over powers."""
-    return np.flatnonzero(~(found.bound <= found.value * (1 + min(options.tol, LinearSumRate.default_tol))))
-
-
-def _best_with_wmmse(problem: LinearSumRate, found: over_powers.Found, options: Options, evidence: bool) -> Searched:
-    precoders, rates = _scored(problem, found.precoding)
-    if len(draws := _doubtful(found, options)) and not wmmse.refusal(problem):
-        local, local_rates = _scored(problem[draws], wmmse(problem.stack[draws], Options()))
-        is_better = ~(local_rates <= rates[draws])
-        precoders[draws[is_better]] = local[is_better]
-    is_searched = np.isfinite(found.bound)
-    proofs = {draw: proof for draw, proof in enumerate(found.proofs) if is_searched[draw]}
-    why_open = np.full(len(problem), _TOO_STRONG, object)
-    why_open[is_searched] = _why_open(options, lambda asked: over_powers.box_limit(problem.users, asked, evidence))
-    bounds = np.where(is_searched, found.bound, math.inf)
-    return Searched(_precoding(precoders), np.where(is_searched, found.boxes, 0), proofs, bounds, why_open)
+def _with_wmmse(problem: LinearSumRate, precoding: Precoding, draws: NDArray[np.intp]) -> Precoding:
+    """On these draws, whichever is better."""
+    if not len(draws) or wmmse.refusal(problem):
+        return precoding
+    precoders, rates = _scored(problem, precoding)
+    local, local_rates = _scored(problem[draws], wmmse(problem.stack[draws], Options()))
+    is_better = (local_rates > rates[draws]) | np.isnan(rates[draws])
+    precoders[draws[is_better]] = local[is_better]
+    return Precoding(np.moveaxis(precoders, -1, 0))
 
 
 def _why_open(options: Options, box_limit: Callable[[int | None], int]) -> str:
@@ -146,10 +137,6 @@ def _scored(problem: LinearSumRate, precoding: Precoding) -> tuple[Complex, Real
     """The precoders within the limits, as (draws, [tones,] antennas, users), and their weighted sum rates."""
     policy = problem.on(problem.stack).achieved(precoding).policy
     return np.concatenate(policy.precoders, axis=-1), problem.sum_rate(policy)
-
-
-def _precoding(precoders: Complex) -> Precoding:
-    return Precoding(np.moveaxis(precoders, -1, 0))
 
 
 auto = Auto()

@@ -16,6 +16,7 @@ from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.interface import Options, Status, Unsupported
 from mccbench.solvers.core.problem import OVERFLOW, KnownOptimum, Problem
 from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.rates import NOT_FINITE
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, Role, Solver
 from mccbench.solvers.precoders.table import LINEAR_BASELINES
@@ -30,9 +31,7 @@ _ROUNDING = 1e-10  # relative: a rate and its bound come from different sums
 _RELAXED = "the bound is a relaxed one, which holds for any coding"
 _REFUTED = "double precision cannot settle this: the rate is over its bound"
 
-AUTO = Solver(
-    "auto", "problems.linear.sum_rate.method:auto", Role.EXACT, COMPILED, "branch and bound, from wmmse", "one box"
-)
+AUTO = Solver("auto", "problems.linear.sum_rate.method:auto", Role.EXACT, COMPILED, "branch and bound", "one box")
 
 
 class Searched(NamedTuple):
@@ -40,8 +39,7 @@ class Searched(NamedTuple):
 
     precoding: Precoding
     boxes: NDArray[np.int64]
-    proofs: Mapping[int, Proof | power_proof.Proof]  # by draw, where there was a search and evidence was asked for
-    own_bounds: Real  # as the search sees them, and infinite without one. The judge does not read them.
+    proofs: Mapping[int, object]  # by draw, where there was a search and evidence was asked for
     why_open: NDArray[np.object_]  # for the message, should the gap be open
 
 
@@ -93,7 +91,9 @@ class LinearSumRate(Problem):
             found.mark(Status.FEASIBLE, {draw: f"no bound could be computed; {answer.why_open[draw]}"})
             found.bound[draw], found.share[draw], found.proved[draw] = math.nan, math.nan, False
         found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(is_refuted), _REFUTED))
-        found.withdraw(Status.ERROR, dict.fromkeys(achieved.errors, OVERFLOW))
+        found.withdraw(
+            Status.ERROR, {draw: why if why == NOT_FINITE else OVERFLOW for draw, why in achieved.errors.items()}
+        )
         return found
 
     @classmethod

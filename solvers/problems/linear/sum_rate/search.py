@@ -2,16 +2,17 @@
 
 from copy import deepcopy
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.matrices import NAT
+from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import BoundProgram, Cost, bind
+from mccbench.solvers.problems.linear.found import Found
 from mccbench.solvers.problems.linear.progress import Progress
 from mccbench.solvers.problems.linear.shared.form import LinearForm
 from mccbench.solvers.problems.linear.shared.kernel import give, needs_bytes
@@ -30,6 +31,7 @@ from mccbench.solvers.problems.linear.sum_rate.tree import (
 
 SEARCH = Program(branch_and_bound, "the search for the best linear sum rate")
 
+STRONGEST_LINK = 1e12  # an amplitude over the noise's. Beyond 240 dB, rounding hides the noise behind a null.
 LEAST_WIDTH = 1e-30  # of the first box, where a user can hear no interference
 
 # In multiplications, of which a core does some billions a second.
@@ -37,16 +39,7 @@ DEFAULT_WORK, WORK_PER_SLICE, WORK_PER_PIECE = 2**35, 2**27, 2**26
 # Of a tree. The first is kept for the next search, and the last leaves room for two threads and their judges in 1 GB.
 FIRST_BYTES, DEFAULT_BYTES, MOST_BYTES = 2**21, 2**27, 2**28
 MOST_WORKING_BYTES = 2**25  # of one box's relaxation
-
-
-class Found(NamedTuple):
-    """With the draws first."""
-
-    is_better: NDArray[np.bool_]  # than the rate that was known
-    beams: Complex  # users, dimension: where they are better
-    bounds: Real  # in bits, as the search sees them
-    boxes: NDArray[np.int64]
-    proofs: list[Proof]  # if they were asked for
+MOST_DRAWS = 64  # of a piece, whose proofs all wait for the judge
 
 
 def work_per_box(layout: Layout) -> int:
@@ -67,8 +60,8 @@ def box_limit(layout: Layout, asked: int | None) -> int:
 
 
 def draws_per_piece(layout: Layout) -> int:
-    usual_boxes = 8 << layout.users
-    return min(max(WORK_PER_PIECE // (usual_boxes * work_per_box(layout)), 1), 64)
+    usual_boxes = 8 << layout.users  # each further user doubles them
+    return min(max(WORK_PER_PIECE // (usual_boxes * work_per_box(layout)), 1), MOST_DRAWS)
 
 
 def cost(layout: Layout) -> Cost:
@@ -76,19 +69,24 @@ def cost(layout: Layout) -> Cost:
     return Cost(needs_bytes(layout) + 8 * layout.variables * (layout.variables + 12), layout.link_bytes, DEFAULT_WORK)
 
 
-def search(form: LinearForm, weights: Real, rates: Real, tol: float, most_boxes: int, with_proofs: bool) -> Found:
-    """`rates` are weighted sum rates in bits that are known to be achievable."""
-    layout, first, count = form.layout, first_box(form), len(form)
-    weights, known = weights * form.audible, rates * NAT
-    points, signals = _start(form, weights, first)
+def search(
+    stack: NetworkStack, start: tuple[Complex, Real], tol: float, max_boxes: int | None, with_proofs: bool
+) -> Found:
+    """`start` has the precoders to beat, (draws, [tones,] antennas, users), and their weighted sum rates in bits."""
+    form, count = LinearForm.of(stack), len(stack)
+    layout, first, weights = form.layout, first_box(form), stack.weights * form.audible
+    points, signals = _first_point(form, weights, first)
     without_interference = (weights * np.log1p(first.signal)).sum(axis=1)
-    aim, widths = aim_for(tol), np.maximum(first.interference, LEAST_WIDTH)
+    widths, aim, most_boxes = np.maximum(first.interference, LEAST_WIDTH), aim_for(tol), box_limit(layout, max_boxes)
 
+    known = start[1] * NAT
+    rates, bounds, boxes = known.copy(), np.full(count, np.nan), np.zeros(count, np.int64)
     beams = np.zeros((count, layout.users, layout.dimension), np.complex128)
-    found = Found(np.zeros(count, bool), beams, np.zeros(count), np.zeros(count, np.int64), [])
+    proofs: dict[int, Proof] = {}
     program = bind(SEARCH, _new_search, cost, layout, 1)
     tree, box = program.workspace.tree, program.workspace.box
-    for draw in range(count):
+    is_searched = stack.finite() & np.isfinite(known) & (np.abs(form.links).max(axis=(1, 2, 3)) < STRONGEST_LINK)
+    for draw in np.flatnonzero(is_searched).tolist():
         give(box.needs, form.take(slice(draw, draw + 1)))
         box.weights[:], box.most_signal[:] = weights[draw], first.signal[draw]
         tree.size[0], tree.waiting.size[0], tree.best_rate[0] = 0, 0, known[draw]
@@ -97,21 +95,23 @@ def search(form: LinearForm, weights: Real, rates: Real, tol: float, most_boxes:
         tree.bounds[0] = 2 * without_interference[draw]  # it sets the first barrier, so it must lie above the rate
         grown = _run(program, layout, aim, most_boxes)
 
-        rate, found.boxes[draw] = grown.best_rate[0], grown.size[0]
-        if rate > known[draw]:
-            found.is_better[draw], beams[draw] = True, grown.best_beams
-        found.bounds[draw] = min(max(highest_bound(grown), rate * (1 + aim)), without_interference[draw]) / NAT
-        if with_proofs:
-            proof = proof_in(grown)  # the next search writes over the program's own tree
-            found.proofs.append(deepcopy(proof) if grown is tree else proof)
-    return found
+        rates[draw], beams[draw], boxes[draw] = grown.best_rate[0], grown.best_beams, grown.size[0]
+        bounds[draw] = max(highest_bound(grown), rates[draw] * (1 + aim))
+        if with_proofs:  # the next search writes over the program's own tree
+            proofs[draw] = deepcopy(proof_in(tree)) if grown is tree else proof_in(grown)
+
+    precoders, is_better = start[0].copy(), rates > known
+    precoders[is_better] = form.precoders(beams).reshape(precoders.shape)[is_better]
+    bounds = np.minimum(bounds, np.maximum(without_interference, rates))
+    each_proof = [proofs.get(draw) for draw in range(count)] if with_proofs else []
+    return Found(Precoding(np.moveaxis(precoders, -1, 0)), rates / NAT, bounds / NAT, boxes, each_proof)
 
 
 def _new_search(memory: Memory, layout: Layout, _draws: int) -> Search:
     return new_search(memory, layout, max(FIRST_BYTES // box_bytes(layout), 1))
 
 
-def _start(form: LinearForm, weights: Real, first: FirstBox) -> tuple[Real, Real]:
+def _first_point(form: LinearForm, weights: Real, first: FirstBox) -> tuple[Real, Real]:
     """A point and signals of the right size. What is 0 here stays 0: users who get or hear nothing, and idle limits."""
     limits = np.maximum(form.in_use.sum(axis=1, keepdims=True), 1)
     signals = (weights > 0) * first.signal / (form.layout.users * limits**2)

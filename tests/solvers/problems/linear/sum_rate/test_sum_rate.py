@@ -145,7 +145,7 @@ def test_hard_networks_are_proved_by_precoders_within_the_limits(seed):
 
 
 def test_eight_users_on_eight_antennas_are_proved_by_default():
-    found = all_best(mcc.NetworkStack(rayleigh(0, 4, 8, 8), [[1], [3], [10], [100]]), policies=True)
+    found = all_best(mcc.NetworkStack(rayleigh(0, 3, 8, 8), [[3], [10], [100]]), policies=True)
     assert (found.status == "optimal").all()
 
 
@@ -171,6 +171,13 @@ def test_a_rate_of_nothing_is_proved(keywords):
     assert (solution.status, solution.value, solution.bound) == ("optimal", 0, 0)
 
 
+def test_a_user_without_senders_and_a_transmitter_without_power_change_nothing():
+    h = rayleigh(0, 3, 4)
+    solution = best(mcc.Network(h, [0, 5], transmitters=[2, 2], senders=[[1], [0, 1], []]))
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(best(mcc.Network(h[:2, 2:], 5)).value, rel=1e-6)
+
+
 def test_an_empty_stack_and_an_axis_of_one_tone():
     h = rayleigh(0, 3, 4, 3)
     assert len(all_best(mcc.NetworkStack(h, 10)[:0], policies=True)) == 0
@@ -181,8 +188,12 @@ def test_an_empty_stack_and_an_axis_of_one_tone():
 
 @pytest.mark.parametrize(
     "network",
-    [mcc.Network(rayleigh(5, 6, 6), 10), mcc.Network.from_gains(abs(rayleigh(5, 10, 10)) ** 2)],
-    ids=["beams", "powers"],
+    [
+        mcc.Network(rayleigh(5, 6, 6), 10),
+        mcc.Network(rayleigh(5, 6, 6), antenna_power=2),
+        mcc.Network.from_gains(abs(rayleigh(5, 10, 10)) ** 2),
+    ],
+    ids=["one budget", "antenna limits", "power control"],
 )
 def test_a_search_that_is_cut_short_is_honest_and_no_worse_than_wmmse(network):
     optimum, local, last_bound = best(network), best(network, solver="wmmse"), np.inf

@@ -63,8 +63,8 @@ MALFORMED = {
 }
 
 
-def test_the_judge_accepts_the_proof_and_reads_no_claim(answer):
-    solution = judged(answer, own_bounds=np.zeros(1))
+def test_the_judge_accepts_the_proof_and_nothing_without_it(answer):
+    solution = judged(answer)
     assert solution.status == "optimal" and solution.iterations == len(answer.proofs[0].points) > 20
     assert solution.value < solution.bound == bound_of(answer.proofs[0])
     assert judged(answer, proofs={}).status == "feasible"
