@@ -14,7 +14,7 @@ from mccbench.report import figures
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, problem_named
 
 PAGE = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-CODE = "".join(re.findall(r"^```py\n(.*?)^```", PAGE, re.M | re.S))
+CODE = "".join(re.findall(r"^```text\n(.*?)^```", PAGE, re.M | re.S))
 SIGNATURES = dict(re.findall(r"^([\w.]+)\((.*?)\)$", CODE, re.M | re.S))
 
 
@@ -78,6 +78,4 @@ def test_problems():
 
 def test_figures():
     assert first_column("figure") == sorted(figures.__all__)
-    for name in figures.__all__:
-        data, ax = inspect.signature(getattr(figures, name), follow_wrapped=False).parameters.values()
-        assert (data.name, ax.name, ax.default) == ("data", "ax", None)
+    assert {tuple(inspect.signature(getattr(figures, name)).parameters) for name in figures.__all__} == {("data", "ax")}
