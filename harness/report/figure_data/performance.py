@@ -8,6 +8,7 @@ import pandas as pd
 from mccbench.report import figures
 from mccbench.report.figure_data.plot import Plot
 from mccbench.report.writing.numbers import counted
+from mccbench.report.writing.problems import CAPACITY_MODELS
 from mccbench.running.results import Results
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.suites.cell import NETWORK
@@ -50,7 +51,7 @@ def _profiles(rows: pd.DataFrame, name: str, model: str) -> Iterator[Plot]:
             figures.performance_profile,
             _shares(rows, ratios).assign(setting=setting),
         )
-    if not name.endswith("_all_solvers"):
+    if not name.endswith("_all_solvers") and (rows["solver"].nunique() > 1 or model in CAPACITY_MODELS):
         data = _shares(rows, rows["iterations"].where(rows["solved"]).clip(lower=1), whole=True).assign(setting=setting)
         caption = f"The distribution of iteration counts ({setting}). An iteration's cost differs between solvers."
         yield Plot(f"iterations_{name}", caption, figures.iteration_distribution, data)

@@ -9,7 +9,11 @@ from matplotlib.axes import Axes
 from mccbench.report.figures.axes import in_shown_unit, line_with_band, setting_of, swept_axis, time_axis
 from mccbench.report.figures.style import RATE_UNIT, figure, legend, solver_lines, staggered_markers
 
-OPTIMUM_DASHES = ("-", (0, (7, 2)), (0, (1, 1.5)))
+OPTIMUM_LOOKS: tuple[dict[str, Any], ...] = (
+    {"color": "black", "linewidth": 1.5, "zorder": 1.9},
+    {"color": "0.68", "linewidth": 3.2, "zorder": 1.8},  # wide and light, as a good precoder's line runs on top of it
+    {"color": "black", "linewidth": 0.8, "linestyle": (0, (1, 1.5)), "zorder": 1.9},
+)
 BARS_SPREAD = 0.6  # of the distance between two settings
 
 
@@ -17,14 +21,13 @@ BARS_SPREAD = 0.6  # of the distance between two settings
 def precoder_rates(data: pd.DataFrame, ax: Axes) -> None:
     """Each precoder's rate under the optimum, with 95% bands.
 
-    Columns: the swept quantity, solver, optimum (true for the black curves, which are optima or bounds), rate, low,
+    Columns: the swept quantity, solver, optimum (true for the curves of optima and bounds), rate, low,
     high, measure, setting; and unit, as for `mean_value`, if the values are not rates.
     """
     data, unit = in_shown_unit(data, ["rate", "low", "high"])
     position, best = swept_axis(data, ax), data[data["optimum"]].groupby("solver", sort=False)
     curves: list[tuple[pd.DataFrame, dict[str, Any]]] = [
-        (rows, {"color": "black", "linewidth": 1.5, "linestyle": dash, "label": name, "zorder": 1.9})
-        for (name, rows), dash in zip(best, cycle(OPTIMUM_DASHES))
+        (rows, look | {"label": name}) for (name, rows), look in zip(best, cycle(OPTIMUM_LOOKS))
     ]
     curves += solver_lines(data[~data["optimum"]])
     for number, (rows, look) in enumerate(curves):

@@ -51,12 +51,10 @@ def summarise_solvers(results: Results, rows: pd.DataFrame, by: list[str]) -> pd
     An attempt is solved, only bounded, or failed. Among the solved are those that proved their draw infeasible.
     """
     charged = np.where(rows["solved"] | rows["bounded"], rows["seconds"], results.plan.timeout)
-    infeasible = rows["solved"] & ~rows["attainable"]
-    miss = rows["rel_error"].fillna(1.0).mask(infeasible, 0.0)  # no answer certifies nothing at all
     work = rows[[*by, *_MEASURES]].assign(
-        miss=miss.mask(rows["bounded"]),
+        miss=rows["rel_error"].fillna(1.0).mask(rows["bounded"]),  # no answer certifies nothing at all
         open_gap=rows["rel_error"].where(rows["bounded"]),
-        infeasible=infeasible,
+        infeasible=rows["solved"] & ~rows["attainable"],
         log_time=np.log(charged + SHIFT_SECONDS),
         speedup=_speedups(results, rows),
         amortised=rows["timing"] == "amortised",

@@ -46,9 +46,13 @@ class SweepView:
 
     @property
     def quantity(self) -> str:
-        if not self.problem.is_sum_rate:
-            return self.problem.quantity
-        return "weighted rate" if any(key in self.optima for key in ("mu", "weights", "weight_ratio")) else "sum rate"
+        if self.problem.is_sum_rate:
+            is_weighted = any(key in self.optima for key in ("mu", "weights", "weight_ratio"))
+            return "weighted rate" if is_weighted else "sum rate"
+        is_weighted = any(
+            parameter.is_relative and parameter.key in self.optima for parameter in self.problem.parameters
+        )
+        return f"weighted {self.problem.quantity}" if is_weighted else self.problem.quantity
 
     def setting(self, rows: pd.DataFrame, held: dict[str, object]) -> str:
         """What is the same for these rows, leaving out the keys that none of them has a use for."""

@@ -15,7 +15,7 @@ from mccbench.report.tables.table import (
     mean_column,
     model_columns,
     named_as_rates,
-    parameter_columns,
+    setting_columns,
     time_column,
 )
 from mccbench.report.writing import numbers
@@ -38,14 +38,14 @@ def summary_table(results: Results, scored: pd.DataFrame) -> Table:
         caption += " The loss is a mean over the settings."
     if (data.groupby("model", observed=True)["attempts"].nunique() > 1).any():
         caption += " The solvers did not all try the same channels."
-    columns = _columns(results, data, Column.of("Channels", data["attempts"], numbers.count))
+    columns = model_columns(data) + _columns(results, data, Column.of("Channels", data["attempts"], numbers.count))
     data = named_as_rates(data, "mean_sum_rate")
     return grouped("precoders", "Precoders over all sweeps", caption, data, columns, ["model"])
 
 
 def sweep_table(results: Results, sweep: SweepView) -> Table:
     data = sweep.shares
-    columns = parameter_columns(sweep.varied, data) + _columns(results, data, mean_column(sweep.problem, data))
+    columns = [*setting_columns(sweep, data), *_columns(results, data, mean_column(sweep.problem, data))]
     caption = _caption(results, data)
     if not sweep.problem.more_is_better:
         caption += f" A mean {sweep.quantity} is over the draws on which the solver's share is not 0."
@@ -58,7 +58,6 @@ def _columns(results: Results, data: pd.DataFrame, own: Column) -> list[Column]:
     shares = list(map(numbers.share_with_interval, means, 100 * data["mean_share_half_width"]))
     of_bound = data["of_bound"] > 0
     columns = [
-        *model_columns(data),
         Column("Solver", list(data["solver"])),
         code_column(results.plan, data),
         own,

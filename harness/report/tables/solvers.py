@@ -15,9 +15,8 @@ from mccbench.report.tables.table import (
     code_column,
     grouped,
     mean_column,
-    model_columns,
     named_as_rates,
-    parameter_columns,
+    setting_columns,
     time_column,
 )
 from mccbench.report.writing import numbers
@@ -40,7 +39,7 @@ def summary_table(results: Results) -> Table:
 def sweep_table(results: Results, sweep: SweepView) -> Table:
     data, groups = sweep.solvers, ["cell", "model"]
     means = mean_column(sweep.problem, data)
-    columns = [*parameter_columns(sweep.varied, data), *model_columns(data), *_columns(data, groups, means)]
+    columns = [*setting_columns(sweep, data), *_columns(data, groups, means)]
     caption = _caption(results, data) + " A mean is over the attempts that gave a value."
     data = named_as_rates(data, "mean_sum_rate")
     return grouped(f"sweep_{sweep.stem}", f"Solvers in sweep {sweep.title}", caption, data, columns, groups)
@@ -77,10 +76,10 @@ def _caption(results: Results, data: pd.DataFrame) -> str:
     caption = (
         "Solved: within 1e−6 of the truth, with the 95% interval of the share. Iterations and time: median / 95th "
         f"percentile of all attempts. SGM: geometric mean of time, shifted by {shift}, with a failure charged "
-        f"{charge}. Speed-up: median over the channels that the reference solved, with a failure as 0. "
-        "Best entries are bold."
+        f"{charge}. Best entries are bold."
     )
     remarks = {
+        " Speed-up: median over the channels that the reference solved, with a failure as 0.": data["speedup"].notna(),
         " Infeasible: solved by proving that the targets cannot be met.": data["infeasible"],
         " Only bounded: the search ended with its gap open, which is neither solved nor failed.": data["bounded"],
         AMORTISED: data["amortised"],

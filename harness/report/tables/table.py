@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from mccbench.report.summaries.sweeps import SweepView
 from mccbench.report.writing import numbers, parameters
 from mccbench.report.writing.problems import CAPACITY_MODELS, with_unit
 from mccbench.running.models import problem_of
@@ -65,6 +66,12 @@ def model_columns(data: pd.DataFrame) -> list[Column]:
     if data["model"].nunique() == 1 and data["model"].iloc[0] in CAPACITY_MODELS:
         return []
     return [Column("Model", list(data["model"]))]
+
+
+def setting_columns(sweep: SweepView, data: pd.DataFrame) -> list[Column]:
+    """What tells a sweep's rows apart. A problem that is no sum rate is named in the title instead."""
+    columns = parameter_columns(sweep.varied, data)
+    return columns + model_columns(data) if sweep.problem.is_sum_rate else columns
 
 
 def mean_column(problem: type[Problem], data: pd.DataFrame) -> Column:
