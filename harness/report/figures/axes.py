@@ -17,6 +17,7 @@ from mccbench.scenarios.suites.cell import LIST_KEYS
 
 Position = Callable[[pd.DataFrame], Any]  # gives rows their places on the axis
 LOGARITHMIC_FROM = 50  # the ratio of a count's largest value to its smallest
+NARROWEST_TIMES = 3  # the ratio of a time axis's ends
 LETTERS_ACROSS = 48  # that fit under an axis
 
 
@@ -42,6 +43,11 @@ def log_axis(ax: Axes, which: str, show: Callable[[float], str] = plain_number) 
 
 
 def time_axis(ax: Axes, which: str) -> None:
+    """It spans at least `NARROWEST_TIMES`, since two digits could not tell closer ticks apart."""
+    ax.set(**{f"{which}scale": "log"})
+    low, high = ax.get_xlim() if which == "x" else ax.get_ylim()
+    if (widening := math.sqrt(NARROWEST_TIMES * low / high)) > 1:
+        ax.set(**{f"{which}lim": (low / widening, high * widening)})
     log_axis(ax, which, lambda seconds: numbers.duration(seconds, 2).replace(".0 ", " "))
 
 

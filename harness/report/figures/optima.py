@@ -54,6 +54,9 @@ def _means(data: pd.DataFrame, ax: Axes) -> None:
             ax.plot(position(rows), rows["bound"], **thin)
     over = "\nof the feasible draws" if "feasible_share" in data else ""
     ax.set_ylabel(f"{data['measure'].iloc[0]}{over} {unit}")
+    if data["value"].isna().all():
+        ax.set_yticks([])
+        ax.text(0.5, 0.5, "No draw has a value", transform=ax.transAxes, ha="center", va="center")
     legend(ax, setting_of(data))
     if "feasible_share" in data:
         _feasible_shares(ax, position, curves)

@@ -11,7 +11,8 @@ from mccbench.report.figures.style import RATE_UNIT, figure, legend, solver_line
 
 OPTIMUM_LOOKS: tuple[dict[str, Any], ...] = (
     {"color": "black", "linewidth": 1.5, "zorder": 1.9},
-    {"color": "0.68", "linewidth": 3.2, "zorder": 1.8},  # wide and light, as a good precoder's line runs on top of it
+    # Wide and light, as a good precoder's line runs on top of it.
+    {"color": "0.68", "linewidth": 3.2, "solid_capstyle": "butt", "zorder": 1.8},
     {"color": "black", "linewidth": 0.8, "linestyle": (0, (1, 1.5)), "zorder": 1.9},
 )
 BARS_SPREAD = 0.6  # of the distance between two settings

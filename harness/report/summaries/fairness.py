@@ -10,6 +10,7 @@ from mccbench.report.writing.problems import optimum_name
 from mccbench.running.curves import cell_key, read_curves
 from mccbench.running.curves.user_rates import MAX_MIN
 from mccbench.running.results import Results
+from mccbench.scenarios.channel import SENDERS
 
 
 class Fairness(NamedTuple):
@@ -30,7 +31,7 @@ def fairness_views(results: Results) -> Iterator[Fairness]:
     for key in curves["fairness"]["key"].unique():
         if cell := cells.get(key):
             tables = [curves[name][curves[name]["key"] == key] for name in ("user_rates", "fairness")]
-            labels = {model: optimum_name(model, [cell]) for model in tables[1]["model"]}
+            labels = {model: model if model in SENDERS else optimum_name(model, [cell]) for model in tables[1]["model"]}
             labels |= {model: f"sum rate: {name}" for model, name in labels.items() if model != MAX_MIN}
             tables = [
                 table.drop(columns=["key", "scenario"]).assign(label=table["model"].map(labels)) for table in tables
