@@ -16,6 +16,7 @@ from mccbench.solvers.lanes.language import (
     FloatTable,
     IndexTable,
     Indices,
+    Mask,
     Matrices,
     Matrix,
     Number,
@@ -42,6 +43,7 @@ from mccbench.solvers.problems.linear.shared.layout import Layout
 
 ROW, VARIABLE, PLACE = range(3)  # of a term. Its place is among the variables that its group depends on.
 OWN, PRICED, I_OWN, I_PRICED = range(4)  # a column, that times the rows' prices, and i times each
+CANCELLED = 1e-5  # a column that keeps less of its squared length is made orthogonal a second time
 
 
 @record
@@ -197,7 +199,12 @@ def _whiten(needs: Needs, group: int) -> None:
     for j in range(size):
         own, height = columns[j], _height(needs, group, j)
         scale_each(own, needs.row_prices, priced, height)
-        over_length = sqrt(reciprocal(inner(own, priced, 0, height).real))
+        left, taken = inner(own, priced, 0, height).real, number(0.0)
+        for i in range(j):
+            taken += abs2(needs.factor[i, j])
+        if any_of(left < CANCELLED * taken):
+            left = _take_out_again(needs, group, j, left < CANCELLED * taken)
+        over_length = sqrt(reciprocal(left))
         needs.factor[j, j] = over_length
         scale(own, over_length, own, height)
         if has_lapack():
@@ -207,6 +214,21 @@ def _whiten(needs: Needs, group: int) -> None:
             overlap = over_length * inner(columns[i], priced, 0, height)
             needs.factor[j, i] = overlap
             add_multiple(columns[i], -overlap, own, 0, height)
+
+
+@kernel
+def _take_out_again(needs: Needs, group: int, j: int, live: Mask) -> Number:
+    """What is left of column j holds the first pass's rounding, which would turn the beams by 1e-16 times the SNR.
+
+    Returns the column's squared length, and leaves it priced.
+    """
+    columns, priced, height = needs.whitened[group], needs.pivot[PRICED], _height(needs, group, j)
+    for i in range(j):
+        overlap = where(live, inner(priced, columns[i], 0, height), 0.0)
+        needs.factor[i, j] += overlap
+        add_multiple(columns[j], -overlap, columns[i], 0, height)
+    scale_each(columns[j], needs.row_prices, priced, height)
+    return inner(columns[j], priced, 0, height).real
 
 
 @inlined

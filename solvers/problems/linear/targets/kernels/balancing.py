@@ -5,6 +5,8 @@ targets with the old beams meet them with the new ones too. So every step improv
 For the best worst rate the targets rise with each step, until the powers that they need add up to Σλ.
 """
 
+from math import inf
+
 from mccbench.solvers.lanes.language import (
     Mask,
     Number,
@@ -25,7 +27,6 @@ from mccbench.solvers.lanes.linalg import dot, fill, reciprocal
 from mccbench.solvers.problems.linear.shared.kernel import evaluate
 from mccbench.solvers.problems.linear.targets.kernels.workspace import Workspace
 
-HUGE = 1e300
 MOST_STEPS = 100
 ROUNDING = 1e-11  # an excess below this that has stopped falling is rounding
 FORCING = 3e-2  # the powers need only be this share as exact as the prices are
@@ -55,7 +56,7 @@ def largest_load(space: Workspace) -> Number:
 @kernel
 def balance(space: Workspace, least_power: bool, gap: float, live: Mask) -> None:
     """Move q to its fixed point, or until the bounds on the best worst rate are within `gap`."""
-    last_excess = number(HUGE)
+    last_excess = number(inf)
     for _ in range(MOST_STEPS):
         evaluate(space.needs, space.x)
         _set_targets(space, least_power)
@@ -92,7 +93,7 @@ def _set_targets(space: Workspace, least_power: bool) -> None:
     """For the best worst rate, the highest targets that the uplink meets. Its best user gives the upper bound."""
     q, n, space.ratio = space.x, space.needs.values, 1.0
     if not least_power:
-        lowest, highest = number(HUGE), number(0.0)
+        lowest, highest = number(inf), number(0.0)
         for user in range(space.users):
             has_target = space.rates[user] > 0.0
             ratio = log1p(q[user] / n[user]) / space.rates[user]
@@ -185,7 +186,7 @@ def _take_needed(space: Workspace, least_power: bool, live: Mask) -> None:
 @inlined
 def _scale_into_limits(space: Workspace) -> None:
     """Scale the signals until the tightest limit is just met, which gives the lower bound."""
-    space.scale, space.lower = reciprocal(largest_load(space)), HUGE
+    space.scale, space.lower = reciprocal(largest_load(space)), inf
     for user in range(space.users):
         ratio = achieved_rate(space, user) / space.rates[user]
         space.lower = where(space.rates[user] > 0.0, smaller(space.lower, ratio), space.lower)

@@ -5,6 +5,8 @@ least power. For the best worst rate, the prices keep their sum and the targets 
 0. The same step then lowers the upper bound.
 """
 
+from math import inf
+
 from mccbench.solvers.lanes.language import (
     Mask,
     Number,
@@ -23,7 +25,6 @@ from mccbench.solvers.lanes.language import (
 from mccbench.solvers.lanes.linalg import dot, factor_bordered, fill, reciprocal, solve_transposed
 from mccbench.solvers.problems.linear.shared.kernel import add_curvature
 from mccbench.solvers.problems.linear.targets.kernels.balancing import (
-    HUGE,
     all_prices,
     balance,
     follow_prices,
@@ -50,7 +51,7 @@ def optimise_prices(
 ) -> None:
     """From positive prices, until the bounds are within `gap`, or the best worst rate's ratio is above `enough`."""
     balance(space, least_power, gap, live)
-    priced, barrier = total(space.needs.in_use, space.users, space.users + space.limits), number(HUGE)
+    priced, barrier = total(space.needs.in_use, space.users, space.users + space.limits), number(inf)
     for limit in range(space.limits):
         space.slacks[limit] = CENTRING * _distance(space, least_power) / priced * reciprocal(_price(space, limit))
     while True:

@@ -4,6 +4,8 @@ The least power starts as the best worst rate, in the proportions of the targets
 proves them infeasible. A ratio above 1 leaves beams that can meet them, which is what the balancing needs to start.
 """
 
+from math import inf
+
 from mccbench.solvers.lanes.language import (
     Draws,
     Mask,
@@ -23,7 +25,6 @@ from mccbench.solvers.lanes.linalg import reciprocal
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.problems.linear.shared.kernel import load
 from mccbench.solvers.problems.linear.targets.kernels.balancing import (
-    HUGE,
     achieved_rate,
     balance,
     hold_targets,
@@ -44,7 +45,7 @@ def meet_targets(space: Workspace, count: int, tol: float, max_iterations: int) 
     for first in range(0, count, lane_count()):
         draws = draws_from(first, count)
         live = _start(space, draws)
-        optimise_prices(space, False, AIM * tol, 1.0 + tol if least_power else HUGE, max_iterations, live)
+        optimise_prices(space, False, AIM * tol, 1.0 + tol if least_power else inf, max_iterations, live)
         space.scale, space.lower = where(live, space.scale, 0.0), where(live, space.lower, 0.0)
         space.upper = where(live, space.upper, 0.0)
         _write(space, draws, all_lanes())
@@ -86,13 +87,13 @@ def _lower_power(space: Workspace, tol: float, max_iterations: int, live: Mask) 
     space.x[users + limits] = 1.0
     hold_targets(space, live)
     balance(space, True, tol, live)
-    live &= is_open(space, True, tol, HUGE)
+    live &= is_open(space, True, tol, inf)
     if any_of(live):
         even_price = where(live, space.loads[limits] / total(space.needs.in_use, users, users + limits), 0.0)
         for limit in range(limits):
             space.x[users + limit] = even_price * space.needs.in_use[users + limit]
         hold_targets(space, live)
-        optimise_prices(space, True, AIM * tol, HUGE, max_iterations, live)
+        optimise_prices(space, True, AIM * tol, inf, max_iterations, live)
     space.scale = larger(smaller(1.0 + MARGIN * tol, sqrt(reciprocal(largest_load(space)))), 1.0)
 
 

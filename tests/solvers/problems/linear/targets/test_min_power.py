@@ -33,6 +33,12 @@ def test_closed_forms(case, solver):
     assert not found.bound > case.value * (1 + 1e-14)
 
 
+@pytest.mark.parametrize("snr_db", [-100, 80])
+def test_fewer_users_than_antennas_far_outside_the_usual_range(snr_db):
+    stack = mcc.NetworkStack(gaussian(np.random.default_rng(0), 16, 2, 6), antenna_power=f"{snr_db}dB")
+    assert set(mcc.solve_networks(mcc.MinPower(stack, edge=0.999)).status) == {"optimal"}
+
+
 def test_the_power_control_example_of_cvx():
     gains = [[10, 1, 2, 1, 0], [1, 10, 1, 1, 0], [2, 1, 20, 2, 2], [1, 1, 2, 10, 1], [0, 0, 2, 1, 10]]
     found = mcc.solve(mcc.MinPower(mcc.Network.from_gains(np.divide(gains, 10), 5, noise=0.5), sinr=2))
