@@ -49,29 +49,33 @@ def needs_at(form: LinearForm, points: Real) -> Needs:
     layout = form.layout
     values = np.zeros((*points.shape[:2], layout.users))
     beams = np.zeros((*values.shape, layout.dimension), np.complex128)
-    for index, group in enumerate(layout.groups):
+    for alike in layout.alike:
+        groups = [layout.groups[index] for index in alike]
+        users, size = np.array([group.users for group in groups]), len(groups[0].antennas)
+        rows = form.links[:, None, alike, :size, : layout.listeners + size].mT
         with np.errstate(all="ignore"):
-            needs = _needs_of_group(form.rows_of(index)[:, None], _row_prices(form, group, points), group.users)
-        values[..., group.users], beams[..., group.users, : len(group.antennas)] = needs
+            values[:, :, users], beams[:, :, users, :size] = _needs(rows, _row_prices(form, groups, points), users)
     audible = form.audible[:, None]
     return Needs(np.where(audible, values, 0), np.where(audible[..., None], beams, 0))
 
 
-def _row_prices(form: LinearForm, group: Group, points: Real) -> Real:
-    """(draws, points, rows): what a unit of power on each row costs."""
+def _row_prices(form: LinearForm, groups: list[Group], points: Real) -> Real:
+    """(draws, points, groups, rows): what a unit of power on each row costs."""
     users, protected = form.layout.users, len(form.layout.protected_limits)
-    terms = points[..., users + group.term_limits] * form.shares[:, None, group.terms]
-    by_kind = terms[..., protected:].reshape(*points.shape[:2], len(form.layout.antenna_limits), len(group.antennas))
-    return np.concatenate([points[..., :users], terms[..., :protected], by_kind.sum(axis=2)], axis=2)
+    shares = np.stack([form.shares[:, None, group.terms] for group in groups], axis=2)
+    terms = shares * points[..., users + np.array([group.term_limits for group in groups])]
+    by_kind = terms[..., protected:].reshape(*terms.shape[:3], len(form.layout.antenna_limits), len(groups[0].antennas))
+    powers = np.broadcast_to(points[:, :, None, :users], (*terms.shape[:3], users))
+    return np.concatenate([powers, terms[..., :protected], by_kind.sum(axis=3)], axis=3)
 
 
-def _needs_of_group(rows: Complex, prices: Real, users: NDArray[np.intp]) -> Needs:
-    """M, which has every user's term, serves them all: M⁻¹h_k† points as u_k does."""
-    factor, links, own = _factor(rows, prices), adjoint(rows[..., users, :]), (..., users, np.arange(len(users)))
+def _needs(rows: Complex, prices: Real, users: NDArray[np.intp]) -> Needs:
+    """Of (groups, users). One M, with every user's term, serves a whole group: M⁻¹h_k† points as u_k does."""
+    is_own = np.arange(rows.shape[-2])[:, None] == users[:, None]
+    factor, links = _factor(rows, prices), adjoint(rows) @ is_own
     beams = np.linalg.solve(factor, _whitened(factor, links))
     beams /= (links.conj() * beams).sum(axis=-2, keepdims=True)
-    heard = rows @ beams
-    heard[own] = 0
+    heard = np.where(is_own, 0, rows @ beams)
     # As a sum of positive terms, a beam's cost keeps its digits at any SINR.
     costs = (prices[..., None] * squared(heard)).sum(axis=-2)
     # (∗) holds for any number below the need, so rounding is taken off. A beam that it has turned costs more than the
@@ -86,7 +90,7 @@ def _factor(rows: Complex, prices: Real) -> Complex:
     """R, with M = R†R. M is never formed: at 50 dB it would lose its small prices in the rounding."""
     identity = np.eye(rows.shape[-1])
     lost = identity * ~rows.any(axis=-2, keepdims=True)  # coordinates that a null or a budget of 0 took
-    weighted = [np.sqrt(prices)[..., None] * rows, np.broadcast_to(lost, prices.shape[:2] + identity.shape)]
+    weighted = [np.sqrt(prices)[..., None] * rows, np.broadcast_to(lost, prices.shape[:-1] + identity.shape)]
     factor = triangular_factor(np.concatenate(weighted, axis=-2))
     # LAPACK would raise for all draws where one has no inverse.
     factor[~(np.isfinite(factor).all(axis=(-2, -1)) & factor.diagonal(0, -2, -1).all(axis=-1))] = np.nan

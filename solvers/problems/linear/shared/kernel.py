@@ -258,15 +258,18 @@ def _find_beam(needs: Needs, group: int, user: int) -> None:
     for j in range(size):
         gain += abs2(columns[j, user])
     over_gain = reciprocal(gain)
-    for row in range(needs.listeners + size):
-        heard[row] = 0j
     for back in range(size):
         j = size - 1 - back
         rest = over_gain * conj(columns[j, user])
         for i in range(j + 1, size):
             rest = fused(rest, -needs.factor[j, i], beam[i])
         beam[j] = needs.factor[j, j].real * rest
-        add_multiple(heard, beam[j], needs.links[group, j], 0, _height(needs, group, j))
+        heard[needs.listeners + j] = beam[j]
+    for row in range(needs.listeners + size if needs.may_have_nulls else needs.listeners):
+        total = join(0.0, 0.0)
+        for j in range(size):
+            total = fused(total, beam[j], needs.links[group, j, row])
+        heard[row] = total
 
 
 @inlined

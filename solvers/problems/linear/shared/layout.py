@@ -127,6 +127,14 @@ class Layout:
         return group_of
 
     @cached_property
+    def alike(self) -> tuple[list[int], ...]:
+        """The groups, sorted into lists with as many users and antennas, which NumPy can take at once."""
+        by_size: dict[tuple[int, int], list[int]] = {}
+        for index, group in enumerate(self.groups):
+            by_size.setdefault((len(group.users), len(group.antennas)), []).append(index)
+        return tuple(by_size.values())
+
+    @cached_property
     def terms(self) -> int:
         return int(self.groups[-1].terms.stop)
 
