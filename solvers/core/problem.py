@@ -64,7 +64,7 @@ class Problem(ABC):
 
     def __init__(self, network: Network | NetworkStack) -> None:
         if not isinstance(network, Network | NetworkStack):
-            hint = ': use channel.network("cognitive")' if hasattr(network, "h_pp") else ""
+            hint = ": use channel.network(model)" if hasattr(network, "h_pp") else ""
             raise InputError(
                 f"{type(self).__name__} takes an mccbench.Network or NetworkStack, not {type(network).__name__}{hint}"
             )
