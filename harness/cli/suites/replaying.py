@@ -11,7 +11,7 @@ from mccbench.running.models import pose
 from mccbench.running.plan import groups_of_suite
 from mccbench.running.replay import Scenario, find_scenario, find_solver, groups_of_results
 from mccbench.running.solvers import PlannedSolver
-from mccbench.scenarios.channel import SENDERS
+from mccbench.scenarios.channel import SENDERS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.suites.cell import NETWORK
 from mccbench.scenarios.suites.suite import built_in_suites, find_suite
@@ -26,9 +26,9 @@ def replay(folder: Path, name: str, label: str, model: str | None, trace: bool, 
     solver = stored or PlannedSolver(label, label, {}, home=str(Path.cwd()))
     found = find_solver(folder, solver, scenario, model)
     settings = solver.settings_for(cell) | {"trace": trace}
-    if model is None or model in SENDERS:
+    if isinstance(scenario.stack, ChannelStack) and model in (None, *SENDERS):
         return solve_and_print(scenario.stack, found, model, settings | {"mu": cell.get("mu")}, as_json, None)
-    problem = pose(cell, model, scenario.stack)
+    problem = pose(cell, model or NETWORK, scenario.stack)
     return network_solving.solve_and_print(problem, [found], settings, as_json, None)
 
 

@@ -142,8 +142,8 @@ def test_rows_stored_twice_count_once_and_damage_is_named(tmp_path):
     copy.write_bytes(part.read_bytes()[:100])
     with pytest.raises(mcc.InputError, match=r"part-00000099\.parquet is damaged"):
         load_results(tmp_path / "out")
-    (tmp_path / "out/plan.json").write_text('{"format_version": 3}')
-    with pytest.raises(mcc.InputError, match="format version 3"):
+    (tmp_path / "out/plan.json").write_text('{"format_version": 99}')
+    with pytest.raises(mcc.InputError, match="format version 99"):
         load_results(tmp_path / "out")
 
 
@@ -151,7 +151,8 @@ def test_a_slice_of_the_stress_suite_is_all_certified(tmp_path):
     text = re.sub(r"\ndraws = \d+", "\ndraws = 8", find_suite("stress").read_text(encoding="utf-8"))
     (tmp_path / "slice.toml").write_text(text.replace("reference_draws = 2", ""), encoding="utf-8")
     plan = plan_suite(tmp_path / "slice.toml")
-    jobs = [job for job in plan.jobs if job.batch and (job.model != "network" or job.cell % 11 == 0)]
+    stride = {"cooperative": 1, "cognitive": 1, "network": 11}  # of the cells; the other problems have many more
+    jobs = [job for job in plan.jobs if job.batch and job.cell % stride.get(job.model, 53) == 0]
     run_plan(replace(plan, jobs=jobs), tmp_path, 1, None, lambda done: None)
     rows = load_results(tmp_path).rows
     assert len(rows) > 10_000
