@@ -67,7 +67,7 @@ def columns_of(
         "status": found.status.tolist(),
         "bound_is_tight": found.proved,
         "precoded": np.full(count, precoded),
-        "iterations": np.where(answered, found.iterations, None).tolist(),
+        "iterations": np.ma.masked_array(found.iterations, ~answered).tolist(),
         "inner_iterations": [None] * count if found.inner_iterations is None else found.inner_iterations.tolist(),
         "seconds": np.full(count, seconds),
         "setup_seconds": [None] * count if found.setup_seconds is None else found.setup_seconds,

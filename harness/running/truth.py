@@ -140,7 +140,7 @@ def _values(rows: pd.DataFrame) -> Real:
     return np.where(missed, np.nan, rows["value"].to_numpy())
 
 
-def _roles(rows: pd.DataFrame, plan: Plan) -> pd.Categorical:
+def _roles(rows: pd.DataFrame, plan: Plan) -> Any:
     roles, models = [role.value for role in Role], rows["model"].cat.categories
     table = np.array([[roles.index(solver.role_in(model)) for model in models] for solver in plan.solvers])
     return pd.Categorical.from_codes(table[rows["solver"].cat.codes, rows["model"].cat.codes], pd.Index(roles))

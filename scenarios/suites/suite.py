@@ -236,7 +236,7 @@ def _explain(error: ErrorDetails, problem_keys: tuple[ProblemKey, ...]) -> str:
         return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {error['input']!r}"
     if key in ("interference_db", "cross_gain_db"):
         return f'{where}{key} must be in dB and at most 300, or "null", not {error["input"]!r}'
-    if key in (each.name for each in problem_keys):
+    if key in [each.name for each in problem_keys]:
         in_db = " in dB, from -300 to 300" if str(key).endswith("_db") else ""
         return f"{where}{key} takes finite numbers{in_db}, or lists with one for each user, not {error['input']!r}"
     if key == "file":

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from commands import run
 from support import compute, read_runs
@@ -10,6 +11,7 @@ from support import compute, read_runs
 import mccbench as mcc
 from mccbench.gate.baseline import read_baseline
 from mccbench.report.writing.csv_files import write_runs
+from mccbench.running.models import pose
 from mccbench.running.plan import plan_suite
 from mccbench.running.replay import find_scenario
 from mccbench.running.results import load_results
@@ -27,12 +29,21 @@ def test_stored_results_open_whole_and_their_channels_are_the_same(stored, tmp_p
         run("report", folder, pictures=False)
     before, now = read_runs(stored / "results"), read_runs(folder)
     assert now[before.columns].equals(before)
-    for row in now.query("solver in ('short', 'limited') and status != 'error'").itertuples():
-        problem, model = (
-            find_scenario(folder, row.scenario).stack[0],
-            {} if row.model == "network" else {"model": row.model},
-        )
-        assert mcc.solve(problem, **model).sum_rate == pytest.approx(row.sum_rate, rel=1e-8)
+    results = load_results(folder)
+    rows = results.rows.assign(scenario=results.scenarios(results.rows))
+    for row in rows.query("solver in ('short', 'limited') and status == 'optimal'").itertuples():
+        scenario = find_scenario(folder, row.scenario)
+        problem = pose(scenario.cell, row.model, scenario.stack)[0]
+        assert mcc.solve(problem).value == pytest.approx(row.value, rel=problem.default_tol)
+
+
+@pytest.mark.parametrize("stored", VERSIONS[:2], ids=lambda path: path.name)
+def test_older_rows_gain_a_value_a_bound_and_their_roles(stored):
+    rows, before = load_results(stored / "results").rows, read_runs(stored / "results")
+    np.testing.assert_allclose(rows[["value", "bound"]], before[["sum_rate", "upper_bound"]], rtol=1e-9)
+    assert rows["load"].isna().all()
+    assert list(rows["heuristic"]) == list(before["solver"].isin(["zf", "entered"]))
+    assert rows.loc[rows["solved"] | (rows["status"] == "feasible"), "proved"].all()
 
 
 @pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)

@@ -45,7 +45,7 @@ class Group:
         """The network's fields, and then the problem's parameters."""
         problem = self.problem()
         keys = {parameter.keyword: parameter.key for parameter in problem.parameters}
-        by_draw = {keys.get(name, name): values for name, values in problem.per_draw.items()}
+        by_draw: dict[str, NDArray[Any]] = {keys.get(name, name): values for name, values in problem.per_draw.items()}
         if self.cell.get("cluster"):
             by_draw["knows"] = self._knows_by_draw()
         if matlab:

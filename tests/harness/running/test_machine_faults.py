@@ -13,6 +13,7 @@ from mccbench.running import measure
 from mccbench.running.results import load_results
 from mccbench.running.workers import clock, sandbox
 from mccbench.scenarios.suites import drawing
+from mccbench.solvers.core.registry import as_problem, find_solver
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -111,5 +112,6 @@ def test_every_call_has_inputs_of_its_own_and_one_thread(tmp_path):
 def test_repeats_for_timing_get_new_copies_too(monkeypatch):
     monkeypatch.setattr(measure, "REPEAT_BELOW", 1e9)
     seen, options = [], mcc.Options(extra={"left": [1]})
-    measure.time_solver(lambda _, own: seen.append(own.extra["left"].pop()), mcc.paper_example(), options)
+    problem = as_problem(mcc.paper_example())
+    measure.time_one(problem, find_solver(lambda _, own: seen.append(own.extra["left"].pop()), type(problem)), options)
     assert seen == measure.REPEATS * [1]

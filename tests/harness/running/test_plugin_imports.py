@@ -29,9 +29,9 @@ def write(path, code):
 def test_a_child_process_finds_a_solvers_functions_whatever_its_file_is_called(tmp_path):
     write(tmp_path / "pack/__init__.py", "")
     write(tmp_path / "broken/__init__.py", "raise ImportError('needs a GPU')")
-    names = ["plain.py", "with-hyphen.py", "v1.2.py", "random.py", "pack/inner.py", "broken/alone.py"]
+    names = ["ordinary.py", "with-hyphen.py", "v1.2.py", "random.py", "pack/inner.py", "broken/alone.py"]
     functions = [load(write(tmp_path / name, f"def f(): return {name!r}")) for name in names]
-    assert [functions[k].__module__ for k in (0, 1, 4, 5)] == ["plain", "with-hyphen", "pack.inner", "alone"]
+    assert [functions[k].__module__ for k in (0, 1, 4, 5)] == ["ordinary", "with-hyphen", "pack.inner", "alone"]
     assert sys.modules["random"].randrange(1) == 0
     child = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "  # as multiprocessing's spawn does
     child += "print(*(f() for f in pickle.load(sys.stdin.buffer)))"

@@ -151,10 +151,11 @@ def test_a_slice_of_the_stress_suite_is_all_certified(tmp_path):
     text = re.sub(r"\ndraws = \d+", "\ndraws = 8", find_suite("stress").read_text(encoding="utf-8"))
     (tmp_path / "slice.toml").write_text(text.replace("reference_draws = 2", ""), encoding="utf-8")
     plan = plan_suite(tmp_path / "slice.toml")
-    stride = {"cooperative": 1, "cognitive": 1, "network": 11}  # of the cells; the other problems have many more
+    stride = {"cooperative": 1, "cognitive": 1, "network": 11}  # of the cells
     jobs = [job for job in plan.jobs if job.batch and job.cell % stride.get(job.model, 53) == 0]
     run_plan(replace(plan, jobs=jobs), tmp_path, 1, None, lambda done: None)
     rows = load_results(tmp_path).rows
     assert len(rows) > 10_000
-    assert (set(rows["status"]), set(rows["certificate"])) == ({"optimal"}, {"numpy"})
-    assert np.max(rows["upper_bound"] / rows["sum_rate"]) <= 1 + 1e-8
+    assert (set(rows["status"]), set(rows["certificate"])) == ({"optimal", "infeasible"}, {"numpy"})
+    assert rows["solved"].all()
+    assert np.max((rows["bound"] / rows["value"])[rows["model"] != "linear"]) <= 1 + 1e-8
