@@ -91,6 +91,7 @@ def solve_all(problem: Problem, solver: Solver, options: Options, label: str, po
 def outcome_of(problem: Problem, solver: Solver, found: BatchSolution, stack: ChannelStack | NetworkStack) -> Outcome:
     is_scored = solver.role is Role.HEURISTIC or (solver.role is None and Status.FEASIBLE in found.status)
     arrays = {name: getattr(found, name) for name in NUMBERS}
+    arrays["status"] = np.where(stack.finite(), found.status, Status.ERROR)  # also where the solver refuses
     return Outcome(problem, arrays | {"message": naming_faults(found.message, stack)}, is_scored)
 
 

@@ -98,7 +98,7 @@ def _listed(choices: Sequence[Choice]) -> str:
     for place, choice in enumerate(shown):
         remarks = f" ({'; '.join(choice.remarks)})" if choice.remarks else ""
         lines.append(f"{' or' if place else 'Try'} {choice.options:{width}}  for {choice.sizes}{remarks}")
-    if any(_has_columns_for_users(choice.axes) for choice in shown if choice.precoder_axes):
+    if any(_has_columns_for_users(choice.axes) for choice in shown[:2] if choice.precoder_axes):
         lines.append("Where users are columns, code often means H'*W. Then add --h 'conj(H)', since we compute H*W.")
     return "\n".join(lines)
 

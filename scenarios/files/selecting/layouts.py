@@ -17,7 +17,7 @@ _PRECODER_NAMES = ("draw", "draw", "user", "tone", "tx", "tx", "stream", COMPLEX
 _USUAL_USERS, _USUAL_ANTENNAS, _FEW_TONES, _FEW_DRAWS = 16, 256, 12, 16
 _TONES_OF_STANDARDS = (30, 52, 56, 114, 242)  # Wi-Fi's; cellular systems have multiples of 12
 _ODDNESS_OF_RX = {2: 0.3, 3: RARE, 4: UNCOMMON}
-# Stricter than every solver's limits, so that no reading is offered only to be refused.
+# Within the limits of the capacity's solvers, so that no reading is offered only to be refused. A test holds that.
 _MOST_RX, _MOST_TX, _MOST_TONES, _MOST_MODES = 48, 4096, 16_384, 1024
 _MOST_WORK, _MOST_ENTRIES = 2e10, 1e7
 
@@ -88,7 +88,7 @@ def precoder_layouts(stored: Stored, sizes: Sizes) -> list[Layout]:
 
 
 def is_within_reach(sizes: Sizes) -> bool:
-    """Whether every solver of the capacity that a file's limits may call for takes networks of these sizes."""
+    """Whether the capacity of networks of these sizes can be found."""
     modes, unknowns = sum(sizes.rx_antennas), sum(count**2 for count in sizes.rx_antennas)
     return (
         max(sizes.rx_antennas) <= _MOST_RX
