@@ -1,12 +1,10 @@
 """The search over powers, slice by slice, and the check of its proofs."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.matrices import NAT
 from mccbench.solvers.core.scoring.precoding import Precoding
@@ -14,6 +12,7 @@ from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.program import Program, is_compiling_disabled
 from mccbench.solvers.lanes.workspaces import BoundProgram, Cost, bind
+from mccbench.solvers.problems.linear.found import Found
 from mccbench.solvers.problems.linear.power_control.form import PowerControl
 from mccbench.solvers.problems.linear.power_control.kernel import power_control
 from mccbench.solvers.problems.linear.power_control.proof import Proof
@@ -37,16 +36,6 @@ PROOF_BYTES = 2**27  # of one draw's proof. A search that must give one ends the
 DEFAULT_OPERATIONS = 2**33  # a few seconds
 PIECE_OPERATIONS = SLICE_OPERATIONS = 2**27
 MOST_SLICE_BOXES = 2048  # so that a small search's workspace stays in the processor's cache
-
-
-class Found(NamedTuple):
-    """With the draws first. A draw that holds NaN, or whose gains overflow, has NaN."""
-
-    precoding: Precoding
-    value: Real  # in bits, as the search itself has them
-    bound: Real
-    boxes: NDArray[np.int64]
-    proofs: list[Proof]  # if they were asked for
 
 
 def box_limit(users: int, asked: int | None, with_proofs: bool) -> int:

@@ -104,7 +104,7 @@ def _search(problem: LinearSumRate, options: Options, evidence: bool) -> tuple[F
     stack, tol, asked = problem.stack, options.tol, options.max_iterations
     if is_power_control(stack):
         box_limit = partial(over_powers.box_limit, stack.users, with_proofs=evidence)
-        return Found(*over_powers.search(stack, tol, asked, evidence)), _why_open(options, box_limit)
+        return over_powers.search(stack, tol, asked, evidence), _why_open(options, box_limit)
     if has_one_budget(stack):  # only then does `wmmse` take less time than it saves the search
         start = _scored(problem, wmmse(stack, Options()))
     else:
