@@ -16,7 +16,10 @@ from mccbench.scenarios.errors import DoubtfulReading, InputError
 from mccbench.solvers.core.plugins.output import results_only_on_stdout
 
 app = typer.Typer(
-    help="Certified sum capacity of the Gaussian MIMO cognitive radio channel, and benchmarks of its solvers.",
+    help=(
+        "Certified optima of Gaussian MIMO networks and of the cognitive radio channel: capacity, linear precoding, "
+        "fairness, least power and the uplink. It also scores your precoders, and benchmarks solvers."
+    ),
     epilog="Exit codes: 0 done; 1 the gate failed, or a result is uncertified or over a limit; 2 bad input.",
     no_args_is_help=True,
     add_completion=False,
