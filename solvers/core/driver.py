@@ -75,6 +75,8 @@ def judge(
     if isinstance(answer, BatchSolution) and solver.stack_method:
         return answer  # its own bounds, as no evidence was asked for
     if isinstance(answer, Precoding):
+        if solver is problem.yardstick():
+            raise NoAnswer("the solver that precodings are scored against must give the judge a bound, not a precoding")
         if reason := coding_refusal(problem, answer):
             raise Unsupported(reason)
         try:

@@ -99,7 +99,7 @@ class Options:
             raise InputError(f"alpha0 must be positive, but is {self.alpha0:g}")
         limit: object = self.max_iterations
         if limit is not None and not (isinstance(limit, Integral) and 1 <= int(limit) < 2**31):
-            raise InputError(f"max_iterations must be a whole number from 1 to 2^31, but is {limit!r}")
+            raise InputError(f"max_iterations must be a whole number from 1 to 2^31 - 1, but is {limit!r}")
 
     def copy(self, problem: Any = None) -> Options:
         """The same options, sharing no nested value with these."""

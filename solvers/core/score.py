@@ -68,11 +68,14 @@ def coding_refusal(problem: Problem, precoding: Precoding) -> str:
 def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: BatchSolution, tol: float) -> BatchSolution:
     """`best` is what the problem's yardstick found. A fault of one draw costs only its own row."""
     policy, errors = achieved.policy, dict(achieved.errors)
+    draw: Any
     with np.errstate(all="ignore"):
         value = np.array(problem.objective(policy))
         misses = {draw: miss for draw, miss in problem.misses(policy).items() if draw not in errors}
-        for draw in np.flatnonzero(~np.isfinite(value)).tolist():
+        for draw in np.flatnonzero(~np.isfinite(value)):
             errors.setdefault(draw, "the rates overflow double precision")
+        for draw in np.flatnonzero(best.status == Status.ERROR):
+            errors.setdefault(draw, f"there is no bound to compare with: {best.message[draw]}")
         bound = best.bound
         if problem.more_is_better:
             for draw in np.flatnonzero(value > bound * (1 + _BOUND_ROUNDING) + _BOUND_ROUNDING**2):
@@ -99,7 +102,7 @@ def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: Batc
     for draw in achieved.faults.keys() | misses.keys():
         faults = [*achieved.faults.get(draw, ()), *([misses[draw]] if draw in misses else ())]
         shown = faults if len(faults) <= 3 else [faults[0], f"{len(faults) - 2} more faults", faults[-1]]
-        note = found.message[draw]
+        note = str(found.message[draw])
         found.mark(Status.INACCURATE, {draw: "; ".join(shown)})
         found.feasible[draw] = False
         _add(found, draw, note)

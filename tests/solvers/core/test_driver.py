@@ -138,3 +138,10 @@ def test_every_result_has_the_common_fields_and_can_be_pickled(solver):
     assert found.share == pytest.approx(found.value / found.bound)
     assert found.load == pytest.approx(1, rel=1e-5)
     assert found.policy.rates.sum() == pytest.approx(found.value, rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["auto", "mrt", "zf", "wmmse"])
+def test_gains_that_overflow_are_an_error_and_not_a_rate(solver):
+    found = mcc.solve(mcc.Network([[1e200, 1], [1, 1e200]], 1), solver)
+    assert found.status == "error"
+    assert np.isnan(found.value)
