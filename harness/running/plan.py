@@ -21,7 +21,7 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
 from mccbench.scenarios.suites.suite import SolverEntry, Suite, Sweep
 from mccbench.scenarios.suites.sweeps import setting
-from mccbench.solvers.core.registry import DEFAULT_PROBLEM, problem_named
+from mccbench.solvers.core.registry import problem_named
 from mccbench.solvers.core.solver import COMPILED, NUMPY
 
 # Where a suite names none. Every other model gets auto.
@@ -86,6 +86,10 @@ def _usual_solvers(model: str) -> list[SolverEntry]:
     return [SolverEntry(solver=spec) for spec in USUAL_SOLVERS.get(model, ["auto"])]
 
 
+def _checked(problems: list[str]) -> list[str]:
+    return [problem_named(name).name for name in problems]
+
+
 class _Builder:
     def __init__(self, suite: Suite, folder: Path, groups: list[Group], added: Sequence[str]) -> None:
         self.suite, self.folder, self.groups = suite, folder, groups
@@ -120,15 +124,16 @@ class _Builder:
     def _solvers_for(self, sweep: Sweep, model: str) -> dict[str, tuple[int, str]]:
         own = []
         for entry in setting(self.suite, sweep, "solvers") or _usual_solvers(model):
-            if entry.problems is None or problem_of(model).name in [problem_named(n).name for n in entry.problems]:
+            if entry.problems is None or problem_of(model).name in _checked(entry.problems):
                 own.append(self._resolve(entry))
         added = [solver for solver in self.added if self._joins(solver, problem_of(model).name)]
         return {solver.label: self._register(solver) for solver in [*own, *added]}
 
     def _joins(self, added: PlannedSolver, problem: str) -> bool:
-        if self.suite.only_declared_problems and added.sources:
-            return problem in (DEFAULT_PROBLEM, *added.declared_problems)
-        return True
+        """A user's function gets the problems that it names, and those that the suite assumes it to solve."""
+        if self.suite.assumed_problems is None or not added.sources:
+            return True
+        return problem in (*_checked(self.suite.assumed_problems), *added.declared_problems)
 
     def _resolve(self, entry: SolverEntry) -> PlannedSolver:
         if repr(entry) not in self._resolved:

@@ -181,7 +181,7 @@ class Suite(_Shared):
     seed: Annotated[int, Field(ge=0)] = 1
     timeout: Annotated[float, Field(gt=0, le=10**6)] = 60.0
     certificate: Literal["numpy", "compiled"] = "numpy"
-    only_declared_problems: bool = False
+    assumed_problems: OneOrMore[str] | None = None
     sweep: OneOrMore[Sweep]
 
 
