@@ -73,7 +73,7 @@ def _needs(rows: Complex, prices: Real, users: NDArray[np.intp]) -> Needs:
     """Of (groups, users). One M, with every user's term, serves a whole group: M⁻¹h_k† points as u_k does."""
     is_own = np.arange(rows.shape[-2])[:, None] == users[:, None]
     factor, links = _factor(rows, prices), adjoint(rows) @ is_own
-    beams = np.linalg.solve(factor, _whitened(factor, links))
+    beams: Complex = np.linalg.solve(factor, _whitened(factor, links))
     beams /= (links.conj() * beams).sum(axis=-2, keepdims=True)
     heard = np.where(is_own, 0, rows @ beams)
     # As a sum of positive terms, a beam's cost keeps its digits at any SINR.
@@ -99,4 +99,4 @@ def _factor(rows: Complex, prices: Real) -> Complex:
 
 def _whitened(factor: Complex, columns: Complex) -> Complex:
     """R⁻†·columns. LAPACK exchanges no rows of an upper triangle, so R† is made one by reversing both its axes."""
-    return np.linalg.solve(adjoint(factor)[..., ::-1, ::-1], columns[..., ::-1, :])[..., ::-1, :]
+    return np.asarray(np.linalg.solve(adjoint(factor)[..., ::-1, ::-1], columns[..., ::-1, :])[..., ::-1, :])

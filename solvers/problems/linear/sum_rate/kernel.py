@@ -24,8 +24,8 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.problems.linear.heap import push
-from mccbench.solvers.problems.linear.shared.kernel import load
 from mccbench.solvers.problems.linear.shared.layout import Layout
+from mccbench.solvers.problems.linear.shared.workspace import load
 from mccbench.solvers.problems.linear.sum_rate.branching import Branching, branch, keep_lowest_bound, new_branching
 from mccbench.solvers.problems.linear.sum_rate.relaxation import (
     Relaxation,

@@ -27,8 +27,9 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.lanes.linalg import SPARE_ROWS, factor_bordered, fill, reciprocal, solve_transposed
 from mccbench.solvers.lanes.memory import Memory
-from mccbench.solvers.problems.linear.shared.kernel import Needs, add_curvature, evaluate, new_needs
+from mccbench.solvers.problems.linear.shared.kernel import add_curvature, evaluate
 from mccbench.solvers.problems.linear.shared.layout import Layout
+from mccbench.solvers.problems.linear.shared.workspace import Needs, new_needs
 from mccbench.solvers.problems.linear.sum_rate.barrier import (
     Positive,
     centre,

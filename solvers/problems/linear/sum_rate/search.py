@@ -15,8 +15,8 @@ from mccbench.solvers.lanes.workspaces import BoundProgram, Cost, bind
 from mccbench.solvers.problems.linear.found import Found
 from mccbench.solvers.problems.linear.progress import Progress
 from mccbench.solvers.problems.linear.shared.form import LinearForm
-from mccbench.solvers.problems.linear.shared.kernel import give, needs_bytes
 from mccbench.solvers.problems.linear.shared.layout import Layout
+from mccbench.solvers.problems.linear.shared.workspace import give, needs_bytes
 from mccbench.solvers.problems.linear.stopping import aim_for
 from mccbench.solvers.problems.linear.sum_rate.kernel import Search, branch_and_bound, new_search
 from mccbench.solvers.problems.linear.sum_rate.proof import FirstBox, Proof, first_box

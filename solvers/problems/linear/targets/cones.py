@@ -54,7 +54,8 @@ class ConeProgram:
     def __init__(self, form: LinearForm, units: Real, least_power: bool) -> None:
         layout = form.layout
         self._form, self._units, self._variables = form, units, {}
-        heard, loading = {}, {limit: [] for limit in np.flatnonzero(form.in_use[0])}  # type: ignore[var-annotated]
+        heard, in_use = {}, np.flatnonzero(form.in_use[0]).tolist()
+        loading: dict[int, list[Any]] = {limit: [] for limit in in_use}
         for index, group in enumerate(layout.groups):
             rows = form.rows_of(index)[0]
             charged = np.sqrt(form.shares[0, group.terms])[:, None] * rows[group.term_rows]

@@ -9,7 +9,7 @@ from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import bind, compile_unless_small
-from mccbench.solvers.problems.linear.shared.kernel import give
+from mccbench.solvers.problems.linear.shared.workspace import give
 from mccbench.solvers.problems.linear.targets.kernels.program import TARGETS
 from mccbench.solvers.problems.linear.targets.kernels.workspace import (
     ITERATIONS,

@@ -23,7 +23,7 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.lanes.linalg import reciprocal
 from mccbench.solvers.lanes.program import Program
-from mccbench.solvers.problems.linear.shared.kernel import load
+from mccbench.solvers.problems.linear.shared.workspace import load
 from mccbench.solvers.problems.linear.targets.kernels.balancing import (
     achieved_rate,
     balance,

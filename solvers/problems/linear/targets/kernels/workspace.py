@@ -6,8 +6,8 @@ from mccbench.solvers.lanes.language import ComplexStack, FloatTable, Number, Re
 from mccbench.solvers.lanes.linalg import SPARE_ROWS
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.workspaces import Cost
-from mccbench.solvers.problems.linear.shared.kernel import Needs, needs_bytes, new_needs
 from mccbench.solvers.problems.linear.shared.layout import Layout
+from mccbench.solvers.problems.linear.shared.workspace import Needs, needs_bytes, new_needs
 
 LOWER, UPPER, LOAD, ITERATIONS, RATES = range(5)  # the columns of the results; each user has one for its rate
 RIGHT_SIDES = 2  # of the prices' Newton system

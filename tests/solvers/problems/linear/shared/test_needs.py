@@ -8,7 +8,7 @@ from support import gaussian, spent
 import mccbench as mcc
 from mccbench.solvers.lanes.language import as_plain_python
 from mccbench.solvers.lanes.memory import Memory
-from mccbench.solvers.problems.linear.shared import kernel
+from mccbench.solvers.problems.linear.shared import kernel, workspace
 from mccbench.solvers.problems.linear.shared.form import LinearForm
 from mccbench.solvers.problems.linear.shared.inequality import admissible, needs_at
 
@@ -20,10 +20,10 @@ def form_and_point(seed):
 
 
 def evaluated(form, x):
-    needs = kernel.new_needs(Memory(1), form.layout, 1)
-    kernel.give(needs, form)
+    needs = workspace.new_needs(Memory(1), form.layout, 1)
+    workspace.give(needs, form)
     with as_plain_python():
-        kernel.load(needs, 0)
+        workspace.load(needs, 0)
         kernel.evaluate(needs, x)
     return needs
 
