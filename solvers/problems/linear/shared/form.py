@@ -71,7 +71,8 @@ class LinearForm:
         form = LinearForm(layout, links, shares, limits, amplitudes, spans)
         if nulls.any():
             for index, group in enumerate(layout.groups):
-                _remove_nulls(form.rows_of(index), nulls[..., group.antennas])
+                if len(group.antennas):
+                    _remove_nulls(form.rows_of(index), nulls[..., group.antennas])
         return form
 
     def __len__(self) -> int:

@@ -82,7 +82,8 @@ def _needs(rows: Complex, prices: Real, users: NDArray[np.intp]) -> Needs:
     # need, by what its residual shows. And columns that are nearly dependent leave M itself in doubt.
     residuals = adjoint(rows) @ (prices[..., None] * heard) - costs[..., None, :] * links
     excess = squared(_whitened(factor, residuals)).sum(axis=-2)
-    dependence = (squared(factor).sum(axis=-2) / squared(factor.diagonal(0, -2, -1))).max(axis=-1, keepdims=True)
+    cancelled = squared(factor).sum(axis=-2) / squared(factor.diagonal(0, -2, -1))
+    dependence = cancelled.max(axis=-1, keepdims=True, initial=1)
     return Needs(np.maximum(costs - 2 * excess, 0) * np.maximum(1 - ROUNDING**2 * dependence, 0), beams.mT)
 
 

@@ -153,7 +153,7 @@ class Layout:
     @cached_property
     def dimension(self) -> int:
         """The most antennas of any group. Smaller groups are padded with zeros."""
-        return max(len(group.antennas) for group in self.groups)
+        return max(1, *(len(group.antennas) for group in self.groups))
 
     @cached_property
     def rows(self) -> int:

@@ -8,7 +8,7 @@ The beams and the limits' prices are the solver's own. Only the uplink powers, f
 """
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np

@@ -127,6 +127,20 @@ def test_a_user_whom_nothing_reaches_is_named():
     assert mcc.solve(mcc.MinPower(network, sinr=[0.5, 0])).value == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize("solver", ["auto", "fixed_point", "clarabel"])
+def test_a_user_without_senders_can_have_no_target(solver):
+    network, silent = mcc.Network(np.eye(2), 4, senders=[[0], []]), mcc.Network(np.eye(2), 4, senders=[[], []])
+    assert mcc.solve(mcc.MinPower(network, [1, 0]), solver).value == pytest.approx(1)
+    assert mcc.solve(mcc.MinPower(network, 1), solver).status == "infeasible"
+    assert mcc.solve(mcc.MinPower(silent, 1), solver).status == "infeasible"
+    assert mcc.solve(mcc.MaxMin(silent), solver).value == 0
+
+
+def test_a_null_holds_beside_a_user_without_senders():
+    network = mcc.Network(np.eye(2), 4, senders=[[0], []], protect=[([[1, 1]], 0)])
+    assert mcc.solve(mcc.MinPower(network, [1, 0])).value == pytest.approx(2)
+
+
 def test_no_point_refutes_targets_that_can_be_met_or_overstates_their_power():
     rng = np.random.default_rng(5)
     for seed in range(20):
