@@ -21,7 +21,8 @@ def sound(rows: pd.DataFrame) -> "pd.Series[bool]":
     """The rows that have not failed. A heuristic need only answer within the limits, and only if anything can."""
     answered = rows["feasible"].to_numpy(bool) & rows["value"].notna()
     excused = ~rows["attainable"] & ~rows["status"].isin([Status.ERROR, Status.TIMEOUT])
-    return (rows["solved"] | rows["bounded"] | (rows["heuristic"] & (answered | excused))).astype(bool)
+    is_sound: pd.Series[bool] = rows["solved"] | rows["bounded"] | (rows["heuristic"] & (answered | excused))
+    return is_sound
 
 
 def findings(tables: list[Table]) -> list[str]:

@@ -7,10 +7,12 @@ from mccbench.report.writing import numbers
 from mccbench.report.writing.problems import CAPACITY_MODELS
 from mccbench.report.writing.text import listed
 from mccbench.running.measure import REPEATS
+from mccbench.running.models import problem_of
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
 from mccbench.running.solvers import PlannedSolver
 from mccbench.running.truth import FROM_BOUNDS, reference_labels
+from mccbench.solvers.core.interface import DEFAULT_TOL
 
 _UNTIMED = ("pandas", "matplotlib")
 
@@ -65,24 +67,30 @@ def paragraph(results: Results) -> str:
 
 
 def iteration_meanings(results: Results) -> dict[str, str]:
-    """By solver, and also by problem where that is not the capacity."""
+    """By solver. One of ours counts differently in each problem."""
     meanings = {}
-    for index, model in sorted({(job.solver, job.model) for job in results.plan.jobs}):
-        solver = results.plan.solvers[index]
-        if not solver.is_file:
-            meaning = solver.declaration(model).iteration if solver.is_built_in else "whatever the solver reports"
-            meanings[_name(solver, model)] = meaning
+    for solver, model in _attempted(results):
+        if solver.is_built_in:
+            name = solver.label if model in CAPACITY_MODELS else f"{solver.label} on {model}"
+            meanings[name] = solver.declaration(model).iteration
+        elif not solver.is_file:
+            meanings[solver.label] = "whatever the solver reports"
     return {name: meaning for name, meaning in meanings.items() if meaning}
 
 
-def _name(solver: PlannedSolver, model: str) -> str:
-    return solver.label if model in CAPACITY_MODELS else f"{solver.label} on {model}"
+def _attempted(results: Results) -> list[tuple[PlannedSolver, str]]:
+    pairs = results.counted[["solver", "model"]].drop_duplicates().sort_values(["solver", "model"])
+    solvers = {solver.label: solver for solver in results.plan.solvers}
+    return [(solvers[label], model) for label, model in pairs.to_numpy()]
 
 
 def _tolerances(plan: Plan) -> str:
-    labels: dict[float, dict[str, None]] = {}
+    """A solver is named with a problem only where that has a tolerance of its own."""
+    names: dict[float, dict[str, None]] = {}
     for job in plan.jobs:
-        if not (solver := plan.solvers[job.solver]).is_heuristic:
-            tol = solver.options_for(plan.cells[job.cell], job.model).tol
-            labels.setdefault(tol, {})[_name(solver, job.model)] = None
-    return "; ".join(f"{numbers.error(tol)} for {listed(list(labels[tol]))}" for tol in sorted(labels))
+        solver, cell = plan.solvers[job.solver], plan.cells[job.cell]
+        if not solver.is_heuristic:
+            tol = solver.options_for(cell, job.model).tol
+            is_usual = tol == DEFAULT_TOL or tol != problem_of(job.model).default_tol
+            names.setdefault(tol, {})[solver.label if is_usual else f"{solver.label} on {job.model}"] = None
+    return "; ".join(f"{numbers.error(tol)} for {listed(list(names[tol]))}" for tol in sorted(names))

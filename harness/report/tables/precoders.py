@@ -110,13 +110,13 @@ def _caption(results: Results, data: pd.DataFrame) -> str:
         f"Share: of each channel's certified {of}, as a mean with its 95% interval and as the 5th percentile.": True,
         _OF_BOUND: data["of_bound"].any(),
         " Draws whose targets cannot be met are left out, and missing a target is a share of 0.": has_targets,
-        " Loss: the rise in noise at which the optimum's mean rate falls to the solver's.": _has_loss(data).any(),
+        " Loss: the rise in noise at which the mean optimum falls to the solver's.": _has_loss(data).any(),
         _SPLIT: _is_split(data),
         " ≤ and ≥ in these: an optimum is only bounded.": _is_split(data)
         and (data["price_bounded"].any() or data["of_bound"].any()),
         " Time: median / 95th percentile.": True,
         " Precoders from a file have no time.": data["solver"].isin(from_files).any(),
-        " A loss is missing where a rate is 0, the optimum is not known, or the run is unfinished.": (
+        " A loss is missing where a value is 0, the optimum is not known, or the run is unfinished.": (
             _has_loss(data) & data["loss_db"].isna()
         ).any(),
         " Failed: gave no answer, which is a share of 0.": data["failed"].any(),
