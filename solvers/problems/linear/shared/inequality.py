@@ -73,7 +73,7 @@ def _needs(rows: Complex, prices: Real, users: NDArray[np.intp]) -> Needs:
     """Of (groups, users). One M, with every user's term, serves a whole group: M⁻¹h_k† points as u_k does."""
     is_own = np.arange(rows.shape[-2])[:, None] == users[:, None]
     factor, links = _factor(rows, prices), adjoint(rows) @ is_own
-    beams: Complex = np.linalg.solve(factor, _whitened(factor, links))
+    beams = np.asarray(np.linalg.solve(factor, _whitened(factor, links)), np.complex128)
     beams /= (links.conj() * beams).sum(axis=-2, keepdims=True)
     heard = np.where(is_own, 0, rows @ beams)
     # As a sum of positive terms, a beam's cost keeps its digits at any SINR.
