@@ -63,7 +63,7 @@ def _means(results: Results, sweep: SweepView, key: str, rows: pd.DataFrame) -> 
 def _outages(results: Results, sweep: SweepView, key: str, rows: pd.DataFrame) -> Plot:
     data = rows[[key, "model", "series", "setting"]].assign(
         label=_labels(results, rows),
-        measure="5% outage rate",
+        measure="5% outage rate" if sweep.problem.is_sum_rate else f"5% outage {sweep.quantity}",
         rate=rows["outage_rate"],
         low=rows["outage_rate_low"],
         high=rows["outage_rate_high"],
