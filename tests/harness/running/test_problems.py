@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.io import loadmat
 from support import compute, write_suite
 
 import mccbench as mcc
@@ -194,3 +195,14 @@ def test_the_gate_gives_a_users_solver_only_the_capacity_and_the_problems_that_i
 def test_a_badly_posed_problem_names_its_cause(tmp_path, sweep, top, cause):
     with pytest.raises(mcc.InputError, match=cause):
         vet(plan_suite(write_suite(tmp_path, RANDOM + sweep, **top)))
+
+
+def test_an_export_says_who_serves_whom_in_each_draw_of_a_cluster(tmp_path):
+    suite = write_suite(tmp_path, RANDOM + "cells = 2\ncluster = 1", draws=9, problems="linear")
+    for name in ("out.npz", "out.mat"):
+        replaying.export_all(str(suite), tmp_path / name)
+    out = np.load(tmp_path / "out.npz")
+    gains = np.abs(out["h_0"][:, :, 0, 0])
+    np.testing.assert_array_equal(out["knows_0"], gains == gains.max(axis=2, keepdims=True))
+    in_matlab = loadmat(tmp_path / "out.mat", simplify_cells=True)["networks"]["knows"]
+    np.testing.assert_array_equal(in_matlab, out["knows_0"].transpose(1, 2, 0))
