@@ -10,6 +10,7 @@ from support import gaussian, rayleigh
 
 import mccbench as mcc
 
+pytestmark = pytest.mark.filterwarnings("ignore:the precoding uses only")
 RNG = np.random.default_rng(0)
 H = gaussian(RNG, 3, 2, 4)
 NETWORK = mcc.Network(H, 10)
