@@ -47,7 +47,7 @@ def solve(
         and {type(mu), type(tol)} <= _PLAIN
         and solver in _names(kind)
     ):
-        chosen, settings = _built_in(kind, solver, model=model, mu=mu, tol=tol)
+        chosen, settings = _built_in(kind, solver, model, mu, tol)
     else:
         chosen, settings = _resolve(kind, solver, model=model, mu=mu, tol=tol, **options)
     found = driver.solve_one(problem, chosen, settings)
@@ -122,8 +122,12 @@ def _resolve(kind: type[Problem], solver: str | SolverFunction, /, **settings: A
     return chosen, make_options(chosen, kind, settings)
 
 
-# Checking the options anew would take as long as a small solve.
-_built_in: Any = lru_cache(64)(_resolve)
+@lru_cache(64)
+def _built_in(kind: Any, solver: str, model: str, mu: float, tol: float | None) -> tuple[Solver, Options]:
+    """Checking the options anew would take as long as a small solve."""
+    return _resolve(kind, solver, model=model, mu=mu, tol=tol)
+
+
 _PLAIN = {int, float, type(None)}
 
 

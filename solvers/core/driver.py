@@ -116,14 +116,16 @@ def failed(problem: Problem, error: BaseException) -> BatchSolution:
 
 def solve_one(problem: Problem, solver: Solver, options: Options) -> Solution:
     """A solver's failure does not raise."""
-    if reason := refusal(problem, solver):
-        return failed(problem, Unsupported(reason)).solution(0, problem.users)
-    if solver.stack_method:
+    if solver.stack_method and solver in problem.solvers:
         try:
             if quick := solver.stack_method.solve_one(problem, options):
                 return quick
+        except InputError:
+            raise
         except Exception as error:
             return failed(problem, error).solution(0, problem.users)
+    if reason := refusal(problem, solver):
+        return failed(problem, Unsupported(reason)).solution(0, problem.users)
     return _solved_or_failed(problem, solver, options, True).solution(0, problem.users)
 
 
@@ -164,7 +166,7 @@ def solve_stack(
 
     if not count:
         return work(slice(0, 0)) if method else BatchSolution.unanswered(0, Status.ERROR, "")
-    gathering = Gathering(count, problem.users)
+    gathering = Gathering(count, problem.users, problem.is_sum_rate)
     with contextlib.closing(in_pieces(work, count, size, workers, limit_blas)) as finished:
         for draws, found in finished:
             if progress:

@@ -16,8 +16,9 @@ from mccbench.solvers.core.solution import BatchSolution
 class Gathering:
     """What a piece lacks, because it failed or is a precoding without prices, is NaN in its rows."""
 
-    def __init__(self, count: int, users: int) -> None:
+    def __init__(self, count: int, users: int, is_sum_rate: bool) -> None:
         self._count, self._users = count, users
+        self._aliases = {"sum_rate": "value", "upper_bound": "bound"} if is_sum_rate else {}
         self._arrays: dict[str, Any] = {}
         self._rates: Real | None = None
         self._precoders: list[Complex] = []
@@ -26,7 +27,7 @@ class Gathering:
     def put(self, draws: slice, part: BatchSolution) -> None:
         """The pieces come in order."""
         given = {name: values for name, values in vars(part).items() if isinstance(values, np.ndarray)}
-        for name in given.keys() - self._arrays.keys():
+        for name in given.keys() - self._arrays.keys() - self._aliases.keys():
             self._arrays[name] = self._room_for(given[name], draws)
         for name, whole in self._arrays.items():
             whole[draws] = given.get(name, math.nan)
@@ -37,7 +38,7 @@ class Gathering:
                 whole[draws] = math.nan
 
     def whole(self) -> BatchSolution:
-        found = BatchSolution(**self._arrays)
+        found = BatchSolution(**self._arrays, **{alias: self._arrays[name] for alias, name in self._aliases.items()})
         if self._rates is None:
             return found
         return replace(found, policy=Policy(self._rates, tuple(self._precoders), self._order(self._rates)))

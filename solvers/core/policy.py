@@ -31,6 +31,8 @@ class Policy:
 
     @cached_property
     def covariances(self) -> tuple[Complex, ...]:
+        if self.precoders[0].ndim == 2:  # on one small matrix, `@` takes twice as long
+            return tuple([precoder.dot(precoder.T.conj()) for precoder in self.precoders])
         return tuple([precoder @ precoder.conj().mT for precoder in self.precoders])
 
     def of_draw(self, draw: int) -> Policy:

@@ -69,10 +69,10 @@ class Solution:
     load: float = field(default=math.nan, repr=False)
 
     @staticmethod
-    def of(**fields: Any) -> Solution:
+    def of(fields: dict[str, Any]) -> Solution:
         """As the constructor, which sets a frozen class's fields one by one and takes a twentieth of a small solve."""
         made = object.__new__(Solution)
-        made.__dict__.update(_UNANSWERED, **fields)
+        object.__setattr__(made, "__dict__", _UNANSWERED | fields)
         return made
 
     @cached_property
@@ -169,7 +169,7 @@ class BatchSolution:
         row = {name: getattr(self, name)[draw].item() for name in names}
         row.update(status=Status(self.status[draw]), message=self.message[draw], trace=self.trace)
         if math.isnan(row["value"]):
-            return Solution.of(**row, _policy=partial(no_policy, users))
+            return Solution.of(row | {"_policy": partial(no_policy, users)})
         if self.s1 is not None and self.s2 is not None:
             row.update(s1=self.s1[draw], s2=self.s2[draw])
         if self.inner_iterations is not None:
@@ -179,7 +179,7 @@ class BatchSolution:
         if self.prices is not None:
             row["_prices"] = self.prices[draw].copy
         row["_policy"] = partial(self.policy.of_draw, draw) if self.policy else partial(no_policy, users)
-        return Solution.of(**row)
+        return Solution.of(row)
 
 
 class NoAnswer(Exception):

@@ -106,7 +106,10 @@ class StackMethod(ABC, Generic[ProblemType]):
         """
 
     def solve_one(self, problem: ProblemType, options: Options) -> Solution | None:
-        """A certified `Solution` by a shortcut, where a stack of one takes twice as long. By default None."""
+        """A certified `Solution` by a shortcut, where a stack of one takes twice as long.
+
+        None leaves the problem to the usual path, which must be where it is refused.
+        """
         return None
 
 

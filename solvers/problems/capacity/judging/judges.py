@@ -46,10 +46,18 @@ class Bounds(NamedTuple):
 
 class Verdict(NamedTuple):
     layout: Layout
-    bounds: Bounds
-    trace: Real  # of the covariances as they were given
+    results: Real  # with the columns named in `kernels/workspace.py`
     covariances: Complex  # packed, and made feasible
     transmit: Callable[[], tuple[Real, Complex]]  # the rates and streams, which NumPy works out only when asked
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds.of(self.results)
+
+    @property
+    def trace(self) -> Real:
+        """Of the covariances as they were given."""
+        return self.results[:, TRACE]
 
     def policy(self, has_tones: bool, draws: int | slice = slice(None)) -> Policy:
         layout, (rates, streams) = self.layout, self.transmit()
@@ -70,8 +78,9 @@ def find_verdict(form: NormalForm, prices: Real, covariances: Complex, compiled:
     if form.layout.is_one_sided:
         return verdict
     rates, streams = verdict.transmit()
-    np.maximum(verdict.bounds.lower, (rates * form.layout.weights).sum(axis=1), out=verdict.bounds.lower)
-    return verdict._replace(transmit=partial(_known, rates, streams))
+    lower = verdict.results[:, LOWER]
+    np.maximum(lower, (rates * form.layout.weights).sum(axis=1), out=lower)
+    return Verdict(form.layout, verdict.results, verdict.covariances, partial(_known, rates, streams))
 
 
 def _known(rates: Real, streams: Complex) -> tuple[Real, Complex]:
@@ -86,11 +95,8 @@ def _in_kernels(form: NormalForm, prices: Real, covariances: Complex) -> Verdict
     give(program, form)
     space.results[:count, PRICES:], space.covariances[:count] = prices, covariances
     program.run(count)
-    results, sent = (
-        space.results[:count].copy(),
-        partial(_known, judge.rates[:count].copy(), judge.precoders[:count].copy()),
-    )
-    return Verdict(form.layout, Bounds.of(results), results[:, TRACE], space.covariances[:count].copy(), sent)
+    sent = partial(_known, judge.rates[:count].copy(), judge.precoders[:count].copy())
+    return Verdict(form.layout, space.results[:count].copy(), space.covariances[:count].copy(), sent)
 
 
 def _in_numpy(form: NormalForm, prices: Real, covariances: Complex) -> Verdict:
@@ -98,6 +104,8 @@ def _in_numpy(form: NormalForm, prices: Real, covariances: Complex) -> Verdict:
     parts = layout.unpack(np.where(np.isfinite(covariances), covariances, 0))
     with np.errstate(all="ignore"):
         proof = certify(form, prices, [parts[place] for place in layout.places])
-        bounds = Bounds(proof.lower, proof.upper, proof.prices * form.in_use, proof.level)
         feasible = layout.pack([root @ adjoint(root) for root in proof.roots])
-    return Verdict(layout, bounds, proof.trace, feasible, partial(transmit, form, proof.roots, proof.prices))
+    results = np.zeros((len(form), PRICES + layout.limits))
+    results[:, LOWER], results[:, UPPER], results[:, TRACE] = proof.lower, proof.upper, proof.trace
+    results[:, LEVEL], results[:, PRICES:] = proof.level, proof.prices * form.in_use
+    return Verdict(layout, results, feasible, partial(transmit, form, proof.roots, proof.prices))

@@ -9,7 +9,8 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Real
 from mccbench.solvers.core.interface import Options, Status
-from mccbench.solvers.core.solution import Solution
+from mccbench.solvers.core.problem import OVERFLOW
+from mccbench.solvers.core.solution import NoAnswer, Solution, describe_gap
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.problems.capacity import limits
@@ -18,7 +19,7 @@ from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.judging.judges import JUDGE, Bounds, Verdict, find_verdict, has_compiled_judge
 from mccbench.solvers.problems.capacity.kernels.calling import cost, newton_cost
-from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, PRICES, UPPER
+from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
 from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.kernel_method import (
     NEWTON_AIM,
@@ -49,28 +50,36 @@ class CompiledMethod(KernelMethod[Capacity]):
             )
 
     def solve_one(self, problem: Capacity, options: Options) -> Solution | None:
-        """The same solver and judge, with plain numbers for a stack's arrays. Any failure is left to that path."""
+        """The same solver and judge, with plain numbers for a stack's arrays."""
         form = problem.normal_form()
+        if self.refusal_of(form.layout):
+            return None
         results, covariances = self.solve_form(form, options, True)
         assert covariances is not None
         verdict = find_verdict(form, results[:, PRICES:], covariances, True)
-        numbers, lower, upper = results[0].tolist(), verdict.bounds.lower.item(), verdict.bounds.upper.item()
-        if not (abs(upper - lower) <= options.tol * lower and math.isfinite(numbers[UPPER] + lower)):
-            return None
-        return Solution.of(
-            status=Status.OPTIMAL,
-            value=lower,
-            bound=upper,
-            sum_rate=lower,
-            upper_bound=upper,
-            share=1.0 if lower == upper else min(lower / upper, upper / lower),
-            load=float(lower > 0),
-            iterations=int(numbers[ITERATIONS]),
-            feasible=True,
-            _policy=partial(verdict.policy, problem.has_tones, 0),
-            _prices=partial(_first_prices, verdict, form.limits),
-            **problem.own_fields_of_one(numbers[PRICES:], verdict),
-        )
+        own, judged = results[0].tolist(), verdict.results[0].tolist()
+        lower, upper = judged[LOWER], judged[UPPER]
+        if not math.isfinite(own[UPPER] + lower + upper):
+            raise NoAnswer(OVERFLOW)
+        fields = {
+            "status": Status.OPTIMAL,
+            "value": lower,
+            "bound": upper,
+            "sum_rate": lower,
+            "upper_bound": upper,
+            "share": 1.0 if lower == upper else min(lower, upper) / max(lower, upper),
+            "load": float(lower > 0),
+            "iterations": int(own[ITERATIONS]),
+            "feasible": True,
+            "_policy": partial(verdict.policy, problem.has_tones, 0),
+            "_prices": partial(_first_prices, verdict, form.limits),
+        }
+        if not abs(upper - lower) <= options.tol * lower:
+            converged = own[UPPER] - own[LOWER] <= options.tol * own[LOWER]
+            fields["status"] = Status.INACCURATE if converged else Status.NOT_CONVERGED
+            fields["message"] = describe_gap(lower, upper, options.tol)
+        fields.update(problem.own_fields_of_one(own[PRICES:], verdict))
+        return Solution.of(fields)
 
 
 def _first_prices(verdict: Verdict, limits: Real) -> Real:

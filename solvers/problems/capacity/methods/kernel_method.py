@@ -60,7 +60,10 @@ class KernelMethod(StackMethod[ProblemType]):
         return []
 
     def refusal(self, problem: ProblemType) -> str:
-        return _refusal(self, problem.layout)
+        return self.refusal_of(problem.layout)
+
+    def refusal_of(self, layout: Layout) -> str:
+        return _refusal(self, layout)
 
     def programs(self, problem: ProblemType) -> list[tuple[Program, int]]:
         layout = problem.layout

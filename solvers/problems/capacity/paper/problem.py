@@ -115,9 +115,6 @@ class ChannelCapacity(Capacity):
     def on(self, network: Network | NetworkStack) -> Any:
         return Capacity(network)
 
-    def check_optimum_is_defined(self) -> None:
-        """Both models are nested."""
-
     def yardstick(self) -> Solver:
         return AUTO
 
