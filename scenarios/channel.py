@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from mccbench.scenarios.arrays import Complex, Real, as_numbers, check_finite
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.frozen import set_fields, unchecked
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.scenarios.network_fields import ByUser
 
@@ -44,9 +45,6 @@ class _Links:
     @property
     def antennas(self) -> Antennas:
         return Antennas(self.h_pp.shape[-1], self.h_cc.shape[-1], self.h_pp.shape[-2], self.h_cc.shape[-2])
-
-    def _set(self, **fields: object) -> None:
-        self.__dict__.update(fields)
 
     def _as_network(self, model: str, mu: float) -> dict[str, Any]:
         if not isinstance(model, str) or model not in SENDERS:
@@ -99,12 +97,13 @@ class Channel(_Links):
         noise_p: float | str = 1.0,
         noise_c: float | str = 1.0,
     ) -> None:
-        self._set(
-            h_pp=_matrix("h_pp", h_pp),
-            h_cp=_matrix("h_cp", h_cp),
-            h_cc=_matrix("h_cc", h_cc),
-            h_pc=None if h_pc is None else _matrix("h_pc", h_pc),
-        )
+        links = {
+            "h_pp": _matrix("h_pp", h_pp),
+            "h_cp": _matrix("h_cp", h_cp),
+            "h_cc": _matrix("h_cc", h_cc),
+            "h_pc": None if h_pc is None else _matrix("h_pc", h_pc),
+        }
+        set_fields(self, links)
         _check_shapes(self)
         for noise in (noise_p, noise_c):
             check_noise_of_dbm([p_p, p_c], noise)
@@ -113,7 +112,7 @@ class Channel(_Links):
             if level.size != 1:
                 raise InputError(f"{name} must be one number, but has shape {level.shape}")
             check_finite(name, level)
-            self._set(**{name: level.item()})
+            set_fields(self, {name: level.item()})
 
     def network(self, model: str = "cooperative", mu: float = 1.0) -> Network:
         """The same problem as a network: user and transmitter 0 are the primary's, with the weight mu.
@@ -125,13 +124,11 @@ class Channel(_Links):
 
     def copy(self) -> Channel:
         """The same channel in memory of its own."""
-        made = object.__new__(Channel)
-        own = made.__dict__
-        own.update(self.__dict__)
+        own = dict(vars(self))
         for name in LINKS if self.h_pc is None else (*LINKS, "h_pc"):
             own[name] = own[name].copy()
             own[name].setflags(write=False)
-        return made
+        return unchecked(Channel, own)
 
     def whitened(self) -> Channel:
         """The equivalent channel with unit noise, which is what solvers get."""
@@ -186,8 +183,8 @@ class ChannelStack(_Links, Sequence[Channel]):
             listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
             raise InputError(f"the numbers of channels differ: {listed}")
         count = next(iter(counts.values()), 1)
-        self._set(h_pc=None, notes=tuple(notes))
-        self._set(**{name: np.broadcast_to(part, (count, *part.shape[1:])) for name, part in parts.items()})
+        set_fields(self, {"h_pc": None, "notes": tuple(notes)})
+        set_fields(self, {name: np.broadcast_to(part, (count, *part.shape[1:])) for name, part in parts.items()})
         _check_shapes(self)
 
     @classmethod
@@ -212,9 +209,7 @@ class ChannelStack(_Links, Sequence[Channel]):
         parts = {name: part[index] for name, part in self._arrays().items()}
         if isinstance(index, int | np.integer):
             return Channel(**parts)
-        some = object.__new__(ChannelStack)
-        some._set(**{"h_pc": None, "notes": ()} | parts)
-        return some
+        return unchecked(ChannelStack, {"h_pc": None, "notes": ()} | parts)
 
     def check_finite(self) -> None:
         """Refuse NaN and infinity, naming the first such entry."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, overload
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from mccbench.scenarios import network_fields as fields
 from mccbench.scenarios.arrays import Complex, Real, check_finite
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.frozen import Frozen, set_fields, unchecked
 from mccbench.scenarios.network_fields import ByUser
 
 Protect = Iterable[tuple[ArrayLike, ArrayLike]]
@@ -93,21 +94,17 @@ class _Downlink:
             return self
         scale = np.expand_dims(np.sqrt(self.noise).T, (-3, -2, -1) if self.has_tones else (-2, -1))
         links = ByUser(link / root for link, root in zip(self.h, scale, strict=True))
-        white: Self = self._like(type(self), h=links, noise=np.ones_like(self.noise))
-        return white
+        return self.changed(h=links, noise=np.ones_like(self.noise))
 
     def changed(self, **fields: Any) -> Self:
         """The same with these fields changed. They are given as they are kept, and are not checked."""
-        made: Self = self._like(type(self), **fields)
-        return made
+        return self._like(type(self), **fields)
 
-    def _like(self, kind: Any, **changes: object) -> Any:
+    def _like(self, kind: type[Frozen], **changes: object) -> Frozen:
         """A network or stack with these fields changed, which are trusted to be in order."""
-        made = object.__new__(kind)
-        made.__dict__.update({name: getattr(self, name) for name in _Downlink.__dataclass_fields__}, **changes)
-        return made
+        return unchecked(kind, {name: getattr(self, name) for name in _Downlink.__dataclass_fields__} | changes)
 
-    def _with_each_array(self, kind: Any, change: Any) -> Any:
+    def _with_each_array(self, kind: type[Frozen], change: Callable[[Any], Any]) -> Frozen:
         levels = {name: getattr(self, name) for name in ("power", "antenna_power", "noise")}
         return self._like(
             kind,
@@ -158,8 +155,8 @@ class Network(_Downlink):
     ) -> None:
         links = fields.links_of_one(h)
         given = (power, transmitters, senders, weights, antenna_power, protect, noise)
-        self.__dict__.update(fields.checked(links, None, *given))
-        self.__dict__.update(vars(self.copy()))
+        set_fields(self, fields.checked(links, None, *given))
+        set_fields(self, vars(self.copy()))  # so that nothing is shared with the caller's arrays
         self._check_finite()
 
     @classmethod
@@ -174,8 +171,8 @@ class Network(_Downlink):
 
     def copy(self) -> Network:
         """The same network in memory of its own."""
-        made: Network = self._with_each_array(Network, _frozen)
-        made.__dict__["weights"] = _frozen(self.weights)
+        made = self._with_each_array(Network, _read_only_copy)
+        set_fields(made, {"weights": _read_only_copy(self.weights)})
         return made
 
     def __repr__(self) -> str:
@@ -194,6 +191,8 @@ class NetworkStack(_Downlink, Sequence[Network]):
     `notes` say how a file was read.
     """
 
+    _notes = ()  # not a field, so a stack that is made from another starts with none
+
     def __init__(
         self,
         h: ArrayLike | Sequence[Any],
@@ -208,11 +207,11 @@ class NetworkStack(_Downlink, Sequence[Network]):
     ) -> None:
         links = fields.links_of_many(h)
         given = (power, transmitters, senders, weights, antenna_power, protect, noise)
-        self.__dict__.update(fields.checked(links, len(links[0]), *given), _notes=tuple(notes))
+        set_fields(self, fields.checked(links, len(links[0]), *given) | {"_notes": tuple(notes)})
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(self.__dict__.get("_notes", ()))
+        return self._notes
 
     def with_powers_times(self, factor: float | Real) -> NetworkStack:
         """The limits on transmitters and antennas times a number, or one for each draw. Protection stays as it is."""
@@ -221,8 +220,7 @@ class NetworkStack(_Downlink, Sequence[Network]):
         return self.changed(**{name: limit * column for name, limit in limits.items() if limit is not None})
 
     def with_notes(self, notes: Iterable[str]) -> NetworkStack:
-        noted: NetworkStack = self._like(NetworkStack, _notes=tuple(notes))
-        return noted
+        return self._like(NetworkStack, _notes=tuple(notes))
 
     @classmethod
     def of_users(cls, h: Iterable[ArrayLike], **keywords: Any) -> NetworkStack:
@@ -239,8 +237,7 @@ class NetworkStack(_Downlink, Sequence[Network]):
     @classmethod
     def of(cls, network: Network) -> NetworkStack:
         """The stack of one network."""
-        made: NetworkStack = network._with_each_array(cls, lambda part: np.asarray(part)[None])
-        return made
+        return network._with_each_array(cls, lambda part: np.asarray(part)[None])
 
     def __len__(self) -> int:
         return len(self.h[0])
@@ -254,9 +251,8 @@ class NetworkStack(_Downlink, Sequence[Network]):
     def __getitem__(self, index: slice | NDArray[np.intp]) -> NetworkStack: ...
     def __getitem__(self, index: int | slice | NDArray[np.intp]) -> Network | NetworkStack:
         if not isinstance(index, int | np.integer):
-            some: NetworkStack = self._with_each_array(NetworkStack, lambda part: part[index])
-            return some
-        one: Network = self._with_each_array(Network, lambda part: _frozen(part[index]))
+            return self._with_each_array(NetworkStack, lambda part: part[index])
+        one = self._with_each_array(Network, lambda part: _read_only_copy(part[index]))
         one._check_finite()
         if np.isnan(one.limits).any() or not np.isfinite(one.noise).all():
             raise InputError(f"network {index} has NaN among its limits or noises")
@@ -273,7 +269,7 @@ class NetworkStack(_Downlink, Sequence[Network]):
         return f"NetworkStack(draws={len(self)}, {self._describe()})"
 
 
-def _frozen(part: Any) -> Any:
+def _read_only_copy(part: Any) -> Any:
     if np.ndim(part) == 0:
         return float(part)
     own = np.array(part, order="C")
