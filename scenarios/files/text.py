@@ -1,4 +1,4 @@
-"""Decoding text files, whichever editor saved them."""
+"""Text in files: decoding it whichever editor saved it, and keeping it text in a spreadsheet."""
 
 import codecs
 import os
@@ -32,6 +32,11 @@ _PLAIN = str.maketrans(
 def plain(text: str) -> str:
     """`text` with ASCII in place of typographic minus signs, spaces and quotes."""
     return text if text.isascii() else text.translate(_PLAIN)
+
+
+def for_spreadsheet(text: str) -> str:
+    """An apostrophe stops a spreadsheet from running a cell as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from mccbench.report.writing.problems import CAPACITY_MODELS
-from mccbench.report.writing.text import spreadsheet
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
+from mccbench.scenarios.files.text import for_spreadsheet
 
 ROWS_AT_A_TIME = 50_000
 _FIRST = [
@@ -44,7 +44,9 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     for name, column in table.items():
         if column.dtype.kind not in "iufb":
             categories = column.astype("category").cat
-            names = [spreadsheet(value) if isinstance(value, str) else str(value) for value in categories.categories]
+            names = [
+                for_spreadsheet(value) if isinstance(value, str) else str(value) for value in categories.categories
+            ]
             texts = pd.array(names, dtype="string[pyarrow]").take(categories.codes.to_numpy(), allow_fill=True)
             safe[str(name)] = pd.Series(texts, table.index)
     return table.assign(**safe)

@@ -1,4 +1,4 @@
-"""Keeping a user's text text: in Markdown, LaTeX, file names and spreadsheets."""
+"""Keeping a user's text text: in Markdown, LaTeX and file names."""
 
 import hashlib
 import re
@@ -59,11 +59,6 @@ def markdown(text: str) -> str:
     entities = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     # An underscore inside a word is plain text already.
     return re.sub(r"[\\`*\[\]|$#~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(entities.split()))
-
-
-def spreadsheet(text: str) -> str:
-    """An apostrophe stops a spreadsheet from running a cell as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def listed(items: list[str]) -> str:

@@ -17,6 +17,7 @@ from mccbench.scenarios.files.save.writing import (
     replacing,
     write_variables,
 )
+from mccbench.scenarios.files.text import for_spreadsheet
 from mccbench.scenarios.files.tree import Array, padded
 
 # For each model or solver, arrays with the draw on their first axis. `precoders` is a tuple with one for each user.
@@ -154,10 +155,10 @@ def _write_csv(target: Path, parts: Iterable[Tables], keys: Keys) -> None:
     frames = []
     for group, table in (pair for tables in parts for pair in tables.items()):
         arrays = {key: _typed(values) for key, values in table.items() if key != "precoders"}
-        columns: dict[str, Any] = {keys.group: _as_text(str(group))}
+        columns: dict[str, Any] = {keys.group: for_spreadsheet(str(group))}
         for key, array in arrays.items():
             if array.ndim == 1:
-                columns[key] = list(map(_as_text, array.tolist())) if array.dtype.kind == "U" else array
+                columns[key] = list(map(for_spreadsheet, array.tolist())) if array.dtype.kind == "U" else array
         for key, array in arrays.items():
             for index in range(array.shape[1]) if array.ndim == 2 else ():
                 columns[f"{key}_{index}"] = pd.array(array[:, index], "Int64") if key == "order" else array[:, index]
@@ -169,8 +170,3 @@ def _write_csv(target: Path, parts: Iterable[Tables], keys: Keys) -> None:
     whole = whole[sorted(whole.columns, key=lambda name: name == "message")]
     with replacing(target) as file:
         whole.to_csv(file, index_label=keys.draw, lineterminator="\n")
-
-
-def _as_text(text: str) -> str:
-    """A spreadsheet would take it for a formula otherwise."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
