@@ -16,6 +16,7 @@ from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.matrices import log2_det
 from mccbench.solvers.core.registry import problem_named
 from mccbench.solvers.core.solution import Solution
 
@@ -129,7 +130,7 @@ def _underlay(stack: ChannelStack, count: int) -> Iterator[tuple[Real, Pairs]]:
     slack = np.maximum((np.abs(unlimited) ** 2).sum(axis=(1, 2)), 1e-12)
     for limit in (*np.geomspace(slack, TIGHTEST_LIMIT * np.minimum(slack, 1), count - 1), 0 * slack):
         rate_c, cognitive, good = _one_link(h_cc, stack.p_c, (stack.h_cp, limit))
-        rate_p = _rate(_against(stack.h_cp @ cognitive, stack.h_pp @ primary))
+        rate_p = log2_det(_against(stack.h_cp @ cognitive, stack.h_pp @ primary))
         yield limit, Pairs(rate_p, rate_c, certified & good)
 
 
@@ -144,12 +145,7 @@ def _relaying(channel: Channel, count: int) -> pd.DataFrame:
     h = _against(channel.h_cp @ own, np.hstack([channel.h_pp, channel.h_cp]))
     power = np.column_stack([np.full(count, channel.p_p), left_over])
     best = solve_networks(NetworkStack.of_users([h], power=power, transmitters=(n_pt, n_ct)))
-    return pd.DataFrame({"rate_p": best.sum_rate, "rate_c": _rate(channel.h_cc @ own)})
-
-
-def _rate(signal: Complex) -> Real:
-    """log2 |I + signal·signal†|."""
-    return np.asarray(np.log1p(np.linalg.svd(signal, compute_uv=False) ** 2).sum(axis=1) / np.log(2))
+    return pd.DataFrame({"rate_p": best.sum_rate, "rate_c": log2_det(channel.h_cc @ own)})
 
 
 def _against(interference: Complex, signal: Complex) -> Complex:
