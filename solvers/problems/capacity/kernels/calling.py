@@ -32,10 +32,6 @@ def newton_cost(layout: Layout) -> Cost:
     return cost(layout)._replace(working_bytes=cost(layout).working_bytes + system)
 
 
-def width_for(layout: Layout, with_newton: bool) -> int:
-    return (newton_cost if with_newton else cost)(layout).width
-
-
 def give(bound: BoundProgram[Any], form: NormalForm) -> None:
     """Copy the links and limits into the `space` of the program's workspace."""
     space, count, block_count = bound.workspace.space, len(form.limits), len(form.blocks)
