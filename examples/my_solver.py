@@ -10,7 +10,8 @@ def ascent(channel: mcc.Channel, options: mcc.Options) -> mcc.Answer:
         raise mcc.Unsupported("only the cooperative sum rate")
     n_pt, n_ct, n_pr, n_cr = channel.antennas
     links = np.block([[channel.h_pp, channel.h_cp], [np.zeros((n_cr, n_pt)), channel.h_cc]])
-    same_user = np.equal.outer(*2 * [np.arange(n_pr + n_cr) < n_pr])
+    is_primary = np.arange(n_pr + n_cr) < n_pr
+    same_user = np.equal.outer(is_primary, is_primary)
     alpha, root, steps = 1.0, np.eye(n_pr + n_cr), options.extra.get("steps", 1000)
     for _ in range(steps):
         root = root * np.sqrt(channel.p_p + alpha * channel.p_c) / np.linalg.norm(root)  # spend the budget

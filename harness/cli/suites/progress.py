@@ -11,6 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from mccbench.running.plan import Plan
 
 LOG_SECONDS = 15
+LOG_BAR_WIDTH = 30
 
 
 def print_readings(plan: Plan) -> None:
@@ -37,6 +38,7 @@ def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
         nonlocal logged_at, logged
         if done != logged and (logged < 0 or done == total or time.monotonic() - logged_at > LOG_SECONDS):
             logged_at, logged = time.monotonic(), done
-            print(f"[{'#' * (30 * done // total):.<30}] {done:,}/{total:,} rows", file=sys.stderr, flush=True)
+            drawn = ("#" * (LOG_BAR_WIDTH * done // total)).ljust(LOG_BAR_WIDTH, ".")
+            print(f"[{drawn}] {done:,}/{total:,} rows", file=sys.stderr, flush=True)
 
     yield log

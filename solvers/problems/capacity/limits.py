@@ -55,7 +55,7 @@ def beyond_newton(layout: Layout) -> str:
         return refusal
     if unknowns > NEWTON_UNKNOWNS:
         return f"{method} takes receivers whose antennas' squares add up to {NEWTON_UNKNOWNS:,}, not {unknowns:,}"
-    priced = (layout.limits > 1) * n * n * 2 * layout.first_modes[-1] * len(layout.groups)
+    priced = 2 * n * n * layout.first_modes[-1] * len(layout.groups) if layout.limits > 1 else 0
     work = layout.tones * (unknowns * (unknowns + layout.limits) ** 2 / 3 + priced)
     if work > NEWTON_STEP_WORK:
         return f"{method} takes at most {NEWTON_STEP_WORK:.0e} multiplications a step, not {work:.0e}: {_ADVICE}"

@@ -8,7 +8,7 @@ from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import Block, NormalForm
 
-_COGNITIVE, _PRIMARY = 0, 1  # the transmitters' places
+_CT_PLACE, _PT_PLACE = 0, 1  # of the cognitive and the primary transmitter in the layout
 
 
 @lru_cache(256)
@@ -35,5 +35,5 @@ def channel_form(channel: Channel | ChannelStack, model: str = "cooperative", mu
         h_pp, h_cp, h_cc = white.h_pp[:, None], white.h_cp[:, None], white.h_cc[:, None]
         limits = np.stack([white.p_p, white.p_c], axis=1)
     (_, _, n_pr, n_pt), (_, _, n_cr, n_ct) = h_pp.shape, h_cc.shape
-    blocks = (Block(h_cp, 0, _COGNITIVE), Block(h_cc, n_pr, _COGNITIVE), Block(h_pp, 0, _PRIMARY))
+    blocks = (Block(h_cp, 0, _CT_PLACE), Block(h_cc, n_pr, _CT_PLACE), Block(h_pp, 0, _PT_PLACE))
     return NormalForm(channel_layout((n_pt, n_ct, n_pr, n_cr), model, mu), blocks, limits)
