@@ -54,7 +54,7 @@ def list_everything() -> None:
 @app.command()
 def speed(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[TARGET]...", help="Measure only these groups of targets.")
+        list[str] | None, typer.Argument(metavar="GROUP", help="Measure only these groups of targets.")
     ] = None,
     out: Annotated[
         Path | None,

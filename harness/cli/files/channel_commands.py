@@ -40,7 +40,7 @@ def solve(
     out: Out = None,
     **file_options: Any,
 ) -> None:
-    """Solve each cognitive radio channel in FILES and certify the result."""
+    """Solve and certify each cognitive radio channel in FILES."""
     from mccbench.cli.files import inputs, solving
 
     settings = {"mu": mu, "tol": tol, "max_iterations": max_iterations, "alpha0": alpha0, "search": search}
@@ -68,7 +68,7 @@ def network(
     plot: Annotated[Path | None, option("With --snr-db, draw each solver's mean: .pdf, .png or .svg.", "FILE")] = None,
     **options: Any,
 ) -> None:
-    """Solve each network in FILES: many users, limits and tones."""
+    """Solve each network in FILES: capacity, or another --problem."""
     from mccbench.cli.files import inputs, network_solving, posing, snr_sweep
 
     question, settings = posing.question_of(context.obj), {"tol": tol, "max_iterations": max_iterations}
@@ -132,7 +132,10 @@ def region(
     svg: Svg = False,
     **file_options: Any,
 ) -> None:
-    """Trace the rate region of a two-user network, or of a channel with what cognition gains."""
+    """Trace the rate region of two users.
+
+    FILE holds a network of two users, or a cognitive radio channel. For a channel it also shows what cognition gains.
+    """
     from mccbench.cli import reporting
     from mccbench.cli.files import inputs
 

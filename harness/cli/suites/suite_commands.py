@@ -61,7 +61,10 @@ def report(folder: Folder, wide: Wide = False, svg: Svg = False) -> None:
 
 
 @commands.command()
-def compare(old: Path, new: Path) -> None:
+def compare(
+    old: Annotated[Path, typer.Argument(help="A folder that bench wrote, in this or an earlier release.")],
+    new: Annotated[Path, typer.Argument(help="The folder to set beside it.")],
+) -> None:
     """Show what changed between two result folders."""
     from mccbench.cli import reporting
 
