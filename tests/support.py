@@ -22,6 +22,10 @@ def gaussian(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
+def seeded_gaussian(seed, *shape):
+    return gaussian(np.random.default_rng(seed), *shape)
+
+
 def links(seed, antennas, *count):
     rng, (n_pt, n_ct, n_pr, n_cr) = np.random.default_rng(seed), antennas
     return gaussian(rng, *count, n_pr, n_pt), gaussian(rng, *count, n_pr, n_ct), gaussian(rng, *count, n_cr, n_ct)

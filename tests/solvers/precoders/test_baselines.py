@@ -6,16 +6,12 @@ import pytest
 import scipy.linalg
 import scipy.optimize
 from plain import BASELINES, assert_within_limits, dagger, hard_network, hard_stack, rates, used
-from support import gaussian, rayleigh
+from support import rayleigh, seeded_gaussian
 
 import mccbench as mcc
 from mccbench.solvers.core.registry import built_in_solvers
 from mccbench.solvers.precoders.downlink import Downlink
 from mccbench.solvers.precoders.least_squares import least_squares
-
-
-def draw(seed, *shape):
-    return gaussian(np.random.default_rng(seed), *shape)
 
 
 def design(name, network, **options):
@@ -36,14 +32,16 @@ def filled(gains, power, weights=1.0):
 
 def limited(seed, users, rx):
     """Every kind of limit at once, and a message that half of the antennas do not know."""
-    protect = [(draw(seed + 1, 1, 6), 0.5), (draw(seed + 2, 1, 6), 0)]
+    protect = [(seeded_gaussian(seed + 1, 1, 6), 0.5), (seeded_gaussian(seed + 2, 1, 6), 0)]
     senders = [[0, 1]] * (users - 1) + [[1]]
     weights = np.linspace(2, 1, users)
-    return mcc.Network(draw(seed, users, rx, 6), [3, 6], [1, 5], senders, weights, [4, 2, 2, 1, 1, 1], protect)
+    return mcc.Network(
+        seeded_gaussian(seed, users, rx, 6), [3, 6], [1, 5], senders, weights, [4, 2, 2, 1, 1, 1], protect
+    )
 
 
 def test_mrt_and_rzf_are_the_textbook_formulas():
-    h = draw(0, 3, 5, 2, 4)
+    h = seeded_gaussian(0, 3, 5, 2, 4)
     rows = np.concatenate(h, axis=1)
     for name, v in (
         ("mrt", dagger(rows)),
@@ -55,7 +53,7 @@ def test_mrt_and_rzf_are_the_textbook_formulas():
 
 @pytest.mark.parametrize("power", [1e-3, 1, 1e5])
 def test_zero_forcing_with_one_antenna_each(power):
-    h, weights = draw(1, 4, 5), np.array([1, 3, 2, 1])
+    h, weights = seeded_gaussian(1, 4, 5), np.array([1, 3, 2, 1])
     network = mcc.Network(h, power, weights=weights)
     inverse_gains = 1 / np.linalg.inv(h @ dagger(h)).diagonal().real
     assert rate("zf", network) == pytest.approx(filled(inverse_gains, power, weights), rel=1e-9)
@@ -65,7 +63,7 @@ def test_zero_forcing_with_one_antenna_each(power):
 
 @pytest.mark.parametrize("name", ["zf", "zf_dpc"])
 def test_block_diagonalisation_over_tones(name):
-    h = [draw(user, 3, rx, 6) for user, rx in enumerate([2, 1, 3])]
+    h = [seeded_gaussian(user, 3, rx, 6) for user, rx in enumerate([2, 1, 3])]
     gains = []
     for user, tone in np.ndindex(3, 3):
         spared = [h[j][tone] for j in range(3 if name == "zf" else user) if j != user]
@@ -96,7 +94,7 @@ def test_zero_forcing_is_the_best_under_all_limits(name, users, rx):
 
 
 def test_zero_forcing_at_low_snr_is_a_linear_program():
-    h, cap = draw(0, 6, 6), 1e-9
+    h, cap = seeded_gaussian(0, 6, 6), 1e-9
     beams = abs(np.linalg.inv(h)) ** 2
     best = -scipy.optimize.linprog(-np.ones(6), A_ub=beams, b_ub=np.ones(6)).fun
     assert rate("zf", mcc.Network(h, antenna_power=cap)) == pytest.approx(cap * best / np.log(2), rel=1e-5, abs=0)
@@ -120,7 +118,7 @@ def test_the_transmit_step_is_the_best_under_all_limits():
 
 @pytest.mark.parametrize("name", BASELINES)
 def test_one_beam_under_antenna_limits_has_equal_gains(name):
-    h, caps = draw(2, 1, 1024), np.linspace(0.001, 0.01, 1024)
+    h, caps = seeded_gaussian(2, 1, 1024), np.linspace(0.001, 0.01, 1024)
     assert rate(name, mcc.Network(h, antenna_power=caps)) == pytest.approx(np.log2(1 + (abs(h[0]) @ caps**0.5) ** 2))
 
 
@@ -133,7 +131,7 @@ def test_one_link_reaches_capacity(name):
 @pytest.mark.parametrize("name", ["zf", "zf_dpc"])
 def test_selection_is_the_plain_greedy_one(name):
     """Each set of users that fits is scored by the baseline itself, which the tests above hold to closed forms."""
-    h, weights = draw(4, 7, 3), np.linspace(1.5, 1, 7)
+    h, weights = seeded_gaussian(4, 7, 3), np.linspace(1.5, 1, 7)
     chosen, best = [], 0
     while len(chosen) < 3:
         sets = [sorted([*chosen, user]) for user in range(7) if user not in chosen]
@@ -149,7 +147,7 @@ def test_selection_is_the_plain_greedy_one(name):
 
 @pytest.mark.parametrize("name", ["zf", "zf_dpc", "wmmse"])
 def test_identical_users_leave_the_stronger_one(name):
-    h = draw(6, 2, 4)
+    h = seeded_gaussian(6, 2, 4)
     expected = filled(scipy.linalg.svdvals(2 * h) ** 2, 10)
     assert rate(name, mcc.Network([h, 0 * h, 2 * h], 10)) == pytest.approx(expected, rel=1e-6)
 
@@ -228,7 +226,7 @@ def test_channels(name):
 )
 def test_the_shares_of_an_independent_prototype(shape, snr_db, optimum, shares):
     """Its means were over 25 other draws, so each is allowed three standard errors of the difference."""
-    stack = mcc.NetworkStack(draw(0, 25, *shape), 10 ** (snr_db / 10))
+    stack = mcc.NetworkStack(seeded_gaussian(0, 25, *shape), 10 ** (snr_db / 10))
     for name, percent in zip(("wmmse", "rzf", "zf"), shares, strict=True):
         found = mcc.solve_networks(stack, name)
         for values, expected in ((found.upper_bound, optimum), (100 * found.sum_rate / found.upper_bound, percent)):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from plain import dagger, rates
-from support import gaussian
+from support import seeded_gaussian
 
 import mccbench as mcc
 from mccbench.solvers.precoders.downlink import Downlink
@@ -10,10 +10,6 @@ from mccbench.solvers.precoders.rzf import regularised_inverse
 from mccbench.solvers.precoders.wmmse.rounds import on_any_network
 from mccbench.solvers.precoders.wmmse.step.calling import Rounds
 from mccbench.speed.targets.wmmse import textbook_wmmse
-
-
-def draw(seed, *shape):
-    return gaussian(np.random.default_rng(seed), *shape)
 
 
 def plain_round(link, precoders):
@@ -33,9 +29,9 @@ def plain_round(link, precoders):
 def test_a_compiled_round_is_the_textbook_one(users):
     """With three users each group has more antennas than there are streams, and with six it has fewer."""
     senders = [[0, 1], [1, 2], [0, 1], [2], [0, 2], [1, 2]][:users]
-    protect = [(draw(1, 3, 2, 2, 10), 0.5), (draw(2, 3, 2, 1, 10), 0)]
+    protect = [(seeded_gaussian(1, 3, 2, 2, 10), 0.5), (seeded_gaussian(2, 3, 2, 1, 10), 0)]
     stack = mcc.NetworkStack(
-        draw(0, 3, users, 2, 2, 10), [3, 6, 2], [3, 4, 3], senders, 1 + np.arange(users), 1.2, protect
+        seeded_gaussian(0, 3, users, 2, 2, 10), [3, 6, 2], [3, 4, 3], senders, 1 + np.arange(users), 1.2, protect
     )
     with np.errstate(all="ignore"):
         link = Downlink.of(stack)
@@ -54,7 +50,7 @@ def test_a_compiled_round_is_the_textbook_one(users):
 
 @pytest.mark.parametrize(("users", "antennas", "snr_db"), [(4, 4, 10), (8, 8, 10), (6, 3, 30), (3, 6, -10)])
 def test_the_mean_rate_is_no_lower_than_the_textbook_s(users, antennas, snr_db):
-    h, power = draw(users, 100, users, antennas), 10 ** (snr_db / 10)
+    h, power = seeded_gaussian(users, 100, users, antennas), 10 ** (snr_db / 10)
     found = mcc.solve_networks(mcc.NetworkStack(h, power), "wmmse")
     assert found.feasible.all()
     assert found.value.mean() >= textbook_wmmse(h, power).mean() * (1 - 1e-7)
@@ -65,7 +61,7 @@ def test_the_shortcut_on_hard_networks(seed):
     """Weights, path loss, silent and identical users, from far below the shortcut's range of SNR to far above it."""
     rng = np.random.default_rng(seed)
     users, antennas = rng.integers(1, 9, 2)
-    h = draw(seed, 30, users, antennas) * 10 ** rng.uniform(-2, 0, (30, users, 1))
+    h = seeded_gaussian(seed, 30, users, antennas) * 10 ** rng.uniform(-2, 0, (30, users, 1))
     h[::3, -1], h[::7, 0] = h[::3, 0], 0
     weights = 10 ** rng.uniform(0, 2, users) * (np.arange(users) != 3) if seed % 2 else None
     stack = mcc.NetworkStack(h, np.logspace(-8, 10, 30)[:, None], weights=weights, noise=rng.uniform(0.5, 2, users))
@@ -79,14 +75,14 @@ def test_the_shortcut_on_hard_networks(seed):
 
 
 def test_the_shortcut_never_falls_and_counts_its_rounds():
-    stack = mcc.NetworkStack(draw(3, 20, 5, 5), 100)
+    stack = mcc.NetworkStack(seeded_gaussian(3, 20, 5, 5), 100)
     climb = [mcc.solve_networks(stack, "wmmse", max_iterations=count) for count in (1, 2, 3, 5, 8)]
     assert [found.iterations.max() for found in climb] == [1, 2, 3, 5, 8]
     assert (np.diff([found.value for found in climb], axis=0) >= -1e-12).all()
 
 
 def test_nan_and_overflow_cost_the_shortcut_only_their_own_draws():
-    h = draw(4, 9, 3, 3)
+    h = seeded_gaussian(4, 9, 3, 3)
     h[1, 0, 0], h[2], h[3] = np.nan, 1e200, 0
     found = mcc.solve_networks(mcc.NetworkStack(h, 10), "wmmse")
     assert (found.status[1], found.status[3]) == ("error", "optimal")

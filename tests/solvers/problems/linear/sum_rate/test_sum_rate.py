@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from linear_support import hard_linear_networks, linear_rates
 from scipy.optimize import minimize
-from support import SHARED, gaussian, needs_shared, spent
+from support import SHARED, needs_shared, seeded_gaussian, spent
 
 import mccbench as mcc
 from mccbench.solvers.core.solver import this_worker
@@ -16,10 +16,6 @@ from mccbench.solvers.problems.linear import progress
 from mccbench.solvers.problems.linear.sum_rate import search
 
 KNOWN = {known.name: known for known in mcc.LinearSumRate.known_optima()}
-
-
-def rayleigh(seed, *shape):
-    return gaussian(np.random.default_rng(seed), *shape)
 
 
 def best(network, **options):
@@ -76,7 +72,7 @@ def test_the_published_mean_of_four_users(power, mean):
 @pytest.mark.parametrize("is_shared", [True, False], ids=["one transmitter", "two cells"])
 def test_two_users_against_a_dense_grid(seed, is_shared):
     """A best beam lies in the plane of the two links, at some angle between nulling the other user and facing it."""
-    h, power, weights = rayleigh(seed, 2, 4), 10 ** (seed / 2 - 1), [1, 1 + seed % 3]
+    h, power, weights = seeded_gaussian(seed, 2, 4), 10 ** (seed / 2 - 1), [1, 1 + seed % 3]
     cells = {} if is_shared else {"transmitters": [2, 2], "senders": [[0], [1]]}
     network = mcc.Network(h, power, weights=weights, **cells)
     angles, signals, leaks = np.linspace(0, np.pi / 2, 120), [], []
@@ -95,8 +91,8 @@ def test_two_users_against_a_dense_grid(seed, is_shared):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_against_many_starts_of_the_textbook_wmmse(seed):
-    h, power = rayleigh(seed, 5, 3), 10.0
-    beams = rayleigh(seed + 100, 200, 3, 5)
+    h, power = seeded_gaussian(seed, 5, 3), 10.0
+    beams = seeded_gaussian(seed + 100, 200, 3, 5)
     for _ in range(150):
         beams *= np.sqrt(power) / np.linalg.norm(beams, axis=(1, 2), keepdims=True)
         heard = h @ beams
@@ -112,13 +108,13 @@ def test_against_many_starts_of_the_textbook_wmmse(seed):
 
 def test_every_keyword_against_many_starts_of_a_general_optimiser():
     network = mcc.Network(
-        rayleigh(1, 3, 3),
+        seeded_gaussian(1, 3, 3),
         [6, 4],
         transmitters=[2, 1],
         senders=[[0], [0, 1], [1]],
         weights=[1, 0.7, 1.5],
         antenna_power=[2, 5, 5],
-        protect=[(rayleigh(2, 1, 3), 1.5)],
+        protect=[(seeded_gaussian(2, 1, 3), 1.5)],
         noise=[1, 0.5, 2],
     )
 
@@ -145,12 +141,12 @@ def test_hard_networks_are_proved_by_precoders_within_the_limits(seed):
 
 
 def test_eight_users_on_eight_antennas_are_proved_by_default():
-    found = all_best(mcc.NetworkStack(rayleigh(0, 3, 8, 8), [[3], [10], [100]]), policies=True)
+    found = all_best(mcc.NetworkStack(seeded_gaussian(0, 3, 8, 8), [[3], [10], [100]]), policies=True)
     assert (found.status == "optimal").all()
 
 
 def test_a_draw_depends_on_no_other_and_nan_costs_only_its_own():
-    h = rayleigh(0, 5, 4, 3)
+    h = seeded_gaussian(0, 5, 4, 3)
     alone = [best(mcc.Network(each, 10)) for each in h]
     h[1, 0, 0], h[3] = np.nan, 1e200 * h[3]
     for policies in (False, True):
@@ -167,19 +163,19 @@ def test_a_draw_depends_on_no_other_and_nan_costs_only_its_own():
     ids=["no power", "no senders", "nulls everywhere"],
 )
 def test_a_rate_of_nothing_is_proved(keywords):
-    solution = best(mcc.Network(rayleigh(0, 2, 2), **keywords))
+    solution = best(mcc.Network(seeded_gaussian(0, 2, 2), **keywords))
     assert (solution.status, solution.value, solution.bound) == ("optimal", 0, 0)
 
 
 def test_a_user_without_senders_and_a_transmitter_without_power_change_nothing():
-    h = rayleigh(0, 3, 4)
+    h = seeded_gaussian(0, 3, 4)
     solution = best(mcc.Network(h, [0, 5], transmitters=[2, 2], senders=[[1], [0, 1], []]))
     assert solution.status == "optimal"
     assert solution.value == pytest.approx(best(mcc.Network(h[:2, 2:], 5)).value, rel=1e-6)
 
 
 def test_an_empty_stack_and_an_axis_of_one_tone():
-    h = rayleigh(0, 3, 4, 3)
+    h = seeded_gaussian(0, 3, 4, 3)
     assert len(all_best(mcc.NetworkStack(h, 10)[:0], policies=True)) == 0
     found = all_best(mcc.NetworkStack(h[:, :, None, None], 10), policies=True)
     assert found.value == pytest.approx(all_best(mcc.NetworkStack(h, 10)).value, rel=1e-12)
@@ -189,9 +185,9 @@ def test_an_empty_stack_and_an_axis_of_one_tone():
 @pytest.mark.parametrize(
     "network",
     [
-        mcc.Network(rayleigh(5, 6, 6), 10),
-        mcc.Network(rayleigh(5, 6, 6), antenna_power=2),
-        mcc.Network.from_gains(abs(rayleigh(5, 10, 10)) ** 2),
+        mcc.Network(seeded_gaussian(5, 6, 6), 10),
+        mcc.Network(seeded_gaussian(5, 6, 6), antenna_power=2),
+        mcc.Network.from_gains(abs(seeded_gaussian(5, 10, 10)) ** 2),
     ],
     ids=["one budget", "antenna limits", "power control"],
 )
@@ -212,7 +208,7 @@ def test_a_search_that_is_cut_short_is_honest_and_no_worse_than_wmmse(network):
 
 @pytest.mark.parametrize(("shape", "reason"), [((3, 2, 4), "2 antennas"), ((3, 2, 1, 4), "2 tones")])
 def test_several_antennas_or_tones_are_only_bounded(shape, reason):
-    network = mcc.Network(rayleigh(0, *shape), 10)
+    network = mcc.Network(seeded_gaussian(0, *shape), 10)
     solution = best(network)
     assert solution.status == "feasible" and reason in solution.message and "capacity" in solution.message
     assert solution.value >= best(network, solver="wmmse").value * (1 - 1e-12)
@@ -220,7 +216,7 @@ def test_several_antennas_or_tones_are_only_bounded(shape, reason):
 
 
 def test_the_bound_of_cells_with_several_antennas_is_relaxed_and_true():
-    h, cells = rayleigh(0, 2, 2, 4), {"transmitters": [2, 2], "senders": [[0], [1]]}
+    h, cells = seeded_gaussian(0, 2, 2, 4), {"transmitters": [2, 2], "senders": [[0], [1]]}
     solution = best(mcc.Network(h, 10, **cells))
     assert solution.status == "feasible" and "relaxed" in solution.message
     h[0, :, 2:] = h[1, :, :2] = 0
@@ -229,7 +225,7 @@ def test_the_bound_of_cells_with_several_antennas_is_relaxed_and_true():
 
 
 def test_precodings_are_scored_against_the_linear_optimum():
-    problem = mcc.LinearSumRate(mcc.Network(rayleigh(0, 4, 4), 10))
+    problem = mcc.LinearSumRate(mcc.Network(seeded_gaussian(0, 4, 4), 10))
     optimum = mcc.solve(problem)
     for solver in ("mrt", "rzf", "zf", "wmmse", mcc.network_solver(lambda *_: mcc.Precoding(np.eye(4)))):
         solution = mcc.solve(problem, solver)
@@ -245,7 +241,7 @@ def short_slices(monkeypatch):
     monkeypatch.setattr(search, "WORK_PER_SLICE", 1)
     monkeypatch.setattr(search, "FIRST_BYTES", 5000)
     forget_workspaces()
-    yield mcc.Network(rayleigh(5, 6, 6), 10)
+    yield mcc.Network(seeded_gaussian(5, 6, 6), 10)
     forget_workspaces()
 
 
