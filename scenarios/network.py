@@ -167,7 +167,7 @@ class Network(_Downlink):
 
         gains[k, j] is the power gain from transmitter j to receiver k.
         """
-        return cls(**fields.of_gains(gains, False), power=power, noise=noise, weights=weights)
+        return cls(**fields.of_gains(gains, is_stack=False), power=power, noise=noise, weights=weights)
 
     def copy(self) -> Network:
         """The same network in memory of its own."""
@@ -232,7 +232,7 @@ class NetworkStack(_Downlink, Sequence[Network]):
         cls, gains: ArrayLike, power: ArrayLike = 1.0, noise: ArrayLike = 1.0, weights: ArrayLike | None = None
     ) -> NetworkStack:
         """As `Network.from_gains`, from gains of shape (draws, receivers, transmitters)."""
-        return cls(**fields.of_gains(gains, True), power=power, noise=noise, weights=weights)
+        return cls(**fields.of_gains(gains, is_stack=True), power=power, noise=noise, weights=weights)
 
     @classmethod
     def of(cls, network: Network) -> NetworkStack:

@@ -143,7 +143,8 @@ def _read_precoding(problem: Problem, loaded: Loaded, stated: Stated) -> Precodi
     if stated.powers is not None:
         powers, notes = read_per_user("--powers", stated.powers, loaded.origin, loaded.stack, in_decibels=True)
         if stated.order is not None:
-            order = counted_from_0(read_per_user("--order", stated.order, loaded.origin, loaded.stack, False)[0])
+            users, _ = read_per_user("--order", stated.order, loaded.origin, loaded.stack, in_decibels=False)
+            order = counted_from_0(users)
         sent: dict[str, Any] = {"powers": _for_every_draw(powers, problem)}
     else:
         stored = read_precoders(

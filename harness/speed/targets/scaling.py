@@ -22,7 +22,7 @@ def measure() -> Iterator[Finding]:
     large = batch_seconds(million, threads=2)
     ratio = large / mean(before + [batch_seconds(tenth, threads=2) for _ in range(5)])
     yield Target("1,000,000 channels: time per channel", "× that of 100,000", ratio, 1.2, at_least=False)
-    yield Target("1,000,000 channels: memory", "MB beyond the inputs", _extra_megabytes(10**6), 500, False)
+    yield Target("1,000,000 channels: memory", "MB beyond the inputs", _extra_megabytes(10**6), 500, at_least=False)
 
 
 def _extra_megabytes(count: int) -> float:

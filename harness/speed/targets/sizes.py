@@ -28,7 +28,8 @@ def _policies() -> Iterator[Target]:
 def _networks() -> Iterator[Target]:
     array, square = rayleigh_networks(1, 1024, 16, 1, antenna_power=10 / 1024), gaussian(1024, 1024)
     ratio = median(_network_seconds(array) / seconds_of(lambda: square @ square) for _ in range(3))
-    yield Target("1,024 antennas, each with its limit, and 16 users", "complex 1,024×1,024 products", ratio, 10, False)
+    work = "1,024 antennas, each with its limit, and 16 users"
+    yield Target(work, "complex 1,024×1,024 products", ratio, 10, at_least=False)
     for name, sizes in {"tones": ((1, 330), (1, 3_300)), "draws": ((2_000, 1), (20_000, 1))}.items():
         few, many = (rayleigh_networks(count, 8, 4, 2, tones, antenna_power=10 / 8) for count, tones in sizes)
         ratio = median(len(many) * _network_seconds(many) / (len(few) * _network_seconds(few)) for _ in range(3))

@@ -20,7 +20,8 @@ def measure() -> Iterator[Finding]:
     solve = ("-m", "mccbench", "solve")
     ratio = median(_command_seconds(*solve, cold=True) / _command_seconds(*solve) for _ in range(5))
     yield Target("mccbench solve on an empty cache", "× the time on a warm one", ratio, 4, at_least=False)
-    yield Target("mccbench compile", "seconds", _command_seconds("-m", "mccbench", "compile", cold=True), 90, False)
+    compiling = _command_seconds("-m", "mccbench", "compile", cold=True)
+    yield Target("mccbench compile", "seconds", compiling, 90, at_least=False)
 
 
 def _command_seconds(*arguments: str, cold: bool = False) -> float:

@@ -134,16 +134,16 @@ def _tree(value: object, in_list: bool = False) -> Node:
     if isinstance(value, dict):
         return joined_parts({key: _tree(item, in_list) for key, item in value.items() if in_list or item is not None})
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-        return cell_of([_tree(item, True) for item in value])
+        return cell_of([_tree(item, in_list=True) for item in value])
     try:
         return parse_array(value, null=math.nan)
     except (ValueError, RuntimeError) as error:
         if isinstance(value, str):
             return value
         if isinstance(value, list) and (isinstance(error, Ragged) or all(map(_is_list_of_rows, value))):
-            return cell_of([_tree(item, True) for item in value])
+            return cell_of([_tree(item, in_list=True) for item in value])
         if isinstance(value, list) and any(isinstance(item, str) and "db" in item.lower() for item in value):
-            return cell_of([_tree(item, True) for item in value])
+            return cell_of([_tree(item, in_list=True) for item in value])
         return Unreadable(f"not numeric ({error})")
 
 

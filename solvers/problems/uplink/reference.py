@@ -75,7 +75,7 @@ def _best_attempt(problem: Uplink, options: Options, backend: Backend, attempts:
     if best is None:
         raise effort.failure()
     inner_iterations, setup_seconds = np.array([effort.inner_iterations], float), np.array([effort.setup_seconds])
-    return Covariances(best.sent, effort.solves, True, inner_iterations, setup_seconds)
+    return Covariances(best.sent, effort.solves, inner_iterations=inner_iterations, setup_seconds=setup_seconds)
 
 
 def _trial(problem: Uplink, covariances: list[Complex]) -> Trial:

@@ -64,7 +64,11 @@ def certified_ascent(form: NormalForm, backend: Backend, options: Options) -> Du
     best = best_of([*trials, trial_of(now)], options.tol)
     packed = layout.pack([best.covariances[user] for user in layout.order])
     return DualAnswer(
-        best.prices[None], packed[None], effort.solves, True, effort.inner_iterations, effort.setup_seconds
+        best.prices[None],
+        packed[None],
+        effort.solves,
+        inner_iterations=effort.inner_iterations,
+        setup_seconds=effort.setup_seconds,
     )
 
 

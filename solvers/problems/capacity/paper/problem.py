@@ -163,7 +163,7 @@ class ChannelCapacity(Capacity):
         if not (0 < alpha < math.inf or (not all(in_use) and alpha >= 0)):
             raise NoAnswer(f"the solver returned alpha = {alpha}, which is not a positive, finite number")
         dual = as_dual_answer(answer, np.array([prices_of(alpha, *powers)]), form.layout)
-        verdict = find_verdict(form, dual.prices, dual.covariances, False)
+        verdict = find_verdict(form, dual.prices, dual.covariances, compiled=False)
         budget = budget_of(alpha, *powers)
         spent = float(verdict.trace[0]) / budget if budget > 0 else 0.0
 

@@ -54,7 +54,9 @@ class SplitProgram:
         # These solvers meet constraints only to their tolerance, so bring the answer inside the budget.
         spent = sum(np.maximum(np.linalg.eigvalsh(s), 0).sum() for s in covariances)
         s1, s2 = (budget_of(alpha, *powers) / max(spent, 1.0) * s[0] for s in covariances)
-        return Answer(alpha, s1, s2, effort.solves, True, effort.inner_iterations, effort.setup_seconds)
+        return Answer(
+            alpha, s1, s2, effort.solves, inner_iterations=effort.inner_iterations, setup_seconds=effort.setup_seconds
+        )
 
 
 def certified_search(form: NormalForm, backend: Backend, options: Options) -> Answer:

@@ -27,7 +27,9 @@ MOST_ENTRIES = 2000  # of all beams together
 MAX_PROGRAMS = 100
 AIM = 0.005  # of tol: the ground truth must be better than what it is asked to certify
 NEARLY = 1e-6  # beams that miss their targets by more than this share are no solution
-CLARABEL = Backend("CLARABEL", {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11, "max_threads": 1}, True)
+CLARABEL = Backend(
+    "CLARABEL", {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11, "max_threads": 1}, keep_stalled=True
+)
 SCS = Backend("SCS", {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 5000})
 
 
@@ -117,16 +119,19 @@ def _least_power(form: LinearForm, rates: Real, backend: Backend) -> TargetAnswe
     """None where the solver finds no beams. Bisection then looks for the proof that there are none."""
     sinrs, alone = np.expm1(rates[0]), np.eye(1, form.layout.variables, form.layout.variables - 1)
     units = np.sqrt(sinrs * needs_at(form, admissible(form, alone)).values[0])  # each user's amplitude with no other
-    solved = ConeProgram(form, units, True).solve(sinrs, backend) if np.isfinite(units).all() else None
+    if not np.isfinite(units).all():
+        return None
+    solved = ConeProgram(form, units, least_power=True).solve(sinrs, backend)
     if solved is None or _reached(form, rates, solved.beams)[0] < 1 - NEARLY:
         return None
     prices = solved.prices * solved.objective  # of the powers, where the cones have amplitudes
     prices[0, -1] = 1
-    return _answer(form, uplink_point(form, rates, prices, _unit_beams(form, solved.beams), False), solved.beams, 1)
+    point = uplink_point(form, rates, prices, _unit_beams(form, solved.beams), keeps_sum=False)
+    return _answer(form, point, solved.beams, programs=1)
 
 
 def _bisect(form: LinearForm, rates: Real, backend: Backend, options: Options) -> TargetAnswer:
-    program = ConeProgram(form, (rates[0] > 0).astype(float), False)
+    program = ConeProgram(form, (rates[0] > 0).astype(float), least_power=False)
     low, high = 0.0, ratio_bound(form, rates, np.ones((1, form.layout.variables))).ratio[0]
     best, reached, count = None, 0.0, 0
     while high - low > AIM * options.tol * low and count < (options.max_iterations or MAX_PROGRAMS):
@@ -137,7 +142,7 @@ def _bisect(form: LinearForm, rates: Real, backend: Backend, options: Options) -
             reached, best = within[0], solved._replace(beams=within[1])
     if best is None:
         raise NoAnswer(f"{backend.name} found no beams that reach every user")
-    point = uplink_point(form, reached * rates, best.prices, _unit_beams(form, best.beams), True)
+    point = uplink_point(form, reached * rates, best.prices, _unit_beams(form, best.beams), keeps_sum=True)
     if form.layout.has_total:
         point[:, -1] = 0
     return _answer(form, point, best.beams, count, high - low <= AIM * options.tol * low)
