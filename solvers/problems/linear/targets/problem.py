@@ -23,19 +23,31 @@ from mccbench.solvers.problems.linear.shared.layout import Layout
 MOST_MULTIPLICATIONS = 2e9  # for one evaluation of the needs, which then takes about a second
 MOST_BYTES = 2**27  # of one draw's links in the form; the solver and the judge hold several copies
 
-_HERE, _STEP, _PROGRAM = "problems.linear.targets", "one Newton step in the prices", "one cone program"
+
+def _reference(name: str, summary: str) -> Solver:
+    home = f"problems.linear.targets.cones:{name}"
+    return Solver(name, home, Role.REFERENCE, CVXPY, summary, "one cone program", tol=CVXPY_TOL)
+
+
 _SOLVERS = (
-    Solver("auto", f"{_HERE}.newton:newton", Role.EXACT, COMPILED, "Newton's method on the dual uplink", _STEP),
+    Solver(
+        "auto",
+        "problems.linear.targets.newton:newton",
+        Role.EXACT,
+        COMPILED,
+        "Newton's method on the dual uplink",
+        "one Newton step in the prices",
+    ),
     Solver(
         "fixed_point",
-        f"{_HERE}.fixed_point:fixed_point",
+        "problems.linear.targets.fixed_point:fixed_point",
         Role.EXACT,
         NUMPY,
         "the classic iteration on the uplink powers, for one budget",
         "one update of every uplink power",
     ),
-    Solver("clarabel", f"{_HERE}.cones:clarabel", Role.REFERENCE, CVXPY, "the cone program", _PROGRAM, tol=CVXPY_TOL),
-    Solver("scs", f"{_HERE}.cones:scs", Role.REFERENCE, CVXPY, "a first-order reference", _PROGRAM, tol=CVXPY_TOL),
+    _reference("clarabel", "the cone program"),
+    _reference("scs", "a first-order reference"),
 )
 
 
