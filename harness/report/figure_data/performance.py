@@ -7,11 +7,11 @@ import pandas as pd
 
 from mccbench.report import figures
 from mccbench.report.figure_data.plot import Plot
-from mccbench.report.writing.numbers import counted
 from mccbench.report.writing.problems import CAPACITY_MODELS
 from mccbench.running.results import Results
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.suites.cell import NETWORK
+from mccbench.scenarios.wording import counted
 
 PROFILE_POINTS = 120
 WORTH_A_PROFILE = 30  # channels

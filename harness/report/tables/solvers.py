@@ -22,6 +22,7 @@ from mccbench.report.tables.table import (
 from mccbench.report.writing import numbers
 from mccbench.running.results import Results
 from mccbench.scenarios.suites.cell import Cell, show
+from mccbench.scenarios.wording import counted
 
 
 def summary_table(results: Results) -> Table:
@@ -67,8 +68,8 @@ def _size(cell: Cell) -> str:
     if not cell.is_network:
         return show(cell.get("antennas"))
     if cell.get("pairs"):
-        return numbers.counted(cell.get("pairs"), "pair")
-    return f"{cell.get('tx_antennas')} for {numbers.counted(cell.get('users'), 'user')}"
+        return counted(cell.get("pairs"), "pair")
+    return f"{cell.get('tx_antennas')} for {counted(cell.get('users'), 'user')}"
 
 
 def _caption(results: Results, data: pd.DataFrame) -> str:

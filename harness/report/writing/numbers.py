@@ -36,10 +36,6 @@ def count(value: float) -> str:
     return f"{value:,.0f}" if math.isfinite(value) else MISSING
 
 
-def counted(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
 def fixed(decimals: int) -> Callable[[float], str]:
     return lambda value: f"{value:z.{decimals}f}" if math.isfinite(value) else MISSING
 

@@ -21,10 +21,11 @@ from mccbench.scenarios.files.selecting.names import (
 from mccbench.scenarios.files.selecting.network_links import as_link, read_gains, read_users, trimmed
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
 from mccbench.scenarios.files.selecting.protected import protected_pairs
-from mccbench.scenarios.files.selecting.readings import LINK, PRECODER, Reading, counted
+from mccbench.scenarios.files.selecting.readings import LINK, PRECODER, Reading
 from mccbench.scenarios.files.selecting.sources import Sources, files_named_in
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.network_fields import of_gains
+from mccbench.scenarios.wording import counted
 
 _NO_READING = " No naming gives a network that can be solved: pick a part, as in --h 'H(:,:,1:4)' or --h 'H[:4]'"
 

@@ -15,12 +15,13 @@ from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.names import NAMES_OF_PRECODERS, find_array
 from mccbench.scenarios.files.selecting.network_settings import Neighbours, Settings
-from mccbench.scenarios.files.selecting.readings import PRECODER, Misfit, Reading, Sizes, counted, parse_names
+from mccbench.scenarios.files.selecting.readings import PRECODER, Misfit, Reading, Sizes, parse_names
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 from mccbench.scenarios.files.selecting.streams import read_streams
 from mccbench.scenarios.files.tree import Array
 from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.wording import counted
 
 
 class StoredPrecoders(NamedTuple):

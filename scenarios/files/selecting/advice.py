@@ -7,8 +7,9 @@ from typing import NamedTuple
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.selecting.layouts import RARE, is_within_reach, link_layouts, precoder_layouts
 from mccbench.scenarios.files.selecting.named_axes import Stored
-from mccbench.scenarios.files.selecting.readings import COMPLEX, Misfit, Names, Reading, Sizes, counted
+from mccbench.scenarios.files.selecting.readings import COMPLEX, Misfit, Names, Reading, Sizes
 from mccbench.scenarios.files.selecting.streams import read_streams
+from mccbench.scenarios.wording import counted
 
 _MOST_TRIED, _MOST_KEPT, _MOST_SHOWN = 300, 30, 8
 _MARGIN = 3.5  # of oddness, behind the likeliest reading

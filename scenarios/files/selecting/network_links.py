@@ -12,9 +12,10 @@ from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.layouts import likelier_end_of
 from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.names import is_named_like_gains
-from mccbench.scenarios.files.selecting.readings import LINK, Misfit, Names, Reading, counted, parse_names
+from mccbench.scenarios.files.selecting.readings import LINK, Misfit, Names, Reading, parse_names
 from mccbench.scenarios.files.tree import Array, is_real
 from mccbench.scenarios.network_fields import MANY_RX
+from mccbench.scenarios.wording import counted
 
 _USUAL_USERS = 30  # more than this, and than the antennas, suggests a transposed matrix
 

@@ -13,6 +13,7 @@ from mccbench.scenarios.files.tree import (
     is_real,
     shape_text,
 )
+from mccbench.scenarios.wording import counted
 
 Names = tuple[str, ...]
 
@@ -74,10 +75,6 @@ class Reading(NamedTuple):
         sizes = abridged(list(dict.fromkeys(shape_text(user.shape[2:]) for user in self.users)), 4)
         on_tones = f", on {counted(tones, 'tone')}" if self.has_tones else ""
         return f"{counted(draws, 'draw')} of {counted(len(self.users), 'user')} with {sizes} matrices{on_tones}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def parse_names(text: object, allowed: Names) -> Names:

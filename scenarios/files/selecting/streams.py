@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mccbench.scenarios.files.selecting.named_axes import Stored
-from mccbench.scenarios.files.selecting.readings import Misfit, Names, Reading, Sizes, counted
+from mccbench.scenarios.files.selecting.readings import Misfit, Names, Reading, Sizes
+from mccbench.scenarios.wording import counted
 
 
 def read_streams(stored: Stored, names: Names, sizes: Sizes, transmitters: Sequence[int] = ()) -> Reading:
