@@ -15,15 +15,17 @@ from mccbench.scenarios.channel import SENDERS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.suites.cell import NETWORK
 from mccbench.scenarios.suites.suite import built_in_suites, find_suite
+from mccbench.solvers.core import driver, registry
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS
 
 
 def replay(folder: Path, name: str, label: str, model: str | None, trace: bool, as_json: bool) -> int:
     """In this process and with no time limit, so that a debugger or Ctrl-C reaches the solver."""
     scenario = find_scenario(folder, name)
-    cell, model = scenario.cell, _chosen_model(scenario, model)
+    cell = scenario.cell
     stored = next((each for each in scenario.plan.solvers if label in (each.label, f"'{each.label}")), None)
     solver = stored or PlannedSolver(label, label, {}, home=str(Path.cwd()))
+    model = _chosen_model(scenario, model) if model else _first_model(folder, solver, scenario)
     found = find_solver(folder, solver, scenario, model)
     settings = solver.settings_for(cell) | {"trace": trace}
     if isinstance(scenario.stack, ChannelStack) and model in (None, *SENDERS):
@@ -32,11 +34,24 @@ def replay(folder: Path, name: str, label: str, model: str | None, trace: bool, 
     return network_solving.solve_and_print(problem, [found], settings, as_json, None)
 
 
-def _chosen_model(scenario: Scenario, asked: str | None) -> str | None:
-    """By default the first that ran. None stands for both of a channel's models."""
+def _first_model(folder: Path, solver: PlannedSolver, scenario: Scenario) -> str | None:
+    """The first that ran and that the solver takes. None stands for both of a channel's models."""
+    taken = (model for model in scenario.models if solver.is_file or _takes(folder, solver, scenario, model))
+    first = next(taken, scenario.models[0]) if scenario.models else DEFAULT_PROBLEM
+    return _chosen_model(scenario, DEFAULT_PROBLEM if first in SENDERS else first)
+
+
+def _takes(folder: Path, solver: PlannedSolver, scenario: Scenario, model: str) -> bool:
+    problem = pose(scenario.cell, model, scenario.stack)
+    found = registry.find_solver(find_solver(folder, solver, scenario, model), type(problem))
+    try:
+        return not driver.refusal(problem, found)
+    except InputError:  # the capacity, where the senders are not nested
+        return False
+
+
+def _chosen_model(scenario: Scenario, asked: str) -> str | None:
     of_capacity = NETWORK if scenario.cell.is_network else None
-    if asked is None:
-        return next((model for model in scenario.models[:1] if model not in SENDERS), of_capacity)
     if asked in (DEFAULT_PROBLEM, of_capacity):
         return of_capacity
     if asked in SENDERS and scenario.cell.is_network:

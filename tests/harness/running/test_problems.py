@@ -140,6 +140,18 @@ def test_a_row_is_replayed_with_its_targets(results, capsys, setting, model, val
     assert json.loads(capsys.readouterr().out)[0]["value"] == pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("limits", "solver"),
+    [("power = [3, 1]\ntransmitters = [1, 1]\nsenders = [[0], [1]]", "auto"), ("power = 3.75", "fixed_point")],
+)
+def test_a_replay_passes_over_a_problem_that_the_solver_does_not_take(tmp_path, capsys, limits, solver):
+    sweep = f"h = [[1, 0], [0, 2]]\n{limits}"  # the weaker user needs a power of 3 for 2 bit
+    results = compute(write_suite(tmp_path, sweep, problems=["capacity", "max_min"]), tmp_path / "out")[0]
+    capsys.readouterr()
+    assert replaying.replay(results.folder, results.plan.cells[0].scenario(0), solver, None, False, True) == 0
+    assert json.loads(capsys.readouterr().out)[0]["value"] == pytest.approx(2, rel=1e-6)
+
+
 def test_targets_and_budgets_go_out_in_a_file_and_precoders_come_back(tmp_path):
     suite = write_suite(tmp_path, ORTHOGONAL)
     for name in ("out.npz", "out.mat"):
