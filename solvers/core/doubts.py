@@ -6,9 +6,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mccbench.scenarios.errors import DoubtfulScore, InputError
 from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.matrices import squared
+from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.score import score
 from mccbench.solvers.core.scoring.precoding import Precoding
@@ -20,6 +23,7 @@ FAR_HIGHER = 1.15  # times the rate, on many draws
 SWAP_FAR_HIGHER = 1.25  # the same for swapped axes, however few the draws
 MANY_RATES = 100  # with so many, chance cannot favour one poor reading over another
 POOR_SHARE = 0.4  # what precoders that ignore the channel can reach by chance
+NULLED = 1e-8  # of the signals' power: above what single precision leaves of nulled interference
 
 
 class Reading(NamedTuple):
@@ -38,11 +42,11 @@ def doubts_about(
         return
     share, load = _mean(found.share), float(np.median(found.load[scored]))
     if problem.more_is_better and 0 < load < LOW_LOAD and share < 0.99:
+        scaling = f"{precoding.kind} by the {'square root of the ' if precoding.kind == 'precoders' else ''}power"
         yield DoubtfulScore(
             "load",
             f"the precoding uses only {100 * load:.3g}% of its tightest power limit, and is scored as it is given",
-            "If it is normalised, multiply precoders by the square root of the power, or give the network the power "
-            "and noise that they were made for",
+            f"If it is normalised, multiply {scaling}, or give the network the power and noise that they were made for",
         )
     if share >= GOOD_SHARE and found.feasible[scored].all():
         return
@@ -51,11 +55,26 @@ def doubts_about(
             other = score(problem, reading.precoding, problem.achieved(reading.precoding), best, 0.0)
         except InputError:
             continue
-        if reading.kind == "transposed" and _mean(other.sum_rate) > SWAP_FAR_HIGHER * _mean(found.sum_rate):
-            yield DoubtfulScore(reading.kind, reading.subject, reading.advice)
-        elif reading.kind != "transposed" and _is_far_higher(problem, other, found):
-            rates = f"{_mean(other.sum_rate):.3g} bit against {_mean(found.sum_rate):.3g}"
-            yield DoubtfulScore(reading.kind, f"{reading.subject}: a sum rate of {rates}", reading.advice)
+        rate, other_rate = _mean(found.sum_rate), _mean(other.sum_rate)
+        if reading.kind == "transposed":
+            is_better, subject = other_rate > SWAP_FAR_HIGHER * rate, reading.subject
+        else:
+            is_better = _is_far_higher(problem, other, found)
+            subject = f"{reading.subject}: a sum rate of {other_rate:.3g} bit against {rate:.3g}"
+        if is_better and (forces_zeros(problem, other.policy) or not forces_zeros(problem, found.policy)):
+            yield DoubtfulScore(reading.kind, subject, reading.advice)
+
+
+def forces_zeros(problem: Problem, policy: Policy | None) -> bool:
+    """Whether no user of a downlink hears another's message.
+
+    Zero-forcing can score below chance at a low SNR, but a wrong reading does not force zeros.
+    """
+    stack = problem.stack
+    if policy is None or set(problem.sending_antennas) != {stack.tx_antennas}:
+        return False
+    heard = np.array([[np.nansum(squared(h @ beams)) for beams in policy.precoders] for h in stack.h])
+    return bool(heard.sum() - heard.trace() < NULLED * heard.trace())
 
 
 def _mean(values: Any) -> float:
@@ -73,6 +92,11 @@ def _is_far_higher(problem: Problem, other: BatchSolution, found: BatchSolution)
     if other_share > POOR_SHARE:
         return other_rate > (FAR_HIGHER + chance) * rate or 3 * (1 - other_share) < 1 - share
     return rates >= MANY_RATES and other_rate > (FAR_HIGHER + 3 * chance) * rate
+
+
+def _has_one_stream_an_antenna(precoder: NDArray[np.complex128]) -> bool:
+    """As the identity has. Read as parts, no entry would have both."""
+    return bool((np.count_nonzero(precoder, axis=-1) <= 1).all())
 
 
 def _other_readings(problem: Problem, precoding: Precoding) -> Iterator[Reading]:
@@ -104,7 +128,7 @@ def _other_readings(problem: Problem, precoding: Precoding) -> Iterator[Reading]
             f"the conjugate of the {kind} scores far higher",
             "Here a user hears h @ w. For code that writes y = hᴴw, give the network h.conj()",
         )
-    elif all(part.shape[-1] == 2 for part in given):
+    elif all(part.shape[-1] == 2 for part in given) and not all(map(_has_one_stream_an_antenna, given)):
         for sign, conjugated in ((1j, ""), (-1j, ", and conjugated")):
             yield Reading(
                 "parts",

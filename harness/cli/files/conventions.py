@@ -8,7 +8,7 @@ import numpy as np
 
 from mccbench.scenarios.errors import DoubtfulScore
 from mccbench.scenarios.network_fields import ByUser
-from mccbench.solvers.core.doubts import FAR_HIGHER, GOOD_SHARE, MANY_RATES, POOR_SHARE
+from mccbench.solvers.core.doubts import FAR_HIGHER, GOOD_SHARE, MANY_RATES, POOR_SHARE, forces_zeros
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.score import Score
 from mccbench.solvers.core.scoring.precoding import Precoding
@@ -50,6 +50,8 @@ def doubts_of_square_links(problem: Problem, precoding: Precoding, score: Score)
     if set(stack.rx_antennas) != {1} or stack.users != stack.tx_antennas or stack.users == 1 or not scored.any():
         return
     if precoding.kind == "powers" or not score.share[scored].mean() < GOOD_SHARE:
+        return
+    if forces_zeros(problem, score.policy):
         return
     transposed = np.concatenate(stack.h, axis=-2).swapaxes(-1, -2)
     rates = {}

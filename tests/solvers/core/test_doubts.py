@@ -94,3 +94,19 @@ def test_the_cooperative_model_says_that_it_leaves_that_link_out():
         mcc.solve(CHANNEL, "rzf")
     with warnings.catch_warnings(action="error"):
         assert mcc.solve(CHANNEL).status == "optimal"
+
+
+def test_zero_forcing_is_not_doubted_where_a_low_snr_makes_it_poor():
+    for h in gaussian(np.random.default_rng(2), 40, 3, 3):
+        beams = np.array(with_power(np.linalg.pinv(h), 0.3), np.complex64)
+        assert doubts(mcc.Network(h, 0.3), mcc.Precoding(beams))[1] == []
+
+
+def test_the_identity_is_not_taken_for_real_and_imaginary_parts():
+    uplink = mcc.Uplink(mcc.NetworkStack(gaussian(np.random.default_rng(3), 50, 4, 2, 4), 800))
+    assert doubts(uplink, mcc.Precoding([np.tile(10 * np.eye(2), (50, 1, 1))] * 4))[1] == []
+
+
+def test_unused_powers_are_to_be_multiplied_by_the_power_and_not_by_its_root():
+    with pytest.warns(mcc.DoubtfulReading, match="multiply powers by the power"):
+        mcc.evaluate(mcc.Network.from_gains(np.eye(2), power=10), mcc.Precoding(powers=[1, 1]))
