@@ -104,6 +104,9 @@ def line_with_band(
     if _is_unordered(rows):
         places, look = places + aside, {"marker": "_", **look, "linestyle": "none"}
         ax.vlines(places, rows["low"], rows["high"], color=look["color"])
+    elif rows[name].count() == 1:  # a line or a band through one point cannot be seen
+        look = {"marker": "_", **look}
+        ax.vlines(places, rows["low"], rows["high"], color=look["color"])
     else:
         ax.fill_between(places, rows["low"], rows["high"], color=look["color"], alpha=0.18, linewidth=0)
     ax.plot(places, rows[name], **look)

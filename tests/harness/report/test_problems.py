@@ -218,3 +218,10 @@ def test_a_problem_that_the_figures_have_never_heard_of_is_drawn():
     names = {"model": "new", "series": "", "measure": "Mean delay", "unit": "s"}
     ax = figures.mean_value(pd.DataFrame({"queue_limit_db": [0, 3], **names, **values}))
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Queue limit (dB)", "Mean delay (s)")
+
+
+def test_an_optimum_that_only_one_setting_has_can_be_seen():
+    values = dict.fromkeys(["rate", "low", "high"], (np.nan, 2))
+    names = {"solver": "least power", "optimum": True, "measure": "Mean power", "setting": ""}
+    (line,) = figures.precoder_rates(pd.DataFrame({"snr_db": [0, 10], **names, **values})).lines
+    assert line.get_marker() == "_"
