@@ -57,7 +57,10 @@ def _of_the_optimum(outcome: Outcome) -> str:
     if np.isnan(share := outcome.mean("share")) or not (outcome.is_scored or outcome.count(Status.FEASIBLE)):
         return ""
     has_remarks = (outcome.arrays["message"][outcome.counted & ~outcome.failed] != "").any()
-    return f", {share:.2%} of the {bound_of(outcome.problem) if has_remarks else 'optimum'}"
+    best = bound_of(outcome.problem) if has_remarks else "optimum"
+    if outcome.problem.more_is_better:
+        return f", {share:.2%} of the {best}"
+    return f", where the {best} is on average {share:.2%} of it"
 
 
 def _how_many(outcome: Outcome, all_draws: str) -> str:

@@ -53,6 +53,13 @@ def test_every_registered_problem_is_in_the_help(command, capsys):
     assert all(name in text for name in [*PROBLEMS, "--user-power", "--sinr"])
 
 
+def test_a_power_above_the_least_is_not_called_a_part_of_it(command):
+    np.savez("w.npz", W=[np.diag([2, 1])] * 2, precoder_axes="draw,tx,user")
+    np.savez("b.npz", H=ORTHOGONAL[[0, 0]], axes="draw,user,tx")
+    printed = command("evaluate b.npz --power 5 --problem min_power --rates 1 --precoders w.npz")[0]
+    assert "power 5 over the 2 of 2 networks whose targets are met, where the optimum is on average 25.00%" in printed
+
+
 def test_infeasible_targets_are_an_answer_and_stay_out_of_the_mean(command):
     line = "a.npz --power 5 --problem min_power --rates 1"
     printed, said = command(f"network {line} --out r.npz")
