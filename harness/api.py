@@ -103,7 +103,7 @@ def solve_networks(
     number of networks that are done.
     """
     if not isinstance(stack, NetworkStack) and not (isinstance(stack, Problem) and stack.is_stack):
-        given = f"a {type(stack).__name__} of one network" if isinstance(stack, Problem) else type(stack).__name__
+        given = f"{type(stack).__name__} of one network" if isinstance(stack, Problem) else type(stack).__name__
         raise InputError(f"stack must be an mccbench.NetworkStack, or a problem around one, but is {given}")
     if options.keys() & {"model", "mu"}:
         raise InputError("model and mu are for channels: a network has its own senders and weights")

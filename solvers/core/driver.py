@@ -12,6 +12,7 @@ from mccbench.solvers.core.gathering import Gathering
 from mccbench.solvers.core.interface import Options, Role, Status, Unsupported, mark_of, takes_networks
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import PROBLEMS, problem_named
 from mccbench.solvers.core.score import coding_refusal, score
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import NOT_FINITE
@@ -37,6 +38,8 @@ def refusal(problem: Problem, solver: Solver) -> str:
         if declared and problem.name not in declared:
             return f"this solver is only for {', '.join(declared)}"
     elif solver is not problem.yardstick():
+        if all(solver.name != each.name for name in PROBLEMS for each in problem_named(name).solvers):
+            return f"{solver.name} solves only a Channel; use auto for networks"
         own = ", ".join(each.name for each in problem.solvers)
         return f"{solver.name} does not solve this problem ({problem.title}), whose solvers are {own}"
     if reason := problem.refusal():

@@ -78,7 +78,9 @@ def replay(
     solver: Annotated[str, typer.Option(help="A label from the run, with its options, or any solver.")] = "auto",
     model: Annotated[
         str | None,
-        typer.Option("--model", "--problem", help="A row's model or problem. Default: the first that the solver takes."),
+        typer.Option(
+            "--model", "--problem", help="A row's model or problem. Default: the first that the solver takes."
+        ),
     ] = None,
     trace: Annotated[bool, typer.Option("--trace", help="Print each iteration of alg1 or alg2.")] = False,
     as_json: Json = False,

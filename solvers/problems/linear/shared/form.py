@@ -25,7 +25,7 @@ NEGLIGIBLE = 1e-13  # of a vector's length: what double precision leaves where t
 def outside_the_form(network: Network | NetworkStack) -> str:
     """Why a network has no linear form, or nothing if it has one."""
     if network.tones > 1:
-        return f"it has {network.tones} tones"
+        return f"the network has {network.tones} tones"
     for user, antennas in enumerate(network.rx_antennas):
         if antennas > 1:
             return f"user {user} has {antennas} antennas"

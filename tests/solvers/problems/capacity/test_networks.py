@@ -246,5 +246,6 @@ def test_a_stack_equals_its_networks_and_a_nan_costs_its_own_row(solver):
 def test_a_solver_of_channels_is_unsupported_on_networks():
     network = mcc.paper_example().network()
     assert {mcc.solve(network, solver).status for solver in ("alg1", "textbook", lambda *_: None)} == {"unsupported"}
+    assert mcc.solve(network, "alg1").message == "alg1 solves only a Channel; use auto for networks"
     with pytest.raises(mcc.InputError, match="model and mu are for a Channel"):
         mcc.solve(network, model="cognitive")

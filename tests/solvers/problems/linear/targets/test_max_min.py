@@ -152,7 +152,7 @@ def test_a_precoding_is_scored_by_its_worst_rate():
     ("network", "solver", "reason"),
     [
         (mcc.Network([np.ones((1, 2)), np.ones((2, 2))], 1), "auto", "user 1 has 2 antennas"),
-        (mcc.Network(np.ones((2, 3, 1, 2)), 1), "clarabel", "it has 3 tones"),
+        (mcc.Network(np.ones((2, 3, 1, 2)), 1), "clarabel", "the network has 3 tones"),
         (mcc.Network(np.eye(2), antenna_power=1), "fixed_point", "one budget and no other limit"),
         (mcc.Network(np.ones((4, 4096)), antenna_power=1), "auto", "multiplications a step"),
         (mcc.Network(np.ones((30, 100)), antenna_power=1), "scs", "at most 2,000 entries"),
