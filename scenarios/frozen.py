@@ -1,4 +1,4 @@
-"""Filling in the frozen dataclasses that check their own arguments: channels, networks and their stacks."""
+"""Filling in the frozen dataclasses that check their own arguments: channels, networks, precodings and the like."""
 
 from collections.abc import Mapping
 from typing import TypeVar

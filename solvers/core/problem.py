@@ -84,6 +84,10 @@ class Problem(ABC):
     def users(self) -> int:
         return self.network.users
 
+    @classmethod
+    def bound_name(cls) -> str:
+        return "upper bound" if cls.more_is_better else "lower bound"
+
     def __len__(self) -> int:
         return len(self.stack)
 

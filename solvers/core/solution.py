@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.frozen import unchecked
 from mccbench.solvers.core.interface import Status, Unsupported
 from mccbench.solvers.core.policy import Policy, no_policy
 
@@ -71,9 +72,7 @@ class Solution:
     @staticmethod
     def of(fields: dict[str, Any]) -> Solution:
         """As the constructor, which sets a frozen class's fields one by one and takes a twentieth of a small solve."""
-        made = object.__new__(Solution)
-        object.__setattr__(made, "__dict__", _UNANSWERED | fields)
-        return made
+        return unchecked(Solution, _UNANSWERED | fields)
 
     @cached_property
     def policy(self) -> Policy:

@@ -23,7 +23,8 @@ class Memory:
 
     def real(self, *shape: int) -> NDArray[Any]:
         """With no shape, a single Number."""
-        shape += (self.width,) * (self.width > 1)
+        if self.width > 1:
+            shape += (self.width,)
         size = math.prod(shape)
         room = np.zeros(size + ALIGNMENT // 8)
         start = -room.ctypes.data % ALIGNMENT // 8

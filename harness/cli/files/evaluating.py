@@ -25,7 +25,7 @@ from mccbench.scenarios.files.load.beside import name_of_powers, read_per_user, 
 from mccbench.scenarios.files.load.channels import WITHOUT_H_PC
 from mccbench.scenarios.files.load.networks import NetworkFiles
 from mccbench.scenarios.files.load.precoders import counted_from_0
-from mccbench.scenarios.files.save.results import NETWORK_KEYS
+from mccbench.scenarios.files.save.results import SCORE_KEYS
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import as_problem
@@ -85,7 +85,7 @@ def score_and_print(
     caveat = "; ".join(doubt.finding for doubt in subject.doubts)
     outcomes = {"precoders": Outcome(problem, arrays, is_scored=True, caveat=caveat)}
     table = partial(print_results, problem, outcomes)
-    code = hand_over(outcomes, subject.loaded.origin, NETWORK_KEYS, as_json, out, table)
+    code = hand_over(outcomes, subject.loaded.origin, SCORE_KEYS, as_json, out, table)
     doubts = [
         *subject.doubts,
         *(one.message for one in heard),

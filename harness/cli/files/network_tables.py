@@ -6,7 +6,7 @@ import numpy as np
 
 from mccbench.cli.files.handing_over import DRAWS_LISTED, Outcomes
 from mccbench.cli.files.outcome import ordered_coding
-from mccbench.cli.files.wording import bound_of, number_text, quantity_of, share_text, summary
+from mccbench.cli.files.wording import number_text, quantity_of, share_text, summary
 from mccbench.cli.terminal import print_columns
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM
@@ -26,7 +26,7 @@ def print_results(problem: Problem, outcomes: Outcomes) -> None:
                     "network": str(draw) if count > 1 else "",
                     "solver": name,
                     quantity: number_text(value, value),
-                    bound_of(problem): number_text(bound, value),
+                    problem.bound_name(): number_text(bound, value),
                     "share": share_text(share),
                     "load": share_text(load),
                     "iterations": str(outcome.arrays["iterations"][draw]) if "iterations" in outcome.arrays else "",
@@ -60,7 +60,7 @@ def print_meaning(problem: Problem) -> None:
     print(f"Rates are in bit per channel use{', as means over the tones' if stack.tones > 1 else ''}.")
     if problem.name != DEFAULT_PROBLEM:
         better = f"{'higher' if problem.more_is_better else 'lower'} {quantity_of(problem)}"
-        print(f"Problem: {problem.title}. The {bound_of(problem)} is proved: no answer to it has a {better}.")
+        print(f"Problem: {problem.title}. The {problem.bound_name()} is proved: no answer to it has a {better}.")
     elif stack.nesting_fault:
         print("The upper bound is a relaxed one: no scheme achieves more, but the capacity may be lower.")
     elif len({senders for senders in stack.senders if senders}) <= 1:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mccbench.cli.files.handing_over import Outcomes
-from mccbench.cli.files.wording import bound_of, quantity_of
+from mccbench.cli.files.wording import quantity_of
 from mccbench.report.figures.axes import swept_axis
 from mccbench.report.figures.style import RATE_UNIT, figure, legend, save, solver_lines, staggered_markers
 from mccbench.scenarios.files.selecting.readings import Sizes
@@ -51,7 +51,7 @@ def _curves(means: pd.DataFrame, ax: Axes, problem: Problem) -> None:
         ax.plot(rows["snr_db"], rows["value"], markevery=spacing, **look)
     if (still_open := means[means["open"] > 0]).size:
         bounds = means[means["solver"] == still_open["solver"].iloc[0]]
-        ax.plot(bounds["snr_db"], bounds["bound"], color="black", linewidth=0.7, label=bound_of(problem))
+        ax.plot(bounds["snr_db"], bounds["bound"], color="black", linewidth=0.7, label=problem.bound_name())
     swept_axis(means, ax)
     ax.set_ylim(bottom=0)
     ax.update_datalim([(snr, 0) for snr in means["snr_db"]])  # also those at which no draw is feasible

@@ -14,7 +14,7 @@ from mccbench.cli.files.network_solving import choose_solvers, solve_networks
 from mccbench.cli.files.network_tables import print_meaning, print_rows
 from mccbench.cli.files.outcome import Outcome, solving_for
 from mccbench.cli.files.posing import Question
-from mccbench.cli.files.wording import bound_of, number_text, quantity_of, share_text
+from mccbench.cli.files.wording import number_text, quantity_of, share_text
 from mccbench.cli.terminal import print_json
 from mccbench.scenarios.decibels import from_decibels
 from mccbench.scenarios.errors import InputError
@@ -169,7 +169,7 @@ def _means(problem: Problem, outcome: Outcome) -> dict[str, str]:
     }
     return {
         quantity_of(problem): number_text(value, value),
-        bound_of(problem): number_text(outcome.mean("bound"), value),
+        problem.bound_name(): number_text(outcome.mean("bound"), value),
         "share": share_text(outcome.mean("share")),
         "draws": f"{outcome.counted.sum():,}",
     } | {title: f"{count:,}" if count else "" for title, count in counts.items()}

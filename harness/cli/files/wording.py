@@ -27,10 +27,6 @@ def quantity_of(problem: Problem) -> str:
     return "weighted rate" if is_weighted else problem.quantity
 
 
-def bound_of(problem: Problem) -> str:
-    return "upper bound" if problem.more_is_better else "lower bound"
-
-
 def summary(outcome: Outcome, quantity: str, noun: str) -> str:
     """The mean, which draws it is over, and how many are answered."""
     problem, count, counted = outcome.problem, len(outcome.status), int(outcome.counted.sum())
@@ -57,7 +53,7 @@ def _of_the_optimum(outcome: Outcome) -> str:
     if np.isnan(share := outcome.mean("share")) or not (outcome.is_scored or outcome.count(Status.FEASIBLE)):
         return ""
     has_remarks = (outcome.arrays["message"][outcome.counted & ~outcome.failed] != "").any()
-    best = bound_of(outcome.problem) if has_remarks else "optimum"
+    best = outcome.problem.bound_name() if has_remarks else "optimum"
     if outcome.problem.more_is_better:
         return f", {share:.2%} of the {best}"
     return f", where the {best} is on average {share:.2%} of it"

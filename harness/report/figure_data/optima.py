@@ -11,7 +11,7 @@ from mccbench.report.summaries.linear_price import LINEAR
 from mccbench.report.summaries.sweeps import SweepView
 from mccbench.report.tables.optima import OUTAGE_FROM, has_outage
 from mccbench.report.writing.parameters import describe
-from mccbench.report.writing.problems import bound_name, optimum_name
+from mccbench.report.writing.problems import optimum_name
 from mccbench.report.writing.text import slug
 from mccbench.running.models import problem_of
 from mccbench.running.results import Results
@@ -49,7 +49,7 @@ def _means(results: Results, sweep: SweepView, key: str, rows: pd.DataFrame) -> 
     )
     caption = f"{measure} in sweep {sweep.name}, with 95% confidence bands."
     if rows["bounded"].any():
-        data = data.assign(bound=rows["mean_bound"].where(_is_bounded(rows)), bound_label=bound_name(problem))
+        data = data.assign(bound=rows["mean_bound"].where(_is_bounded(rows)), bound_label=problem.bound_name())
         caption += ONLY_BOUNDED
     if problem.is_sum_rate:
         return Plot(f"sum_rate_{sweep.stem}_{key}", caption, figures.sum_rate, data)

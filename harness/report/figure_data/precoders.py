@@ -10,7 +10,7 @@ from mccbench.report.figure_data.plot import Plot
 from mccbench.report.figure_data.slices import Slice, band, by_model, ordered, with_timing, x_axes
 from mccbench.report.summaries.linear_price import LINEAR, ON_THE_SAME_NETWORK
 from mccbench.report.summaries.sweeps import SweepView
-from mccbench.report.writing.problems import bound_name, optimum_name
+from mccbench.report.writing.problems import optimum_name
 from mccbench.report.writing.text import listed
 from mccbench.running.results import Results
 
@@ -25,7 +25,7 @@ def precoder_plots(results: Results, sweep: SweepView, scored: pd.DataFrame) -> 
         cell = part.rows["cell"].iloc[0]
         rows = scored[(scored["cell"] == cell) & (scored["model"] == part.model) & scored["heuristic"]]
         count = rows["instance"].nunique()
-        of = bound_name(sweep.problem) if rows["of_bound"].any() else "optimum"
+        of = sweep.problem.bound_name() if rows["of_bound"].any() else "optimum"
         if count > 1:
             caption = f"The distribution of the share of the {of}, over {count:,} channels of sweep {sweep.name}."
             data = _distribution(rows).assign(of=of, setting=part.setting)
@@ -60,7 +60,7 @@ def _means(results: Results, sweep: SweepView, key: str, part: Slice) -> Plot:
 def _top_curve(results: Results, sweep: SweepView, key: str, model: str, optima: pd.DataFrame) -> pd.DataFrame:
     """What the shares are of."""
     if optima["bounded"].any() or optima["uncertain"].any():
-        name = bound_name(sweep.problem)
+        name = sweep.problem.bound_name()
     else:
         name = optimum_name(model, (results.plan.cells[cell] for cell in optima["cell"]))
     return optima[[key]].assign(solver=name, **band(optima, "rate", "mean_bound"))

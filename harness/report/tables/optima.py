@@ -7,7 +7,7 @@ import pandas as pd
 from mccbench.report.summaries.sweeps import SweepView
 from mccbench.report.tables.table import Column, Table, grouped, mean_column, named_as_rates, parameter_columns
 from mccbench.report.writing import numbers
-from mccbench.report.writing.problems import bound_name, with_unit
+from mccbench.report.writing.problems import with_unit
 from mccbench.report.writing.text import slug
 from mccbench.scenarios.suites.cell import NETWORK
 
@@ -50,7 +50,7 @@ def optima_table(sweep: SweepView) -> Table:
         columns.append(Column("Excess (%)", cells, list(data["excess"])))
         caption += " Excess: how far the cooperative mean, the paper's equation (2), lies above the reachable one."
     if data["bounded"].any():
-        columns.append(Column.of_means(with_unit(f"Mean {bound_name(problem)}", problem), data, "mean_bound"))
+        columns.append(Column.of_means(with_unit(f"Mean {problem.bound_name()}", problem), data, "mean_bound"))
         columns.append(Column.of("Only bounded", data["bounded"], numbers.count))
         caption += " Only bounded: channels whose optimum is not known. It lies between the best found and the bound."
     if data["uncertain"].any():

@@ -59,22 +59,23 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def write_runs(results: Results) -> None:
     cells = results.cells
-    first = list(_FIRST)
+    first, last = list(_FIRST), list(_THEN)  # scripts read by position, so a further column goes at the end
     has_heuristics = any(solver.is_heuristic for solver in results.plan.solvers)
     has_other_problems = any(job.model not in CAPACITY_MODELS for job in results.plan.jobs)
     if has_other_problems:  # otherwise sum_rate and upper_bound say it all
-        first += ["value", "bound"]
+        last += ["value", "bound"]
     if has_heuristics:
-        first += ["share", "feasible", "load"]
+        first += ["share", "feasible"]
+        last.append("load")
     if has_heuristics or has_other_problems:
-        first.append("proved")
+        last.append("proved")
     with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
         for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
             rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]
             rows = rows.assign(share=rows["share"].where(rows["heuristic"]))
             parameters = cells.take(rows["cell"].to_numpy()).set_axis(rows.index)
             scenarios = results.scenarios(rows).rename("scenario")
-            table = pd.concat([scenarios, rows[first], parameters, rows[["draw", *_THEN]]], axis=1)
+            table = pd.concat([scenarios, rows[first], parameters, rows[["draw", *last]]], axis=1)
             # Arrow would write true and false.
             table = as_text(table.astype(dict.fromkeys(table.select_dtypes(bool), "category")))
             table = table.astype({name: "float32" for name in _ROUGH if name in table})

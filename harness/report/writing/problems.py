@@ -28,10 +28,6 @@ def with_unit(text: str, problem: type[Problem]) -> str:
     return f"{text} ({problem.unit})" if problem.unit else text
 
 
-def bound_name(problem: type[Problem]) -> str:
-    return "upper bound" if problem.more_is_better else "lower bound"
-
-
 def optimum_name(model: str, cells: Iterable[Cell]) -> str:
     """For a curve that is proved to be the optimum in all of these cells."""
     if model not in CAPACITY_MODELS or all(_is_capacity(cell, model) for cell in cells):

@@ -30,14 +30,20 @@ _LONGEST_PREFIX = 40  # MATLAB's names end at 63 characters
 
 
 class Keys(NamedTuple):
-    """What a draw and a table are called."""
+    """What a draw and a table are called, and the first columns of a CSV file."""
 
     draw: str
     group: str
+    leading: tuple[str, ...]
 
 
-CHANNEL_KEYS = Keys("channel", "model")
-NETWORK_KEYS = Keys("network", "solver")
+# MATLAB's readmatrix goes by position. So these columns stay first, with the users' and the matrices' and then the
+# message behind them, and any other column comes after the message.
+_BOUNDS = ("snr_db", "sum_rate", "upper_bound")
+CHANNEL_KEYS = Keys("channel", "model", (*_BOUNDS, "status", "iterations", "alpha", "rate_p", "rate_c"))
+NETWORK_KEYS = Keys("network", "solver", (*_BOUNDS, "status", "iterations", "coding", "share"))
+SCORE_KEYS = Keys("network", "solver", (*_BOUNDS, "share", "feasible", "status", "coding"))
+_BEFORE_MESSAGE = ("rates_", "order_", "prices_", "s1_", "s2_", "q_p_", "q_c_")
 
 
 def check_result_path(path: str | os.PathLike[str]) -> None:
@@ -167,6 +173,8 @@ def _write_csv(target: Path, parts: Iterable[Tables], keys: Keys) -> None:
                 columns[f"{key}_{row + 1}_{column + 1}_im"] = array[:, row, column].imag
         frames.append(pd.DataFrame(columns))
     whole = pd.concat(frames).sort_index(kind="stable")
-    whole = whole[sorted(whole.columns, key=lambda name: name == "message")]
+    middle = [name for name in whole.columns if name.startswith(_BEFORE_MESSAGE)]
+    placed = [name for name in (keys.group, *keys.leading, *middle, "message") if name in whole.columns]
+    whole = whole[placed + [name for name in whole.columns if name not in placed]]
     with replacing(target) as file:
         whole.to_csv(file, index_label=keys.draw, lineterminator="\n")

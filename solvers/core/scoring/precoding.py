@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mccbench.scenarios.arrays import Complex, Real, without_tensors
 from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.frozen import set_fields
 from mccbench.scenarios.network import Network, NetworkStack
 
 CODINGS = ("linear", "dpc", "sic")
@@ -54,14 +55,15 @@ class Precoding:
             raise InputError("a Precoding takes either precoders or covariances, or else powers")
         if not isinstance(coding, str) or coding not in CODINGS:
             raise unknown("coding", coding, CODINGS)
-        self.__dict__.update(
-            precoders=None if precoders is None else _by_user("precoders", precoders),
-            covariances=None if covariances is None else _by_user("covariances", covariances),
-            coding=coding,
-            order=None if order is None else _counts("order", order),
-            iterations=_counts("iterations", iterations),
-            powers=None if powers is None else _powers(powers),
-        )
+        fields = {
+            "precoders": None if precoders is None else _by_user("precoders", precoders),
+            "covariances": None if covariances is None else _by_user("covariances", covariances),
+            "coding": coding,
+            "order": None if order is None else _counts("order", order),
+            "iterations": _counts("iterations", iterations),
+            "powers": None if powers is None else _powers(powers),
+        }
+        set_fields(self, fields)
 
     def __repr__(self) -> str:
         if self.powers is not None:
