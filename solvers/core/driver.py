@@ -152,7 +152,7 @@ def solve_stack(
         size, workers, judging_threads = method.draws_per_piece(problem), threads, 1
         if count > 1:
             method.prepare(problem, policies)
-            limit_blas = any(width < LANES for _, width in method.programs(problem))
+            limit_blas = any(width < LANES for _, width in method.programs(problem)[:1])
     else:  # a function may not be safe on threads, which then only find the bounds
         size, workers, judging_threads = _draws_per_call(problem, solver), 1, threads
     finite = None if solver.takes_stacks else problem.finite()

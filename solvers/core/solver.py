@@ -85,7 +85,7 @@ class StackMethod(ABC, Generic[ProblemType]):
         return ""
 
     def programs(self, problem: ProblemType) -> list[tuple[Program, int]]:
-        """What it and its judge may run on this problem, with the width of each."""
+        """What it and its judge may run on this problem, with the width of each. The main one comes first."""
         return list(self.every_program)
 
     def prepare(self, problem: ProblemType, evidence: bool) -> None:

@@ -79,7 +79,7 @@ class KernelMethod(StackMethod[ProblemType]):
     def draws_per_piece(self, problem: ProblemType) -> int:
         layout, reduced = problem.layout, reduced_layout(problem.layout)
         modes = reduced.first_modes[-1]
-        reading = modes * layout.antennas  # of the antennas that the reduction removes
+        reading = modes * layout.antennas // 4  # the antennas that the reduction removes are only read
         work = reduced.tones * (modes**3 + reading + layout.limits * reduced.antennas)
         power_of_two = 1 << (max(_WORK_PER_PIECE // work, 1).bit_length() - 1)
         return max(power_of_two, self.own_programs(reduced)[0][1])

@@ -47,7 +47,7 @@ class Auto(StackMethod[LinearSumRate]):
         if _why_no_search(problem.stack, None):
             return wmmse.programs(problem) + relaxed.programs(problem)
         for_start = wmmse.programs(problem) if has_one_budget(problem.stack) else []
-        return [*for_start, (over_interference.SEARCH, over_interference.cost(Layout.of(problem.stack)).width)]
+        return [(over_interference.SEARCH, over_interference.cost(Layout.of(problem.stack)).width), *for_start]
 
     def draws_per_piece(self, problem: LinearSumRate) -> int:
         stack = problem.stack
