@@ -154,7 +154,8 @@ def solve_stack(
             method.prepare(problem, policies)
             limit_blas = any(width < LANES for _, width in method.programs(problem)[:1])
     else:  # a function may not be safe on threads, which then only find the bounds
-        size, workers, judging_threads = _draws_per_call(problem, solver), 1, threads
+        size = problem.draws_holding(_ENTRIES_PER_PIECE) if solver.takes_stacks else 1
+        workers, judging_threads = 1, threads
     finite = None if solver.takes_stacks else problem.finite()
 
     def work(draws: slice) -> BatchSolution:
@@ -178,13 +179,6 @@ def solve_stack(
                 gathering.put(draws, found)
     whole = found if len(found) == count else gathering.whole()
     return whole if finite is None else _with_every_field(problem, whole, policies)
-
-
-def _draws_per_call(problem: Problem, solver: Solver) -> int:
-    if not solver.takes_stacks:
-        return 1
-    stack = problem.stack
-    return max(_ENTRIES_PER_PIECE // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
 
 
 def _solved(problem: Problem, solver: Solver, options: Options, policies: bool, threads: int = 1) -> BatchSolution:

@@ -193,6 +193,11 @@ class Problem(ABC):
 
     # For judges and solvers.
 
+    def draws_holding(self, entries: int) -> int:
+        """How many draws have about so many entries in their links, but at least one."""
+        stack = self.stack
+        return max(entries // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
+
     def sum_rate(self, policy: Policy) -> Real:
         return np.asarray((policy.rates * self.stack.weights).sum(axis=1))
 

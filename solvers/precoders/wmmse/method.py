@@ -54,7 +54,7 @@ class Wmmse(StackMethod[Problem]):
         if one_budget.suits(stack):
             operations = one_budget.cost_of(Shape(stack.users, stack.tx_antennas)).operations
             return int(min(max(_OPERATIONS_PER_PIECE // operations, LANES), _MOST_DRAWS))
-        return max(_ENTRIES_PER_PIECE // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
+        return problem.draws_holding(_ENTRIES_PER_PIECE)
 
 
 wmmse = Wmmse()

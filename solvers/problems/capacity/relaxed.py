@@ -81,8 +81,7 @@ class Relaxed(StackMethod[Problem]):
         """Each of the capacities decides for itself."""
 
     def draws_per_piece(self, problem: Problem) -> int:
-        stack = problem.stack
-        return max(_ENTRIES_PER_PIECE // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
+        return problem.draws_holding(_ENTRIES_PER_PIECE)
 
     def answer(self, problem: Problem, options: Options, evidence: bool) -> BatchSolution:
         bound = relaxed_bound(problem.stack, options.tol)
