@@ -15,7 +15,7 @@ from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved
 from mccbench.solvers.core.solution import BatchSolution
 
-_BOUND_ROUNDING = 1e-10  # relative: the value and the bound come from different sums
+BOUND_ROUNDING = 1e-10  # relative: the value and the bound come from different sums
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: Batc
             errors.setdefault(draw, f"there is no bound to compare with: {best.message[draw]}")
         bound = best.bound
         if problem.more_is_better:
-            for draw in np.flatnonzero(value > bound * (1 + _BOUND_ROUNDING) + _BOUND_ROUNDING**2):
+            for draw in np.flatnonzero(value > bound * (1 + BOUND_ROUNDING) + BOUND_ROUNDING**2):
                 errors[draw] = f"double precision cannot settle this: a rate of {value[draw]} is over the bound"
             bound = np.where(value > bound, value, bound)
     # Without a bound there is no share, but the precoding's own numbers stand.

@@ -184,6 +184,10 @@ class BatchSolution:
 class NoAnswer(Exception):
     """What a solver returned cannot be certified."""
 
+    @staticmethod
+    def of_type(answer: object, wanted: str = "Precoding") -> NoAnswer:
+        return NoAnswer(f"the solver returned {type(answer).__name__}, not an mccbench.{wanted}")
+
 
 def failure_of(error: BaseException) -> tuple[Status, str]:
     """The status and message of a solver that raised."""

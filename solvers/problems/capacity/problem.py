@@ -72,7 +72,7 @@ class Capacity(Problem):
 
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
         if not isinstance(answer, DualAnswer):
-            raise NoAnswer(f"the solver returned {type(answer).__name__}, not an mccbench.Precoding")
+            raise NoAnswer.of_type(answer)
         form = self.normal_form()
         return self.certified(
             form, answer, find_verdict(form, answer.prices, answer.covariances, fast), options, policies

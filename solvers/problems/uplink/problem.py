@@ -112,7 +112,7 @@ class Uplink(Problem):
 
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
         if not isinstance(answer, Covariances):
-            raise NoAnswer(f"the solver returned {type(answer).__name__}, not an mccbench.Precoding")
+            raise NoAnswer.of_type(answer)
         proof = certify(self.stack, self.limits, answer.of_users)
         precoders = tuple(each if self.stack.has_tones else each[:, 0] for each in proof.precoders)
         return self.results(

@@ -156,7 +156,7 @@ class ChannelCapacity(Capacity):
         if isinstance(answer, DualAnswer):
             return super().judge(answer, options, fast=fast, policies=policies)
         if not isinstance(answer, Answer):
-            raise NoAnswer(f"the solver returned {type(answer).__name__}, not an mccbench.Answer or Precoding")
+            raise NoAnswer.of_type(answer, "Answer or Precoding")
         form = self.normal_form()
         powers, in_use = form.limits[0].tolist(), form.in_use[0].tolist()
         alpha = np.asarray(answer.alpha, dtype=np.float64).item()

@@ -15,6 +15,7 @@ from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.interface import Options, Status, Unsupported
 from mccbench.solvers.core.problem import OVERFLOW, KnownOptimum, Problem
+from mccbench.solvers.core.score import BOUND_ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import NOT_FINITE
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer
@@ -27,7 +28,6 @@ from mccbench.solvers.problems.linear.shared.form import LinearForm, outside_the
 from mccbench.solvers.problems.linear.sum_rate.known import known_networks
 from mccbench.solvers.problems.linear.sum_rate.proof import Proof, proved_bound
 
-_ROUNDING = 1e-10  # relative: a rate and its bound come from different sums
 _RELAXED = "the bound is a relaxed one, which holds for any coding"
 _REFUTED = "double precision cannot settle this: the rate is over its bound"
 
@@ -59,7 +59,7 @@ class LinearSumRate(Problem):
 
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
         if not isinstance(answer, Searched):
-            raise NoAnswer(f"the solver returned {type(answer).__name__}, not an mccbench.Precoding")
+            raise NoAnswer.of_type(answer)
         with np.errstate(all="ignore"):
             bounds, damaged = _check_proofs(self.stack, answer.proofs)
         found = self.bounded(answer, bounds, options.tol)
@@ -75,7 +75,7 @@ class LinearSumRate(Problem):
             with contextlib.suppress(Unsupported):
                 any_coding[is_open] = relaxed_bound(self.stack[np.flatnonzero(is_open)])
         bound = np.fmin(bounds, any_coding)
-        is_refuted, has_bound = value > bound * (1 + _ROUNDING), np.isfinite(bound)
+        is_refuted, has_bound = value > bound * (1 + BOUND_ROUNDING), np.isfinite(bound)
 
         more: dict[str, Any] = {"iterations": answer.boxes, "load": achieved.load, "policy": achieved.policy}
         bound = np.where(has_bound, np.maximum(bound, value), value)

@@ -113,7 +113,7 @@ class TargetProblem(Problem):
     def sent_by(self, answer: object) -> tuple[TargetAnswer, Achieved]:
         """An answer's beams are scored on the network as it was given, like anybody's precoding."""
         if not isinstance(answer, TargetAnswer):
-            raise NoAnswer(f"the solver must return an mccbench.Precoding, but returned {type(answer).__name__}")
+            raise NoAnswer.of_type(answer)
         precoders = answer.precoders[:, None] if self.stack.has_tones else answer.precoders
         return answer, achieved_by(Precoding([precoders[..., [user]] for user in range(self.users)]), self.stack)
 
