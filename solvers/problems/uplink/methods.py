@@ -9,13 +9,14 @@ from mccbench.solvers.core.interface import Options
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
-from mccbench.solvers.problems.capacity.kernels.calling import cost, newton_cost
+from mccbench.solvers.problems.capacity.kernels.calling import cost
 from mccbench.solvers.problems.capacity.kernels.workspace import CONVERGED, ITERATIONS, LEVEL, LOWER, PRICES, UPPER
 from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.kernel_method import (
     NEWTON_AIM,
     PUBLISHED_AIM,
     KernelMethod,
+    NewtonMethod,
     at_both_widths,
 )
 from mccbench.solvers.problems.capacity.methods.reduction import GRAM, reduced_layout
@@ -50,19 +51,11 @@ class UplinkMethod(KernelMethod[Uplink]):
         return problem.results(lower, upper, options.tol, iterations=iterations, load=lower > 0, prices=prices)
 
 
-class Newton(UplinkMethod):
+class Newton(UplinkMethod, NewtonMethod[Uplink]):
     every_program = (*at_both_widths(routes.NEWTON), (GRAM, 1))
 
     def own_refusal(self, layout: Layout) -> str:
         return sizes.beyond_newton(reduced_layout(layout))
-
-    def own_programs(self, reduced: Layout) -> list[tuple[Program, int]]:
-        return [(routes.NEWTON, newton_cost(reduced).width)]
-
-    def run(
-        self, reduced: NormalForm, with_covariances: bool, tol: float, iterations: int, options: Options
-    ) -> Answers:
-        return routes.newton(reduced, with_covariances, tol, iterations)
 
 
 class InTurn(UplinkMethod):

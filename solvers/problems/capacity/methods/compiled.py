@@ -18,13 +18,14 @@ from mccbench.solvers.problems.capacity.answers import DualAnswer
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
 from mccbench.solvers.problems.capacity.judging.judges import JUDGE, Bounds, Verdict, find_verdict, has_compiled_judge
-from mccbench.solvers.problems.capacity.kernels.calling import cost, newton_cost
+from mccbench.solvers.problems.capacity.kernels.calling import cost
 from mccbench.solvers.problems.capacity.kernels.workspace import ITERATIONS, LOWER, PRICES, UPPER
 from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.kernel_method import (
     NEWTON_AIM,
     PUBLISHED_AIM,
     KernelMethod,
+    NewtonMethod,
     at_both_widths,
 )
 from mccbench.solvers.problems.capacity.methods.reduction import GRAM, reduced_layout
@@ -87,19 +88,11 @@ def _first_prices(verdict: Verdict, limits: Real) -> Real:
     return prices
 
 
-class Newton(CompiledMethod):
+class Newton(CompiledMethod, NewtonMethod[Capacity]):
     every_program = (*at_both_widths(routes.NEWTON), (JUDGE, LANES), (GRAM, 1))
 
     def own_refusal(self, layout: Layout) -> str:
         return limits.beyond_newton(reduced_layout(layout))
-
-    def own_programs(self, reduced: Layout) -> list[tuple[Program, int]]:
-        return [(routes.NEWTON, newton_cost(reduced).width)]
-
-    def run(
-        self, reduced: NormalForm, with_covariances: bool, tol: float, iterations: int, options: Options
-    ) -> Answers:
-        return routes.newton(reduced, with_covariances, tol, iterations)
 
 
 class Auto(Newton):

@@ -15,7 +15,8 @@ from mccbench.solvers.lanes.workspaces import compile_unless_small
 from mccbench.solvers.problems.capacity import limits
 from mccbench.solvers.problems.capacity.form.layout import Layout
 from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
-from mccbench.solvers.problems.capacity.kernels.calling import cost
+from mccbench.solvers.problems.capacity.kernels.calling import cost, newton_cost
+from mccbench.solvers.problems.capacity.methods import routes
 from mccbench.solvers.problems.capacity.methods.reduction import reduce, reduced_layout, reducing_programs
 from mccbench.solvers.problems.capacity.methods.routes import Answers
 
@@ -93,6 +94,18 @@ class KernelMethod(StackMethod[ProblemType]):
         if answers.covariances is None or not reduced.bases:
             return answers
         return Answers(answers.results, reduced.expand(answers.covariances, form.layout))
+
+
+class NewtonMethod(KernelMethod[ProblemType]):
+    """Newton's method is the same on every normal form."""
+
+    def own_programs(self, reduced: Layout) -> list[tuple[Program, int]]:
+        return [(routes.NEWTON, newton_cost(reduced).width)]
+
+    def run(
+        self, reduced: NormalForm, with_covariances: bool, tol: float, iterations: int, options: Options
+    ) -> Answers:
+        return routes.newton(reduced, with_covariances, tol, iterations)
 
 
 @lru_cache(256)
