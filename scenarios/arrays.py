@@ -15,10 +15,20 @@ _PLAIN_TYPES = {int, float, complex, str, np.ndarray}
 _RELEASING_METHODS = ("detach", "cpu", "to_dense", "resolve_conj", "resolve_neg")
 
 
-def without_tensors(value: Any) -> Any:
-    """`value` with each PyTorch tensor as a NumPy array, in lists too. Tensors are known by their methods."""
+def as_plain_arrays(value: Any) -> Any:
+    """`value` with PyTorch's tensors and masked arrays as plain arrays, in lists too. A masked entry becomes NaN.
+
+    Tensors are known by their methods.
+    """
     if isinstance(value, list | tuple) and not set(map(type, value)) <= _PLAIN_TYPES:
-        return [without_tensors(part) for part in value]
+        return [as_plain_arrays(part) for part in value]
+    if isinstance(value, np.ndarray) and hasattr(value, "mask"):  # naming np.ma would import it
+        return np.where(value.mask, np.nan, np.asarray(value)) if value.mask.any() else np.asarray(value)
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim:
+        plain = np.empty(value.shape, object)
+        for index, part in np.ndenumerate(value):
+            plain[index] = as_plain_arrays(part)
+        return plain
     if not hasattr(value, "detach"):
         return value
     for method in _RELEASING_METHODS:
@@ -34,7 +44,7 @@ def as_numbers(name: str, value: ArrayLike) -> Complex:
     try:
         if value is None:
             raise TypeError("it is None")
-        return np.asarray(without_tensors(value), dtype=np.complex128)
+        return np.asarray(as_plain_arrays(value), dtype=np.complex128)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold numbers, in rows of equal length: {error}") from None
     except (RuntimeError, AttributeError) as error:  # a tensor without data, a closed file

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST_CHOICES = 20
+
 
 class InputError(ValueError):
     """Bad input. The message names the field and the cause, and is shown without a traceback."""
@@ -27,8 +29,11 @@ class DoubtfulScore(DoubtfulReading):
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not one of `known`, with the nearest one as a hint."""
+    """The error for a name that is not one of `known`, with the nearest one as a hint, and the rest if they are few."""
     choices = list(known)
     near = get_close_matches(str(name), choices, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}")
+    if len(choices) <= _MOST_CHOICES:
+        return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}")
+    nearest = get_close_matches(str(name), choices, n=5, cutoff=0)
+    return InputError(f"unknown {kind} {name!r}.{hint} The nearest of {len(choices):,} are: {', '.join(nearest)}")

@@ -15,8 +15,10 @@ from mccbench.scenarios.arrays import Complex, Real, check_finite
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.frozen import Frozen, set_fields, unchecked
 from mccbench.scenarios.network_fields import ByUser
+from mccbench.scenarios.senders import by_senders_and_weight, nesting_fault
 
 Protect = Iterable[tuple[ArrayLike, ArrayLike]]
+Senders = Sequence[Iterable[int]] | NDArray[Any]
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -31,6 +33,7 @@ class _Downlink:
     antenna_power: Real | None
     protect: tuple[tuple[Complex, Any], ...]
     noise: Real
+    total_power: Any  # a number, or (draws,); None where there is no such limit
 
     @property
     def users(self) -> int:
@@ -56,12 +59,12 @@ class _Downlink:
     @cached_property
     def order(self) -> tuple[int, ...]:
         """The users as they are encoded, each free of those before it: larger sets first, then larger weights."""
-        return fields.by_senders_and_weight(self.senders, self.weights)
+        return by_senders_and_weight(self.senders, self.weights)
 
     @cached_property
     def nesting_fault(self) -> str:
         """Nothing if the senders are nested and no larger set has a smaller weight. Only then is the capacity known."""
-        return fields.nesting_fault(self.senders, self.weights)
+        return nesting_fault(self.senders, self.weights)
 
     @cached_property
     def owner(self) -> NDArray[np.intp]:
@@ -75,9 +78,10 @@ class _Downlink:
 
     @property
     def limits(self) -> Real:
-        """Every limit, in the order of the prices: transmitters, then antennas, then protected receivers."""
-        protected = [np.asarray(limit)[..., None] for _, limit in self.protect]
-        return np.concatenate([part for part in (self.power, self.antenna_power, *protected) if part is not None], -1)
+        """Every limit, in the order of the prices: transmitters, antennas, protected receivers, and the total."""
+        single = [*(limit for _, limit in self.protect), self.total_power]
+        parts = [self.power, self.antenna_power, *(np.asarray(one)[..., None] for one in single if one is not None)]
+        return np.concatenate([part for part in parts if part is not None], -1)
 
     @property
     def limit_names(self) -> list[str]:
@@ -86,7 +90,8 @@ class _Downlink:
             "antenna": 0 if self.antenna_power is None else self.tx_antennas,
             "protected receiver": len(self.protect),
         }
-        return [f"{kind} {index}" for kind, count in counts.items() for index in range(count)]
+        names = [f"{kind} {index}" for kind, count in counts.items() for index in range(count)]
+        return names if self.total_power is None else [*names, "all antennas together"]
 
     def whitened(self) -> Self:
         """The equivalent with unit noise, which is what solvers get."""
@@ -105,7 +110,7 @@ class _Downlink:
         return unchecked(kind, {name: getattr(self, name) for name in _Downlink.__dataclass_fields__} | changes)
 
     def _with_each_array(self, kind: type[Frozen], change: Callable[[Any], Any]) -> Frozen:
-        levels = {name: getattr(self, name) for name in ("power", "antenna_power", "noise")}
+        levels = {name: getattr(self, name) for name in (*fields.BUDGETS, "noise")}
         return self._like(
             kind,
             h=ByUser(map(change, self.h)),
@@ -129,13 +134,15 @@ class Network(_Downlink):
 
     h:              a matrix for each user, (rx, tx) or (tones, rx, tx), where tx runs over all transmit antennas;
                     a K×n matrix is K users with one antenna each
-    power:          each transmitter's budget, a number or one each; it may be left out if antenna_power is given
-    transmitters:   the antennas of each transmitter; by default one has them all
-    senders:        for each user, the transmitters (from 0) that know its message; by default all
+    power:          each transmitter's budget, a number or one each; antenna_power or total_power may stand for it
+    transmitters:   the antennas of each transmitter, or "100x4" for 100 with 4 each; by default one has them all
+    senders:        for each user, the transmitters (from 0) that know its message; by default all. Or a Boolean or
+                    0/1 table, (users, transmitters), of who serves whom
     weights:        one for each user; by default 1
     antenna_power:  a number, or one for each antenna
     protect:        pairs (g, limit): at most this power behind the channel g, (rx, tx) or (tones, rx, tx); 0 is a null
     noise:          a number, or one for each user
+    total_power:    one more limit, on all antennas together
 
     The capacity is known only if the sets of senders are nested, and no larger set has a smaller weight. The problems
     of linear precoding take any. Powers are linear, or texts such as "10dB", and infinity lifts one limit. Rates,
@@ -146,28 +153,37 @@ class Network(_Downlink):
         self,
         h: ArrayLike | Sequence[Any],
         power: ArrayLike | None = None,
-        transmitters: Sequence[int] | None = None,
-        senders: Sequence[Iterable[int]] | None = None,
+        transmitters: str | Sequence[int] | None = None,
+        senders: Senders | None = None,
         weights: ArrayLike | None = None,
         antenna_power: ArrayLike | None = None,
         protect: Protect = (),
         noise: ArrayLike = 1.0,
+        *,
+        total_power: ArrayLike | None = None,
     ) -> None:
         links = fields.links_of_one(h)
-        given = (power, transmitters, senders, weights, antenna_power, protect, noise)
+        given = (power, transmitters, senders, weights, antenna_power, protect, noise, total_power)
         set_fields(self, fields.checked(links, None, *given))
         set_fields(self, vars(self.copy()))  # so that nothing is shared with the caller's arrays
         self._check_finite()
 
     @classmethod
     def from_gains(
-        cls, gains: ArrayLike, power: ArrayLike = 1.0, noise: ArrayLike = 1.0, weights: ArrayLike | None = None
+        cls,
+        gains: ArrayLike,
+        power: ArrayLike | None = None,
+        noise: ArrayLike = 1.0,
+        weights: ArrayLike | None = None,
+        *,
+        total_power: ArrayLike | None = None,
     ) -> Network:
         """Power control's network: pair k has one antenna at each end, and its own budget.
 
-        gains[k, j] is the power gain from transmitter j to receiver k.
+        gains[k, j] is the power gain from transmitter j to receiver k. With neither budget, `power` is 1.
         """
-        return cls(**fields.of_gains(gains, is_stack=False), power=power, noise=noise, weights=weights)
+        budgets = _budgets_of_pairs(power, total_power)
+        return cls(**fields.of_gains(gains, is_stack=False), **budgets, noise=noise, weights=weights)
 
     def copy(self) -> Network:
         """The same network in memory of its own."""
@@ -197,16 +213,18 @@ class NetworkStack(_Downlink, Sequence[Network]):
         self,
         h: ArrayLike | Sequence[Any],
         power: ArrayLike | None = None,
-        transmitters: Sequence[int] | None = None,
-        senders: Sequence[Iterable[int]] | None = None,
+        transmitters: str | Sequence[int] | None = None,
+        senders: Senders | None = None,
         weights: ArrayLike | None = None,
         antenna_power: ArrayLike | None = None,
         protect: Protect = (),
         noise: ArrayLike = 1.0,
         notes: Sequence[str] = (),
+        *,
+        total_power: ArrayLike | None = None,
     ) -> None:
         links = fields.links_of_many(h)
-        given = (power, transmitters, senders, weights, antenna_power, protect, noise)
+        given = (power, transmitters, senders, weights, antenna_power, protect, noise, total_power)
         set_fields(self, fields.checked(links, len(links[0]), *given) | {"_notes": tuple(notes)})
 
     @property
@@ -214,10 +232,9 @@ class NetworkStack(_Downlink, Sequence[Network]):
         return self._notes
 
     def with_powers_times(self, factor: float | Real) -> NetworkStack:
-        """The limits on transmitters and antennas times a number, or one for each draw. Protection stays as it is."""
-        limits = {name: getattr(self, name) for name in ("power", "antenna_power")}
-        column = np.reshape(factor, (-1, 1))
-        return self.changed(**{name: limit * column for name, limit in limits.items() if limit is not None})
+        """The limits on transmitted power times a number, or one for each draw. Protection stays as it is."""
+        limits = {name: getattr(self, name) for name in fields.BUDGETS}
+        return self.changed(**{name: (limit.T * factor).T for name, limit in limits.items() if limit is not None})
 
     def with_notes(self, notes: Iterable[str]) -> NetworkStack:
         return self._like(NetworkStack, _notes=tuple(notes))
@@ -229,10 +246,17 @@ class NetworkStack(_Downlink, Sequence[Network]):
 
     @classmethod
     def from_gains(
-        cls, gains: ArrayLike, power: ArrayLike = 1.0, noise: ArrayLike = 1.0, weights: ArrayLike | None = None
+        cls,
+        gains: ArrayLike,
+        power: ArrayLike | None = None,
+        noise: ArrayLike = 1.0,
+        weights: ArrayLike | None = None,
+        *,
+        total_power: ArrayLike | None = None,
     ) -> NetworkStack:
         """As `Network.from_gains`, from gains of shape (draws, receivers, transmitters)."""
-        return cls(**fields.of_gains(gains, is_stack=True), power=power, noise=noise, weights=weights)
+        budgets = _budgets_of_pairs(power, total_power)
+        return cls(**fields.of_gains(gains, is_stack=True), **budgets, noise=noise, weights=weights)
 
     @classmethod
     def of(cls, network: Network) -> NetworkStack:
@@ -267,6 +291,10 @@ class NetworkStack(_Downlink, Sequence[Network]):
 
     def __repr__(self) -> str:
         return f"NetworkStack(draws={len(self)}, {self._describe()})"
+
+
+def _budgets_of_pairs(power: ArrayLike | None, total_power: ArrayLike | None) -> dict[str, Any]:
+    return {"power": 1.0 if power is None and total_power is None else power, "total_power": total_power}
 
 
 def _read_only_copy(part: Any) -> Any:

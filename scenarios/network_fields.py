@@ -5,16 +5,18 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mccbench.scenarios.arrays import Complex, Real, as_numbers, without_tensors
+from mccbench.scenarios.arrays import Complex, Real, as_numbers, as_plain_arrays
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import DoubtfulReading, InputError
+from mccbench.scenarios.senders import checked_senders, checked_transmitters
+from mccbench.scenarios.wording import brief
 
+BUDGETS = ("power", "antenna_power", "total_power")  # the limits on transmitted power
 MANY_RX = 4  # receive antennas, which suggest that the axes of a real array have moved
 
 
@@ -25,7 +27,7 @@ class ByUser(tuple[Any, ...]):
 
 
 def links_of_one(h: Any) -> ByUser:
-    h = without_tensors(h)
+    h = as_plain_arrays(h)
     _warn_of_parts(h, is_stack=False)
     if not _is_list(h) and (h := as_numbers("h", h)).ndim < 2:
         raise InputError(f"h must have a matrix for each user, or be (users, tx), but has shape {h.shape}")
@@ -37,7 +39,7 @@ def links_of_one(h: Any) -> ByUser:
 
 def links_of_many(h: Any) -> ByUser:
     if not isinstance(h, ByUser):
-        h = without_tensors(h)
+        h = as_plain_arrays(h)
         _warn_of_parts(h, is_stack=True)
         h = _split_ragged(h) if _is_list(h) and _is_ragged(h) else _split_array(as_numbers("h", h))
     return _matching([as_numbers(f"h of user {user}", link) for user, link in enumerate(h)], 1)
@@ -120,13 +122,15 @@ def checked(
     antenna_power: ArrayLike | None,
     protect: Any,
     noise: ArrayLike,
+    total_power: ArrayLike | None,
 ) -> dict[str, Any]:
     users, antennas = len(links), links[0].shape[-1]
-    sizes = _transmitters(transmitters, antennas)
-    check_noise_of_dbm([power, antenna_power], noise)
+    sizes = checked_transmitters(transmitters, antennas)
+    check_noise_of_dbm([power, antenna_power, total_power], noise)
     budgets = None if power is None else _levels("power", power, len(sizes), "transmitter", draws)
     caps = None if antenna_power is None else _levels("antenna_power", antenna_power, antennas, "antenna", draws)
-    _check_bounded(budgets, caps, sizes)
+    total = None if total_power is None else _total(total_power, draws)
+    _check_bounded(budgets, caps, total, sizes)
     noises = _levels("noise", noise, users, "user", draws)
     if (wrong := (noises == 0) | np.isinf(noises)).any():
         raise InputError(f"noise is a linear power and must be positive and finite, but is {noises[wrong][0]:g}")
@@ -134,11 +138,12 @@ def checked(
         "h": links,
         "power": budgets,
         "transmitters": sizes,
-        "senders": _senders(senders, users, len(sizes)),
+        "senders": checked_senders(senders, users, len(sizes)),
         "weights": _weights(weights, users),
         "antenna_power": caps,
         "protect": _protected(protect, links[0].shape, draws),
         "noise": noises,
+        "total_power": total,
     }
 
 
@@ -157,59 +162,10 @@ def of_gains(gains: ArrayLike, is_stack: bool) -> dict[str, Any]:
     return {"h": np.sqrt(numbers.real), "transmitters": [1] * pairs, "senders": [[pair] for pair in range(pairs)]}
 
 
-def by_senders_and_weight(senders: Any, weights: Any) -> tuple[int, ...]:
-    return tuple(sorted(range(len(senders)), key=lambda user: (-len(senders[user]), -weights[user])))
-
-
-def nesting_fault(senders: Any, weights: Any) -> str:
-    """Why dirty-paper coding has no order that is known to be best, or nothing."""
-    for first, second in pairwise(by_senders_and_weight(senders, weights)):
-        if not set(senders[second]) <= set(senders[first]):
-            return (
-                f"senders of users {first} and {second} are not nested: {list(senders[first])} and "
-                f"{list(senders[second])}. One set must contain the other"
-            )
-        if weights[second] > weights[first]:
-            return (
-                f"weights of users {first} and {second} go against the chain: more transmitters know user {first}'s "
-                f"message, so its weight ({weights[first]:g}) must be at least user {second}'s ({weights[second]:g})"
-            )
-    return ""
-
-
-def _whole_numbers(name: str, value: Any) -> list[int]:
-    numbers = as_numbers(name, sorted(value) if isinstance(value, set | frozenset) else value).ravel()
-    if not np.isfinite(numbers).all() or (numbers != numbers.real.round()).any():
-        raise InputError(f"{name} must hold whole numbers, but is {value!r}")
-    return [int(number) for number in numbers.real]
-
-
-def _transmitters(value: Any, antennas: int) -> tuple[int, ...]:
-    sizes = [antennas] if value is None else _whole_numbers("transmitters", value)
-    if sum(sizes) != antennas or min(sizes) < 1:
-        raise InputError(
-            f"transmitters lists each transmitter's antennas, at least 1, and must add up to the {antennas} "
-            f"columns of h, but is {sizes}"
-        )
-    return tuple(sizes)
-
-
-def _senders(value: Any, users: int, transmitters: int) -> tuple[tuple[int, ...], ...]:
-    if value is None:
-        return (tuple(range(transmitters)),) * users
-    if not isinstance(value, Iterable) or isinstance(value, str) or len(value := list(value)) != users:
-        raise InputError(f"senders must list the transmitters of each of the {users} users, but is {value!r}")
-    sets = [sorted(set(_whole_numbers(f"senders of user {user}", own))) for user, own in enumerate(value)]
-    for user, own in enumerate(sets):
-        if own and not 0 <= own[0] <= own[-1] < transmitters:
-            raise InputError(f"senders of user {user} are {own}, but the transmitters are 0 to {transmitters - 1}")
-    return tuple(map(tuple, sets))
-
-
 def _weights(value: ArrayLike | None, users: int) -> Real:
     weights = np.array(_levels("weights", 1.0 if value is None else value, users, "user", None))
     if not np.isfinite(weights).all() or not weights.any():
-        raise InputError(f"weights must be finite and not all 0, but are {weights.tolist()}")
+        raise InputError(f"weights must be finite and not all 0, but are {brief(weights)}")
     weights.flags.writeable = False
     return weights
 
@@ -232,17 +188,28 @@ def _levels(name: str, value: ArrayLike, count: int, each: str, draws: int | Non
     return np.broadcast_to(levels.ravel(), (count,) if draws is None else (draws, count))
 
 
-def _check_bounded(power: Real | None, antenna_power: Real | None, transmitters: Sequence[int]) -> None:
-    if power is None and antenna_power is None:
-        raise InputError("the limits bound nothing: give power, or antenna_power, or both")
-    free: Any = True
+def _total(value: ArrayLike, draws: int | None) -> Real:
+    numbers = as_powers("total_power", value)
+    if numbers.size not in (1, draws) or numbers.squeeze().ndim > 1:
+        choices = "one number" if draws is None else f"a number or one for each draw ({draws})"
+        raise InputError(f"total_power limits all antennas together, so it is {choices}, but has shape {numbers.shape}")
+    return _levels("total_power", numbers.reshape(-1) if numbers.ndim else numbers, 1, "network", draws)[..., 0]
+
+
+def _check_bounded(
+    power: Real | None, antenna_power: Real | None, total_power: Real | None, transmitters: Sequence[int]
+) -> None:
+    if power is None and antenna_power is None and total_power is None:
+        raise InputError("the limits bound nothing: give power, antenna_power or total_power")
+    free: Any = True if total_power is None else np.isinf(total_power)[..., None]
     if power is not None:
-        free = np.repeat(np.isinf(power), transmitters, axis=-1)
+        free = free & np.repeat(np.isinf(power), transmitters, axis=-1)
     if antenna_power is not None:
         free = free & np.isinf(antenna_power)
     if free.any():
         raise InputError(
-            f"nothing bounds the power of antenna {np.argwhere(free)[0, -1]}: give it a finite power or antenna_power"
+            f"nothing bounds the power of antenna {np.argwhere(free)[0, -1]}: give it a finite power, antenna_power "
+            "or total_power"
         )
 
 

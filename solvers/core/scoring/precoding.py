@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.arrays import Complex, Real, without_tensors
+from mccbench.scenarios.arrays import Complex, Real, as_plain_arrays
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.frozen import set_fields
 from mccbench.scenarios.network import Network, NetworkStack
@@ -131,7 +131,7 @@ def order_fault(order: list[int], senders: tuple[tuple[int, ...], ...]) -> str:
 
 def _numbers(name: str, value: Any) -> Complex:
     try:
-        array = np.asarray(without_tensors(value))
+        array = np.asarray(as_plain_arrays(value))
         if array.dtype.kind in "USMm" or (array.dtype == object and any(entry is None for entry in array.flat)):
             raise TypeError(f"it is {'None' if value is None else 'something else'}")
         return array.astype(np.complex128, copy=False)
