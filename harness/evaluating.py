@@ -24,13 +24,16 @@ def evaluate(
     mu: float = 1.0,
     tol: float | None = None,
     threads: int | None = None,
+    *,
+    max_iterations: int | None = None,
 ) -> Score:
     """Compute each user's rate from the precoding, and set what it achieves beside the certified optimum.
 
-    network:    a network, a stack or a channel for its capacity, or a problem such as `LinearSumRate`
-    model, mu:  for a `Channel`, as in `solve`; the primary is user 0, and its antennas come first
-    tol:        the relative gap that counts as optimal; by default the problem's
-    threads:    for the optima of a stack; by default all cores
+    network:         a network, a stack or a channel for its capacity, or a problem such as `LinearSumRate`
+    model, mu:       for a `Channel`, as in `solve`; the primary is user 0, and its antennas come first
+    tol:             the relative gap that counts as optimal; by default the problem's
+    threads:         for the optima of a stack; by default all cores
+    max_iterations:  for the solver that finds the optimum, such as the boxes of the linear search
 
     A precoding over a limit is scored after scaling into it, and is not `feasible`. NaN gives the status "error",
     to its own draw only. Wrong shapes, and an order that cannot be encoded, raise `InputError`. A `DoubtfulReading`
@@ -45,7 +48,7 @@ def evaluate(
         raise InputError(reason)
     achieved = problem.achieved(precoding)  # a wrong shape is refused before the long part
     try:
-        best = best_known(problem, options, threads or available_cores())
+        best = best_known(problem, options, threads or available_cores(), max_iterations)
     except Unsupported as error:
         raise InputError(str(error)) from None
     found = score(problem, precoding, achieved, best, options.tol)

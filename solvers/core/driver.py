@@ -100,9 +100,10 @@ def _checked_claim_of_infeasibility(problem: Problem, best: BatchSolution) -> Ba
     return found
 
 
-def best_known(problem: Problem, options: Options, threads: int = 1) -> BatchSolution:
+def best_known(problem: Problem, options: Options, threads: int = 1, max_iterations: int | None = None) -> BatchSolution:
     """The bound that a precoding is held against."""
-    return solve_stack(problem, problem.yardstick(), yardstick_options(problem, options), threads)
+    tight = replace(yardstick_options(problem, options), max_iterations=max_iterations)
+    return solve_stack(problem, problem.yardstick(), tight, threads)
 
 
 def yardstick_options(problem: Problem, options: Options) -> Options:

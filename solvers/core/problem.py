@@ -34,6 +34,7 @@ class Parameter(NamedTuple):
     meaning: str
     is_power: bool = False  # a power or a ratio of powers, which may be given in dB
     is_relative: bool = False  # only the ratios between users count, so a list in a suite is one value and no sweep
+    is_ratio: bool = False  # of two powers, so it has no unit such as dBm
 
 
 class KnownOptimum(NamedTuple):
@@ -54,6 +55,7 @@ class Problem(ABC):
     unit: ClassVar[str] = "bit"
     more_is_better: ClassVar[bool] = True
     is_sum_rate: ClassVar[bool] = False  # whether `value` is the weighted sum rate
+    is_uplink: ClassVar[bool] = False  # whether the users send, and the station's antennas receive
     has_targets: ClassVar[bool] = False  # whether a draw can be infeasible
     may_stay_open: ClassVar[bool] = False  # whether `auto` may rightly end with a gap, as `feasible`
     codings: ClassVar[tuple[str, ...]] = ("linear", "dpc")  # of the precodings that answer it

@@ -67,6 +67,7 @@ class Uplink(Problem):
     quantity = "sum rate"
     is_sum_rate = True
     codings = ("linear", "sic", "dpc")  # the last means the same as "sic": each user is free of those before it
+    is_uplink = True
     parameters = (Parameter("power", "user_power", "each user's budget on the uplink", is_power=True),)
     solvers = (
         _compiled("auto", "the fastest route that certifies", "one round of water-filling, or one Newton step"),

@@ -48,7 +48,7 @@ class MinPower(TargetProblem):
     more_is_better, has_targets = False, True
     parameters = (
         Parameter("rates", "rates", "each user's least rate, in bits"),
-        Parameter("sinr", "sinr", "each user's least SINR", is_power=True),
+        Parameter("sinr", "sinr", "each user's least SINR", is_power=True, is_ratio=True),
         Parameter("edge", "edge", "scales the target rates to this share of the most that each draw can carry"),
     )
     counts_total_power = True
