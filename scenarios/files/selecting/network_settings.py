@@ -118,7 +118,7 @@ class Settings:
         self.notes += notes
         return values
 
-    def senders(self, given: Any, transmitters: list[int]) -> Any:
+    def senders(self, given: Any, transmitters: list[int], users: int | None = None) -> Any:
         """From lists, a text such as "0,1;1", or a part of a file that holds either."""
         selection: Selection | None
         if isinstance(given, str) and not _LISTS_OF_NUMBERS.fullmatch(plain(given)):
