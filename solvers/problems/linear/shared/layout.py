@@ -35,19 +35,23 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """The limits are the network's, in its order. With `has_total`, one more counts the power of all antennas."""
+    """The limits are the network's, in its order. With `has_total`, one more counts the power of all antennas.
+
+    That one is an objective, which bounds nothing. The network's own `total_power` is the joint budget.
+    """
 
     senders: tuple[tuple[int, ...], ...]
     transmitters: tuple[int, ...]  # their antennas, as given
     protected: tuple[int, ...]  # each protected receiver's antennas
     has_budgets: bool
     has_antenna_limits: bool
+    has_joint_budget: bool
     has_total: bool
 
     @staticmethod
     def of(network: Network | NetworkStack, with_total: bool = False) -> Layout:
         protected = tuple(int(g.shape[-2]) for g, _ in network.protect)
-        limited = network.power is not None, network.antenna_power is not None
+        limited = network.power is not None, network.antenna_power is not None, network.total_power is not None
         return _kept(Layout(network.senders, network.transmitters, protected, *limited, with_total))
 
     @cached_property
@@ -81,7 +85,7 @@ class Layout:
 
     @cached_property
     def limits(self) -> int:
-        return self.first_protected_limit + len(self.protected) + int(self.has_total)
+        return self.first_protected_limit + len(self.protected) + int(self.has_joint_budget) + int(self.has_total)
 
     @cached_property
     def variables(self) -> int:
@@ -94,6 +98,8 @@ class Layout:
         kinds = [self.owner] if self.has_budgets else []
         if self.has_antenna_limits:
             kinds.append(self.first_antenna_limit + np.arange(len(self.owner)))
+        if self.has_joint_budget:
+            kinds.append(np.full(len(self.owner), self.first_protected_limit + len(self.protected)))
         if self.has_total:
             kinds.append(np.full(len(self.owner), self.limits - 1))
         return np.array(kinds)
