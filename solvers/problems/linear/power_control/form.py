@@ -13,7 +13,7 @@ from mccbench.solvers.core.matrices import squared
 
 def suits(stack: NetworkStack) -> bool:
     """Whether each user has one antenna and is sent by one antenna of its own, with no limit that users share."""
-    if stack.tones > 1 or max(stack.rx_antennas) > 1 or stack.protect:
+    if stack.tones > 1 or max(stack.rx_antennas) > 1 or stack.protect or stack.total_power is not None:
         return False
     return bool(stack.knows.sum(axis=1).max() == stack.knows.sum(axis=0).max() == 1)
 
