@@ -15,7 +15,12 @@ SHARED = ROOT.parent / "shared"
 MODELS = ("cooperative", "cognitive")
 CYCLING = mcc.Channel(1, 0.5, 1, 0.1, 0.1)
 
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared files are absent")
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="other people's files of channels are absent")
+
+
+def known(name):
+    """Optima that were computed apart from the product, of "channels" or of "networks"."""
+    return json.loads((ROOT / "tests" / "known" / f"{name}.json").read_text(encoding="utf-8"))
 
 
 def gaussian(rng, *shape):

@@ -1,6 +1,5 @@
 """Networks against known values, closed forms, a direct search, finite differences and invariances."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, optimize
-from support import MODELS, SHARED, channels, dirty_paper_rates, gaussian, hard_networks, needs_shared, spent
+from support import MODELS, channels, dirty_paper_rates, gaussian, hard_networks, known, spent
 
 import mccbench as mcc
 
@@ -35,10 +34,9 @@ def check_policy(network, precoders, rates, order, sum_rate, upper_bound):
     assert not any(precoder[..., ~knows, :].any() for precoder, knows in zip(precoders, network.knows, strict=True))
 
 
-@needs_shared
 @pytest.mark.parametrize("solver", ["auto", "newton"])
 def test_known_networks(solver):
-    for case in json.loads((SHARED / "known-networks.json").read_text()):
+    for case in known("networks"):
         assert rate(mcc.Network(**case["network"]), solver) == pytest.approx(case["sum_rate"], rel=1e-8), case["source"]
 
 

@@ -1,10 +1,8 @@
 """`clarabel` and `scs` on networks."""
 
-import json
-
 import numpy as np
 import pytest
-from support import SHARED, gaussian, needs_shared, rayleigh
+from support import gaussian, known, rayleigh
 
 import mccbench as mcc
 from mccbench.solvers.core.matrices import adjoint
@@ -54,13 +52,12 @@ def test_closed_forms(solver, case):
     assert (best.status, best.sum_rate) == ("optimal", pytest.approx(rate, rel=1e-7, abs=0))
 
 
-@needs_shared
 @both
 def test_independent_known_values(solver):
     def numbers(nested):
         return np.array(nested, object).astype(complex)
 
-    for case in json.loads((SHARED / "known-networks.json").read_text()):
+    for case in known("networks"):
         given = case["network"]
         protect = [(numbers(g), limit) for g, limit in given.get("protect", ())]
         best = mcc.solve(mcc.Network(**given | {"h": list(map(numbers, given["h"])), "protect": protect}), solver)

@@ -1,10 +1,9 @@
 import itertools
-import json
 
 import numpy as np
 import pytest
 from scipy import optimize
-from support import MODELS, SHARED, achieved, needs_shared, rayleigh
+from support import MODELS, SHARED, achieved, known, needs_shared, rayleigh
 
 import mccbench as mcc
 
@@ -36,10 +35,9 @@ def test_alpha_of_the_papers_example(model, alpha):
     assert mcc.solve(mcc.paper_example(), model=model, tol=1e-11).alpha == pytest.approx(alpha, abs=1e-6)
 
 
-@needs_shared
 @pytest.mark.parametrize("solver", ["auto", "newton", "clarabel", "scs"])
 def test_independent_known_values(solver):
-    for case, model in itertools.product(json.loads((SHARED / "known-values.json").read_text())["cases"], MODELS):
+    for case, model in itertools.product(known("channels")["cases"], MODELS):
         parts = {k: np.array(v, object).astype(complex) if k[0] == "h" else v for k, v in case["channel"].items()}
         best = mcc.solve(mcc.Channel(**parts), solver, model, case["mu"])
         assert (best.status, best.sum_rate) == ("optimal", pytest.approx(case[model], rel=1e-7)), case["name"]
@@ -49,7 +47,7 @@ def test_independent_known_values(solver):
 @pytest.mark.parametrize("model", MODELS)
 def test_measured_channels(model):
     stack = mcc.load_channels(SHARED / "channels/measured_wifi.npz")
-    expected = json.loads((SHARED / "known-values.json").read_text())["measured_wifi_mean"][model]
+    expected = known("channels")["measured_wifi_mean"][model]
     assert np.mean([mcc.solve(channel, model=model).sum_rate for channel in stack]) == pytest.approx(expected, rel=1e-8)
 
 
