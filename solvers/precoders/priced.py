@@ -82,13 +82,14 @@ class Priced:
         energy = np.concatenate([energy, np.zeros((len(energy), g.shape[3], 1))], axis=1)
         half = inverse[:, :, None] * budgets.totals(members * energy) * inverse[:, None]
         half -= self.overlaps(self.thin, beams)
-        if count := len(budgets.protected):  # S² is not diagonal for these, and under a tight limit it would cancel
+        if budgets.protected:  # S² is not diagonal for these, and under a tight limit it would cancel
+            protected = budgets.protected_limits
             left, right = self.beams(self.root(adjoint(g))), beams @ adjoint(g @ beams)
             sent = self._by_antenna((left * right.conj()).real)
             heard = ((g @ left) * (g @ right).conj()).real.sum(axis=2).mean(axis=1)
-            crossed = budgets.totals(np.concatenate([sent, heard], axis=1)) @ members[tx:, -count:]
-            crossed *= inverse[:, :, None] * inverse[:, None, -count:]
-            half[:, :, -count:], half[:, -count:] = crossed, crossed.swapaxes(1, 2)
+            crossed = budgets.totals(np.concatenate([sent, heard], axis=1)) @ members[tx:, protected]
+            crossed *= inverse[:, :, None] * inverse[:, None, protected]
+            half[:, :, protected], half[:, protected] = crossed, crossed.swapaxes(1, 2)
         return np.asarray(2 * half)
 
     def overlaps(self, left: Complex, right: Complex, weights: Real | None = None) -> Real:
@@ -118,6 +119,8 @@ class Priced:
             parts.append(np.moveaxis(left, 3, 1).conj()[..., None] * np.moveaxis(right, 3, 1)[..., None, :])
         if budgets.protected:
             parts += _by_runs(g @ left, g @ right, budgets.protected)
+        if budgets.has_total:
+            parts += _by_runs(left, right, (self.reach.width,))
         return np.ascontiguousarray(np.concatenate(parts, axis=1))
 
 

@@ -70,4 +70,5 @@ def _site(stack: NetworkStack, antennas: NDArray[np.intp], groups: NDArray[np.in
         limits, first = [transmitters], len(stack.transmitters)
     if stack.antenna_power is not None:
         limits, first = [*limits, first + antennas], first + stack.tx_antennas
-    return Site(groups, np.concatenate([*limits, first + np.arange(len(stack.protect))]), tuple(sizes.tolist()))
+    everywhere = first + np.arange(len(stack.protect) + (stack.total_power is not None))
+    return Site(groups, np.concatenate([*limits, everywhere]), tuple(sizes.tolist()))

@@ -40,7 +40,8 @@ def admit(stack: NetworkStack, matrices: list[Complex], are_covariances: bool) -
 
     used, limits = budgets.used(np.concatenate(precoders, axis=3)), budgets.limits / unit[:, None] / unit[:, None]
     gains = np.concatenate([np.ones((len(stack), stack.tx_antennas)), squared(budgets.g).sum(3).max(1)], axis=1)
-    is_power = np.arange(limits.shape[1]) < limits.shape[1] - len(budgets.protected)
+    is_power = np.ones(limits.shape[1], bool)
+    is_power[budgets.protected_limits] = False
     leak = dust[:, None] * np.where(is_power, budgets.limits == 0, budgets.totals(gains))
     bound = limits * (1 + ROUNDING)
     over = used > (bound + leak if are_covariances else (np.sqrt(bound) + np.sqrt(leak)) ** 2)
@@ -113,13 +114,13 @@ def _without_leaks(precoders: list[Complex], budgets: Budgets, knows: NDArray[np
 
     keep is (draws, limits): the share of its amplitude that each protected receiver may go on hearing.
     """
-    nulls, first = budgets.nulls(), keep.shape[1] - len(budgets.protected)
+    nulls = budgets.nulls()
     receivers = np.split(budgets.g, np.cumsum(budgets.protected, dtype=int), axis=2)[:-1]
     cleaned = []
     for precoder, allowed in zip(precoders, budgets.allowed(knows).swapaxes(0, 1)[:, :, None, None], strict=True):
         forbidden = span(nulls * allowed)
         precoder = outside(forbidden, precoder * allowed.swapaxes(2, 3))
-        for g, share in zip(receivers, keep[:, first:].T, strict=True):
+        for g, share in zip(receivers, keep[:, budgets.protected_limits].T, strict=True):
             if (share < 1).any():
                 heard = span(adjoint(outside(forbidden, adjoint(g * allowed))))
                 cut = (1 - share)[:, None, None, None] * heard @ (adjoint(heard) @ precoder)

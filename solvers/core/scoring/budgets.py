@@ -24,13 +24,15 @@ class Budgets:
     transmitters: tuple[int, ...]  # their antennas; empty where they have no limit
     per_antenna: bool
     protected: tuple[int, ...]  # their rows
+    has_total: bool
 
     @classmethod
     def of(cls, stack: NetworkStack) -> Budgets:
         parts = [with_tones(g, stack) for g, _ in stack.protect]
         g = np.concatenate([np.zeros((len(stack), stack.tones, 0, stack.tx_antennas), complex), *parts], axis=2)
         transmitters = () if stack.power is None else stack.transmitters
-        return cls(stack.limits, g, transmitters, stack.antenna_power is not None, tuple(p.shape[2] for p in parts))
+        per_antenna, protected = stack.antenna_power is not None, tuple(part.shape[2] for part in parts)
+        return cls(stack.limits, g, transmitters, per_antenna, protected, stack.total_power is not None)
 
     def take(self, draws: NDArray[Any]) -> Budgets:
         return replace(self, limits=self.limits[draws], g=self.g[draws])
@@ -38,6 +40,12 @@ class Budgets:
     @property
     def antennas(self) -> int:
         return int(self.g.shape[3])
+
+    @property
+    def protected_limits(self) -> slice:
+        """Where the protected receivers stand among the limits. All others bound antennas."""
+        stop = self.limits.shape[1] - self.has_total
+        return slice(stop - len(self.protected), stop)
 
     @property
     def members(self) -> NDArray[np.bool_]:
@@ -49,14 +57,18 @@ class Budgets:
         """Add up the rows of each limit: (draws, rows, ...) to (draws, limits, ...)."""
         own, heard = rows[:, : self.antennas], rows[:, self.antennas :]
         parts = [*_sums(own, self.transmitters), *([own] if self.per_antenna else []), *_sums(heard, self.protected)]
+        if self.has_total:
+            parts.append(own.sum(axis=1, keepdims=True))
         return np.concatenate(parts, axis=1)
 
     def spread(self, values: NDArray[Any]) -> tuple[Real, Real]:
         """For each antenna, and for each protected row, the sum of the (draws, limits) values of its limits."""
-        first, last = len(self.transmitters), values.shape[1] - len(self.protected)
+        first, protected = len(self.transmitters), self.protected_limits
         own = np.repeat(values[:, :first], self.transmitters, axis=1) if first else 0.0
-        own = own + (values[:, first:last] if self.per_antenna else 0.0)
-        return np.asarray(own), np.repeat(values[:, last:], np.array(self.protected, int), axis=1)
+        own = own + (values[:, first : protected.start] if self.per_antenna else 0.0)
+        if self.has_total:
+            own = own + np.repeat(values[:, -1:], self.antennas, axis=1)
+        return np.asarray(own), np.repeat(values[:, protected], np.array(self.protected, int), axis=1)
 
     def used(self, streams: Complex) -> Real:
         """(draws, limits): the power behind each limit, of precoders (draws, tones, tx, streams)."""

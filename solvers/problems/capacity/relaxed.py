@@ -51,7 +51,7 @@ def _cooperating(stack: NetworkStack) -> NetworkStack:
 
 
 def _each_user_alone(stack: NetworkStack) -> Iterator[tuple[int, NetworkStack]]:
-    """From its own senders, with all of their power, and with no interference."""
+    """From its own senders, with all of their power and all of any total, and with no interference."""
     for user, senders in enumerate(stack.senders):
         if senders and stack.weights[user]:
             own, antennas = sorted(senders), stack.knows[user]

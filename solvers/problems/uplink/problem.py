@@ -27,6 +27,8 @@ from mccbench.solvers.problems.uplink.form import uplink_layout
 from mccbench.solvers.problems.uplink.known import known_uplinks
 from mccbench.solvers.problems.uplink.reception import send_up
 
+_SUM_ROUNDING = 1e-13  # by which equal shares of a total can add up to more than it
+
 
 class Covariances(NamedTuple):
     """What an exact solver gives the judge."""
@@ -55,7 +57,7 @@ class Uplink(Problem):
 
     network:  a `Network` or `NetworkStack`. Its `noise` is the receiver's, on each antenna, and so one number
     power:    each user's budget: a number, one for each user, or (draws, users); by default an equal share of the
-              network's power
+              power that the network can spend. Budgets that add up to more than a `total_power` are an `InputError`
 
     Successive decoding reaches it. `policy.order` lists the users as they are decoded, `policy.precoders[k]` is
     ([tones,] user's antennas, streams), and `prices[k]` is the bits that a unit more of power[k] would bring. Rates
@@ -83,11 +85,12 @@ class Uplink(Problem):
         if fault := _downlink_only(stack):
             raise InputError(fault)
         if power is None:
-            budgets = np.repeat(stack.limits.sum(axis=1, keepdims=True) / self.users, self.users, axis=1)
+            budgets = np.repeat(_spendable(stack)[:, None] / self.users, self.users, axis=1)
             budgets.flags.writeable = False
         else:
             check_noise_of_dbm([power], 1.0 if (stack.noise == 1).all() else stack.noise)
             budgets = per_user("power", as_powers("power", power), stack)
+            _check_total(stack, budgets)
         self.per_draw["power"] = budgets
 
     @property
@@ -139,6 +142,25 @@ class Uplink(Problem):
     @classmethod
     def known_optima(cls) -> Iterator[KnownOptimum]:
         return (KnownOptimum(name, cls(network, power), value) for name, network, power, value in known_uplinks())
+
+
+def _spendable(stack: NetworkStack) -> Real:
+    """(draws,): the most that the network's antennas can send together."""
+    bounds = [None if stack.power is None else stack.power.sum(axis=1), stack.total_power]
+    return np.asarray(np.min([bound for bound in bounds if bound is not None], axis=0))
+
+
+def _check_total(stack: NetworkStack, budgets: Real) -> None:
+    """A total that could bind would be read as a limit on the users' sum, which no solver here imposes."""
+    if stack.total_power is None:
+        return
+    sums = budgets.sum(axis=1)
+    for draw in np.flatnonzero(sums > stack.total_power * (1 + _SUM_ROUNDING))[:1]:
+        raise InputError(
+            f"the users' budgets add up to {sums[draw]:.12g}, above the total_power of {stack.total_power[draw]:.12g}, "
+            "but an uplink cannot limit their sum as well. To keep the budgets, give the network a power in place of "
+            "total_power. For the best split of the total alone, solve that network's capacity, which is the same"
+        )
 
 
 def _downlink_only(stack: NetworkStack) -> str:

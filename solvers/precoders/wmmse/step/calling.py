@@ -32,6 +32,8 @@ def _layout(link: Downlink) -> Layout:
         if budgets.per_antenna:
             ends += pairwise(range(width + 1))
         ends += pairwise(accumulate(budgets.protected, initial=width + forbidden))
+        if budgets.has_total:
+            ends.append((0, width))
         own = tuple((limit, *end) for limit, end in zip(site.limits.tolist(), ends, strict=True))
         spans |= dict.fromkeys(np.arange(len(link.members))[site.groups].tolist(), own)
     users, by_group = tuple(np.bincount(link.group).tolist()), tuple(spans[group] for group in sorted(spans))

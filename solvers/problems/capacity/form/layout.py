@@ -43,6 +43,7 @@ class Layout:
     tones: int = 1
     has_power: bool = True
     has_antenna_power: bool = False
+    has_total_power: bool = False
     has_user_traces: bool = False  # then each user's covariances have trace 1, as on an uplink, and not all together
 
     @staticmethod
@@ -62,6 +63,7 @@ class Layout:
             network.tones,
             network.power is not None,
             network.antenna_power is not None,
+            network.total_power is not None,
         )
 
     def __hash__(self) -> int:
@@ -160,9 +162,12 @@ class Layout:
         return len(self.transmit) if self.has_power else 0
 
     @cached_property
+    def _first_protected_limit(self) -> int:
+        return self._transmitter_limits + (self.antennas if self.has_antenna_power else 0)
+
+    @cached_property
     def limits(self) -> int:
-        antenna_limits = self.antennas if self.has_antenna_power else 0
-        return self._transmitter_limits + antenna_limits + len(self.protected)
+        return self._first_protected_limit + len(self.protected) + self.has_total_power
 
     @cached_property
     def antenna_numbers(self) -> NDArray[np.intp]:
@@ -171,7 +176,7 @@ class Layout:
 
     @cached_property
     def row_limits(self) -> NDArray[np.intp]:
-        """(kinds, rows): the limit of each kind, transmitter's or antenna's, that a row counts towards.
+        """(kinds, rows): the limit of each kind, transmitter's, antenna's or total, that a row counts towards.
 
         A protected receiver's rows name its own limit under every kind, and count only under the first.
         """
@@ -180,13 +185,16 @@ class Layout:
             kinds.append(np.repeat(self.transmitters, self.transmit))
         if self.has_antenna_power:
             kinds.append(self._transmitter_limits + self.antenna_numbers)
-        protected = np.repeat(np.arange(self.limits - len(self.protected), self.limits), np.array(self.protected, int))
+        if self.has_total_power:
+            kinds.append(np.full(self.antennas, self.limits - 1))
+        protected = np.repeat(np.arange(len(self.protected)), np.array(self.protected, int))
+        protected += self._first_protected_limit
         return np.array([np.concatenate([kind, protected]) for kind in kinds], np.intp)
 
     @cached_property
     def has_separate_budgets(self) -> bool:
         """Each antenna is under one limit and nothing is protected, so every limit that is of any use binds."""
-        return not self.protected and not (self.has_power and self.has_antenna_power)
+        return not self.protected and self.has_power + self.has_antenna_power + self.has_total_power == 1
 
     @cached_property
     def has_split(self) -> bool:
@@ -215,8 +223,11 @@ def _layout_of(
     tones: int,
     has_power: bool,
     has_antenna_power: bool,
+    has_total_power: bool,
 ) -> Layout:
     """From a network's own numbering. It is cached, as it would take a third of a small solve."""
+    if has_total_power and not has_power and all(len(own) == len(transmit) for own in senders):
+        senders, transmit = ((0,),) * len(senders), (sum(transmit),)  # nothing tells the transmitters apart
     known = [sum(transmitter in own for own in senders) for transmitter in range(len(transmit))]
     transmitters = sorted(range(len(known)), key=lambda transmitter: -known[transmitter])
     return Layout(
@@ -231,6 +242,7 @@ def _layout_of(
         tones=tones,
         has_power=has_power,
         has_antenna_power=has_antenna_power,
+        has_total_power=has_total_power,
     )
 
 

@@ -40,14 +40,17 @@ def load(space: Workspace, draws: Draws) -> Mask:
 
 @inlined
 def _scale_to_budgets(space: Workspace, draws: Draws) -> None:
-    """An antenna is under one or two limits, and the tighter one becomes 1."""
+    """An antenna is under one limit of each kind, and the tightest becomes 1."""
     n, kinds, limits, shares = space.antennas, len(space.row_limits), space.row_limits, space.shares
     for row in range(n):
-        first, last = space.given_limits[draws, limits[0, row]], space.given_limits[draws, limits[kinds - 1, row]]
-        tightest = where(first == first, smaller(first, last), first)  # keeps a NaN
+        tightest = space.given_limits[draws, limits[0, row]]
+        for kind in range(1, kinds):
+            budget = space.given_limits[draws, limits[kind, row]]
+            tightest = where(tightest == tightest, smaller(tightest, budget), tightest)  # keeps a NaN
         space.amplitudes[row] = sqrt(space.tones * tightest)
-        shares[0, row] = where(first == tightest, 1.0, tightest / first)
-        shares[kinds - 1, row] = where(last == tightest, 1.0, tightest / last)
+        for kind in range(kinds):
+            budget = space.given_limits[draws, limits[kind, row]]
+            shares[kind, row] = where(budget == tightest, 1.0, tightest / budget)
     for row in range(n, n + space.protected):
         shares[0, row] = where(space.given_limits[draws, limits[0, row]] > 0.0, 1.0, 0.0)
 
