@@ -88,7 +88,7 @@ def solve_batch(
 
 
 def solve_networks(
-    stack: NetworkStack | Problem,
+    stack: NetworkStack | ChannelStack | Problem,
     solver: str | SolverFunction = "auto",
     tol: float | None = None,
     threads: int | None = None,
@@ -96,19 +96,26 @@ def solve_networks(
     progress: driver.Progress | None = None,
     **options: Any,
 ) -> BatchSolution:
-    """Solve each draw of a `NetworkStack`, or of a problem around one, with any solver that `solve` takes.
+    """Solve each draw of a `NetworkStack`, of a problem around one, or of a `ChannelStack`, with any solver.
 
+    Channels also take `model` and `mu`, as in `solve`.
     With `policies`, the result has each network's precoders and rates. A network that holds NaN gets the status
     "error" and spoils no other. `threads` defaults to all cores and changes no result. `progress` is called with the
     number of networks that are done.
     """
-    if not isinstance(stack, NetworkStack) and not (isinstance(stack, Problem) and stack.is_stack):
+    if not isinstance(stack, NetworkStack | ChannelStack) and not (isinstance(stack, Problem) and stack.is_stack):
         given = f"{type(stack).__name__} of one network" if isinstance(stack, Problem) else type(stack).__name__
-        raise InputError(f"stack must be an mccbench.NetworkStack, or a problem around one, but is {given}")
-    if options.keys() & {"model", "mu"}:
+        raise InputError(
+            f"stack must be an mccbench.NetworkStack, a problem around one, or a ChannelStack, but is {given}"
+        )
+    if options.keys() & {"model", "mu"} and not isinstance(stack, ChannelStack):
         raise InputError("model and mu are for channels: a network has its own senders and weights")
-    problem = as_problem(stack)
-    return _solve_stack(problem, *_resolve(type(problem), solver, tol=tol, **options), threads, policies, progress)
+    chosen, settings = _resolve(type(as_problem(stack)), solver, tol=tol, **options)
+    problem = as_problem(stack, settings.model, settings.mu)
+    found = _solve_stack(problem, chosen, settings, threads, policies, progress)
+    if problem.caveat():
+        warn_of_caveat(problem, "".join(set(found.message)))
+    return found
 
 
 def warn_of_caveat(problem: Problem, message: str) -> None:

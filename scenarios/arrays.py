@@ -1,5 +1,6 @@
 """Arrays of numbers, from whatever a user gives."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,16 @@ def as_numbers(name: str, value: ArrayLike) -> Complex:
         raise InputError(f"{name} must hold numbers, in rows of equal length: {error}") from None
     except (RuntimeError, AttributeError) as error:  # a tensor without data, a closed file
         raise InputError(f"{name} cannot be read as an array: {error}") from None
+
+
+def finite_draws(arrays: Iterable[NDArray[Any]], count: int) -> NDArray[np.bool_]:
+    """Which of so many draws are finite in all these arrays, whose first axis is the draw."""
+    is_finite = np.ones(count, bool)
+    with np.errstate(all="ignore"):
+        for array in arrays:
+            if not np.isfinite(array.sum()):  # one sum clears nearly every array, many times faster than one a draw
+                is_finite &= np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
+    return is_finite
 
 
 def check_finite(name: str, values: NDArray[Any]) -> None:

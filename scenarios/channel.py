@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.arrays import Complex, Real, as_numbers, check_finite
+from mccbench.scenarios.arrays import Complex, Real, as_numbers, check_finite, finite_draws
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.frozen import set_fields, unchecked
@@ -218,8 +218,7 @@ class ChannelStack(_Links, Sequence[Channel]):
 
     def finite(self) -> NDArray[np.bool_]:
         """Which channels hold neither NaN nor infinity."""
-        each = [np.isfinite(part).all(axis=tuple(range(1, part.ndim))) for part in self._arrays().values()]
-        return np.asarray(np.all(each, axis=0))
+        return finite_draws(self._arrays().values(), len(self))
 
     def network(self, model: str = "cooperative", mu: float = 1.0) -> NetworkStack:
         """See `Channel.network`."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mccbench.scenarios import network_fields as fields
-from mccbench.scenarios.arrays import Complex, Real, check_finite
+from mccbench.scenarios.arrays import Complex, Real, check_finite, finite_draws
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.frozen import Frozen, set_fields, unchecked
 from mccbench.scenarios.network_fields import ByUser
@@ -278,16 +278,17 @@ class NetworkStack(_Downlink, Sequence[Network]):
             return self._with_each_array(NetworkStack, lambda part: part[index])
         one = self._with_each_array(Network, lambda part: _read_only_copy(part[index]))
         one._check_finite()
-        if np.isnan(one.limits).any() or not np.isfinite(one.noise).all():
-            raise InputError(f"network {index} has NaN among its limits or noises")
+        if not np.isfinite(one.limits.sum() + one.noise.sum()) and not self[np.array([index])].finite()[0]:
+            raise InputError(f"network {index} has NaN or infinity among its limits or noises")
         return one
 
     def finite(self) -> NDArray[np.bool_]:
-        """Which networks hold no NaN, and no infinity but as a limit."""
-        good = ~np.isnan(self.limits).any(axis=1)
-        for part in (*self.h, *(g for g, _ in self.protect), self.noise):
-            good &= np.isfinite(part).all(axis=tuple(range(1, part.ndim)))
-        return np.asarray(good)
+        """Which networks hold no NaN, and no infinity but to lift a limit where another remains."""
+        is_finite = finite_draws((*self.h, *(g for g, _ in self.protect), self.noise), len(self))
+        if not np.isfinite(limits := self.limits).all():
+            is_free = fields.unbounded_antennas(self.power, self.antenna_power, self.total_power, self.transmitters)
+            is_finite &= ~np.isnan(limits).any(axis=1) & ~is_free.any(axis=1)
+        return is_finite
 
     def __repr__(self) -> str:
         return f"NetworkStack(draws={len(self)}, {self._describe()})"

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mccbench.scenarios.arrays import Complex, Real, as_numbers, as_plain_arrays
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
@@ -132,7 +132,8 @@ def checked(
     total = None if total_power is None else _total(total_power, draws)
     _check_bounded(budgets, caps, total, sizes)
     noises = _levels("noise", noise, users, "user", draws)
-    if (wrong := (noises == 0) | np.isinf(noises)).any():
+    is_infinite = np.atleast_2d(np.isinf(noises)).any(axis=1)  # which, in only some of a stack's draws, costs those
+    if (wrong := (noises == 0) | np.isinf(noises) & is_infinite.all()).any():
         raise InputError(f"noise is a linear power and must be positive and finite, but is {noises[wrong][0]:g}")
     return {
         "h": links,
@@ -153,13 +154,18 @@ def of_gains(gains: ArrayLike, is_stack: bool) -> dict[str, Any]:
     if numbers.ndim != 2 + is_stack or numbers.shape[-1] != numbers.shape[-2] or not numbers.shape[-1]:
         axes = "(draws, receivers, transmitters)" if is_stack else "(receivers, transmitters)"
         raise InputError(f"gains must be {axes}, with a transmitter for each receiver, but has shape {numbers.shape}")
-    if (wrong := (numbers.imag != 0) | (numbers.real < 0)).any():
+    is_finite = np.isfinite(numbers)
+    if (wrong := is_finite & ((numbers.imag != 0) | (numbers.real < 0))).any():
         raise InputError(
             f"gains are linear powers, |h|², and must be real and not negative, but the one at index "
             f"{np.argwhere(wrong)[0].tolist()} is {np.real_if_close(numbers[wrong][0]).item():g}"
         )
     pairs = numbers.shape[-1]
-    return {"h": np.sqrt(numbers.real), "transmitters": [1] * pairs, "senders": [[pair] for pair in range(pairs)]}
+    return {
+        "h": np.sqrt(np.where(is_finite, numbers.real, np.abs(numbers))),
+        "transmitters": [1] * pairs,
+        "senders": [[pair] for pair in range(pairs)],
+    }
 
 
 def _weights(value: ArrayLike | None, users: int) -> Real:
@@ -173,7 +179,7 @@ def _weights(value: ArrayLike | None, users: int) -> Real:
 def _levels(name: str, value: ArrayLike, count: int, each: str, draws: int | None) -> Real:
     """(count,), or (draws, count)."""
     numbers = as_numbers(name, value) if name == "weights" else as_powers(name, value)
-    if numbers.imag.any():
+    if numbers.imag.any(where=~np.isnan(numbers.real)):
         raise InputError(f"{name} must be real, but is complex")
     levels = numbers.real.copy()
     if (levels < 0).any():
@@ -199,18 +205,29 @@ def _total(value: ArrayLike, draws: int | None) -> Real:
 def _check_bounded(
     power: Real | None, antenna_power: Real | None, total_power: Real | None, transmitters: Sequence[int]
 ) -> None:
+    """An infinite budget in only some of a stack's draws costs those draws."""
     if power is None and antenna_power is None and total_power is None:
         raise InputError("the limits bound nothing: give power, antenna_power or total_power")
-    free: Any = True if total_power is None else np.isinf(total_power)[..., None]
-    if power is not None:
-        free = free & np.repeat(np.isinf(power), transmitters, axis=-1)
-    if antenna_power is not None:
-        free = free & np.isinf(antenna_power)
-    if free.any():
+    is_free = np.atleast_2d(unbounded_antennas(power, antenna_power, total_power, transmitters))
+    if is_free.any() and is_free.any(axis=1).all():
         raise InputError(
-            f"nothing bounds the power of antenna {np.argwhere(free)[0, -1]}: give it a finite power, antenna_power "
-            "or total_power"
+            f"nothing bounds the power of antenna {is_free[0].argmax()}: give it a finite power, antenna_power or "
+            "total_power"
         )
+
+
+def unbounded_antennas(
+    power: Real | None, antenna_power: Real | None, total_power: Real | None, transmitters: Sequence[int]
+) -> NDArray[np.bool_]:
+    """([draws,] antennas): those that no finite budget covers. At least one kind of budget is given."""
+    is_free = np.ones(sum(transmitters), bool)
+    if power is not None:
+        is_free = is_free & np.repeat(np.isinf(power), transmitters, axis=-1)
+    if antenna_power is not None:
+        is_free = is_free & np.isinf(antenna_power)
+    if total_power is not None:
+        is_free = is_free & np.isinf(total_power)[..., None]
+    return is_free
 
 
 def _protected(protect: Any, link_shape: tuple[int, ...], draws: int | None) -> tuple[tuple[Complex, Any], ...]:

@@ -100,7 +100,9 @@ def _checked_claim_of_infeasibility(problem: Problem, best: BatchSolution) -> Ba
     return found
 
 
-def best_known(problem: Problem, options: Options, threads: int = 1, max_iterations: int | None = None) -> BatchSolution:
+def best_known(
+    problem: Problem, options: Options, threads: int = 1, max_iterations: int | None = None
+) -> BatchSolution:
     """The bound that a precoding is held against."""
     tight = replace(yardstick_options(problem, options), max_iterations=max_iterations)
     return solve_stack(problem, problem.yardstick(), tight, threads)
@@ -146,7 +148,7 @@ def solve_stack(
     if reason and solver.takes_stacks and not problem.refusal():
         raise Unsupported(reason)
     if reason:
-        return failed(problem, Unsupported(reason))
+        return _solved_where_finite(problem, lambda finite: failed(finite, Unsupported(reason)))
 
     method, limit_blas = solver.stack_method, False
     if method:
@@ -157,20 +159,20 @@ def solve_stack(
     else:  # a function may not be safe on threads, which then only find the bounds
         size = problem.draws_holding(_ENTRIES_PER_PIECE) if solver.takes_stacks else 1
         workers, judging_threads = 1, threads
-    finite = None if solver.takes_stacks else problem.finite()
+
+    def solve_finite(piece: Problem) -> BatchSolution:
+        if not len(piece) and not method:
+            return BatchSolution.unanswered(0, Status.ERROR, "")
+        if solver.takes_stacks:
+            return _solved(piece, solver, options, policies, judging_threads)
+        return _solved_or_failed(piece[0], solver, options, policies)
 
     def work(draws: slice) -> BatchSolution:
-        if finite is None:
-            piece = problem if draws.stop - draws.start == count else problem[draws]
-            found = _solved(piece, solver, options, policies, judging_threads)
-        elif finite[draws.start]:
-            found = _solved_or_failed(problem[draws.start], solver, options, policies)
-        else:
-            found = BatchSolution.unanswered(1, Status.ERROR, NOT_FINITE)
+        found = _solved_where_finite(problem if draws.stop - draws.start == count else problem[draws], solve_finite)
         return found if policies else found.without_policies()
 
     if not count:
-        return work(slice(0, 0)) if method else BatchSolution.unanswered(0, Status.ERROR, "")
+        return work(slice(0, 0))
     gathering = Gathering(count, problem.users, problem.is_sum_rate)
     with contextlib.closing(in_pieces(work, count, size, workers, limit_blas)) as finished:
         for draws, found in finished:
@@ -179,17 +181,23 @@ def solve_stack(
             if len(found) < count:
                 gathering.put(draws, found)
     whole = found if len(found) == count else gathering.whole()
-    return whole if finite is None else _with_every_field(problem, whole, policies)
+    lacks_fields = not solver.takes_stacks or (policies and whole.policy is None)
+    return _with_every_field(problem, whole, policies) if lacks_fields else whole
+
+
+def _solved_where_finite(problem: Problem, solve: Callable[[Problem], BatchSolution]) -> BatchSolution:
+    """No solver or judge ever sees a draw that holds NaN or infinity: each such draw gets an error of its own."""
+    is_finite = problem.finite()
+    if is_finite.all():
+        return solve(problem)
+    return solve(problem[np.flatnonzero(is_finite)]).among(is_finite, Status.ERROR, NOT_FINITE)
 
 
 def _solved(problem: Problem, solver: Solver, options: Options, policies: bool, threads: int = 1) -> BatchSolution:
     answer = call_of(problem, solver, options, policies)()
     fast = solver.stack_method is not None
     best = partial(best_known, problem, options, threads)
-    found = judge(problem, solver, answer, options, fast=fast, policies=policies, best=best)
-    if not found.feasible.all():
-        found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(~problem.finite()), NOT_FINITE))
-    return found
+    return judge(problem, solver, answer, options, fast=fast, policies=policies, best=best)
 
 
 def _solved_or_failed(problem: Problem, solver: Solver, options: Options, policies: bool) -> BatchSolution:

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.arrays import Real, as_numbers
+from mccbench.scenarios.arrays import Real, as_numbers, check_finite, finite_draws
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import DEFAULT_TOL, Options, Status, Unsupported
@@ -94,8 +94,11 @@ class Problem(ABC):
         return len(self.stack)
 
     def __getitem__(self, draws: int | slice | NDArray[np.intp]) -> Self:
-        rows = [draws] if isinstance(draws, int | np.integer) else draws
-        return self._around(self.stack[draws], rows)
+        if not isinstance(draws, int | np.integer):
+            return self._around(self.stack[draws], draws)
+        for name, values in self.per_draw.items():
+            check_finite(f"{name} of draw {draws}", values[draws])
+        return self._around(self.stack[draws], [draws])
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.network!r})"
@@ -114,8 +117,8 @@ class Problem(ABC):
         return made
 
     def finite(self) -> NDArray[np.bool_]:
-        """Which draws hold no NaN."""
-        return self.stack.finite()
+        """Which draws hold neither NaN nor infinity, in their networks or in the parameters."""
+        return self.stack.finite() & finite_draws(self.per_draw.values(), len(self))
 
     def as_given(self, name: str) -> Real:
         """A parameter as users see it: (users,) for one network, and (draws, users) for a stack."""
@@ -258,7 +261,7 @@ class Problem(ABC):
 
 
 def per_user(name: str, given: ArrayLike, stack: NetworkStack) -> Real:
-    """(draws, users), from a number, one for each user, or that. None may be negative, NaN or infinite."""
+    """(draws, users), from a number, one for each user, or that. NaN in the last costs only its own draw."""
     numbers, shape = as_numbers(name, given), (len(stack), stack.users)
     if numbers.imag.any():
         raise InputError(f"{name} must be real, but is complex")
@@ -271,8 +274,10 @@ def per_user(name: str, given: ArrayLike, stack: NetworkStack) -> Real:
             f"shape {values.shape}"
         )
     full = np.array(np.broadcast_to(values, shape), order="C")
-    for draw, user in np.argwhere(~((full >= 0) & (full < math.inf)))[:1]:
-        where = f" in draw {draw}" if values.ndim == 2 and len(values) > 1 else ""
+    is_per_draw = values.ndim == 2 and len(values) > 1
+    if (is_wrong := full < 0 if is_per_draw else ~((full >= 0) & (full < math.inf))).any():
+        draw, user = np.argwhere(is_wrong)[0]
+        where = f" in draw {draw}" if is_per_draw else ""
         raise InputError(f"{name} of user {user}{where} must be finite and not negative, but is {full[draw, user]:g}")
     full.flags.writeable = False
     return full

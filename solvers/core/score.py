@@ -12,7 +12,7 @@ from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.scoring.precoding import Precoding
-from mccbench.solvers.core.scoring.rates import Achieved
+from mccbench.solvers.core.scoring.rates import NOT_FINITE, Achieved
 from mccbench.solvers.core.solution import BatchSolution
 
 BOUND_ROUNDING = 1e-10  # relative: the value and the bound come from different sums
@@ -68,6 +68,7 @@ def coding_refusal(problem: Problem, precoding: Precoding) -> str:
 def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: BatchSolution, tol: float) -> BatchSolution:
     """`best` is what the problem's yardstick found. A fault of one draw costs only its own row."""
     policy, errors = achieved.policy, dict(achieved.errors)
+    errors |= dict.fromkeys(np.flatnonzero(~problem.finite()), NOT_FINITE)
     draw: Any
     with np.errstate(all="ignore"):
         value = np.array(problem.objective(policy))

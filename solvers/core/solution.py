@@ -159,6 +159,26 @@ class BatchSolution:
             if array is not None:
                 array[draws] = math.nan
 
+    def among(self, is_answered: NDArray[np.bool_], status: Status, message: str) -> BatchSolution:
+        """These rows in the places that are marked, with rows that have no answer between them."""
+
+        def spread(rows: Any) -> Any:
+            if not isinstance(rows, np.ndarray):
+                return rows
+            whole = np.zeros((len(is_answered), *rows.shape[1:]), rows.dtype)
+            whole[is_answered] = rows
+            return whole
+
+        arrays = {name: spread(rows) for name, rows in vars(self).items()}
+        if policy := self.policy:
+            order = policy.order
+            if isinstance(order, np.ndarray):
+                order = np.where(is_answered[:, None], spread(order), math.nan)
+            arrays["policy"] = Policy(spread(policy.rates), tuple(map(spread, policy.precoders)), order)
+        whole = BatchSolution(**arrays)
+        whole.withdraw(status, dict.fromkeys(np.flatnonzero(~is_answered), message))
+        return whole
+
     def without_policies(self) -> BatchSolution:
         return replace(self, policy=None, s1=None, s2=None)
 
@@ -199,4 +219,4 @@ def failure_of(error: BaseException) -> tuple[Status, str]:
 def describe_gap(value: float, bound: float, tol: float) -> str:
     lower, upper = sorted((value, bound))
     gap = (upper - lower) / lower if lower > 0 else math.inf
-    return f"the bounds are {gap:.1e} apart, against tol = {tol:g}"
+    return f"the bounds are {gap:.1e} apart, relative to the smaller, against tol = {tol:g}"

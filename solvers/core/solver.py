@@ -73,8 +73,8 @@ class Solver:
 class StackMethod(ABC, Generic[ProblemType]):
     """A solver of many draws at once. The driver cuts a stack into pieces, and calls `answer` on several threads.
 
-    The problem may be around one network too: `problem.stack` is a stack in any case. A draw that holds NaN must spoil
-    no other.
+    The problem may be around one network too: `problem.stack` is a stack in any case. Its draws are all finite, but
+    there may be none.
     """
 
     takes_stacks = True

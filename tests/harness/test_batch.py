@@ -138,3 +138,10 @@ def test_every_draw_is_solved_once_in_whatever_pieces(count, threads):
     np.testing.assert_allclose(many.sum_rate, 4 * np.log2(1 + gains**2), rtol=1e-8)
     assert done == sorted(set(done))
     assert done[-1] == count
+
+
+@pytest.mark.parametrize("solver", ["auto", "newton", "zf_dpc"])
+def test_solve_networks_takes_a_stack_of_channels(solver):
+    stack = mcc.ChannelStack(*np.random.default_rng(0).normal(size=(3, 5, 2, 2)), 3, 4)
+    found = mcc.solve_networks(stack, solver, model="cognitive", mu=2)
+    assert found.value == pytest.approx([mcc.solve(one, solver, "cognitive", 2).value for one in stack], 1e-7)

@@ -106,7 +106,8 @@ def test_an_exact_solver_is_held_to_the_optimum():
     ("rates", "cause"),
     [
         (-1, "user 0 must be"),
-        (np.where(RATES == 4, np.nan, RATES), "user 0 in draw 3"),
+        (np.where(RATES == 4, -1, RATES), "user 0 in draw 3"),
+        (np.nan, "user 0 must be"),
         ([1, 2], "shape"),
         (1j, "real"),
     ],
