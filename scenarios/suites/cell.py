@@ -99,7 +99,7 @@ def show(value: object) -> str:
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def show_senders(senders: list[list[int]]) -> str:
+def show_senders(senders: Sequence[Sequence[int]]) -> str:
     """[[0, 1], [1]] as "0+1:1"."""
     return ":".join("+".join(map(str, sorted(set(own)))) or _NO_SENDER for own in senders)
 

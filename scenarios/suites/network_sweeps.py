@@ -1,11 +1,15 @@
 """The rules of a sweep of networks."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import load_networks, parse_matrix
+from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.scenarios.network_fields import BUDGETS
+from mccbench.scenarios.senders import read_senders
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import (
     CHANNEL_KEYS,
@@ -17,7 +21,8 @@ from mccbench.scenarios.suites.cell import (
     show,
     show_senders,
 )
-from mccbench.scenarios.suites.suite import GIVEN_CHANNEL_KEYS, GIVEN_NETWORK_KEYS, Sweep
+from mccbench.scenarios.suites.suite import GIVEN_CHANNEL_KEYS, GIVEN_NETWORK_KEYS, LINK_KEYS, Sweep
+from mccbench.scenarios.wording import brief
 
 MAX_ENTRIES = 2**25  # complex numbers in one network: 0.5 GB
 _DRAWN_ONLY = (
@@ -26,7 +31,7 @@ _DRAWN_ONLY = (
 )
 _SPREADS = {"weights": "weight_ratio", "user_loss_db": "loss_spread_db"}  # a list, and what suits any number of users
 _RIVALS = (
-    ("h", "gains"),
+    *combinations(LINK_KEYS, 2),
     *_SPREADS.items(),
     *(("chain", key) for key in ("cluster", "cells", "pairs")),
     *(("senders", key) for key in ("chain", "cluster")),
@@ -42,7 +47,7 @@ _NEEDS = {
 
 def is_meant(sweep: Sweep) -> bool:
     telling = (*NETWORK_KEYS, *GIVEN_NETWORK_KEYS) if sweep.file and not sweep.written(*GIVEN_CHANNEL_KEYS) else ()
-    return bool(sweep.written("users", "pairs", "h", "gains", *telling))
+    return bool(sweep.written("users", "pairs", *LINK_KEYS, *telling))
 
 
 def check_keys(sweep: Sweep) -> None:
@@ -55,7 +60,7 @@ def check_keys(sweep: Sweep) -> None:
     for pair in _RIVALS:
         if len(sweep.written(*pair)) == 2:
             raise InputError(f"{' and '.join(pair)} set the same thing: give only one of them")
-    if sweep.written("h", "gains", "file"):
+    if sweep.written(*LINK_KEYS, "file"):
         for key in sweep.written(*_DRAWN_ONLY):
             raise InputError(f"{key} is for random networks, but this sweep gives its own")
         return
@@ -69,7 +74,7 @@ def check_keys(sweep: Sweep) -> None:
 
 
 def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
-    if not sweep.written("h", "gains", "file"):
+    if not sweep.written(*LINK_KEYS, "file"):
         return None
     given = sweep.written("file", "axes", "senders", *GIVEN_NETWORK_KEYS)
     if sweep.transmitters is not None:
@@ -77,19 +82,20 @@ def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
             raise InputError("transmitters must be one list, such as [4, 4], where the networks are given")
         given["transmitters"] = sweep.transmitters[0]
     if sweep.snr_db is not None:
-        if given.keys() & {"power", "antenna_power"}:
-            raise InputError("snr_db sets the powers, so leave out power and antenna_power; see also per_antenna")
+        if given.keys() & set(BUDGETS):
+            raise InputError(f"snr_db sets the powers, so leave out {', '.join(BUDGETS)}; see also per_antenna")
         given["power"] = 1.0
-    links = sweep.gains if sweep.h is None else sweep.h
+    links = next(iter(sweep.written(*LINK_KEYS).values()), None)
     if links is None or isinstance(links, str) or (isinstance(links, list) and set(map(type, links)) == {str}):
         return load_networks(given.pop("file", None), folder=folder, **given)
 
     for key in given.keys() & {"file", "axes", "protect_axes"}:
         raise InputError(f"{key} is for files, not for matrices that are written out")
-    if "gains" in given:
-        for key in given.keys() - {"gains", "power", "noise"}:
-            raise InputError(f"{key} does not go with gains that are written out, which take power and noise")
-        return NetworkStack.of(Network.from_gains(_matrix("gains", given.pop("gains")), **given))
+    for name in given.keys() & {"gains", "amplitudes"}:
+        for key in given.keys() - {name, "power", "total_power", "noise"}:
+            raise InputError(f"{key} does not go with {name} that are written out, which take powers and noise")
+        matrix = _matrix(name, given.pop(name))
+        return NetworkStack.of(Network.from_gains(matrix if name == "gains" else abs(matrix) ** 2, **given))
     if not isinstance(sweep.h, list):
         raise InputError(f"h must name a variable in a file, or list a matrix for each user, but is {sweep.h!r}")
     given["h"] = [_matrix(f"h of user {user}", link) for user, link in enumerate(sweep.h)]
@@ -116,7 +122,9 @@ def completed(lists: dict[str, list[Any]], given: Any) -> dict[str, list[Any]]:
         implied |= {"rx_antennas": [given.rx_antennas[0] if alike else None], "protected": [len(given.protect)]}
     else:
         if "senders" in lists:
-            lists["senders"] = list(map(show_senders, _choices_of_senders(lists["senders"])))
+            counts = list(map(len, lists.get("transmitters", []))) or lists.get("cells") or lists.get("pairs") or [1]
+            choices = _choices_of_senders(lists["senders"])
+            lists["senders"] = [show_senders(read_senders(one, len(one), max(counts))[0]) for one in choices]
         if "pairs" in lists:
             implied = {}
         if "interference_db" in lists:
@@ -133,13 +141,22 @@ def completed(lists: dict[str, list[Any]], given: Any) -> dict[str, list[Any]]:
 def _choices_of_senders(written: Any) -> list[list[list[int]]]:
     def is_choice(value: Any) -> bool:
         lists = isinstance(value, list) and value and all(isinstance(own, list) for own in value)
-        return bool(lists) and all(type(sender) is int for own in value for sender in own)
+        return bool(lists) and all(isinstance(sender, int) for own in value for sender in own)
 
     if is_choice(written):
         return [written]
     if isinstance(written, list) and written and all(map(is_choice, written)):
         return written
-    raise InputError(f"senders must list each user's transmitters, from 0, like [[0, 1], [1]], not {written!r}")
+    raise InputError(f"senders must list each user's transmitters, from 0, like [[0, 1], [1]], not {brief(written)}")
+
+
+def doubts_about(sweep: Sweep, cell: Cell) -> list[str]:
+    """Of the senders as the suite wrote them. A file's own doubts are among its notes."""
+    if sweep.senders is None or cell.notes:
+        return []
+    choices = [sweep.senders] if cell.given is not None else _choices_of_senders(sweep.senders)
+    texts = {read_senders(one, len(one), len(cell.transmitters))[1] for one in choices}
+    return [doubt(text) for text in texts if text]
 
 
 def check_cell(cell: Cell) -> None:

@@ -12,6 +12,9 @@ from pydantic_core import ErrorDetails
 
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files import read_toml
+from mccbench.scenarios.network_fields import BUDGETS
+from mccbench.scenarios.senders import transmitters_in
+from mccbench.scenarios.wording import brief
 
 BUILT_IN_FOLDER = Path(__file__).parent / "built_in"
 
@@ -38,7 +41,8 @@ OneOrMoreLists = Annotated[
     Field(min_length=1),
 ]
 GIVEN_CHANNEL_KEYS = ("h_pp", "h_cp", "h_cc", "h_pc", "p_p", "p_c", "noise_p", "noise_c", "draw_axis")
-GIVEN_NETWORK_KEYS = ("h", "gains", "power", "antenna_power", "protect", "protect_axes", "noise")
+LINK_KEYS = ("h", "gains", "amplitudes")
+GIVEN_NETWORK_KEYS = (*LINK_KEYS, *BUDGETS, "protect", "protect_axes", "noise")
 
 
 def _nested(values: list[object]) -> bool:
@@ -129,7 +133,7 @@ class Sweep(_Shared):
     cells: OneOrMore[Users] | None = None
     cross_gain_db: OneOrMore[Limit] | None = None
     cluster: OneOrMore[Size] | None = None
-    senders: Any = None  # for each user a list of transmitters; for random networks, also several such lists
+    senders: Any = None  # each user's transmitters, or a table of who serves whom; for random networks, also several
     weights: OneOrMoreLists[Annotated[float, Field(ge=0)]] | None = None
     weight_ratio: OneOrMore[Annotated[float, Field(gt=0)]] | None = None
     user_loss_db: OneOrMoreLists[Decibels] | None = None
@@ -157,8 +161,10 @@ class Sweep(_Shared):
     # Given networks: the arguments of `load_networks`.
     h: Any = None
     gains: Any = None
+    amplitudes: Any = None
     power: Any = None
     antenna_power: Any = None
+    total_power: Any = None
     protect: Any = None
     protect_axes: str | None = None
     noise: Any = None
@@ -169,6 +175,14 @@ class Sweep(_Shared):
         if any(len(counts) != 4 for counts in shapes):
             raise ValueError
         return shapes
+
+    @field_validator("transmitters", mode="before")
+    @classmethod
+    def _short_forms(cls, value: object) -> object:
+        """Such as "100x4", or a list of those to cross."""
+        if isinstance(value, list):
+            return [cls._short_forms(part) for part in value]
+        return (isinstance(value, str) and transmitters_in(value)) or value
 
     def written(self, *keys: str) -> dict[str, Any]:
         """Those of the keys that the sweep sets, with their values."""
@@ -227,20 +241,20 @@ def _explain(error: ErrorDetails, problem_keys: tuple[ProblemKey, ...]) -> str:
         table, where, place = sweep, f"sweep {int(place[1]) + 1}: ", place[2:]
     if place[0] == "solvers" and len(place) > 2:
         table, where, place = SolverEntry, f"{where}solver {int(place[1]) + 1}: ", place[2:]
-    key = place[0]
+    key, shown = place[0], brief(error["input"])
     if error["type"] == "extra_forbidden":
         return f"{where}{unknown('key', key, table.model_fields)}"
     if error["type"] == "missing":
         return "a suite needs at least one [[sweep]]" if key == "sweep" else f"{where}{key} is missing"
     if key == "antennas":
-        return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {error['input']!r}"
+        return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {shown}"
     if key in ("interference_db", "cross_gain_db"):
-        return f'{where}{key} must be in dB and at most 300, or "null", not {error["input"]!r}'
+        return f'{where}{key} must be in dB and at most 300, or "null", not {shown}'
     if key in [each.name for each in problem_keys]:
         in_db = " in dB, from -300 to 300" if str(key).endswith("_db") else ""
-        return f"{where}{key} takes finite numbers{in_db}, or lists with one for each user, not {error['input']!r}"
+        return f"{where}{key} takes finite numbers{in_db}, or lists with one for each user, not {shown}"
     if key == "file":
-        return f"{where}file must be a path, a pattern or a list of paths, not {error['input']!r}"
+        return f"{where}file must be a path, a pattern or a list of paths, not {shown}"
     if error["type"] == "string_pattern_mismatch":
-        return f"{where}{key} must be one line of text, not {error['input']!r}"
-    return f"{where}{key} = {error['input']!r}: {error['msg'][0].lower()}{error['msg'][1:]}"
+        return f"{where}{key} must be one line of text, not {shown}"
+    return f"{where}{key} = {shown}: {error['msg'][0].lower()}{error['msg'][1:]}"

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,8 @@ def expand(suite: Suite, sweep: Sweep, name: str, folder: Path, problem_keys: It
         for node in correlations:
             for antennas in kind.node_sizes(cell, node):
                 _check_correlation(cell, node, antennas)
+        if doubts := network_sweeps.doubts_about(sweep, cell):
+            cell = replace(cell, notes=doubts)
         cells.setdefault(cell.label, cell)
     return list(cells.values())
 

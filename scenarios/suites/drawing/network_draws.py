@@ -76,15 +76,20 @@ def _senders(cell: Cell, base: NetworkStack) -> Sequence[Iterable[int]] | None:
 def _budgets(cell: Cell, base: NetworkStack) -> dict[str, Real | None]:
     """`snr_db` is the power of all transmitters together, or each pair's own, over user 0's noise."""
     power: Any = base.power
-    antenna_power = base.antenna_power
+    antenna_power, total_power = base.antenna_power, base.total_power
     if cell.get("snr_db") is not None:
+        whole = base.noise[:, :1] * linear(cell.get("snr_db"))
         share = np.array(base.transmitters) / (1 if cell.get("pairs") else base.tx_antennas)
-        power, antenna_power = base.noise[:, :1] * linear(cell.get("snr_db")) * share, None
+        power, antenna_power = whole * share, None
+        if total_power is not None:  # transmitters that share a budget go on sharing it
+            power, total_power = None, whole[:, 0]
+    if cell.get("per_antenna") and power is None and total_power is not None:
+        power, total_power = total_power[:, None] * np.array(base.transmitters) / base.tx_antennas, None
     if cell.get("per_antenna") and power is not None:
         even = (power / np.array(base.transmitters))[:, base.owner]
         power, antenna_power = None, even if antenna_power is None else np.minimum(even, antenna_power)
     gain = linear(cell.get("path_loss_db"))
-    budgets = {"power": power, "antenna_power": antenna_power}
+    budgets = {"power": power, "antenna_power": antenna_power, "total_power": total_power}
     return {name: None if budget is None else budget * gain for name, budget in budgets.items()}
 
 

@@ -80,3 +80,30 @@ def test_power_gains_are_written_out_or_come_from_files(cells, tmp_path, given):
     network = drawing.first(cell)[0]
     assert (cell.draws, network.senders, network.power.tolist()) == (1 + ("file" in given), ((0,), (1,)), [2, 3])
     np.testing.assert_allclose(np.squeeze(network.h), [[1, 0.5], [0.2, 2]])
+
+
+@pytest.mark.parametrize("table", ["[[0, 0, 1], [1, 1, 0]]", "[[false, false, true], [true, true, false]]"])
+@pytest.mark.parametrize(
+    "network",
+    ["users = 2\nsnr_db = 0", "h = [[1, 2, 3], [3, 1, 1]]\npower = 1"],
+)
+def test_a_table_of_who_serves_whom(cells, network, table):
+    (cell,) = cells(f"{network}\ntransmitters = '3x1'\nsenders = {table}")
+    assert drawing.first(cell).senders == ((2,), (0, 1)) and not cell.notes
+
+
+def test_a_table_must_suit_every_cell(cells):
+    with pytest.raises(mcc.InputError, match=r"\(2, 2\), but is \(2, 3\)"):
+        cells("users = 2\nsnr_db = 0\ntransmitters = ['3x2', '2x3']\nsenders = [[0, 1, 0], [1, 0, 0]]")
+
+
+def test_senders_that_fit_two_readings_stay_lists_and_say_so(cells):
+    (cell,) = cells("users = 2\nsnr_db = 0\ntransmitters = [1, 1]\nsenders = [[1, 0], [0, 1]]")
+    assert drawing.first(cell).senders == ((0, 1), (0, 1)) and "Boolean" in cell.notes[0]
+
+
+@pytest.mark.parametrize("links", ["gains = [[4, 0], [0, 1]]", "amplitudes = [['2j', 0], [0, -1]]"])
+def test_written_pairs_share_a_total_budget(cells, links):
+    (cell,) = cells(f"{links}\ntotal_power = 3\npath_loss_db = 10")
+    level = (3 + 1 / 4 + 1) / 2
+    assert mcc.solve(mcc.LinearSumRate(drawing.first(cell)[0])).value == pytest.approx(np.log2(4 * level**2), 1e-6)
