@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mccbench as mcc
+from mccbench.region import trace_region
 from mccbench.solvers.problems.capacity.relaxed import relaxed_bound
 
 BASELINES = ["mrt", "rzf", "zf", "zf_dpc", "wmmse"]
@@ -80,6 +81,19 @@ def test_totals_of_zero_infinity_and_nan_cost_only_their_draws(solver):
     stack = mcc.NetworkStack(np.stack([h] * 4), total_power=[0, np.inf, np.nan, 3], **keywords)
     free, bound = (mcc.solve(each, solver).value for each in (mcc.Network(h, **keywords), network("all")))
     assert mcc.solve_networks(stack, solver).value == pytest.approx([0, free, np.nan, bound], rel=1e-4, nan_ok=True)
+
+
+@pytest.mark.parametrize("mix", MIXES)
+def test_the_linear_form_is_that_under_a_receiver_of_all_antennas(mix):
+    found, expected = (mcc.solve(mcc.MaxMin(make(mix))) for make in (network, as_protection))
+    assert found.status == "optimal"
+    assert found.value == pytest.approx(expected.value, rel=2e-6)
+
+
+def test_a_region_keeps_the_total():
+    pairs = trace_region(mcc.Network(np.diag([1, 2]), 9, (1, 1), total_power=3), "network", points=5)
+    spent = (2 ** pairs["rate_p"] - 1) + (2 ** pairs["rate_c"] - 1) / 4
+    assert spent.to_numpy() == pytest.approx(3, rel=1e-5)
 
 
 def test_the_relaxed_bound_of_isolated_pairs_is_water_filling():

@@ -52,7 +52,10 @@ class Layout:
     def of(network: Network | NetworkStack, with_total: bool = False) -> Layout:
         protected = tuple(int(g.shape[-2]) for g, _ in network.protect)
         limited = network.power is not None, network.antenna_power is not None, network.total_power is not None
-        return _kept(Layout(network.senders, network.transmitters, protected, *limited, with_total))
+        senders, transmitters = network.senders, network.transmitters
+        if network.power is None and network.total_power is not None and network.knows.all():
+            senders, transmitters = ((0,),) * network.users, (network.tx_antennas,)  # nothing tells them apart
+        return _kept(Layout(senders, transmitters, protected, *limited, with_total))
 
     @cached_property
     def users(self) -> int:
