@@ -10,8 +10,10 @@ from typing import Annotated
 import typer
 
 from mccbench import __version__
+from mccbench.cli.arguments import Command
 from mccbench.cli.files import channel_commands
 from mccbench.cli.suites import suite_commands
+from mccbench.cli.transliteration import SPELL_OUT
 from mccbench.scenarios.errors import DoubtfulReading, InputError
 from mccbench.solvers.core.plugins.output import results_only_on_stdout
 
@@ -20,7 +22,11 @@ app = typer.Typer(
         "Certified optima of Gaussian MIMO networks and of the cognitive radio channel: capacity, linear precoding, "
         "fairness, least power and the uplink. It also scores your precoders, and benchmarks solvers."
     ),
-    epilog="Exit codes: 0 done; 1 the gate failed, or a result is uncertified or over a limit; 2 bad input.",
+    epilog=(
+        "Exit codes: 0 done, also where a gap stays open (feasible) or targets are proved infeasible; 1 the gate "
+        "failed, a draw failed or is over a limit, every solver refused, or a region is not certified; 2 bad input; "
+        "130 interrupted. bench reports its failed rows, and exits with 0."
+    ),
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -51,7 +57,7 @@ def list_everything() -> None:
     listing.show_all()
 
 
-@app.command()
+@app.command(cls=Command)
 def speed(
     names: Annotated[
         list[str] | None, typer.Argument(metavar="GROUP", help="Measure only these groups of targets.")
@@ -77,13 +83,13 @@ def compile_kernels() -> None:
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a console without α or µ gets a ?, not a traceback
-            stream.reconfigure(errors="replace")
+        if hasattr(stream, "reconfigure"):  # a console without α or µ gets them spelt out
+            stream.reconfigure(errors=SPELL_OUT)
     warnings.simplefilter("ignore", DoubtfulReading)  # the commands print them among a file's notes
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         with results_only_on_stdout():
-            app()
+            app(windows_expand_args=False)  # it would expand quoted patterns too, and in no order
     except InputError as error:
         _fail(str(error))
     except OSError as error:

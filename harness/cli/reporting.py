@@ -6,15 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from mccbench.cli.overwriting import refuse_replacing
 from mccbench.cli.terminal import print_columns, print_table, warn
 from mccbench.cognition import rate_pairs
-from mccbench.region import trace_region
+from mccbench.region import favouring, trace_region
 from mccbench.report import figures, findings
-from mccbench.report.build import write_plot, write_report, write_table
+from mccbench.report.build import table_files, write_plot, write_report, write_table
 from mccbench.report.compare import compare
 from mccbench.report.figure_data.plot import Plot
 from mccbench.report.figures.style import COLUMN_INCHES, PAGE_INCHES
-from mccbench.report.tables.cognition import pairs_table
+from mccbench.report.tables.cognition import PAIRS_TABLE, pairs_table
 from mccbench.running.folder import locked
 from mccbench.running.manifest import read_plan
 from mccbench.running.results import Results, load_results
@@ -22,8 +23,9 @@ from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.scenarios.suites.cell import NETWORK
+from mccbench.solvers.core import driver
 from mccbench.solvers.core.interface import Status
-from mccbench.solvers.core.registry import PROBLEMS
+from mccbench.solvers.core.registry import PROBLEMS, as_problem, find_solver
 
 RATE_ROWS_PRINTED = 20
 
@@ -64,10 +66,17 @@ def draw_region(
 ) -> int:
     """The region and, for a channel, what cognition gains. A network has no models. Returns the exit code."""
     is_channel = isinstance(problem, Channel)
+    size, formats = PAGE_INCHES if wide else COLUMN_INCHES, ("pdf", "png", "svg") if svg else ("pdf", "png")
+    plots = ("region", "cognition") if is_channel else ("region",)
+    outputs = [out / f"{name}.{suffix}" for name in plots for suffix in ("csv", *formats)]
+    outputs += table_files(PAIRS_TABLE, out) if is_channel else []
+    refuse_replacing(outputs)
+    if isinstance(problem, Network):
+        _check_senders(problem, solver)
     traced = [trace_region(problem, model, points, solver) for model in (models if is_channel else [NETWORK])]
     data = pd.concat(traced, ignore_index=True)
+    refuse_replacing(outputs)  # a user's solver may have read one as it ran
     out.mkdir(parents=True, exist_ok=True)
-    size, formats = PAGE_INCHES if wide else COLUMN_INCHES, ("pdf", "png", "svg") if svg else ("pdf", "png")
     written = write_plot(Plot("region", "", figures.rate_region, data), out, size, formats)
     _print_ends(data, *(("R_p", "R_c") if is_channel else ("R_0", "R_1")))
     missed = int((data["status"] != Status.OPTIMAL).sum())
@@ -89,6 +98,17 @@ def draw_region(
     print(f"Wrote {', '.join(map(str, written))}", file=sys.stderr)
     warn([f"{missed} points are not certified: see the status column."] if missed else [])
     return 1 if missed else 0
+
+
+def _check_senders(network: Network, solver: str) -> None:
+    """The capacity's own refusal advises --problem, which this command lacks."""
+    if network.users == 2 and (fault := favouring(network, 1).nesting_fault):
+        capacity = as_problem(favouring(network, 1))
+        found = find_solver(solver, type(capacity))
+        try:
+            driver.refusal(capacity, found)
+        except InputError:
+            raise InputError(f"{fault} for the rate region to be known") from None
 
 
 def _print_ends(data: pd.DataFrame, first: str, second: str) -> None:

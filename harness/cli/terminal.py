@@ -6,11 +6,14 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from mccbench.cli.transliteration import as_encodable
+
 if TYPE_CHECKING:
     from mccbench.report.tables import Table
 
 
 def print_columns(lines: Sequence[Sequence[str]], right: Iterable[int] = (), indent: str = "") -> None:
+    lines = [[as_encodable(cell, sys.stdout.encoding) for cell in line] for line in lines]
     widths, right = [max(map(len, column)) for column in zip(*lines, strict=True)], set(right)
     for line in lines:
         cells = (cell.rjust(widths[k]) if k in right else cell.ljust(widths[k]) for k, cell in enumerate(line))

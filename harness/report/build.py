@@ -54,8 +54,12 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
     return tables
 
 
+def table_files(name: str, folder: Path) -> list[Path]:
+    return [folder / f"{name}.{suffix}" for suffix in ("csv", "md", "tex")]
+
+
 def write_table(table: Table, folder: Path) -> list[Path]:
-    csv, md, tex = (folder / f"{table.name}.{suffix}" for suffix in ("csv", "md", "tex"))
+    csv, md, tex = table_files(table.name, folder)
     write_csv(csv, table.data)
     write_text(md, markup.to_markdown(table))
     write_text(tex, markup.to_latex(table))

@@ -3,7 +3,6 @@
 import base64
 import io
 import math
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +16,17 @@ from mccbench.report.figures.style import with_palette
 from mccbench.report.tables import Table
 from mccbench.report.writing import numbers
 from mccbench.running.results import Results
+from mccbench.scenarios.quoting import shell_line
 
 FAILURES_PER_SOLVER = 50
 ROWS_PER_TABLE = 600
 
 
 def replay_command(folder: Path, scenario: str, solver: str, model: str) -> str:
-    places = [str(folder), scenario]
-    if scenario.startswith("-"):  # or it would be read as a flag
+    places = [folder.as_posix(), scenario]
+    if any(place.startswith("-") for place in places):  # or it would be read as a flag
         places.insert(0, "--")
-    return shlex.join(["mccbench", "replay", "--solver", solver, "--model", model, *places])
+    return shell_line(["mccbench", "replay", "--solver", solver, "--model", model, *places])
 
 
 def _for_the_screen(png: Path) -> str:

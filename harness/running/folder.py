@@ -4,8 +4,9 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from mccbench.running.manifest import PLAN_FILE, read_plan
+from mccbench.running.manifest import CURVES_FILE, PLAN_FILE, PROVENANCE_FILE, read_plan
 from mccbench.running.plan import Plan, given_name
+from mccbench.running.store import Store
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.lanes.locking import Busy, exclusive
 
@@ -17,10 +18,20 @@ def locked(folder: Path) -> Iterator[None]:
             folder.mkdir(parents=True, exist_ok=True)
             held.enter_context(exclusive(folder / ".lock", wait=False))
         except Busy:
-            raise InputError(f"another mccbench run is using {folder}: wait for it, or choose another --out") from None
+            raise InputError(f"another mccbench run is using {folder}: wait until it ends") from None
         except OSError as error:
             raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
         yield
+
+
+def rewritten_files(folder: Path) -> list[Path]:
+    """What a run replaces or deletes, apart from its report."""
+    return [*(folder / name for name in (PLAN_FILE, PROVENANCE_FILE, CURVES_FILE)), *Store(folder).files()]
+
+
+def stored_files(folder: Path) -> list[Path]:
+    """All that a report or a replay is made from."""
+    return [*rewritten_files(folder), *folder.glob("channels/*.npz")]
 
 
 def other_results(folder: Path, plan: Plan) -> str | None:

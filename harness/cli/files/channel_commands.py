@@ -5,14 +5,25 @@ from typing import Annotated, Any
 
 import typer
 
+from mccbench.cli.arguments import Command
 from mccbench.cli.files.file_options import CHANNEL, NETWORK, with_file_options
 from mccbench.cli.files.problem_options import WithProblemOptions
-from mccbench.cli.options import Json, Model, Svg, Wide, option
+from mccbench.cli.options import Json, MaxIterations, Model, Svg, Wide, option
+from mccbench.cli.overwriting import watching_inputs
+
+
+class FileCommand(Command):
+    reads_patterns = True
+
+
+class ProblemCommand(FileCommand, WithProblemOptions):
+    pass
+
 
 commands = typer.Typer()
 
 File = Annotated[str | None, typer.Argument(help="Channels: .mat, .npz, .json and more. Default: the paper's example.")]
-_SEVERAL = "Several files, or a pattern such as 'run_*.mat', are draws of one stack."
+_SEVERAL = 'Several files, or a pattern such as "run_*.mat", are draws of one stack.'
 Channels = Annotated[
     list[str] | None, typer.Argument(help=f"Channels: .mat, .npz and more. {_SEVERAL} Default: the paper's example.")
 ]
@@ -20,11 +31,11 @@ Networks = Annotated[list[str] | None, typer.Argument(help=f"Channels: .mat, .np
 Solver = Annotated[str, typer.Option(help="A name from `mccbench list`, file.py:name or module:name.")]
 Mu = Annotated[float, typer.Option(help="For a cognitive radio channel: maximise mu*R_p + R_c; at least 1.")]
 Tol = Annotated[float | None, option("The relative gap. Default: the problem's, mostly 1e-8; 1e-5 for cvxpy.")]
-MaxIterations = Annotated[int | None, option("The solver's iteration limit.")]
 Out = Annotated[Path | None, option("Write the results: .mat, .npz, .json, .toml or .csv.", "FILE")]
 
 
-@commands.command()
+@commands.command(cls=FileCommand)
+@watching_inputs()
 @with_file_options(CHANNEL)
 def solve(
     files: Channels = None,
@@ -48,7 +59,8 @@ def solve(
     raise typer.Exit(solving.solve_and_print(stack, solver, model, settings | {"trace": trace}, as_json, out, origin))
 
 
-@commands.command(cls=WithProblemOptions)
+@commands.command(cls=ProblemCommand)
+@watching_inputs()
 @with_file_options(NETWORK)
 def network(
     context: typer.Context,
@@ -63,7 +75,8 @@ def network(
     out: Out = None,
     brief: Annotated[bool, typer.Option("--brief", help="Leave the precoders out of --json and --out.")] = False,
     snr_db: Annotated[
-        str | None, option("Solve at these total powers over the noise: 0,10,20 or -10:5:30. Not with --power.", "LIST")
+        list[str] | None,
+        option("Total powers over the noise to solve at: 0,10,20 or -10:5:30; repeatable. Not with --power.", "LIST"),
     ] = None,
     plot: Annotated[Path | None, option("With --snr-db, draw each solver's mean: .pdf, .png or .svg.", "FILE")] = None,
     **options: Any,
@@ -72,10 +85,11 @@ def network(
     from mccbench.cli.files import inputs, network_solving, posing, snr_sweep
 
     question, settings = posing.question_of(context.obj), {"tol": tol, "max_iterations": max_iterations}
-    snr_sweep.check_options(options, snr_db, plot)
+    snr_sweep.check_options(options, bool(snr_db), plot)
     names = solvers or ["auto"]
-    if snr_db is not None:
-        snrs_db, of_each = snr_sweep.parse_snr(snr_db), options["gains"] is not None
+    if snr_db:
+        snrs_db = sorted({snr for text in snr_db for snr in snr_sweep.parse_snr(text)})
+        of_each = options["gains"] is not None
         loaded = inputs.read_networks(inputs.network_files(files, options, question.purpose(sets_the_power=True)))
         code = snr_sweep.sweep_and_print(loaded, question, snrs_db, of_each, names, settings, as_json, out, plot)
     else:
@@ -85,7 +99,8 @@ def network(
     raise typer.Exit(code)
 
 
-@commands.command(cls=WithProblemOptions)
+@commands.command(cls=ProblemCommand)
+@watching_inputs()
 @with_file_options(NETWORK | CHANNEL | {"axes": NETWORK["axes"]})
 def evaluate(
     context: typer.Context,
@@ -105,6 +120,7 @@ def evaluate(
         bool, typer.Option("--covariances", help="They are covariances, whose second axis is named stream.")
     ] = False,
     tol: Annotated[float | None, option("The relative gap that counts as optimal. Default: the problem's.")] = None,
+    max_iterations: Annotated[int | None, option("The iteration limit of the search for the optimum.")] = None,
     as_json: Json = False,
     out: Out = None,
     model: Annotated[str | None, option("For a cognitive radio channel: cooperative (default) or cognitive.")] = None,
@@ -116,10 +132,12 @@ def evaluate(
 
     question = posing.question_of(context.obj)
     stated = evaluating.Stated(precoders or [], precoder_axes, coding, order, covariances, powers)
-    raise typer.Exit(evaluating.score_and_print(files, options, question, stated, model, mu, tol, as_json, out))
+    settings = {"tol": tol, "max_iterations": max_iterations}
+    raise typer.Exit(evaluating.score_and_print(files, options, question, stated, model, mu, settings, as_json, out))
 
 
-@commands.command()
+@commands.command(cls=FileCommand)
+@watching_inputs()
 @with_file_options(CHANNEL | NETWORK)
 def region(
     file: File = None,

@@ -1,13 +1,15 @@
 """Warnings that a precoding was made under another convention, with advice in the commands' own terms."""
 
 import math
-import shlex
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from mccbench.scenarios.errors import DoubtfulScore
+from mccbench.scenarios.files.selecting.complex_parts import parse_call
 from mccbench.scenarios.network_fields import ByUser
+from mccbench.scenarios.quoting import shell_word
 from mccbench.solvers.core.doubts import FAR_HIGHER, GOOD_SHARE, MANY_RATES, POOR_SHARE, forces_zeros
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.score import Score
@@ -21,6 +23,7 @@ _ADVICE = {
     "transposed": "For that, end the selector in --powers with .T",
     "square": "Swap user and tx in --axes; for a plain matrix, give --axes tx,user",
 }
+_EXAMPLE_OF_A_CONJUGATE = re.compile(r"add --h .conj\(H\).")
 
 
 def advised(warning: Warning | str, h_selector: str) -> str:
@@ -33,15 +36,23 @@ def advised(warning: Warning | str, h_selector: str) -> str:
     return f"{warning.finding}. {advice or warning.advice}"
 
 
+def with_own_conjugate(advice: str, h_selector: str) -> str:
+    """The readers' advice on axes, whose example of a conjugate becomes one that works for this file."""
+    return _EXAMPLE_OF_A_CONJUGATE.sub(lambda _: _other_conjugate(h_selector), advice)
+
+
 def _how_to_conjugate(h_selector: str) -> str:
-    how = "put conj( ) around the variable in --precoders, or take it away"
-    if h_selector:
-        part, at, axes = h_selector.partition("@")
-        part = part.strip()
-        is_conjugate = part.startswith("conj(") and part.endswith(")")
-        other = part.removeprefix("conj(").removesuffix(")") if is_conjugate else f"conj({part})"
-        how = f"give --h {shlex.quote(other + at + axes)}"
+    how = _other_conjugate(h_selector)
     return f"Here a user hears H*W, where much code has H'*W. For the other convention, {how}"
+
+
+def _other_conjugate(h_selector: str) -> str:
+    if not h_selector:
+        return "put conj( ) around the variable in --precoders, or take it away"
+    part, at, axes = h_selector.partition("@")
+    call = parse_call(part)
+    other = call.arguments[0] if call and call.function == "conj" and not call.rest else f"conj({part.strip()})"
+    return f"give --h {shell_word(other + at + axes)}"
 
 
 def doubts_of_square_links(problem: Problem, precoding: Precoding, score: Score) -> Iterator[DoubtfulScore]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mccbench.cli.files import inputs
-from mccbench.cli.files.conventions import advised, doubts_of_square_links
+from mccbench.cli.files.conventions import advised, doubts_of_square_links, with_own_conjugate
 from mccbench.cli.files.handing_over import hand_over
 from mccbench.cli.files.inputs import Files, Loaded, print_notes
 from mccbench.cli.files.network_tables import print_results
@@ -60,7 +60,7 @@ def score_and_print(
     stated: Stated,
     model: str | None,
     mu: float,
-    tol: float | None,
+    settings: Mapping[str, Any],
     as_json: bool,
     out: Path | None,
 ) -> int:
@@ -78,7 +78,7 @@ def score_and_print(
         warnings.catch_warnings(record=True) as heard,
     ):
         warnings.simplefilter("always", DoubtfulScore)
-        score = evaluate(problem, subject.precoding, tol=tol)
+        score = evaluate(problem, subject.precoding, **settings)
         progress(len(problem))
     arrays = {name: getattr(score, name) for name in (*NUMBERS, "feasible") if name != "iterations"}
     arrays |= policy_arrays(problem, score.policy) | {"message": naming_faults(score.message, problem.stack)}
@@ -112,7 +112,10 @@ def _of_networks(files: NetworkFiles, question: Question, stated: Stated) -> _Su
         problem = question.posed(loaded)
         precoding = _read_precoding(problem, loaded, stated)
     except UnsettledAxes as error:
-        raise with_both_readings(error, files, stated.precoders, stated.axes) from None
+        advice = str(with_both_readings(error, files, stated.precoders, stated.axes))
+        with files.opened() as first:
+            is_protected = first.options.get("protect") is not None
+            raise InputError(with_own_conjugate(advice, "" if is_protected else first.h_selector)) from None
     with files.opened() as first:
         print_notes(first.doubts_of_crowding(loaded.stack) if stated.axes else [])
         # The conjugate of h alone would leave the protected receivers' channels under the other convention.

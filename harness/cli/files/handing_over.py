@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mccbench.cli.files.outcome import Outcome
+from mccbench.cli.overwriting import refuse_replacing
 from mccbench.cli.terminal import print_json
 from mccbench.scenarios.files import result_records, save_results
 from mccbench.scenarios.files.load.several import Origin
@@ -33,6 +34,7 @@ def hand_over(
     tables = tables_of(outcomes, origin)
     try:
         if out:
+            refuse_replacing([out])  # a user's solver may have read it as it ran
             save_results(out, tables, keys)
             print(f"Wrote {out}", file=sys.stderr)
     finally:  # a full disk loses no result

@@ -10,6 +10,7 @@ import numpy as np
 from mccbench.cli.files.handing_over import hand_over
 from mccbench.cli.files.network_tables import print_results
 from mccbench.cli.files.outcome import Outcome, outcome_of, policy_arrays, solve_all, solving_for
+from mccbench.cli.overwriting import refuse_replacing
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.files.save.results import NETWORK_KEYS
@@ -35,9 +36,11 @@ def solve_and_print(
     """Returns the exit code."""
     with solving_for(out):
         in_detail = as_json or bool(out) or len(problem) == 1
+        chosen = choose_solvers(problem, solvers, settings)
+        refuse_replacing([out])  # with the files that importing a user's solver has read
         outcomes = {
             name: solve_networks(problem, solver, options, name, in_detail)
-            for name, (solver, options) in choose_solvers(problem, solvers, settings).items()
+            for name, (solver, options) in chosen.items()
         }
     for outcome in outcomes.values() if brief else ():
         outcome.arrays.pop("precoders", None)

@@ -102,4 +102,4 @@ def _print_prices(problem: Problem, outcomes: Outcomes) -> None:
 def _print_some(lines: list[list[str]], noun: str) -> None:
     print_columns(lines[: _DETAILS_LISTED + 1], range(1, len(lines[0])))
     if (more := len(lines) - 1 - _DETAILS_LISTED) > 0:
-        print(f"... and {more:,} more {noun}; --out or --json gives all")
+        print(f"... and {more:,} more {noun}; --json gives all")

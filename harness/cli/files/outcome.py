@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.cli.files.waiting import showing_progress
+from mccbench.cli.overwriting import refuse_replacing
 from mccbench.cores import available_cores
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files import check_result_path, fault_of
@@ -75,6 +76,7 @@ def solving_for(out: Path | None) -> Iterator[None]:
     """Refuses a bad `out` before any work, and keeps what a solver prints away from the results."""
     if out:
         check_result_path(out)
+        refuse_replacing([out])
     with contextlib.redirect_stdout(sys.stderr):
         yield
 

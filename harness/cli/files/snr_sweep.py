@@ -15,6 +15,7 @@ from mccbench.cli.files.network_tables import print_meaning, print_rows
 from mccbench.cli.files.outcome import Outcome, solving_for
 from mccbench.cli.files.posing import Question
 from mccbench.cli.files.wording import number_text, quantity_of, share_text
+from mccbench.cli.overwriting import refuse_replacing
 from mccbench.cli.terminal import print_json
 from mccbench.scenarios.decibels import from_decibels
 from mccbench.scenarios.errors import InputError
@@ -55,12 +56,12 @@ def _range(numbers: list[float]) -> list[float]:
     return [round(first + place * step, 9) for place in range(int(steps) + 1)]
 
 
-def check_options(options: Mapping[str, Any], snr_db: str | None, plot: Path | None) -> None:
+def check_options(options: Mapping[str, Any], is_sweep: bool, plot: Path | None) -> None:
     if plot is not None:
-        if snr_db is None:
+        if not is_sweep:
             raise InputError("--plot draws the mean against the SNR, so it needs --snr-db, as in --snr-db 0,10,20")
         checked_target(plot, _PLOT_SUFFIXES)
-    if snr_db is not None and options["power"] is not None:
+    if is_sweep and options["power"] is not None:
         raise InputError("--snr-db sets the power, so leave out --power")
 
 
@@ -74,8 +75,12 @@ def at_snr(stack: NetworkStack, snr_db: float, of_each: bool) -> NetworkStack:
         starts = np.cumsum([0, *stack.transmitters[:-1]])
         budgets = np.minimum(budgets, np.add.reduceat(stack.antenna_power, starts, axis=1))
     total = budgets.mean(axis=1) if of_each else budgets.sum(axis=1)
+    if stack.total_power is not None:
+        total = np.minimum(total, stack.total_power)
     if (total == 0).any():
-        raise InputError("--snr-db scales the limits on power, but they are all 0")
+        raise InputError("--snr-db scales the limits on power, but they allow none")
+    if np.isinf(total).any():
+        raise InputError("--snr-db scales the limits on power, but they leave the total unlimited")
     return stack.with_powers_times(stack.noise[:, 0] * from_decibels(np.array(snr_db), "db") / total)
 
 
@@ -92,6 +97,9 @@ def sweep_and_print(
 ) -> int:
     """Returns the exit code."""
     keywords = question.keywords(loaded)
+    if (shared := loaded.stack.total_power) is not None and np.isfinite(shared).any():
+        of_each = False  # pairs that share a budget have no power of their own
+    plot = plot and plot.with_suffix(plot.suffix.lower())
     problems = {snr: question.about(at_snr(loaded.stack, snr, of_each), keywords) for snr in snrs_db}
     first = problems[snrs_db[0]]
     if question.has_own_limits(loaded.stack, keywords):
@@ -102,6 +110,7 @@ def sweep_and_print(
     sweep: dict[float, Outcomes] = {}
     with solving_for(out):
         chosen = choose_solvers(first, solvers, settings)
+        _refuse_replacing(out, plot)
         for snr, problem in problems.items():
             outcomes = sweep[snr] = {}
             for name, (solver, options) in chosen.items():
@@ -109,6 +118,11 @@ def sweep_and_print(
                 outcomes[name].arrays.pop("precoders", None)
     _hand_over(first, sweep, loaded, as_json, out, plot)
     return exit_code(outcome for outcomes in sweep.values() for outcome in outcomes.values())
+
+
+def _refuse_replacing(out: Path | None, plot: Path | None) -> None:
+    refuse_replacing([out])
+    refuse_replacing([plot], "Choose another --plot")
 
 
 def _hand_over(
@@ -121,6 +135,7 @@ def _hand_over(
 ) -> None:
     tables = {snr: tables_of(outcomes, loaded.origin) for snr, outcomes in sweep.items()}
     try:
+        _refuse_replacing(out, plot)  # a user's solver may have read them as it ran
         if out:
             save_sweep(out, tables, NETWORK_KEYS)
             print(f"Wrote {out}", file=sys.stderr)
@@ -138,7 +153,6 @@ def _hand_over(
     if plot:
         from mccbench.cli.files.snr_figure import save_figure  # Matplotlib is slow to import
 
-        plot = plot.with_suffix(plot.suffix.lower())
         print(f"Wrote {plot}" if save_figure(problem, sweep, plot) else "There is nothing to plot.", file=sys.stderr)
 
 

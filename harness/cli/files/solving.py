@@ -12,6 +12,7 @@ from mccbench.cli.files.inputs import models
 from mccbench.cli.files.network_tables import print_rows
 from mccbench.cli.files.outcome import Outcome, outcome_of, solve_all, solving_for
 from mccbench.cli.files.wording import number_text, summary
+from mccbench.cli.overwriting import refuse_replacing
 from mccbench.cli.terminal import print_columns
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.files.load.several import Origin
@@ -33,6 +34,8 @@ def solve_and_print(
 ) -> int:
     """Returns the exit code."""
     with solving_for(out):
+        find_solver(solver, channel_problem())
+        refuse_replacing([out])  # with the files that importing a user's solver has read
         outcomes = {
             name: _solve(stack, solver, {**settings, "model": name}, as_json or bool(out)) for name in models(model)
         }

@@ -4,9 +4,10 @@ import signal
 import sys
 from pathlib import Path
 
+from mccbench.cli.overwriting import inputs_so_far, refuse_replacing
 from mccbench.cli.suites.progress import print_readings, progress_bar
 from mccbench.cores import available_cores
-from mccbench.running.folder import locked, other_results
+from mccbench.running.folder import locked, other_results, rewritten_files
 from mccbench.running.manifest import PLAN_FILE
 from mccbench.running.plan import Plan, plan_suite
 from mccbench.running.runner import run_plan
@@ -30,7 +31,9 @@ def bench(
 ) -> None:
     plan = plan_suite(find_suite(suite), solvers)
     print_readings(plan)
+    inputs = inputs_so_far()  # before the folder's own files are read
     folder = out or _default_folder(plan, overwrite)
+    refuse_replacing(_outputs(folder), "Choose another --out, or move the input", inputs)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
     resume = f"The finished rows are stored: the same command{', without --fresh,' if fresh else ''} resumes"
     with locked(folder):
@@ -57,6 +60,16 @@ def bench(
             raise InputError(f"{str(fault).rstrip('.')}. {resume}") from None
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror or error}. {resume}") from None
+
+
+def _outputs(folder: Path) -> list[Path]:
+    """Which tables and figures a report has is known only after the run, so any file of their kinds counts."""
+    if not folder.is_dir():
+        folder = folder.resolve()  # new/.. is a folder once new is made
+    pages = [folder / name for name in ("runs.csv", "report.html", "method.md", "method.tex", ".written")]
+    kinds = {"tables": (".csv", ".md", ".tex"), "figures": (".csv", ".pdf", ".png", ".svg")}
+    parts = [path for name, own in kinds.items() for path in folder.glob(f"{name}/*") if path.suffix.lower() in own]
+    return [*rewritten_files(folder), *pages, *parts]
 
 
 def _report(plan: Plan, folder: Path, wide: bool, svg: bool) -> None:

@@ -5,6 +5,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+from mccbench.cli.overwriting import is_same_place, refuse_replacing
 from mccbench.cli.suites.progress import print_readings, progress_bar
 from mccbench.cores import available_cores
 from mccbench.gate.baseline import Outcome, baseline_of, default_path, read_baseline, write_baseline
@@ -28,6 +29,10 @@ def check(
     if update and not path.parent.is_dir():
         raise InputError(f"cannot write the baseline: there is no folder {path.parent}")
     baseline = read_baseline(path, plan.solvers) if not update and (named or path.exists()) else {}
+    if junit and is_same_place(junit, path):
+        raise InputError(f"cannot write {junit}: it is the baseline's file. Choose another --junit")
+    refuse_replacing([junit], "Choose another --junit")
+    refuse_replacing([path] if update else [], "Choose another --baseline")
     if not baseline and not update:
         print("No baseline, so every row must be solved, or feasible if it is a heuristic's.", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="mccbench-") as folder, progress_bar(plan.rows) as progress:

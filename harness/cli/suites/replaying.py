@@ -5,7 +5,9 @@ from pathlib import Path
 
 from mccbench.cli.files import network_solving
 from mccbench.cli.files.solving import solve_and_print
+from mccbench.cli.overwriting import inputs_so_far, refuse_replacing
 from mccbench.running.exchange.writing import write_groups
+from mccbench.running.folder import stored_files
 from mccbench.running.manifest import PLAN_FILE, save_stack
 from mccbench.running.models import pose
 from mccbench.running.plan import groups_of_suite
@@ -18,8 +20,18 @@ from mccbench.scenarios.suites.suite import built_in_suites, find_suite
 from mccbench.solvers.core import driver, registry
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS
 
+_ANOTHER_FILE = "Export to another file"
 
-def replay(folder: Path, name: str, label: str, model: str | None, trace: bool, as_json: bool) -> int:
+
+def replay(
+    folder: Path,
+    name: str,
+    label: str,
+    model: str | None,
+    trace: bool,
+    as_json: bool,
+    max_iterations: int | None = None,
+) -> int:
     """In this process and with no time limit, so that a debugger or Ctrl-C reaches the solver."""
     scenario = find_scenario(folder, name)
     cell = scenario.cell
@@ -28,6 +40,8 @@ def replay(folder: Path, name: str, label: str, model: str | None, trace: bool, 
     model = _chosen_model(scenario, model) if model else _first_model(folder, solver, scenario)
     found = find_solver(folder, solver, scenario, model)
     settings = solver.settings_for(cell) | {"trace": trace}
+    if max_iterations is not None:
+        settings["max_iterations"] = max_iterations
     if isinstance(scenario.stack, ChannelStack) and model in (None, *SENDERS):
         return solve_and_print(scenario.stack, found, model, settings | {"mu": cell.get("mu")}, as_json, None)
     problem = pose(cell, model or NETWORK, scenario.stack)
@@ -62,7 +76,9 @@ def _chosen_model(scenario: Scenario, asked: str) -> str | None:
 
 
 def export(folder: Path, scenario: str, file: Path) -> None:
-    save_stack(file, find_scenario(folder, scenario).stack)
+    stack = find_scenario(folder, scenario).stack
+    refuse_replacing([file], _ANOTHER_FILE, [*inputs_so_far(), *stored_files(folder)])
+    save_stack(file, stack)
     print(f"Wrote {file}", file=sys.stderr)
 
 
@@ -70,6 +86,7 @@ def export_all(source: str, file: Path) -> None:
     folder = Path(source)
     is_results = (folder / PLAN_FILE).is_file() or (folder.is_dir() and source not in built_in_suites())
     groups = groups_of_results(folder) if is_results else groups_of_suite(find_suite(source))
+    refuse_replacing([file], _ANOTHER_FILE, [*inputs_so_far(), *(stored_files(folder) if is_results else [])])
     for sweep, notes in {group.cell.sweep: group.cell.notes for group in groups}.items():
         for note in notes:
             print(f"sweep {sweep}: {note}", file=sys.stderr)

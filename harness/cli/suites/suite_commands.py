@@ -5,21 +5,25 @@ from typing import Annotated
 
 import typer
 
+from mccbench.cli.arguments import Command
 from mccbench.cli.options import (
     Added,
     Folder,
     Jobs,
     Json,
+    MaxIterations,
     Scenario,
     Svg,
     Wide,
     option,
 )
+from mccbench.cli.overwriting import watching_inputs
 
 commands = typer.Typer()
 
 
-@commands.command()
+@commands.command(cls=Command)
+@watching_inputs()
 def bench(
     suite: Annotated[str, typer.Argument(help="A built-in name or a TOML file.")] = "default",
     out: Annotated[Path | None, option("The result folder. Default: results.", "DIR")] = None,
@@ -37,7 +41,8 @@ def bench(
     benching.bench(suite, out, solvers or [], jobs, scheduler, fresh, overwrite, wide, svg)
 
 
-@commands.command()
+@commands.command(cls=Command)
+@watching_inputs()
 def check(
     suite: Annotated[str, typer.Argument(help="A built-in name or a TOML file.")] = "gate",
     solvers: Added = None,
@@ -52,7 +57,7 @@ def check(
     raise typer.Exit(checking.check(suite, solvers or [], baseline, update, junit, jobs))
 
 
-@commands.command()
+@commands.command(cls=Command)
 def report(folder: Folder, wide: Wide = False, svg: Svg = False) -> None:
     """Rebuild tables, figures and the page, solving nothing."""
     from mccbench.cli import reporting
@@ -60,7 +65,7 @@ def report(folder: Folder, wide: Wide = False, svg: Svg = False) -> None:
     reporting.rebuild(folder, wide, svg)
 
 
-@commands.command()
+@commands.command(cls=Command)
 def compare(
     old: Annotated[Path, typer.Argument(help="A folder that bench wrote, in this or an earlier release.")],
     new: Annotated[Path, typer.Argument(help="The folder to set beside it.")],
@@ -71,7 +76,7 @@ def compare(
     reporting.show_comparison(old, new)
 
 
-@commands.command()
+@commands.command(cls=Command)
 def replay(
     folder: Folder,
     scenario: Scenario,
@@ -83,15 +88,17 @@ def replay(
         ),
     ] = None,
     trace: Annotated[bool, typer.Option("--trace", help="Print each iteration of alg1 or alg2.")] = False,
+    max_iterations: MaxIterations = None,
     as_json: Json = False,
 ) -> None:
     """Solve a stored row's channel or network again."""
     from mccbench.cli.suites import replaying
 
-    raise typer.Exit(replaying.replay(folder, scenario, solver, model, trace, as_json))
+    raise typer.Exit(replaying.replay(folder, scenario, solver, model, trace, as_json, max_iterations))
 
 
-@commands.command()
+@commands.command(cls=Command)
+@watching_inputs()
 def export(
     source: Annotated[str, typer.Argument(metavar="SUITE|DIR", help="A suite, or a folder that bench wrote.")],
     rest: Annotated[

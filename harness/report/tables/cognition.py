@@ -9,6 +9,8 @@ from mccbench.report.tables.table import Column, Table, grouped, parameter_colum
 from mccbench.report.writing import numbers
 from mccbench.report.writing.text import slug
 
+PAIRS_TABLE = "cognition_schemes"
+
 
 def _assumptions(data: pd.DataFrame) -> str:
     return " ".join(f"{scheme.capitalize()}: {ASSUMPTIONS[scheme]}." for scheme in data["scheme"].unique())
@@ -29,7 +31,7 @@ def pairs_table(pairs: pd.DataFrame, where: str = "") -> Table:
         f"cognitive rate found while the primary keeps that share of it. {_assumptions(data)}"
     )
     columns.insert(0, Column("Scheme", list(data["scheme"])))
-    return grouped("cognition_schemes", f"What cognition gains{where}", caption, data, columns, ["scheme"])
+    return grouped(PAIRS_TABLE, f"What cognition gains{where}", caption, data, columns, ["scheme"])
 
 
 def gains_table(sweep: SweepView) -> Table:

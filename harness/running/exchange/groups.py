@@ -86,6 +86,8 @@ def arrays_of(stack: NetworkStack, matlab: bool) -> dict[str, NDArray[Any]]:
         "g": _padded([g for g, _ in stack.protect], stack),
         "interference": np.array([limit for _, limit in stack.protect]).reshape(-1, draws).T,
     }
+    if stack.total_power is not None:
+        by_draw["total_power"] = stack.total_power
     if matlab:
         by_draw = {name: part.transpose(MATLAB_AXES if part.ndim == 5 else None) for name, part in by_draw.items()}
     shared = {name: np.array(getattr(stack, name)) for name in ("rx_antennas", "transmitters", "weights", "knows")}

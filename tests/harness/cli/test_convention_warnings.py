@@ -61,7 +61,7 @@ def test_a_square_h_with_its_users_in_the_columns(command):
     savemat("a.mat", {"H": h.conj().T, "W": w.transpose(1, 2, 0)})
     line = "evaluate a.mat --power 10 --precoder-axes tx,user,draw"
     (warning,) = warnings_in(command(f"{line} --axes user,tx,draw")[1])
-    assert re.search(r"Swap user and tx.*--h 'conj\(H\)'", warning)
+    assert re.search(r'Swap user and tx.*--h "conj\(H\)"', warning)
     assert_quietly_scores(command, f"{line} --axes tx,user,draw --h 'conj(H)'", rates)
 
 
@@ -108,3 +108,13 @@ def test_a_file_for_each_draw(command):
     for pattern, cause in (("late_*.npy", "cannot be paired"), ("w_?.npy", "matches 10 files")):
         with pytest.raises(InputError, match=cause):
             command(f"{line} --precoders {pattern}")
+
+
+@pytest.mark.parametrize(
+    ("given", "advised"), [("F", '"conj(F)"'), ("conj(F)", "F"), ("conj(F)[:9]", '"conj(conj(F)[:9])"')]
+)
+def test_advice_on_axes_conjugates_the_users_own_variable(command, given, advised):
+    h, w, _ = zero_forcing(3, 16, draws=7)
+    np.savez("a.npz", F=h.conj().mT, W=w)
+    with pytest.raises(InputError, match=re.escape(f"give --h {advised}, since")):
+        command(f"evaluate a.npz --h {given} --power 10")
