@@ -1,5 +1,8 @@
 """Readings that we keep, but that may not be what the user meant."""
 
+import json
+import os
+import re
 import shlex
 import warnings
 from collections.abc import Iterable
@@ -14,9 +17,19 @@ def doubt(text: str) -> str:
     return _PREFIX + text
 
 
+def quoted(selector: str) -> str:
+    """In double quotes, which cmd.exe and POSIX shells both take, unless a POSIX shell would expand it in them."""
+    if "'" not in selector:
+        selector = selector.replace('"', "'")  # a selector takes either kind around a name
+    if os.name != "nt" and re.search(r'[$`!"]|\\\\', selector):
+        return shlex.quote(selector)
+    return '"' + selector.replace('"', '\\"') + '"'
+
+
 def either_way(name: str, value: str) -> str:
     """An option as it is typed in the shell, and in Python or a suite."""
-    return f'--{name.replace("_", "-")} {shlex.quote(value)} ({name}="{value}")'
+    typed = value if re.fullmatch(r"[\w,.:/-]+", value) else quoted(value)
+    return f"--{name.replace('_', '-')} {typed} ({name}={json.dumps(value, ensure_ascii=False)})"
 
 
 def is_doubt(note: str) -> bool:

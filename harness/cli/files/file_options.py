@@ -8,7 +8,7 @@ from mccbench.cli.options import option
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-_LINK = Annotated[str | None, option("Where this link is, such as 'H{1}' or 'file.mat:H(:,:,2)'.", "PART")]
+_LINK = Annotated[str | None, option('Where this link is, such as "H{1}" or "file.mat:H(:,:,2)".', "PART")]
 _LEVEL = Annotated[str | None, option("Linear (10), in decibels (10dB), or a part of a file.", "POWER")]
 
 CHANNEL: dict[str, Any] = {
@@ -19,21 +19,35 @@ CHANNEL: dict[str, Any] = {
 }
 NETWORK: dict[str, Any] = {
     "h": Annotated[
-        list[str] | None, option("The users' channels, such as H, 'conj(H)' or 'run.H{:}'; or once a user.", "PART")
+        list[str] | None, option("""The users' channels, such as H, "conj(H)" or "run.H{:}"; or once a user.""", "PART")
     ],
     "gains": Annotated[
         str | None,
         option("In place of --h, power gains of pairs: a row for each receiver. Powers default to 1.", "PART"),
     ],
+    "amplitudes": Annotated[str | None, option("Like --gains, for pairs' amplitudes, which may be complex.", "PART")],
     "axes": Annotated[
-        str | None, option("draw, user, tone, rx, tx or complex for each axis, such as rx,tx,user,draw.", "NAMES")
+        str | None,
+        option(
+            "draw, user, tone, bs or tx (the station's antennas), ue or rx (a user's), or complex for each axis, "
+            "such as ue,bs,user,draw.",
+            "NAMES",
+        ),
     ],
     "power": Annotated[str | None, option("Each transmitter's budget: 10, 10dB, 10,5 or a part of a file.", "POWERS")],
     "antenna_power": Annotated[str | None, option("A limit for each antenna, written like --power.", "POWERS")],
-    "transmitters": Annotated[str | None, option("Each one's antennas, such as 4,4. Default: one has all.", "COUNTS")],
+    "total_power": Annotated[str | None, option("One budget for all transmitters together.", "POWER")],
+    "transmitters": Annotated[
+        str | None,
+        option("Each one's antennas, such as 4,4, or 100x4 for 100 with 4 each. Default: one has all.", "COUNTS"),
+    ],
     "senders": Annotated[
         list[str] | None,
-        option("The transmitters (from 0) that know each user's message, such as '0,1;1'. Default: all.", "LISTS"),
+        option(
+            """The transmitters (from 0) that know each user's message, such as "0,1;1", or a 0/1 table in a file """
+            "with a row for each user. Default: all.",
+            "LISTS",
+        ),
     ],
     "weights": Annotated[str | None, option("One for each user, such as 2,1,1. Default: 1.", "LIST")],
     "protect": Annotated[

@@ -37,7 +37,7 @@ class Question(NamedTuple):
 
     def purpose(self, sets_the_power: bool = False) -> Purpose:
         """Its parameters may turn out to stand for the power."""
-        return Purpose(self._suits, may_lack_power=sets_the_power or bool(self.given))
+        return Purpose(self._suits, may_lack_power=sets_the_power or bool(self.given), is_uplink=self.kind.is_uplink)
 
     def _suits(self, stack: NetworkStack) -> bool:
         if any(map(is_selector, self.given.values())):  # those can be read only once the draws are known

@@ -8,12 +8,13 @@ from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.tree import abridged
 from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.wording import brief
 
 
 def text_of(name: str, value: object) -> str:
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(text, str) or not text.strip():
-        raise InputError(f"{name} must name a file or a part of one, but is {value!r:.60}")
+        raise InputError(f"{name} must name a file or a part of one, but is {brief(value)}")
     return text
 
 

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt_of_empty, warn_of_doubts
 from mccbench.scenarios.files.load.common import note_bad_draws, text_of
-from mccbench.scenarios.files.load.network_file import NetworkFile, Purpose
+from mccbench.scenarios.files.load.network_file import NetworkFile, Purpose, keyword_of_links
 from mccbench.scenarios.files.load.several import Origin, Paths, files_of, joined_networks, joined_notes, split_pattern
 from mccbench.scenarios.files.selecting.names import option, variables_of
+from mccbench.scenarios.files.selecting.pairs import PAIRS
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 from mccbench.scenarios.network import NetworkStack
 
@@ -32,14 +33,20 @@ def load_networks(
     noise: ArrayLike | None = None,
     folder: PathLike | None = None,
     gains: PathLike | None = None,
+    amplitudes: PathLike | None = None,
+    total_power: ArrayLike | None = None,
+    uplink: bool = False,
 ) -> NetworkStack:
     """Read networks from MATLAB, Octave, NumPy, HDF5, JSON, TOML or CSV files.
 
     path:     a file; or a list of files, or a pattern such as "run_*.mat", whose draws follow each other
     h:        a selector such as "H", "conj(run.H)" or "other.npz:H[:10]", or a list of them, whose users are joined
     gains:    instead of h, a selector of power gains (receiver, transmitter), as for `NetworkStack.from_gains`
+    amplitudes: the same for pairs whose links are amplitudes, which may be complex
     axes:     draw, user, tone, rx, tx or complex for each axis, as in "rx,tx,user,draw". A name given twice merges
               those axes, one left out has length 1, and a cell's index is the first. Only a plain matrix needs none.
+              bs, the station's antennas, is the same as tx, and ue, a user's antennas, is the same as rx.
+    uplink:   whether the users are to send. Advice then says bs and ue, and rx or tx draws a warning
     protect:  pairs (g, limit) or texts "G=0.1", where g is a selector or a matrix; `protect_axes` names g's axes
     folder:   where relative paths start
 
@@ -49,13 +56,14 @@ def load_networks(
     options: dict[str, object] = {
         "h": h,
         "gains": gains,
+        "amplitudes": amplitudes,
         "axes": axes,
         "protect": protect,
         "protect_axes": protect_axes,
     }
-    options |= {"power": power, "antenna_power": antenna_power, "noise": noise}
+    options |= {"power": power, "antenna_power": antenna_power, "total_power": total_power, "noise": noise}
     options |= {"transmitters": transmitters, "senders": senders, "weights": weights}
-    stack, _ = NetworkFiles(path, options, folder).read()
+    stack, _ = NetworkFiles(path, options, folder, Purpose(is_uplink=uplink)).read()
     warn_of_doubts(stack.notes)
     return stack
 
@@ -64,7 +72,13 @@ def holds_networks(path: str) -> bool | None:
     """Whether a file's names are a network's or a cognitive radio channel's. None if they are neither."""
     with Sources(files_of(path)[0], None, ()) as sources:
         keys = {variable.key for variable in variables_of(sources.main)} if sources.main else set()
-    return False if "hpp" in keys else True if "h" in keys and keys & {"power", "antennapower", "axes"} else None
+    return (
+        False
+        if "hpp" in keys
+        else True
+        if "h" in keys and keys & {"power", "antennapower", "totalpower", "axes"}
+        else None
+    )
 
 
 class NetworkFiles:
@@ -76,13 +90,15 @@ class NetworkFiles:
         self._folder, self._purpose = None if folder is None else os.fspath(folder), purpose or Purpose()
         self._options = dict(options)
         self.missing_power: InputError | None = None
-        self.of_gains = options.get("gains") is not None
-        for name in ("h", "transmitters", "senders") if self.of_gains else ():
-            if options.get(name) is not None:
-                raise InputError(f"{option(name)} does not go with --gains, where each user has its own transmitter")
+        name = keyword_of_links(options)
+        self.of_gains = name in PAIRS  # or of their amplitudes
+        for other in ("h", "transmitters", "senders", *PAIRS) if self.of_gains else ():
+            if other != name and options.get(other) is not None:
+                raise InputError(
+                    f"{option(other)} does not go with {option(name)}, where each user has its own transmitter"
+                )
         if isinstance(protect := options.get("protect"), Iterator):  # each file and each trial goes through it
             self._options["protect"] = list(protect)
-        name = "gains" if self.of_gains else "h"
         given = options.get(name)
         listed = [] if given is None else given if isinstance(given, list | tuple) else [given]
         selectors = [text_of(name, one) for one in listed]

@@ -94,7 +94,10 @@ def select_precoders(sources: Sources, selectors: Sequence[str]) -> list[Selecti
 
 
 def _sizes(stack: NetworkStack, antennas: Sequence[int] | None) -> Sizes:
-    return Sizes(len(stack), stack.tones, stack.rx_antennas, max(antennas or [stack.tx_antennas]))
+    """With a precoder's rows for tx. Where the users have as many antennas as the station, either wording is true."""
+    rows = max(antennas or [stack.tx_antennas])
+    users_send = set(antennas or ()) - {stack.tx_antennas}
+    return Sizes(len(stack), stack.tones, stack.rx_antennas, rows, is_uplink=bool(users_send))
 
 
 def precoders_of(
@@ -134,24 +137,25 @@ def _user_by_user(
 def _read(
     stored: Stored, sizes: Sizes, stack: NetworkStack, axes: str | None, of_a_matrix: str
 ) -> tuple[Reading, list[str]]:
-    axes = axes if stored.selection.axes is None else stored.selection.axes
+    stored, axes = replace(stored, is_uplink=sizes.is_uplink), stored.axes_or(axes)
+    links = sizes._replace(tx_antennas=stack.tx_antennas)
     if axes is None and not stored.is_plain_matrix:
-        raise _unsettled(f"the axes of {stored} are not guessed", stored, sizes)
+        raise _unsettled(f"the axes of {stored} are not guessed", stored, sizes, links)
     names = parse_names(of_a_matrix if axes is None else axes, PRECODER)
     try:
         reading = read_streams(stored, names, sizes, stack.transmitters)
     except Misfit as cause:
-        raise _unsettled(f"{stored} does not fit as {','.join(names)}: {cause}", stored, sizes) from None
-    note = f"precoders is {stored} as {','.join(reading.names)}: {reading}"
+        raise _unsettled(f"{stored} does not fit as {stored.spelled(*names)}: {cause}", stored, sizes, links) from None
+    note = f"precoders is {stored} as {stored.spelled(*reading.names)}: {reading}"
     return reading, [note, *reading.doubts, *doubts_of_parts("precoders", stored.selection)]
 
 
-def _unsettled(cause: str, stored: Stored, sizes: Sizes) -> UnsettledAxes:
+def _unsettled(cause: str, stored: Stored, sizes: Sizes, links: Sizes) -> UnsettledAxes:
     first = ", with the cell's index first" if stored.cell_axes else ""
     return UnsettledAxes(
-        f"precoders: {cause}. Name each axis draw, user, tone, tx or stream{first}.",
-        precoder_choices(stored, sizes),
-        f" No --precoder-axes can make it suit h, which is {sizes}",
+        f"precoders: {cause}. Name each axis draw, user, tone, {stored.spelled('tx')} or stream{first}.",
+        [choice._replace(sizes=links) for choice in precoder_choices(stored, sizes)],
+        f" No --precoder-axes can make it suit h, which is {links}",
     )
 
 

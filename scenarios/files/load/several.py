@@ -17,6 +17,8 @@ from mccbench.scenarios.files.load.common import text_of
 from mccbench.scenarios.files.selecting.complex_parts import parse_call
 from mccbench.scenarios.files.selecting.sources import PathLike
 from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.network_fields import BUDGETS
+from mccbench.scenarios.wording import brief
 
 Paths = PathLike | Sequence[PathLike] | None
 
@@ -84,7 +86,7 @@ def joined_networks(files: Sequence[str], stacks: Sequence[NetworkStack]) -> Net
     if len(stacks) == 1:
         return first
     _check_alike(files, [_traits_of_networks(stack) for stack in stacks])
-    levels: dict[str, Any] = {name: _joined_field(stacks, name) for name in ("power", "antenna_power", "noise")}
+    levels: dict[str, Any] = {name: _joined_field(stacks, name) for name in (*BUDGETS, "noise")}
     protected = zip(*(stack.protect for stack in stacks), strict=True)
     return NetworkStack.of_users(
         map(np.concatenate, zip(*(stack.h for stack in stacks), strict=True)),
@@ -112,12 +114,12 @@ def _joined_field(stacks: Sequence[object], name: str) -> Any:
 def _traits_of_networks(stack: NetworkStack) -> dict[str, Any]:
     return {
         "users": stack.users,
-        "receive antennas": list(stack.rx_antennas),
-        "transmit antennas": list(stack.transmitters),
+        "users' antennas": list(stack.rx_antennas),
+        "stations' antennas": list(stack.transmitters),
         "tones": stack.tones if stack.has_tones else "no axis",
         "senders": stack.senders,
         "weights": stack.weights.tolist(),
-        "limits": [name for name in ("power", "antenna_power") if getattr(stack, name) is not None],
+        "limits": [name for name in BUDGETS if getattr(stack, name) is not None],
         "protected receivers' antennas": [g.shape[-2] for g, _ in stack.protect],
     }
 
@@ -126,7 +128,8 @@ def _check_alike(files: Sequence[str], traits: Sequence[dict[str, Any]]) -> None
     for file, own in zip(files, traits, strict=True):
         for name, value in own.items():
             if value != traits[0][name]:
+                first, other = (one if isinstance(one, str) else brief(one) for one in (traits[0][name], value))
                 raise InputError(
-                    f"the files are to be draws of one network, but differ in their {name}: {traits[0][name]} in "
-                    f"{files[0]}, and {value} in {file}"
+                    f"the files are to be draws of one network, but differ in their {name}: {first} in "
+                    f"{files[0]}, and {other} in {file}"
                 )

@@ -8,6 +8,7 @@ import numpy as np
 from mccbench.scenarios.files.save.writing import VARIABLE_SUFFIXES, checked_target, matlab_order, write_variables
 from mccbench.scenarios.files.tree import Array, padded
 from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.scenarios.network_fields import BUDGETS
 
 
 def save_networks(path: str | os.PathLike[str], stack: NetworkStack | Network) -> None:
@@ -22,14 +23,14 @@ def save_networks(path: str | os.PathLike[str], stack: NetworkStack | Network) -
         "senders": np.array(";".join(",".join(map(str, own)) for own in stack.senders)),
         "weights": stack.weights,
     }
-    levels = {"power": stack.power, "antenna_power": stack.antenna_power, "noise": stack.noise}
+    levels = {name: getattr(stack, name) for name in (*BUDGETS, "noise")}
     if stack.protect:
         links, limits = zip(*stack.protect, strict=True)
         variables |= _links("g", "g_rx_antennas", links)
         levels["interference"] = np.stack(limits, axis=1)
     for name, level in levels.items():
         if level is not None:
-            variables[name] = level[0] if (level == level[0]).all() else level
+            variables[name] = np.asarray(level[0]) if (level == level[0]).all() else level
     write_variables(target, variables)
 
 

@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.selecting.layouts import RARE, is_within_reach, link_layouts, precoder_layouts
+from mccbench.scenarios.files.selecting.layouts import RARE, Layout, is_within_reach, link_layouts, precoder_layouts
 from mccbench.scenarios.files.selecting.named_axes import Stored
-from mccbench.scenarios.files.selecting.readings import COMPLEX, Misfit, Names, Reading, Sizes
+from mccbench.scenarios.files.selecting.readings import COMPLEX, LINK, PRECODER, Misfit, Names, Reading, Sizes, spelled
 from mccbench.scenarios.files.selecting.streams import read_streams
 from mccbench.scenarios.wording import counted
 
@@ -26,8 +27,8 @@ class Choice(NamedTuple):
 
     @property
     def options(self) -> str:
-        named = {"--axes": self.axes, "--precoder-axes": self.precoder_axes}
-        return " ".join(f"{option} {','.join(names)}" for option, names in named.items() if names)
+        named = [("--axes", self.axes, LINK), ("--precoder-axes", self.precoder_axes, PRECODER)]
+        return " ".join(f"{flag} {spelled(names, self.sizes.is_uplink, of)}" for flag, names, of in named if names)
 
 
 class UnsettledAxes(InputError):
@@ -40,10 +41,24 @@ class UnsettledAxes(InputError):
 
 def link_choices(stored: Stored, transmitters: Sequence[int], suits: Callable[[Reading], bool]) -> list[Choice]:
     """`suits` says whether the other options fit a reading. If they fit none, the fault is theirs and is found next."""
-    hollow = stored.hollow()
+    layouts = link_layouts(stored)
+    choices = _tried(layouts, stored.hollow(), transmitters, suits)
+    if any(COMPLEX in choice.axes for choice in choices):
+        return choices
+    of_parts = [layout for layout in layouts if COMPLEX in layout.names]
+    return choices + _tried(of_parts, stored.hollow(), transmitters, suits, must_suit=bool(choices))[:1]
+
+
+def _tried(
+    layouts: Sequence[Layout],
+    hollow: Stored,
+    transmitters: Sequence[int],
+    suits: Callable[[Reading], bool],
+    must_suit: bool = False,
+) -> list[Choice]:
     suiting: list[Choice] = []
     others: list[Choice] = []
-    for layout in link_layouts(stored)[:_MOST_TRIED]:
+    for layout in layouts[:_MOST_TRIED]:
         reading = hollow.fits(layout.names, transmitters)
         if reading is None or not is_within_reach(reading.sizes) or hollow.merges_cells(layout.names):
             continue
@@ -54,7 +69,7 @@ def link_choices(stored: Stored, transmitters: Sequence[int], suits: Callable[[R
         (suiting if suits(reading) else others).append(choice)
         if len(suiting) == _MOST_KEPT:
             break
-    return suiting or others
+    return suiting if suiting or must_suit else others
 
 
 def precoder_choices(stored: Stored, sizes: Sizes, stated: Names = ()) -> list[Choice]:
@@ -77,7 +92,13 @@ def precoder_choices(stored: Stored, sizes: Sizes, stated: Names = ()) -> list[C
 
 def paired(links: Sequence[Choice], precoders: Stored, stated: Names = ()) -> list[Choice]:
     """The readings of the links under which the precoders can be read too, each with that reading."""
-    suiting = functools.cache(lambda sizes: precoder_choices(precoders, sizes, stated))
+
+    @functools.cache
+    def suiting(sizes: Sizes) -> list[Choice]:
+        rows = max(sizes.rx_antennas) if sizes.is_uplink else sizes.tx_antennas
+        pads = sizes.is_uplink and len(set(sizes.rx_antennas)) > 1
+        return precoder_choices(replace(precoders, pads_tx=pads), sizes._replace(tx_antennas=rows), stated)
+
     pairs = [
         Choice(link.oddness + own.oddness, link.sizes, link.axes, own.precoder_axes, link.remarks + own.remarks)
         for link in links
@@ -94,14 +115,22 @@ def with_evidence(links: Sequence[Choice], precoders: Stored) -> list[Choice]:
 
 def _listed(choices: Sequence[Choice]) -> str:
     shown = [choice for choice in choices[:_MOST_SHOWN] if choice.oddness <= choices[0].oddness + _MARGIN]
+    if not any(map(_joins_parts, shown)):  # however unlikely, since few would think of it
+        shown += [choice for choice in choices if _joins_parts(choice)][:1]
     width = max(len(choice.options) for choice in shown)
     lines = [" The likeliest reading is first, but only you know which is yours." if len(shown) > 1 else ""]
     for place, choice in enumerate(shown):
         remarks = f" ({'; '.join(choice.remarks)})" if choice.remarks else ""
         lines.append(f"{' or' if place else 'Try'} {choice.options:{width}}  for {choice.sizes}{remarks}")
-    if any(_has_columns_for_users(choice.axes) for choice in shown[:2] if choice.precoder_axes):
-        lines.append("Where users are columns, code often means H'*W. Then add --h 'conj(H)', since we compute H*W.")
+    if any(_has_columns_for_users(one.axes) for one in shown[:2] if one.precoder_axes and not one.sizes.is_uplink):
+        lines.append(
+            """Where users are columns, code often means H'*W. Then add --h "conj(H)", since we compute H*W."""
+        )
     return "\n".join(lines)
+
+
+def _joins_parts(choice: Choice) -> bool:
+    return COMPLEX in choice.axes + choice.precoder_axes
 
 
 def _has_columns_for_users(names: Names) -> bool:

@@ -18,6 +18,7 @@ Order = tuple[str, ...]
 DRAW = "draw"
 MATRIX: Order = ("rx", "tx")
 _AXIS_NAMES = {"rx": "rx", "receive": "rx", "tx": "tx", "transmit": "tx", "draw": DRAW, "draws": DRAW}
+_AXIS_NAMES |= {"ue": "rx", "bs": "tx"}
 
 
 def parse_order(text: object) -> Order:
@@ -25,7 +26,7 @@ def parse_order(text: object) -> Order:
     words = re.findall(r"\w+", str(text).lower())
     for word in words or [""]:
         if word not in _AXIS_NAMES and word != COMPLEX:
-            raise unknown("axis", word, ("rx", "tx", DRAW, COMPLEX))
+            raise unknown("axis", word, ("rx", "tx", "bs", "ue", DRAW, COMPLEX))
     order = tuple(_AXIS_NAMES.get(word, word) for word in words)
     if order.count(COMPLEX) > 1:
         raise InputError(f"only one axis can hold the real and imaginary parts, but {text!r} names two")

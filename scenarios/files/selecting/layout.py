@@ -9,6 +9,7 @@ import numpy as np
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt, either_way, unusual_array
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
+from mccbench.scenarios.files.selecting.names import option
 from mccbench.scenarios.files.tree import Array, is_real, shape_text
 from mccbench.scenarios.network_fields import MANY_RX
 
@@ -157,16 +158,27 @@ def doubts_of_matrices(links: list[Link], arrays: dict[str, Array]) -> list[str]
 
 
 def doubts_of_real_stacks(links: list[Link], arrays: dict[str, Array]) -> list[str]:
-    """A note if every link is real and ends in an axis of length 2, as `torch.view_as_real` leaves it."""
-    if not all(len(link.shape) == 3 and link.shape[-1] == 2 and is_real(link.cells) for link in links):
-        return []
+    """A note if every link is real and a pair: two cells, or an axis of length 2 at either end."""
     link, array = links[0], arrays[links[0].name]
-    draws, rx, tx = array.shape
-    is_odd = (draws == 2 and max(rx, tx) >= _FEW_ANTENNAS) or (tx == 2 and rx >= MANY_RX)
-    if not is_odd or link.selection.axes or not (link.cells.real < 0).any():
+    if not all(is_real(one.cells) for one in links) or link.selection.axes:
         return []
-    text = f"{link} is real, and is read as {_count_text(array)}. If its last axis holds real and imaginary parts"
-    return [doubt(f"{text}, name the axes, as in {either_way('axes', 'draw,tx,complex')} or rx,tx,complex")]
+    if not any((one.cells.real < 0).any() for one in links):
+        return []
+    draws, rx, tx = array.shape
+    text = f"{link} is real, and is read as {_count_text(array)}. If"
+    if all(len(one.shape) == 3 and one.shape[-1] == 2 for one in links) and (
+        (draws == 2 and max(rx, tx) >= _FEW_ANTENNAS) or (tx == 2 and rx >= MANY_RX)
+    ):
+        advice = f"name the axes, as in {either_way('axes', 'draw,tx,complex')} or rx,tx,complex"
+        return [doubt(f"{text} its last axis holds real and imaginary parts, {advice}")]
+    if any(len(one) != 2 for one in arrays.values()):
+        return []
+    text += " those are its real and imaginary parts,"
+    if link.selection.many:
+        return [doubt(f'{text} join each link\'s two, as in {option(link.name)} "complex(H{{1}},H{{2}})"')]
+    is_last = link.shape[-1] == 2 and (link.matlab or link.shape[0] != 2)
+    axes = either_way("axes", "rx,tx,complex" if is_last else "complex,rx,tx")
+    return [doubt(f"{text} give {axes}; --draw-axis {SIDES[is_last]} keeps this reading")]
 
 
 def _best(

@@ -58,10 +58,12 @@ def likelier_end_of(names: Names, stored: Stored) -> Names:
 
 def _link_layout(stored: Stored, names: Names) -> Layout:
     sizes = _sizes_by_name(names, stored.lengths)
-    simulator = _SIMULATORS.get((stored.cell_axes, ",".join(names)), "")
+    cell_axes = stored.cell_axes - (COMPLEX in names[: stored.cell_axes])
+    simulator = _SIMULATORS.get((cell_axes, ",".join(name for name in names if name != COMPLEX)), "")
     if simulator and _is_usual_band(sizes["tone"]):  # these write one user, or every user of a map
         sizes["user"] = min(max(sizes["user"], 2), 4 * _USUAL_USERS)
-    order = -RARE if simulator else _oddness_of_order(names, stored)
+    # Simulators' channels are complex, so a real array of theirs holds the parts.
+    order = -RARE - ODD * (COMPLEX in names) if simulator else _oddness_of_order(names, stored)
     return Layout(order + _oddness_of_sizes(sizes, names), names, simulator)
 
 

@@ -18,6 +18,7 @@ from mccbench.scenarios.files.selecting.readings import (
     Reading,
     base_of,
     joined_along,
+    spelled,
 )
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.tree import (
@@ -37,15 +38,17 @@ class Stored:
     """Selected arrays that are to become `result`, which is LINK or PRECODER.
 
     With `pads_tx`, users' cells may differ in transmit antennas, as on an uplink, and get rows of zeros.
+    `is_uplink` changes only the words for the axes and antennas.
     """
 
     selection: Selection
     arrays: list[Array]
     result: Names
     pads_tx: bool = False
+    is_uplink: bool = False
 
     @classmethod
-    def of(cls, name: str, selection: Selection, result: Names) -> "Stored":
+    def of(cls, name: str, selection: Selection, result: Names, is_uplink: bool = False) -> "Stored":
         for _ in range(3):  # cells of cells
             if any(map(is_cell, selection.items)):
                 selection.open_cells()
@@ -60,7 +63,8 @@ class Stored:
             raise InputError(f"{name}: {subject} is empty")
         Budget(selection.label).spend(16 * sum(array.size for array in arrays))
         # An empty precoder is a user who gets nothing.
-        return cls(selection, [array if array.size else np.zeros_like(filled) for array in arrays], result)
+        arrays = [array if array.size else np.zeros_like(filled) for array in arrays]
+        return cls(selection, arrays, result, is_uplink=is_uplink)
 
     @property
     def matlab(self) -> bool:
@@ -98,23 +102,31 @@ class Stored:
         cells = f"{shape_text(self.selection.places.shape)} {'cells' if self.selection.many else 'cell'} of "
         return f"{self.selection.label} ({cells if self.cell_axes else ''}{shapes})"
 
+    def axes_or(self, axes: str | None) -> str | None:
+        """The selector's own axes come before those of an option or a variable."""
+        return axes if self.selection.axes is None else self.selection.axes
+
+    def spelled(self, *names: str) -> str:
+        return spelled(names, self.is_uplink, self.result)
+
     def read(self, names: Names, transmitters: Sequence[int] = ()) -> Reading:
         """Axes that are not named have length 1. `transmitters` tell how two tx axes merge."""
         places, own = self._split(names)
         cell_names = names[: places.ndim]
         own, doubts = self._keeping_transmitters_whole(own, transmitters)
         if self.matlab and "tx" in own[self.array_axes :] and self.arrays[0].size > 1:
+            kind = "station" if self.is_uplink and self.result == LINK else "transmit"
             doubts.append(
                 doubt(
-                    f"{self} has fewer axes than {','.join(names)}, so it is read with 1 transmit antenna. "
-                    "If that is wrong, name only the axes that it has; if it is right, leave out tx"
+                    f"{self} has fewer axes than {self.spelled(*names)}, so it is read with 1 {kind} antenna. If that "
+                    f"is wrong, name only the axes that it has; if it is right, leave out {self.spelled('tx')}"
                 )
             )
         parts = [list(self._arranged(array, own)) for array in self.arrays]
         users = self._joined(parts, places, cell_names)
         if self.selection.conjugated:
             users = [user.conj() for user in users]
-        return Reading(users, (*cell_names, *own), doubts)
+        return Reading(users, (*cell_names, *own), doubts, self.is_uplink)
 
     def merges_cells(self, names: Names) -> bool:
         """Whether these names leave one index to run through a table of cells."""
@@ -149,8 +161,9 @@ class Stored:
             return names, []
         sizes = (len(transmitters), transmitters[0])
         if lengths == sizes == sizes[::-1] and self.matlab:
-            text = f"{self}: the second tx axis is taken to count the transmitters, as in MATLAB's reshape"
-            return names, [doubt(f"{text}. Name the two tx2,tx1 if it does, or tx1,tx2 if the first one does")]
+            tx = self.spelled("tx")
+            text = f"{self}: the second {tx} axis is taken to count the transmitters, as in MATLAB's reshape"
+            return names, [doubt(f"{text}. Name the two {tx}2,{tx}1 if it does, or {tx}1,{tx}2 if the first one does")]
         if lengths not in (sizes, sizes[::-1]):
             return names, []
         ranks = dict(zip(where, "12" if lengths == sizes else "21", strict=True))
@@ -191,7 +204,8 @@ class Stored:
         own = "rx" if self.result == LINK else "stream"
         first, second = "tx", own if own in names else "user"
         if len(names) > 1 and not {first, second} <= set(names):
-            raise Misfit(f"a transpose swaps tx with {own} or user, so it needs both. conj( ) only conjugates")
+            swapped = f"{self.spelled('tx')} with {self.spelled(own)} or user"
+            raise Misfit(f"a transpose swaps {swapped}, so it needs both. conj( ) only conjugates")
         return tuple({first: second, second: first}.get(name, name) if len(names) > 1 else name for name in names)
 
     def _joined(self, parts: list[list[Array]], places: Array, names: Names) -> list[Array]:
@@ -225,5 +239,6 @@ class Stored:
             lengths = list(dict.fromkeys(str(array.shape[axis]) for array in arrays))
             if axis != free and len(lengths) > 1:
                 raise Misfit(
-                    f"its cells differ along {name} ({abridged(lengths, 4)}); pick some of one shape, as in H{{1}}"
+                    f"its cells differ along {self.spelled(name)} ({abridged(lengths, 4)}); "
+                    "pick some of one shape, as in H{1}"
                 )

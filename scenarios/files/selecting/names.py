@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.doubts import quoted
 from mccbench.scenarios.files.selecting.complex_parts import pair_among
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.tree import (
@@ -91,7 +92,7 @@ def only(name: str, matches: list[Variable], document: Document) -> Variable | N
     if len(matches) > 1:
         raise InputError(
             f"{document.path}: {name} could be any of {abridged([match.selector for match in matches])}. "
-            f"Say which, as in {option(name)} '{matches[0].selector}'"
+            f"Say which, as in {option(name)} {quoted(matches[0].selector)}"
         )
     return matches[0] if matches else None
 
@@ -137,12 +138,13 @@ def _how_to_pick(name: str, keys: Sequence[str], variables: list[Variable], or_l
     named = [one for one in variables if any(key in one.key for key in keys) and _whole(one, variables)]
     likely = max(named or (variables if or_largest else []), key=_promise, default=None)
     if likely is None:
-        return f"Say which it is, as in {option(name)} 'file.mat:{keys[-1].upper()}'"
+        return f'Say which it is, as in {option(name)} "file.mat:{keys[-1].upper()}"'
     if whole := _whole(likely, variables):
-        return f"To join a real and an imaginary part, give {option(name)} '{whole}'"
+        return f"To join a real and an imaginary part, give {option(name)} {quoted(whole)}"
     if name == "h" and is_named_like_gains(likely.selector):
-        return f"Say which it is, as in --gains '{likely.selector}' for power gains, or --h for complex amplitudes"
-    advice = f"Say which it is, as in {option(name)} '{likely.selector}'"
+        gains = quoted(likely.selector)
+        return f"Say which it is, as in --gains {gains} for power gains, or --h for complex amplitudes"
+    advice = f"Say which it is, as in {option(name)} {quoted(likely.selector)}"
     if name == "h" and len(set(likely.shape)) < len(likely.shape) and not _is_complex(likely.stored):
         advice += ", or give it as --gains if it holds power gains"
     is_channel = name == "h" and any(one.key == "hpp" for one in variables)
@@ -172,7 +174,7 @@ def missing_links(names: list[str], document: Document | None) -> InputError:
     example = next(filter(None, wholes), example)
     return InputError(
         f"{document.path} has no variable named like {', '.join(names)}. It holds:\n{contents(document)}\n"
-        f"Say which part is which with {options}, as in {option(names[0])} '{example}'. "
+        f"Say which part is which with {options}, as in {option(names[0])} {quoted(example)}. "
         "Slices such as (1:2,:) or [0:2,:] and an axis order (--axes tx,rx,draw) can follow. "
         "For a network of many users, the command is `mccbench network`"
     )

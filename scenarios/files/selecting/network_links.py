@@ -4,84 +4,101 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mccbench.scenarios.decibels import from_decibels
-from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt, either_way, unusual_array
+from mccbench.scenarios.files.doubts import doubt, either_way, quoted, unusual_array
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.layouts import likelier_end_of
 from mccbench.scenarios.files.selecting.named_axes import Stored
-from mccbench.scenarios.files.selecting.names import is_named_like_gains
-from mccbench.scenarios.files.selecting.readings import LINK, Misfit, Names, Reading, parse_names
-from mccbench.scenarios.files.tree import Array, is_real
+from mccbench.scenarios.files.selecting.readings import (
+    COMPLEX,
+    LINK,
+    Misfit,
+    Names,
+    Reading,
+    as_an_uplink_runs,
+    base_of,
+    parse_names,
+)
+from mccbench.scenarios.files.tree import Array
 from mccbench.scenarios.network_fields import MANY_RX
 from mccbench.scenarios.wording import counted
 
+_MANY_AXES = 5  # as only simulators write, whose channels are complex
 _USUAL_USERS = 30  # more than this, and than the antennas, suggests a transposed matrix
 
 
 def read_users(stored: Stored, axes: str | None, transmitters: Sequence[int]) -> tuple[Reading, list[str]]:
     """The users' channels, and notes. Without `axes`, only a plain matrix is read: a row for each user."""
-    axes = axes if stored.selection.axes is None else stored.selection.axes
+    axes = stored.axes_or(axes)
     first = ", with the cell's index first" if stored.cell_axes else ""
-    how = f"Name each axis draw, user, tone, rx or tx{first}."
+    antennas = "bs (the station's antennas) or ue (a user's antennas)" if stored.is_uplink else "rx or tx"
+    how = f"Name each axis draw, user, tone, {antennas}{first}."
     if len({array.shape for array in stored.arrays}) > 1:
-        how = f"If its cells are separate networks, pick one, as in --h '{stored.selection.name or 'H'}{{1}}'. {how}"
+        one = quoted(f"{stored.selection.name or 'H'}{{1}}")
+        how = f"If its cells are separate networks, pick one, as in --h {one}. {how}"
     if axes is None and not stored.is_plain_matrix:
         raise UnsettledAxes(f"h: the axes of {stored} are not guessed. {how}")
     names = parse_names("user,tx" if axes is None else axes, LINK)
     try:
         reading = stored.read(names, transmitters)
     except Misfit as cause:
-        raise UnsettledAxes(f"h: {stored} does not fit as {','.join(names)}: {cause}. {how}") from None
+        raise UnsettledAxes(f"h: {stored} does not fit as {stored.spelled(*names)}: {cause}. {how}") from None
     doubts = _doubts_of_default(stored, reading) if axes is None else _doubts_of_names(stored, reading, names)
     doubts += doubts_of_parts("h", stored.selection)
-    if is_named_like_gains(stored.selection.name) and all(
-        is_real(one) and one.real.min() >= 0 for one in stored.arrays
-    ):
-        doubts.append(doubt(f"{stored} is read as amplitudes. If it holds power gains, |h|², give it as --gains"))
-    return reading, [f"h is {stored} as {','.join(reading.names)}: {reading}", *reading.doubts, *doubts]
+    return reading, [f"h is {stored} as {stored.spelled(*reading.names)}: {reading}", *reading.doubts, *doubts]
 
 
-def read_gains(stored: Stored, axes: str | None) -> tuple[Array, list[str]]:
-    """Linear (draws, receivers, transmitters), and notes. The matrices are square, which shows where the draws are."""
-    axes = axes if stored.selection.axes is None else stored.selection.axes
-    names = _usual_gain_names(stored) if axes is None else parse_names(axes, LINK)
-    names = tuple("user" if name == "rx" else name for name in names)
-    try:
-        reading = stored.read(names)
-        sizes = reading.sizes
-        if sizes.users != sizes.tx_antennas or sizes.tones > 1:
-            raise Misfit(f"that is {sizes}, but each receiver needs one transmitter, on one tone")
-    except Misfit as cause:
-        raise InputError(
-            f"gains: {stored} does not fit as {','.join(names)}: {cause}. Name each axis draw, rx or tx with --axes"
-        ) from None
-    gains = np.concatenate([user[:, 0] for user in reading.users], axis=1)
-    note = f"gains is {stored} as {','.join(names).replace('user', 'rx')}"
-    if stored.selection.name.lower().endswith("db") and is_real(gains):
-        gains, note = from_decibels(gains.real, "db"), f"{note}, converted from decibels"
-    return gains, [f"{note}: {counted(sizes.draws, 'draw')} of {counted(sizes.users, 'pair')}"]
+def _naming(stored: Stored, names: Names) -> str:
+    """What to type for these names. A selector's own axes hold against the option."""
+    axes = stored.spelled(*names)
+    return either_way("axes", axes) if stored.selection.axes is None else f"@{axes} at the selector's end"
 
 
-def _usual_gain_names(stored: Stored) -> Names:
-    lengths = stored.lengths
-    if len(lengths) < 3:
-        return ("user", "tx")
-    draws_last = lengths[0] == lengths[1] and (stored.matlab or lengths[1] != lengths[2])
-    return ("user", "tx", "draw") if draws_last and not stored.cell_axes else ("draw", "user", "tx")
+def doubts_of_direction(stored: Stored, axes: str | None, reading: Reading) -> list[str]:
+    """On an uplink, rx and tx keep the meanings that they have on a downlink, where most people would swap them."""
+    if not stored.is_uplink or (axes := stored.axes_or(axes)) is None:
+        return []
+    kept, swapped = parse_names(axes, LINK), as_an_uplink_runs(axes)
+    if kept == swapped:
+        return []
+    text = f"on an uplink too, rx names a user's antennas and tx the station's, so {stored} is read as {reading.sizes}"
+    if other := stored.hollow().fits(swapped):
+        text += f". If the station is rx and the users are tx, give {_naming(stored, swapped)} for {other.sizes}"
+    return [doubt(f"{text}; {_naming(stored, kept)} keeps this reading")]
+
+
+def doubts_of_real_pairs(stored: Stored, names: Names, reading: Reading) -> list[str]:
+    """For a real array with an axis of length 2 in a role in which real and imaginary parts are likelier."""
+    lengths, sizes = stored.lengths, reading.sizes
+    if COMPLEX in names or not 3 <= len(lengths) <= len(names) or 2 not in lengths or not stored.may_hold_parts:
+        return []
+    text, has_many_rx = f"{stored} is real, and is read as {sizes}", min(sizes.rx_antennas) >= MANY_RX
+    if has_many_rx and names[-1] == "tx" and lengths[-1] == sizes.tx_antennas == 2:
+        advice = f"name that axis complex and the one before it {stored.spelled('tx')}"
+        return [doubt(f"{text}. If its last axis holds real and imaginary parts, {advice}")]
+    roles, ends = list(map(base_of, names)), (0, len(lengths) - 1, stored.cell_axes)
+    for axis in (*ends, *range(len(lengths))):
+        if lengths[axis] != 2:
+            continue
+        is_odd = has_many_rx or len(lengths) >= _MANY_AXES or roles.count(roles[axis]) > 1
+        joining = (*names[:axis], COMPLEX, *names[axis + 1 :])
+        if (roles[axis] in ("draw", "tone") or (axis in ends and is_odd)) and stored.hollow().fits(joining):
+            which = f"its axis of length 2 that is named {stored.spelled(names[axis])}"
+            return [doubt(f"{text}. If {which} holds real and imaginary parts, give {_naming(stored, joining)}")]
+    return []
 
 
 def _doubts_of_default(stored: Stored, reading: Reading) -> list[str]:
     users, antennas = reading.sizes.users, reading.sizes.tx_antennas
     if users <= max(antennas, _USUAL_USERS) and not unusual_array(antennas):
         return []
-    other = "tx,draw" if users < antennas else "draw,tx" if unusual_array(users) else "tx,user"
+    other = ("tx", "draw") if users < antennas else ("draw", "tx") if unusual_array(users) else ("tx", "user")
+    noun = "station antenna" if stored.is_uplink else "transmit antenna"
     return [
         doubt(
-            f"{stored} is read as {counted(users, 'user')} and {counted(antennas, 'transmit antenna')}. "
-            f"With {either_way('axes', other)} it is {stored.read(parse_names(other, LINK))}; "
-            "--axes user,tx keeps this reading"
+            f"{stored} is read as {counted(users, 'user')} and {counted(antennas, noun)}. "
+            f"With {_naming(stored, other)} it is {stored.read(other)}; "
+            f"--axes {stored.spelled('user', 'tx')} keeps this reading"
         )
     ]
 
@@ -89,35 +106,29 @@ def _doubts_of_default(stored: Stored, reading: Reading) -> list[str]:
 def _doubts_of_names(stored: Stored, reading: Reading, names: Names) -> list[str]:
     sizes, doubts = reading.sizes, []
     if names[0] == "user" and stored.merges_cells(names):
-        inner = ",".join(names[1:])
-        stations = " or ".join(f"{cells},{inner}" for cells in _users_and_stations(stored))
+        stations = " or ".join(stored.spelled(*cells, *names[1:]) for cells in _users_and_stations(stored))
         doubts.append(
             f"all the cells of {stored} are read as {counted(sizes.users, 'user')}. If one index counts stations, "
             f"give --axes {stations}; name it draw if it counts draws, or user if it counts users too"
         )
     if stored.matlab and (likelier := likelier_end_of(names, stored)):
         doubts.append(
-            f"{stored} has fewer axes than {','.join(names)}, so the last names get length 1, and it is read as "
-            f"{sizes}. If it lacks the first instead, give --axes {','.join(likelier)}; if not, name only its own axes"
+            f"{stored} has fewer axes than {stored.spelled(*names)}, so the last names get length 1, and it is read as "
+            f"{sizes}. If it lacks the first instead, give --axes {stored.spelled(*likelier)}; if not, name only its "
+            "own axes"
         )
     if stored.selection.transposed and stored.array_axes > 2 and "rx" not in names and sizes.is_crowded:
         doubts.append(
             f"{stored} is read as {sizes}, since the axes name it after its transpose. "
             "To name it as it is stored, write conj(H) for H', and H for H.'"
         )
-    ends_in_two_antennas = names[-1] == "tx" and stored.lengths[-1] == sizes.tx_antennas == 2
-    if ends_in_two_antennas and min(sizes.rx_antennas) >= MANY_RX and stored.may_hold_parts:
-        doubts.append(
-            f"{stored} is real, and is read as {sizes}. If its last axis holds real and imaginary parts, name that "
-            "axis complex and the one before it tx"
-        )
     return list(map(doubt, doubts))
 
 
-def _users_and_stations(stored: Stored) -> list[str]:
+def _users_and_stations(stored: Stored) -> list[Names]:
     """There are usually more users than stations."""
     first, second = stored.selection.places.shape[:2]
-    return ["user,tx", "tx,user"] if first >= second else ["tx,user", "user,tx"]
+    return [("user", "tx"), ("tx", "user")][:: 1 if first >= second else -1]
 
 
 def as_link(array: Array, has_tones: bool) -> Array:

@@ -17,6 +17,7 @@ from mccbench.scenarios.files.selecting.network_settings import Neighbours, Sett
 from mccbench.scenarios.files.selecting.readings import LINK, Misfit, Names, Reading, parse_names
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.tree import Array, is_numeric
+from mccbench.scenarios.wording import brief
 
 
 def protected_pairs(
@@ -55,7 +56,7 @@ def _pairs(given: Any) -> Iterator[tuple[Any, Any]]:
         if not isinstance(entry, list | tuple) or len(entry) != 2:
             raise InputError(
                 f"protect needs a channel and a limit, as in --protect G=0.1 or protect=[('G', 0.1)], "
-                f"but has {entry!r:.60}"
+                f"but has {brief(entry)}"
             )
         yield entry[0], entry[1]
 

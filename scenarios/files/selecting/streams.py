@@ -48,7 +48,7 @@ def _split_by_user(reading: Reading, sizes: Sizes, is_stated: bool) -> Reading:
     elif is_stated:
         raise Misfit(
             f"{counted(columns, 'stream')} cannot be shared out evenly among {counted(sizes.users, 'user')}. "
-            "Give --precoders once for each user, as in 'W(:,1:2)'"
+            'Give --precoders once for each user, as in "W(:,1:2)"'
         )
     else:
         return reading
