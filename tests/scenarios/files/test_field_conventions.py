@@ -118,7 +118,7 @@ def test_the_advice_on_two_variables_joins_them(real, imaginary):
             links("a.h5", axes="draw,user,tx")
         said.append(str(refusal.value))
     for text in said:
-        assert_array_equal(links("a.h5", h=re.search("--h '(.*?)'", text)[1], axes="draw,user,tx")[:, :, 0], H)
+        assert_array_equal(links("a.h5", h=re.search('--h "(.*?)"', text)[1], axes="draw,user,tx")[:, :, 0], H)
 
 
 def test_parts_in_two_files():
@@ -132,9 +132,9 @@ def test_parts_in_two_files():
 
 def test_parts_of_a_channel_and_of_precoders_are_doubted():
     savemat("a.mat", {"Hpp": 1, "Hpp_im": 2, "Hcp": 1, "Hcc": 1, "W": H[0].real.T, "W_imag": H[0].imag.T})
-    with pytest.warns(DoubtfulReading, match=r"--h-pp 'complex\(Hpp,Hpp_im\)'"):
+    with pytest.warns(DoubtfulReading, match=r'--h-pp "complex\(Hpp,Hpp_im\)"'):
         load_channels("a.mat", p_p=1, p_c=1)
-    with pytest.warns(DoubtfulReading, match=r"--precoders 'complex\(W,W_imag\)'"):
+    with pytest.warns(DoubtfulReading, match=r'--precoders "complex\(W,W_imag\)"'):
         load_precoders(None, NetworkStack(H[:1], power=1), path="a.mat")
     np.savez("b.npz", Hpp=PARTS[0], Hcp=PARTS[1], Hcc=PARTS[2])
     with pytest.warns(DoubtfulReading, match="imaginary"):
