@@ -8,6 +8,7 @@ from pathlib import Path
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.limits import read_bytes
 
+DOUBLE_QUOTES = "Put the whole value in double quotes: cmd.exe does not take single ones"
 UNDECODED = re.compile("[\udc80-\udcff]")
 
 # UTF-32 comes first, because its little-endian mark starts like UTF-16's.
@@ -32,6 +33,12 @@ _PLAIN = str.maketrans(
 def plain(text: str) -> str:
     """`text` with ASCII in place of typographic minus signs, spaces and quotes."""
     return text if text.isascii() else text.translate(_PLAIN)
+
+
+def unquoted(text: str) -> str:
+    """Without the single quotes around it, which cmd.exe passes on. One at the end alone is MATLAB's transpose."""
+    bare = text.strip()
+    return bare[1:-1] if len(bare) > 2 and plain(bare[0] + bare[-1]) == "''" else text
 
 
 def for_spreadsheet(text: str) -> str:

@@ -28,6 +28,17 @@ class Unreadable:
 
 
 @dataclass(frozen=True, eq=False)
+class Booleans(Unreadable):
+    """The words true and false in a text file, which can say who serves whom but are no numbers."""
+
+    table: Array
+
+    @classmethod
+    def of(cls, table: Array) -> Booleans:
+        return cls(f"not numeric (true or false, {shape_text(table.shape) or 'once'})", table)
+
+
+@dataclass(frozen=True, eq=False)
 class Deferred:
     """A variable that is read when it is asked for, so that until then its size or its faults cost nothing."""
 

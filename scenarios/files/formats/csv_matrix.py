@@ -10,8 +10,9 @@ import numpy as np
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.entries import parse_number
-from mccbench.scenarios.files.tree import Document
+from mccbench.scenarios.files.tree import Booleans, Document
 
+_TRUTH = {"true": True, "false": False}
 _WORD = re.compile(r"[^\W\d_]{3}")
 _NOT_WORDS = re.compile(r"inf(inity)?|nan|null|none|#\S+", re.IGNORECASE)
 _LABEL = re.compile(r"(?!n/?a$|null$|none$|[ij][\d.*])[^\W\d_]", re.IGNORECASE)
@@ -33,6 +34,8 @@ def read_csv(path: Path, text: str) -> Document:
     }
     delimiter = _declared_delimiter(lines) or _detected_delimiter(path, lines)
     rows = [_Row(number, _cells(path, number, line, delimiter)) for number, line in lines.items()]
+    if booleans := _of_booleans(path, rows):
+        return booleans
     start = next((index for index, row in enumerate(rows) if not _is_heading(row)), None)
     if start is None:
         raise InputError(f"{path} holds no numbers" if text.strip() else f"{path} is empty")
@@ -54,6 +57,24 @@ def read_csv(path: Path, text: str) -> Document:
     if _has_decimal_commas(path, rows):
         notes.append(f"{path}: commas inside cells are read as decimal commas")
     return Document(path, np.array([_numbers(path, row, rows[0]) for row in rows]), notes=tuple(notes))
+
+
+def _of_booleans(path: Path, rows: list[_Row]) -> Document | None:
+    """A table of TRUE and FALSE, below any headings and beside any labels. None for another file."""
+    start = next((index for index, row in enumerate(rows) if any(cell.lower() in _TRUTH for cell in row.cells)), None)
+    if start is None:
+        return None
+    headings = rows[:start]
+    if not all(_is_heading(row) or _counts_up([cell for cell in row.cells if cell]) for row in headings):
+        return None
+    words = [[cell.lower() for cell in row.cells] for row in _without_empty_columns(rows[start:])]
+    notes = [f"{path}: skipped line {row.line}, a heading" for row in headings]
+    if not any(row[0] in _TRUTH for row in words if row):
+        words = [row[1:] for row in words]
+        notes.append(f"{path}: skipped the first column, which labels the rows")
+    if len(set(map(len, words))) > 1 or not all(word in _TRUTH for row in words for word in row):
+        return None
+    return Document(path, Booleans.of(np.array([[_TRUTH[word] for word in row] for row in words])), notes=tuple(notes))
 
 
 def _declared_delimiter(lines: dict[int, str]) -> str | None:

@@ -107,7 +107,8 @@ class _Reader:
             return np.zeros((0, 0)) if "OCTAVE_EMPTY_MATRIX" in group.attrs else self._octave_variable(fields)
         if "MATLAB_sparse" in group.attrs:
             shape = (int(group.attrs["MATLAB_sparse"]), group["jc"].size - 1)
-            return self._sparse(shape, *(fields.get(name, np.zeros(0)) for name in ("ir", "jc", "data")))
+            parts = (fields.get(name, np.zeros(0)) for name in ("ir", "jc", "data"))
+            return self._sparse(shape, _matlab_class(group) == "logical", *parts)
         category = _matlab_class(group)
         if category not in (None, "struct"):
             return Unreadable(f"a MATLAB {category}")
@@ -151,8 +152,12 @@ class _Reader:
             dataset = self._file[first]
         return isinstance(dataset, h5py.Group)
 
-    def _sparse(self, shape: tuple[int, int], *parts: Node) -> Node:
-        return deferred("sparse", shape, 16, self._budget, lambda: from_columns(shape, *map(_flat, parts)))
+    def _sparse(self, shape: tuple[int, int], is_logical: bool, *parts: Node) -> Node:
+        def read() -> Node:
+            matrix = from_columns(shape, *map(_flat, parts))
+            return matrix != 0 if is_logical else matrix
+
+        return deferred("sparse", shape, 16, self._budget, read)
 
     def _octave_variable(self, fields: dict[str, Any]) -> Node:
         kind, value = str(loaded(fields["type"])), fields["value"]
@@ -165,14 +170,14 @@ class _Reader:
             return dict(value)
         if kind.startswith("sparse"):
             shape = (int(_flat(value["nr"])[0]), int(_flat(value["nc"])[0]))
-            return self._sparse(shape, value["ridx"], value["cidx"], value["data"])
+            return self._sparse(shape, "bool" in kind, value["ridx"], value["cidx"], value["data"])
         if kind.endswith("range"):
             parts: Any = in_full(value)
             return range_of(float(parts["base"]), float(parts["limit"]), float(parts["increment"]), self._budget)
         if isinstance(value, Deferred) and kind.endswith("string"):
             return Deferred(lambda: _flat(value).tobytes().decode(errors="replace"), "text", value.shape[::-1])
         if isinstance(value, Deferred) and kind.endswith(("scalar", "matrix", "bool")):
-            return Deferred(partial(_reversed, value), value.kind, value.shape[::-1])
+            return Deferred(partial(_reversed, value, "bool" in kind), value.kind, value.shape[::-1])
         return Unreadable(f"an Octave {kind}")
 
 
@@ -191,6 +196,8 @@ def _values(dataset: Any, category: str | None) -> Node:
     values = np.asarray(dataset[()])
     if category == "char":
         return "".join(map(chr, values.T.ravel()))
+    if category == "logical":
+        values = np.asarray(values != 0)
     return from_array(values.T if category else values)
 
 
@@ -200,5 +207,7 @@ def _flat(node: Node) -> Any:
     return np.ravel(node)  # type: ignore[arg-type]
 
 
-def _reversed(later: Deferred) -> Node:
-    return np.atleast_2d(later.node.T) if isinstance(later.node, np.ndarray) else later.node
+def _reversed(later: Deferred, is_logical: bool) -> Node:
+    if not isinstance(later.node, np.ndarray):
+        return later.node
+    return np.atleast_2d(later.node.T != 0 if is_logical else later.node.T)

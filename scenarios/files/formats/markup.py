@@ -10,10 +10,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
+from mccbench.scenarios.decibels import quantity_in
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.entries import Ragged, parse_array
+from mccbench.scenarios.files.entries import Ragged, parse_array, parse_number
 from mccbench.scenarios.files.text import UNDECODED, plain, read_marked_text, read_text, refuse_undecoded
-from mccbench.scenarios.files.tree import Document, Node, Unreadable, cell_of, joined_parts
+from mccbench.scenarios.files.tree import Booleans, Document, Node, Unreadable, cell_of, joined_parts
 
 T = TypeVar("T")
 
@@ -29,6 +32,7 @@ _HINTS = (
     (re.compile(r"[\[,=:]\s*[-+\d.][-+\d.e ]*[ij]\s*(?:[,\]]|$)"), 'quote complex numbers, as in "1-2j"'),
     (re.compile(r"[=:]\s*-?\d+,\d"), "write decimals with a point"),
     (re.compile(r"[=:]\s*-?[\d.]+\s*dB"), 'quote decibels, as in "10 dB"'),
+    (re.compile(r"[=:]\s*[\d.]+(?:\s*[munp]?W\b|/\d)"), 'quote watts and fractions, as in "0.7 mW" or "1/6"'),
     (re.compile(r'"[^"]*\\[^"]*"'), "write paths with / in place of \\"),
 )
 
@@ -140,11 +144,26 @@ def _tree(value: object, in_list: bool = False) -> Node:
     except (ValueError, RuntimeError) as error:
         if isinstance(value, str):
             return value
+        if isinstance(value, list) and _holds_booleans(value):
+            return Booleans.of(np.array(value))
         if isinstance(value, list) and (isinstance(error, Ragged) or all(map(_is_list_of_rows, value))):
             return cell_of([_tree(item, in_list=True) for item in value])
-        if isinstance(value, list) and any(isinstance(item, str) and "db" in item.lower() for item in value):
+        if isinstance(value, list) and any(map(_is_amount_in_text, value)):
             return cell_of([_tree(item, in_list=True) for item in value])
         return Unreadable(f"not numeric ({error})")
+
+
+def _holds_booleans(value: list[Any]) -> bool:
+    try:
+        return set(map(type, np.array(value, dtype=object).ravel())) == {bool}
+    except ValueError:  # nested more deeply than an array can be
+        return False
+
+
+def _is_amount_in_text(item: object) -> bool:
+    if not isinstance(item, str) or parse_number(item) is not None:
+        return False
+    return "db" in item.lower() or quantity_in(plain(item), parse_number) is not None
 
 
 def _is_list_of_rows(value: object) -> bool:

@@ -73,6 +73,8 @@ class _Block:
 
     def entries(self, count: int) -> Array:
         numbers = self.numbers(2 * count if "complex" in self.kind else count)
+        if "bool" in self.kind:
+            return np.not_equal(numbers, 0)
         if self.kind.startswith("float"):  # its nine digits name a single, and only nearly a double
             numbers = numbers.astype(np.float32).astype(np.float64)
         return numbers.view(np.complex128) if "complex" in self.kind else numbers
@@ -148,7 +150,8 @@ def _sparse(block: _Block) -> Array:
     width = 4 if "complex" in block.kind else 3
     table = block.numbers(block.count("nnz") * width).reshape(-1, width)
     entries = table[:, 2] + (1j * table[:, 3] if width == 4 else 0)
-    return from_entries(block.dimensions, table[:, 0] - 1, table[:, 1] - 1, entries)
+    matrix = from_entries(block.dimensions, table[:, 0] - 1, table[:, 1] - 1, entries)
+    return matrix != 0 if "bool" in block.kind else matrix
 
 
 def _diagonal(block: _Block) -> Array:

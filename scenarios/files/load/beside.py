@@ -9,18 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.decibels import Measure, needs_noise, unit_name
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.load.networks import NetworkFiles
 from mccbench.scenarios.files.load.precoders import StoredPrecoders, load_precoders, select_precoders
 from mccbench.scenarios.files.load.several import Origin, by_numbers, joined_notes, split_pattern
 from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, paired
-from mccbench.scenarios.files.selecting.amounts import is_selector, listed_amount
+from mccbench.scenarios.files.selecting.amounts import could_be_a_name, is_selector, listed_amount
 from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.names import NAMES_OF_POWERS, NAMES_OF_PRECODERS, variables_of
 from mccbench.scenarios.files.selecting.network_settings import laid_out
 from mccbench.scenarios.files.selecting.readings import PRECODER, parse_names
 from mccbench.scenarios.files.selecting.sources import Sources, files_named_in
+from mccbench.scenarios.files.text import unquoted
 from mccbench.scenarios.files.tree import padded
 from mccbench.scenarios.network import NetworkStack
 
@@ -34,21 +36,24 @@ class _Part(NamedTuple):
 
 
 def read_per_user(
-    name: str, given: str, origin: Origin, stack: NetworkStack, in_decibels: bool
+    name: str, given: str, origin: Origin, stack: NetworkStack, in_decibels: bool, is_ratio: bool = False
 ) -> tuple[Real, list[str]]:
     """A number or (draws, users), from a text such as "1,2,7" or from a selector, and notes.
 
     Numbers that do not fit the users are left as they are, for the problem to refuse in its own words.
     """
-    parts, notes = _parts([given] if is_selector(given) else [], origin)
+    measure = Measure.RATIO if is_ratio else Measure.POWER if in_decibels else Measure.PLAIN
+    needs_files = is_selector(given) or could_be_a_name(given)
+    parts, notes = _parts([given], origin) if needs_files else ([_Part(slice(0), None, [given])], [])
     tables, users = [], stack.users
-    for draws, path, selectors in parts if is_selector(given) else [_Part(slice(0), None, [given])]:
+    for draws, path, selectors in parts:
         with Sources(path, None, selectors) as sources:
-            amount = listed_amount(name, selectors[0], sources)
-        if amount.unit and not in_decibels:
-            raise InputError(f"{name} is no power, so it cannot be in decibels, but is {given!r}")
-        if amount.unit == "dbm" and (stack.noise == 1).all():
-            raise InputError(f"{name} is in dBm, so the noise cannot default to 1: give --noise, as in -90dBm")
+            amount = listed_amount(name, selectors[0], sources, measure)
+        if needs_noise(amount.unit) and (stack.noise == 1).all():
+            raise InputError(
+                f"{name} is in {unit_name(amount.unit)}, so the noise cannot default to 1: give --noise, as in "
+                f"-90dBm. If the noise is 1 W, write {name} in watts without a unit"
+            )
         if amount.selection is None:
             return amount.values, []
         values, own_notes = laid_out(name, amount, users, "user", draws.stop - draws.start)
@@ -105,6 +110,7 @@ def _orders(stored: StoredPrecoders, stack: NetworkStack) -> Real:
 
 def _parts(selectors: Sequence[str], origin: Origin) -> tuple[list[_Part], list[str]]:
     """Where each file's draws find their part, and a doubt if that may pair the wrong draws."""
+    selectors = [unquoted(one) if split_pattern(unquoted(one)) else one for one in selectors]
     ends = np.cumsum(origin.draws).tolist()
     spans = [slice(end - count, end) for end, count in zip(ends, origin.draws, strict=True)]
     if selectors and all(files_named_in(selector) and not split_pattern(selector) for selector in selectors):

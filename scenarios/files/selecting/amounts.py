@@ -7,18 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.arrays import Real
-from mccbench.scenarios.decibels import from_decibels
+from mccbench.scenarios.decibels import (
+    WATTS,
+    Measure,
+    Quantity,
+    from_unit,
+    is_watts,
+    needs_noise,
+    quantity_in,
+    unit_name,
+)
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.entries import parse_array, parse_number
 from mccbench.scenarios.files.selecting.names import Variable, only
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.selecting.sources import Sources
-from mccbench.scenarios.files.text import plain
-from mccbench.scenarios.files.tree import Array, Deferred, Document, describe, is_numeric
+from mccbench.scenarios.files.text import DOUBLE_QUOTES, plain, unquoted
+from mccbench.scenarios.files.tree import Array, Deferred, Document, describe, is_numeric, shape_text
+from mccbench.scenarios.senders import transmitters_in
+from mccbench.scenarios.wording import brief
 
 _UNIT_IN_NAME = re.compile(r"(db[mw]?)(?:\W[^a-z]*(?:end[^a-z]*)*)?$", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"(.*?)(?:(?<=[\d.)\]}])\s*|\s+|(?<=inf))(dB[mW]?)", re.IGNORECASE)
-_BETWEEN_NUMBERS = re.compile(r"\s*,\s*|\s+(?!\s|dB)", re.IGNORECASE)
+_SELECTOR_WITH_UNIT = re.compile(rf"(.*?)(?:(?:(?<=[\d.)\]}}])\s*|\s+)((?i:dB[mW]?))|(?<![@,\s])\s+({WATTS}))")
+_BETWEEN_NUMBERS = re.compile(rf"\s*,\s*|(?<![/\s])\s+(?![\s/]|(?i:dB)|{WATTS}\b)")
+_START_OF_NUMBERS = re.compile(r"[-+\[(\s']*(?:\.?\d|[¼-¾⅐-⅞]|inf\b)|\s*$")
+_NAMES_OF_ENTRIES = ("user", "transmitter", "antenna", "receiver", "pair", "rx", "tx", "bs", "ue")
 
 
 class Amount(NamedTuple):
@@ -38,11 +51,55 @@ class Amount(NamedTuple):
     def note(self, name: str) -> str:
         source = self.selection.label if self.selection else "given"
         value = f"{self.values.item():g}" if self.values.size == 1 else f"{self.values.size} values"
-        return f"{name} is {source}{', converted from decibels' if self.unit else ''}: {value}"
+        converted = f", converted from {unit_name(self.unit) if is_watts(self.unit) else 'decibels'}"
+        return f"{name} is {source}{converted if self.unit else ''}: {value}"
+
+    def by_stated_axes(self, name: str) -> Real | None:
+        """(draws, entries), as the selector's @ has it. None if it has no @, or one that settles nothing."""
+        if self.selection is None or not (names := stated_axes(name, self.selection)):
+            return None
+        values = self.values.T if self.selection.transposed else self.values
+        if values.size == 1 or (values.ndim == 1 and len(names) > 1):
+            return None
+        values = values if values.ndim == len(names) else values.squeeze()
+        long = [axis == "draw" for axis, length in zip(names, values.shape, strict=False) if length > 1]
+        if values.ndim != len(names) or len(set(long)) < len(long):
+            raise InputError(
+                f"{self.subject(name)} is {shape_text(self.values.shape)}, which does not fit @{','.join(names)}: "
+                "it has at most one axis of draws and one other"
+            )
+        table = values.reshape([length for length in values.shape if length > 1] + [1] * (2 - len(long)))
+        return table if long[0] else table.T
+
+
+def stated_axes(name: str, selection: Selection) -> list[str]:
+    """The names after the @ of a selector of numbers that are no channels."""
+    names = [
+        word.removesuffix("s") if word != "bs" else word for word in re.findall(r"\w+", (selection.axes or "").lower())
+    ]
+    for axis in names:
+        if axis != "draw" and axis not in _NAMES_OF_ENTRIES:
+            raise InputError(
+                f"{name} ({selection.label}) has no axis {axis!r}. After @, name draw, and what the numbers are for: "
+                "user, transmitter, antenna or receiver"
+            )
+    return names
 
 
 def is_selector(value: object) -> bool:
     return isinstance(value, str) and not all(map(_literal, _words(value)))
+
+
+def could_be_a_name(text: str) -> bool:
+    """Whether a variable or a file of this name goes before the numbers that it spells, as with "1/6" in HDF5."""
+    return "/" in text
+
+
+def is_meant_as_numbers(text: str, sources: Sources) -> bool:
+    """Whether a text that is not read as numbers starts as they do, and is no variable or file either."""
+    return bool(_START_OF_NUMBERS.match(plain(text))) and not (
+        text.strip() and (sources.names_a_file(text) or sources.has(_split_unit(text)[0]) or sources.has(text))
+    )
 
 
 def is_bulk_complex(variable: Variable) -> bool:
@@ -62,52 +119,66 @@ def could_be_amount(variable: Variable) -> bool:
     return is_numeric(node) and node.size == max(node.shape, default=1) > 0 and not node.imag.any()
 
 
-def stated_amount(name: str, value: object, sources: Sources) -> Amount:
+def stated_amount(name: str, value: object, sources: Sources, measure: Measure = Measure.POWER) -> Amount:
     """From numbers, a text such as "10dB", or a selector."""
     if not isinstance(value, str):
         try:
             numbers = value if isinstance(value, np.ndarray) and is_numeric(value) else parse_array(value)
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{name} must be a number, but {error}") from None
-        return _linear(name, numbers, "")
-    if literal := _literal(value):
-        return _linear(name, np.array(literal[0]), literal[1])
-    if re.fullmatch(r"(?:[-+]?\d[\d.,]*\s*\w*)?", plain(value).strip()):
-        raise InputError(f"{name} must be a number such as 2.5 or 10dB, or a variable, but is {value!r}")
+        return _linear(name, numbers, "", measure)
+    value = value if sources.names_a_file(value) and sources.has(value) else unquoted(value)
+    if (literal := _literal(value)) and not (could_be_a_name(value) and sources.has(value)):
+        return _linear(name, np.array(literal.number), literal.unit, measure)
+    if is_meant_as_numbers(value, sources):
+        raise _no_number(name, value, "a number", measure)
     selector, unit = _split_unit(value)
     if selector[-1:].isalnum() and value.strip()[len(selector) :][:1].strip():
         selector, unit = value, ""  # the name itself ends in dB, as in P1dB
-    return selected_amount(name, sources.select(name, selector), unit)
+    if is_watts(unit) and sources.has(value):
+        selector, unit = value, ""
+    return selected_amount(name, sources.select(name, selector), unit, measure)
 
 
-def listed_amount(name: str, value: object, sources: Sources) -> Amount:
+def listed_amount(name: str, value: object, sources: Sources, measure: Measure = Measure.POWER) -> Amount:
     """As `stated_amount`, and also from a list such as "1,2,7" or ["10dB", 5]."""
+    if (sizes := _antennas_in(value, measure)) is not None:
+        return Amount(sizes)
     words = _words(value) if isinstance(value, str) else value
     if not isinstance(words, list | tuple) or not words or not any(isinstance(word, str) for word in words):
-        return stated_amount(name, value, sources)
+        return stated_amount(name, value, sources, measure)
     literals = [literal for word in words if (literal := _literal(str(word)))]
     if len(literals) < len(words):
-        if isinstance(value, str) and len(words) > 1 and _literal(words[0]):
-            raise InputError(f"{name} must be numbers such as 1,2.5 or 0dB,3dB, or a variable, but is {value!r}")
-        return stated_amount(name, value, sources)
-    units = [unit for _, unit in literals]
-    if isinstance(value, str) and len(units) > 1 and units[-1] and not any(units[:-1]):
-        raise InputError(f"{name} is {value!r}: write the unit after each number, as in 0dB,10dB")
-    parts = [_linear(name, np.array(number), unit).values for number, unit in literals]
-    return Amount(np.array(parts), "dbm" if "dbm" in units else max(units))
+        if not isinstance(value, str) or (len(words) > 1 and is_meant_as_numbers(value, sources)):
+            raise _no_number(name, value, "numbers, with commas between them,", measure)
+        return stated_amount(name, value, sources, measure)
+    if isinstance(value, str) and could_be_a_name(value) and sources.has(value):
+        return stated_amount(name, value, sources, measure)
+    parts = [_linear(name, np.array(number), unit, measure) for number, unit in literals]
+    if isinstance(value, str) and len(parts) > 1:
+        if (last := parts[-1].unit) and not any(part.unit for part in parts[:-1]):
+            unit = unit_name(last)
+            raise InputError(f"{name} is {brief(value)}: write the unit after each number, as in 1{unit},2{unit}")
+        if re.search(r"(?<![\d.])\d+\s+\d+\s*/", value) and len(parts) == 2 and "/" not in words[0]:
+            raise InputError(f"{name} is {brief(value)}, which is one number or two: write 1.5 for one, or 1,1/2")
+    return Amount(np.array([part.values for part in parts]), _main_unit(parts))
 
 
-def selected_amount(name: str, selection: Selection, unit: str = "") -> Amount:
+def selected_amount(name: str, selection: Selection, unit: str = "", measure: Measure = Measure.POWER) -> Amount:
     """The values in their stored shape. Cells of one size give a row each."""
-    path = selection.document.path
-    by_name = _UNIT_IN_NAME.search(selection.label.replace(path.name, path.stem, 1))
-    unit = unit or (by_name[1].lower() if by_name else "")
+    unit, subject = unit or _unit_in_name(selection), f"{name} ({selection.label})"
     parts = []
     for item in selection.items:
-        if isinstance(item, str) and (literal := _literal(item)):
-            parts.append(_linear(name, np.array(literal[0]), literal[1] or unit))
+        if (sizes := _antennas_in(item, measure)) is not None:
+            parts.append(_linear(subject, sizes, unit, measure))
+        elif isinstance(item, str) and (literal := _literal(item)):
+            parts.append(_linear(subject, np.array(literal.number), literal.unit or unit, measure))
         elif is_numeric(item) and item.size:
-            parts.append(_linear(f"{name} ({selection.label})", item, unit))
+            parts.append(_linear(subject, item, unit, measure))
+        elif isinstance(item, str):
+            raise InputError(
+                f"{name} must be a number such as {measure.value}, but {selection.label} is {describe(item)}"
+            )
         else:
             raise InputError(f"{name} must be a number, but {selection.label} is {describe(item)}")
     if not parts:
@@ -118,10 +189,10 @@ def selected_amount(name: str, selection: Selection, unit: str = "") -> Amount:
             raise InputError(f"{name}: each element of {selection.label} must be a number or a vector")
         rows = [part.values.ravel() for part in parts]
         values = np.array(rows) if len(set(map(len, rows))) == 1 else np.concatenate(rows)
-    return Amount(values, max(part.unit for part in parts), selection)
+    return Amount(values, _main_unit(parts), selection)
 
 
-def named_amount(name: str, document: Document, matches: list[Variable]) -> Amount:
+def named_amount(name: str, document: Document, matches: list[Variable], measure: Measure = Measure.POWER) -> Amount:
     """From the variables whose names fit."""
     linear = [one for one in matches if "db" not in one.key]
     if len(matches) == 2 and len(linear) == 1:
@@ -130,31 +201,63 @@ def named_amount(name: str, document: Document, matches: list[Variable]) -> Amou
         if first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=0):
             matches = linear
     match = only(name, matches, document) or matches[0]
-    return selected_amount(name, select(document, match.selector))
+    return selected_amount(name, select(document, match.selector), measure=measure)
+
+
+def _unit_in_name(selection: Selection) -> str:
+    """That of P_dB, whatever steps follow the name."""
+    path = selection.document.path
+    name = selection.label.replace(path.name, path.stem, 1)
+    if selection.axes is not None:
+        name = name.rpartition("@")[0]
+    name = re.sub(r"\.conj(?:ugate)?\(\s*\)", "", name)
+    if selection.transposed:
+        name = re.sub(r"\.m?[TH]\W*$", "", name)
+    found = _UNIT_IN_NAME.search(name)
+    return found[1].lower() if found else ""
+
+
+def _main_unit(parts: list[Amount]) -> str:
+    return max((part.unit for part in parts), key=lambda unit: (needs_noise(unit), unit))
+
+
+def _antennas_in(value: object, measure: Measure) -> Real | None:
+    sizes = transmitters_in(_bare(value)) if measure is Measure.ANTENNAS and isinstance(value, str) else None
+    return None if sizes is None else np.array(sizes, float)
+
+
+def _no_number(name: str, value: object, wanted: str, measure: Measure) -> InputError:
+    is_quoted = isinstance(value, str) and "'" in value and not value.rstrip().endswith("]'")
+    return InputError(
+        f"{name} must be {wanted} such as {measure.value}, or a variable, but is {brief(value)}"
+        + (f". {DOUBLE_QUOTES}" if is_quoted else "")
+    )
+
+
+def _bare(text: str) -> str:
+    """A list without the quotes and brackets around it."""
+    text = unquoted(plain(text)).strip()
+    return text[1:-1].strip() if text[:1] + text[-1:] == "[]" else text
 
 
 def _words(text: str) -> list[str]:
-    text = plain(text).strip()
-    if _literal(text):
-        return [text]
-    return _BETWEEN_NUMBERS.split(text[1:-1].strip() if text[:1] + text[-1:] == "[]" else text)
+    whole = unquoted(plain(text)).strip()
+    return [whole] if _literal(whole) else _BETWEEN_NUMBERS.split(_bare(text))
 
 
-def _split_unit(text: str) -> tuple[str, str]:
-    match = _WITH_UNIT.fullmatch(text.strip())
-    return (match[1], match[2].lower()) if match else (text.strip(), "")
+def _split_unit(selector: str) -> tuple[str, str]:
+    match = _SELECTOR_WITH_UNIT.fullmatch(selector.strip())
+    return (match[1], (match[2] or match[3]).lower()) if match else (selector.strip(), "")
 
 
-def _literal(text: str) -> tuple[complex, str] | None:
-    number, unit = _split_unit(plain(text))
-    value = parse_number(number)
-    return None if value is None else (value, unit)
+def _literal(text: str) -> Quantity | None:
+    return quantity_in(plain(text), parse_number)
 
 
-def _linear(name: str, numbers: Array, unit: str) -> Amount:
+def _linear(name: str, numbers: Array, unit: str, measure: Measure) -> Amount:
+    measure.check(name, unit)
     if numbers.size == 0:
         raise InputError(f"{name} is empty")
     if numbers.imag.any():
         raise InputError(f"{name} must be real, but is complex")
-    values = numbers.real.astype(np.float64)
-    return Amount(from_decibels(values, unit) if unit else values, unit)
+    return Amount(from_unit(numbers.real.astype(np.float64), unit), unit)

@@ -8,8 +8,9 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import LEVELS
+from mccbench.scenarios.decibels import needs_noise, unit_name
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.selecting.amounts import Amount, could_be_amount, named_amount, stated_amount
+from mccbench.scenarios.files.selecting.amounts import Amount, could_be_amount, named_amount, stated_amount, stated_axes
 from mccbench.scenarios.files.selecting.names import Variable, key_of, option
 from mccbench.scenarios.files.selecting.sources import Sources
 from mccbench.scenarios.files.tree import Document, describe, is_numeric, shape_text
@@ -65,6 +66,10 @@ def _per_draw(name: str, level: Amount) -> Real:
         raise InputError(
             f"{level.subject(name)} must be one number or one per draw, but is {shape_text(level.values.shape)}"
         )
+    if level.selection and set(stated_axes(name, level.selection)) - {"draw"}:
+        table = level.by_stated_axes(name)
+        if table is not None and table.shape[1] > 1:
+            raise InputError(f"{level.subject(name)} must be one number or one per draw, so its only axis is @draw")
     return np.ravel(level.values)
 
 
@@ -73,13 +78,15 @@ def refuse_ignored_noise(
 ) -> None:
     """Unit noise is assumed only if nothing suggests another, since it would change every rate."""
     options = " and ".join(map(option, missing))
-    if any(level.unit == "dbm" for level in levels):
-        raise InputError(f"a power is in dBm, so the noise cannot default to 1: give {options}, as in -90dBm")
+    if unit := next((level.unit for level in levels if needs_noise(level.unit)), ""):
+        raise InputError(
+            f"a power is in {unit_name(unit)}, so the noise cannot default to 1: give {options}, as in -90dBm"
+        )
     suspect = next((variable for variable in spare if _is_other_noise(variable, missing)), None)
     if document and suspect:
         raise InputError(
             f"{document.path}: {suspect.selector} ({describe(suspect.node)}) looks like a noise power. "
-            f"Give {options}: '{suspect.selector}' to use it as the variance, or 1 to ignore it"
+            f'Give {options}: "{suspect.selector}" to use it as the variance, or 1 to ignore it'
         )
 
 

@@ -6,22 +6,26 @@ from typing import Any
 import numpy as np
 
 from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.decibels import Measure
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.doubts import doubt, doubt_of_empty
 from mccbench.scenarios.files.selecting.amounts import (
     Amount,
     could_be_amount,
     is_bulk_complex,
+    is_meant_as_numbers,
+    is_selector,
     listed_amount,
     named_amount,
 )
 from mccbench.scenarios.files.selecting.names import Variable, fields_of, key_of, only, option
 from mccbench.scenarios.files.selecting.selector import Selection, select
+from mccbench.scenarios.files.selecting.sender_tables import lists_in, lists_of, read_lists
 from mccbench.scenarios.files.selecting.sources import Sources
-from mccbench.scenarios.files.text import plain
 from mccbench.scenarios.files.tree import Document, describe, is_numeric, shape_text
+from mccbench.scenarios.wording import brief, counted
 
-_LISTS_OF_NUMBERS = re.compile(r"[\d\s,;/\[\]-]*")
+_MEASURES = {"weights": Measure.RATIO, "transmitters": Measure.ANTENNAS}
 
 
 class Neighbours:
@@ -70,7 +74,7 @@ class Settings:
         self._settled = settled or bool(beside.named("axes") or beside.named("knows"))  # our own vectors list no draws
 
     def stated(self, name: str, given: object) -> Amount:
-        self.amounts.append(listed_amount(name, given, self.sources))
+        self.amounts.append(listed_amount(name, given, self.sources, _measure_of(name)))
         return self.amounts[-1]
 
     def _amount(self, name: str, given: object) -> Amount | None:
@@ -78,7 +82,7 @@ class Settings:
             return self.stated(name, given)
         if not (matches := [one for one in self.beside.named(name, "(?:db[mw]?)?") if self._is_meant(one)]):
             return None
-        self.amounts.append(named_amount(name, self.beside.document, matches))
+        self.amounts.append(named_amount(name, self.beside.document, matches, _measure_of(name)))
         return self.amounts[-1]
 
     def _is_meant(self, variable: Variable) -> bool:
@@ -98,14 +102,21 @@ class Settings:
         if (found := self._amount(name, given)) is None:
             return None
         values = found.values
-        if found.selection and found.selection.many and values.ndim == 2 and (values == values[0]).all():
+        if (table := found.by_stated_axes(name)) is not None:
+            if table.shape[1] == 1 or (table != table[0]).any():
+                raise InputError(f"{found.subject(name)} must be one list for all draws, but has an axis of draws")
+            values = table[0]
+        elif found.selection and found.selection.many and values.ndim == 2 and (values == values[0]).all():
             values = values[0]
         elif not found.is_vector:
             raise InputError(
                 f"{found.subject(name)} must be one list for all draws, but is {shape_text(values.shape)}"
                 + _override(name, given)
             )
-        if found.selection:
+        if name == "transmitters" and (found.selection or is_selector(given)):
+            source = found.selection.label if found.selection else brief(given)
+            self.notes.append(f"{name} is {source}: {_summary_of_transmitters(values.ravel())}")
+        elif found.selection:
             self.notes.append(found.note(name))
         return values.ravel()
 
@@ -119,16 +130,20 @@ class Settings:
         return values
 
     def senders(self, given: Any, transmitters: list[int], users: int | None = None) -> Any:
-        """From lists, a text such as "0,1;1", or a part of a file that holds either."""
-        selection: Selection | None
-        if isinstance(given, str) and not _LISTS_OF_NUMBERS.fullmatch(plain(given)):
-            selection = self.sources.select("senders", given)
-        elif given is not None:
-            return _lists_in(given) if isinstance(given, str) else given
-        elif (selection := self.beside.selection("senders")) is None:
+        """From lists or a table of who serves whom: as they are, in a text such as "0,1;1", or in a file."""
+        lists, selection = lists_in(given) if isinstance(given, str) else given, None
+        if given is None and (selection := self.beside.selection("senders")) is None:
             return self._senders_of_mask(transmitters)
-        self.notes.append(f"senders is {selection.label}, counting transmitters from 0")
-        return _lists_of(selection)
+        if isinstance(given, str) and (lists is None or (given.isalpha() and self.sources.has(given))):
+            if is_meant_as_numbers(given, self.sources):
+                raise InputError(
+                    'senders must be lists of transmitters such as "0,1;1", a table of who serves whom such as '
+                    f'"1,0,0;0,1,1", or a variable, but is {brief(given)}'
+                )
+            selection = self.sources.select("senders", given)
+        sets, notes = read_lists(lists_of(selection) if selection else lists, selection, users, len(transmitters) or 1)
+        self.notes += notes
+        return sets
 
     def _senders_of_mask(self, transmitters: list[int]) -> list[list[int]] | None:
         """A suite's export has `knows`, which is users by antennas."""
@@ -149,56 +164,42 @@ def laid_out(
     values, selection = found.values, found.selection
     if selection is None:
         return values, []
-    stated = re.findall(r"\w+", (selection.axes or "").lower())
-    meaning, doubts = f", one for each {each}", []
+    table, doubts = found.by_stated_axes(name), []
     if values.size == 1:
-        values, meaning = values.reshape(()), ""
-    elif found.is_vector and values.size == draws and (draws != count or stated == ["draw"]):
-        values, meaning = values.reshape(draws, 1), ", one for each draw"
-    elif found.is_vector and values.size == count and stated != ["draw"]:
-        values = values.ravel()
-        if count == draws and not stated and not settled:
+        return values.reshape(()), [found.note(name)]
+    if table is not None:
+        if table.shape[0] not in (1, draws) or table.shape[1] not in (1, count):
+            raise InputError(
+                f"{found.subject(name)} is for {counted(table.shape[0], 'draw')} and {counted(table.shape[1], each)}, "
+                f"but the networks have {counted(draws, 'draw')} and {counted(count, each)}"
+            )
+    elif found.is_vector and values.size == count:
+        table = values.reshape(1, count)
+        if count == draws and not settled:
             text = f"{found.subject(name)} is read as one for each {each}, but could be one for each draw"
             doubts.append(doubt(f"{text}. End its selector with @{each.split()[-1]} or @draw"))
+    elif found.is_vector and values.size == draws:
+        table = values.reshape(draws, 1)
     else:
-        draws_last = stated[-1:] == ["draw"] if stated else selection.document.matlab and not selection.many
+        draws_last = selection.document.matlab and not selection.many
         orders = [values.T, values] if draws_last != selection.transposed else [values, values.T]
-        fitting = [array for array in orders[: 1 if stated else 2] if array.shape == (draws, count)]
-        if not fitting:
+        if (table := next((array for array in orders if array.shape == (draws, count)), None)) is None:
             raise InputError(
                 f"{found.subject(name)} is {shape_text(values.shape)}, but must be a number, one for each {each} "
                 f"({count}), one for each draw ({draws}), or both{advice}"
             )
-        values, meaning = fitting[0], f", one for each draw and {each}"
-    return values, [*doubts, found.note(name) + meaning]
+    meaning = " and ".join(word for word, length in zip(("draw", each), table.shape, strict=True) if length > 1)
+    return table if len(table) > 1 else table[0], [*doubts, f"{found.note(name)}, one for each {meaning}"]
 
 
-def _lists_of(selection: Selection) -> list[Any]:
-    """Each user's transmitters. A file with a table for each network must have the same in all."""
-    lists: list[Any] = []
-    for item in selection.items:
-        if isinstance(item, str) and _LISTS_OF_NUMBERS.fullmatch(plain(item)):
-            lists.append(_lists_in(item))
-        elif not is_numeric(item):
-            raise InputError(f"senders must list transmitters, but {selection.label} is {describe(item)}")
-        elif selection.places.ndim and (
-            item.ndim < 2 or not item.size or (selection.document.matlab and 1 in item.shape)
-        ):
-            lists.append(item.real.ravel().tolist())
-        else:
-            lists.append([row.real.ravel().tolist() for row in np.atleast_1d(item)])
-    if selection.places.ndim == 2:
-        lists = [[lists[index] for index in row] for row in selection.places]
-    if not any(isinstance(entry, list) for own in lists for entry in own):
-        return lists
-    if any(own != lists[0] for own in lists):
-        raise InputError(f"senders must be the same in every network, but {selection.label} differs")
-    return list(lists[0])
+def _measure_of(name: str) -> Measure:
+    return Measure.PLAIN if name.endswith("order") else _MEASURES.get(name, Measure.POWER)
 
 
-def _lists_in(text: str) -> list[list[int]]:
-    text = re.sub(r"\]\s*,?\s*\[", ";", plain(text))
-    return [[int(number) for number in re.findall(r"-?\d+", part)] for part in re.split("[;/]", text)]
+def _summary_of_transmitters(sizes: Real) -> str:
+    least, most = sizes.min(), sizes.max()
+    antennas = f"{least:g} to {most:g} antennas" if least != most else f"{least:g} antenna{'' if least == 1 else 's'}"
+    return f"{counted(len(sizes), 'transmitter')} with {antennas}{' each' * (len(sizes) > 1)}"
 
 
 def _override(name: str, given: object) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files.selecting.subscripts import matlab_indexed, python_indexed
 from mccbench.scenarios.files.text import plain
-from mccbench.scenarios.files.tree import Array, Document, Node, describe, is_cell, is_numeric, loaded
+from mccbench.scenarios.files.tree import Array, Booleans, Document, Node, describe, is_cell, is_numeric, loaded
+from mccbench.scenarios.wording import brief
 
 _STEP = re.compile(
     r"""\s*(?:\[\s*(?P<quote>["'])(?P<quoted>.*?)(?P=quote)\s*\]"""
@@ -98,7 +99,7 @@ def _step(expression: str, position: int, fields: list[str] | None) -> tuple[str
                     return "field", name, start + len(plain(name))
     if step is None or kind is None:
         raise ValueError(
-            f"cannot read {expression[position:]!r}. "
+            f"cannot read {brief(expression[position:])}. "
             'A selector looks like H{1}, run.H(:,:,1:10), H[0, :, :2] or ["odd name"]'
         )
     if kind == "field" and fields is None and step[kind] in _ATTRIBUTES and step[0].lstrip().startswith("."):
@@ -143,11 +144,13 @@ def _field(node: Node, name: str, index: int | None) -> Node:
     if not isinstance(node, dict):
         raise ValueError(f"{place}there is no {name!r} in what is {describe(node)}, which has no variables or fields")
     if name not in node:
-        raise ValueError(f"{place}{unknown('variable', name, list(node)[:50])}")
+        raise ValueError(f"{place}{unknown('variable', name, node)}")
     return loaded(node[name])
 
 
 def _indexed(node: Node, kind: str, text: str) -> Node:
+    if isinstance(node, Booleans):
+        return Booleans.of(np.asarray(_indexed(node.table, kind, text)))
     if isinstance(node, dict) and kind == "parentheses":
         node = np.array([[node]], dtype=object)
     if not isinstance(node, np.ndarray):

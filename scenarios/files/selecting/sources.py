@@ -1,5 +1,6 @@
 """The files that one call reads: which one a selector names, each opened once."""
 
+import math
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -9,8 +10,11 @@ from pathlib import Path
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.formats.detect import SUFFIXES, open_document
 from mccbench.scenarios.files.selecting.complex_parts import called, parse_call
+from mccbench.scenarios.files.selecting.names import NAMES_OF_H, NAMES_OF_POWERS, contents, key_of, variables_of
 from mccbench.scenarios.files.selecting.selector import Selection, after_steps, select
-from mccbench.scenarios.files.tree import Document, holds_cells
+from mccbench.scenarios.files.text import DOUBLE_QUOTES, unquoted
+from mccbench.scenarios.files.tree import Booleans, Document, holds_cells
+from mccbench.scenarios.wording import brief
 
 PathLike = str | os.PathLike[str]
 
@@ -18,6 +22,10 @@ _AFTER_FILE = re.compile(r"[:(\[{'@]|\.m?[TH]\b|\.conj\b|\.'|\s+@|$")
 _NAMED_FILE = re.compile(rf"(.+?(?:{'|'.join(map(re.escape, SUFFIXES))}))(?::|\s*@|$)", re.IGNORECASE)
 # A .npy or CSV file holds one array without a name, which people call H or W all the same.
 _NAME_OF_THE_ONLY_ARRAY = re.compile(r"^\s*[HW]\b", re.IGNORECASE)
+_WITHOUT_NAME = re.compile(r"""\s*(?:$|['@{]|\.'|\.conj\w*\(|\[(?!\s*["'])|\((?![^()]*\)\.\w)|\.(m?[TH])\b)""")
+_USUAL_NAMES = {"h": NAMES_OF_H, "powers": NAMES_OF_POWERS}
+# The other options are often one number, so a number in the file is as likely to be meant as its only array.
+_ARRAYS = re.compile("h(?:[pc]{2})?|gains|protect|powers|order|senders|weights|proportions")
 
 
 class Sources(ExitStack):
@@ -42,9 +50,25 @@ class Sources(ExitStack):
     def select(self, name: str, selector: str) -> Selection:
         return self._select(name, selector, self.main)
 
+    def has(self, selector: str) -> bool:
+        """Whether the selector picks something, as "1/6" may in an HDF5 file."""
+        try:
+            self.select("", selector)
+        except InputError:
+            return False
+        return True
+
+    def names_a_file(self, selector: str) -> bool:
+        """The file need not exist."""
+        return any(self._files_in(selector)) or bool(_NAMED_FILE.match(selector))
+
     def _select(self, name: str, selector: str, document: Document | None) -> Selection:
         """`document` is where a bare part is looked up."""
+        selector = self._unquoted(selector)
         file, expression = self._split(selector)
+        expression = unquoted(expression)
+        if file is None and re.match(r"\s*'\w", selector):
+            raise InputError(f"{name}: {brief(selector)} opens a quote that it does not close. {DOUBLE_QUOTES}")
         document = document if file is None else self._open(file)
         variables = document.root if document and isinstance(document.root, dict) else {}
         call = parse_call(expression)
@@ -57,12 +81,20 @@ class Sources(ExitStack):
         if missing and re.split(r"\W", selector)[0] not in variables:
             raise InputError(f"{name}: cannot read {self._resolved(missing[1])}: no such file")
         if document is None:
-            raise InputError(f"{name}: {selector!r} names no file that exists. Write it as 'file.mat:H{{1}}'")
+            raise InputError(f'{name}: {brief(selector)} names no file that exists. Write it as "file.mat:H{{1}}"')
         if _is_one_array(document) and (name == "h" or file is not None):
             expression = _NAME_OF_THE_ONLY_ARRAY.sub("", expression)
+        steps = _WITHOUT_NAME.match(expression) if file is not None and variables else None
+        if steps and steps[1] not in variables and name != "precoders":  # those are found by their own names
+            expression = _meant_variable(name, document) + expression
         return select(document, expression)
 
+    def _unquoted(self, selector: str) -> str:
+        bare = unquoted(selector)
+        return selector if bare == selector or self._split(selector)[0] else bare
+
     def _files_in(self, selector: str) -> Iterator[Path]:
+        selector = self._unquoted(selector)
         if file := self._split(selector)[0]:
             yield file
         elif call := parse_call(selector):
@@ -85,6 +117,23 @@ class Sources(ExitStack):
         if path not in self._documents:
             self._documents[path] = self.enter_context(open_document(path))
         return self._documents[path]
+
+
+def _meant_variable(name: str, document: Document) -> str:
+    """Of a file that is given without one: the variable that is named like the option, or else the only array."""
+    key, variables = key_of(name), variables_of(document)
+    named = ([one for one in variables if one.key == usual] for usual in _USUAL_NAMES.get(key, [key]))
+    arrays = [one for one in variables if math.prod(one.shape) > 1 or isinstance(one.stored, Booleans)]
+    rivals = (
+        arrays if arrays and _ARRAYS.fullmatch(key) else [one for one in variables if not isinstance(one.stored, str)]
+    )
+    found = next(filter(None, named), rivals or variables)
+    if len(found) != 1:
+        example = f', as in "{document.path}:{found[0].selector}"' if found else ""
+        raise InputError(
+            f"{name}: say which variable of {document.path} is meant{example}. It holds:\n{contents(document)}"
+        )
+    return found[0].selector
 
 
 def _is_one_array(document: Document) -> bool:

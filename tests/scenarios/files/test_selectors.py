@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -75,10 +77,13 @@ def test_bad_selectors(pick, selector, message):
 
 
 def test_odd_file_names_and_a_base_folder(folder, pick):
-    (folder / "C:").mkdir()
-    (folder / "a.mat").rename(folder / "C:" / "run (2) 10:30.mat")
-    assert_array_equal(pick("C:/run (2) 10:30.mat:H(:,:,:,1)"), DRAWS)
-    assert_array_equal(pick("run (2) 10:30.mat:c", folder=folder / "C:"), DRAWS)
+    # Windows has its colon after the drive, and allows none in a name.
+    base, name = (folder / "runs", "run (2) 10.30.mat") if os.name == "nt" else (folder / "C:", "run (2) 10:30.mat")
+    base.mkdir()
+    (folder / "a.mat").rename(base / name)
+    assert_array_equal(pick(f"{base / name}:H(:,:,:,1)"), DRAWS)
+    assert_array_equal(pick(f"{base.name}/{name}:H(:,:,:,1)"), DRAWS)
+    assert_array_equal(pick(f"{name}:c", folder=base), DRAWS)
 
 
 def test_bare_selectors_use_the_only_file_named():
