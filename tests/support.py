@@ -96,7 +96,8 @@ def spent(network, precoders):
     at_antennas = (np.abs(streams) ** 2).sum(axis=-1).reshape(-1, network.tx_antennas).mean(axis=0)
     loads = [] if network.power is None else [np.bincount(network.owner, at_antennas)]
     loads += [] if network.antenna_power is None else [at_antennas]
-    return np.concatenate([*loads, [(np.abs(g @ streams) ** 2).sum() / network.tones for g, _ in network.protect]])
+    loads += [[(np.abs(g @ streams) ** 2).sum() / network.tones for g, _ in network.protect]]
+    return np.concatenate([*loads, [] if network.total_power is None else [at_antennas.sum()]])
 
 
 def log2det(matrix):

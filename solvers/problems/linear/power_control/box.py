@@ -3,11 +3,13 @@
 import numpy as np
 
 from mccbench.solvers.lanes.language import (
+    Counts,
     Floats,
     FloatTable,
     Mask,
     Number,
     Vector,
+    all_lanes,
     fused,
     inlined,
     kernel,
@@ -23,6 +25,7 @@ from mccbench.solvers.lanes.linalg import reciprocal
 from mccbench.solvers.lanes.memory import Memory
 
 ROUNDING = 1e-10  # more than the check leaves, so that its narrowed box lies within ours
+HALVINGS = 44  # of the range of the total's price
 
 
 @record
@@ -35,6 +38,9 @@ class Gains:
     over_direct: Floats
     heard: FloatTable  # the cross gains, receiver first
     caused: FloatTable  # and transmitter first
+    has_total: Counts  # one entry
+    drain: Floats
+    most_heard: Floats
 
 
 @record
@@ -43,12 +49,16 @@ class Box:
     high: Vector
     least_interference: Vector
     most_interference: Vector
+    mean_interference: Vector
 
     least_prices: Vector  # the range of q_k's marginal values
     most_prices: Vector
+    least_total_price: Number  # and of ν
+    most_total_price: Number
 
     prices: Vector  # q
-    costs: Vector  # c
+    total_price: Number  # ν
+    costs: Vector  # c + ν·drain
     quiet_powers: Vector  # the best at the least interference
     noisy_powers: Vector  # and at the most
     terms: Vector
@@ -62,7 +72,9 @@ class Box:
 
 
 def new_gains(users: int) -> Gains:
-    return Gains(users, *np.zeros((3, users)), *np.zeros((2, users, users)))
+    return Gains(
+        users, *np.zeros((3, users)), *np.zeros((2, users, users)), np.zeros(1, np.int64), *np.zeros((2, users))
+    )
 
 
 def new_box(memory: Memory, users: int) -> Box:
@@ -103,26 +115,97 @@ def best_power(gains: Gains, user: int, over_cost: Number, interference: Number)
 
 
 @kernel
+def share_total(gains: Gains, costs: Vector, interference: Vector, low: Vector, high: Vector, powers: Vector) -> Number:
+    """Water-filling: the best `powers` within the total against these costs. Returns the total's price."""
+    cheap = dear = number(0.0)
+    for user in range(gains.users):
+        dear += marginal_price(gains, user, number(1.0), number(0.0))
+    for _ in range(HALVINGS):
+        price, spent = 0.5 * (cheap + dear), number(0.0)
+        for user in range(gains.users):
+            spent += gains.drain[user] * _demand(gains, user, price, costs, interference, low, high)
+        cheap, dear = where(spent > 1.0, price, cheap), where(spent > 1.0, dear, price)
+    # At a low SNR a power jumps between the two prices, so mix what they buy.
+    left, jump = number(1.0), number(0.0)
+    for user in range(gains.users):
+        powers[user] = _demand(gains, user, dear, costs, interference, low, high)
+        left -= gains.drain[user] * powers[user]
+        jump += gains.drain[user] * (_demand(gains, user, cheap, costs, interference, low, high) - powers[user])
+    mix = within(left / jump, number(0.0), number(1.0))
+    for user in range(gains.users):
+        powers[user] += mix * (_demand(gains, user, cheap, costs, interference, low, high) - powers[user])
+    return cheap
+
+
+@inlined
+def _demand(
+    gains: Gains, user: int, price: Number, costs: Vector, interference: Vector, low: Vector, high: Vector
+) -> Number:
+    over_cost = 1.0 / (costs[user] + gains.drain[user] * price)
+    return within(best_power(gains, user, over_cost, interference[user]), low[user], high[user])
+
+
+@kernel
 def narrow(gains: Gains, box: Box) -> Mask:
     """Returns where the box can still hold an optimum."""
     _find_ranges(gains, box)
+    box.least_total_price = box.most_total_price = 0.0
+    if gains.has_total[0]:
+        _narrow_by_total(gains, box)
     highest, overlap = number(0.0), number(1.0)
     for user in range(gains.users):
-        over_most_cost = (1.0 - ROUNDING) / weighted_sum(gains.caused[user], box.most_prices)
-        over_least_cost = (1.0 + ROUNDING) / weighted_sum(gains.caused[user], box.least_prices)
-        floor = best_power(gains, user, over_most_cost, box.most_interference[user])
-        ceiling = best_power(gains, user, over_least_cost, box.least_interference[user])
+        most_cost = weighted_sum(gains.caused[user], box.most_prices) + gains.drain[user] * box.most_total_price
+        least_cost = weighted_sum(gains.caused[user], box.least_prices) + gains.drain[user] * box.least_total_price
+        floor = best_power(gains, user, (1.0 - ROUNDING) / most_cost, box.most_interference[user])
+        ceiling = best_power(gains, user, (1.0 + ROUNDING) / least_cost, box.least_interference[user])
         box.low[user] = within(floor, box.low[user], number(1.0))
         box.high[user] = within(ceiling, number(0.0), box.high[user])
         highest, overlap = larger(highest, box.high[user]), smaller(overlap, box.high[user] - box.low[user])
     _find_ranges(gains, box)
+    if gains.has_total[0]:
+        meets_a_limit = (highest == 1.0) | (_surplus(gains, box) >= 0.0)
+        return (overlap >= 0.0) & meets_a_limit & (_slack(gains, box) >= 0.0)
     return (overlap >= 0.0) & (highest == 1.0)
+
+
+@inlined
+def _slack(gains: Gains, box: Box) -> Number:
+    """What the lowest powers leave of the total."""
+    return 1.0 + ROUNDING - weighted_sum(gains.drain, box.low)
+
+
+@inlined
+def _surplus(gains: Gains, box: Box) -> Number:
+    """How far the highest powers are over the total."""
+    return weighted_sum(gains.drain, box.high) - (1.0 - ROUNDING)
+
+
+@inlined
+def _narrow_by_total(gains: Gains, box: Box) -> None:
+    """And find the range of the total's price at an optimum."""
+    slack, surplus = _slack(gains, box), _surplus(gains, box)
+    least_price, most_price, binds_alone = number(0.0), number(0.0), all_lanes()
+    for user in range(gains.users):
+        least_price += box.least_prices[user]
+        most_price += box.most_prices[user]
+        if gains.drain[user] < 1.0:
+            binds_alone &= box.high[user] < 1.0
+    for user in range(gains.users):
+        if gains.drain[user] > 0.0:
+            low, high = box.low[user], box.high[user]
+            box.low[user] = where(binds_alone, within(high - surplus / gains.drain[user], low, number(1.0)), low)
+            box.high[user] = within(low + slack / gains.drain[user], number(0.0), high)
+    box.least_total_price = where(binds_alone, least_price, 0.0)
+    box.most_total_price = where(surplus >= 0.0, most_price, 0.0)
 
 
 @kernel
 def _find_ranges(gains: Gains, box: Box) -> None:
+    slack = larger(_slack(gains, box), 0.0)
     for user in range(gains.users):
         least, most = weighted_sum(gains.heard[user], box.low), weighted_sum(gains.heard[user], box.high)
+        if gains.has_total[0]:
+            most = smaller(least + slack * gains.most_heard[user], most)
         box.least_interference[user], box.most_interference[user] = least, most
         box.least_prices[user] = marginal_price(gains, user, box.low[user], most)
         box.most_prices[user] = marginal_price(gains, user, box.high[user], least)
@@ -144,7 +227,7 @@ def find_bound(gains: Gains, box: Box) -> None:
         fall = gains.weights[user] * log1p((highest - lowest) / (1.0 + lowest)) - box.costs[user] * (quiet - noisy)
         box.prices[user] = within(fall / (most - least), box.least_prices[user], box.most_prices[user])
     _respond(gains, box)
-    box.bound = 0.0
+    box.bound = box.total_price
     for user in range(gains.users):
         quiet = _term(gains, box, user, box.quiet_powers[user], box.least_interference[user])
         box.terms[user] = larger(quiet, _term(gains, box, user, box.noisy_powers[user], box.most_interference[user]))
@@ -156,6 +239,13 @@ def _respond(gains: Gains, box: Box) -> None:
     """Each user's cost, and its best power at each end of its range of interference."""
     for user in range(gains.users):
         box.costs[user] = weighted_sum(gains.caused[user], box.prices)
+    box.total_price = 0.0
+    if gains.has_total[0]:
+        for user in range(gains.users):
+            box.mean_interference[user] = 0.5 * (box.least_interference[user] + box.most_interference[user])
+        box.total_price = share_total(gains, box.costs, box.mean_interference, box.low, box.high, box.powers)
+    for user in range(gains.users):
+        box.costs[user] += gains.drain[user] * box.total_price
         over_cost, low, high = 1.0 / box.costs[user], box.low[user], box.high[user]
         box.quiet_powers[user] = within(best_power(gains, user, over_cost, box.least_interference[user]), low, high)
         box.noisy_powers[user] = within(best_power(gains, user, over_cost, box.most_interference[user]), low, high)
@@ -169,10 +259,11 @@ def _term(gains: Gains, box: Box, user: int, power: Number, interference: Number
 
 @kernel
 def try_point(gains: Gains, box: Box) -> Number:
-    """The weighted rate midway between the powers that reach the bound."""
-    for user in range(gains.users):
-        box.powers[user] = 0.5 * (box.quiet_powers[user] + box.noisy_powers[user])
-    rate = number(0.0)
+    """The weighted rate midway between the powers that reach the bound, or at those that price the total."""
+    if not gains.has_total[0]:
+        for user in range(gains.users):
+            box.powers[user] = 0.5 * (box.quiet_powers[user] + box.noisy_powers[user])
+    rate = box.total_price * weighted_sum(gains.drain, box.powers)
     for user in range(gains.users):
         interference = weighted_sum(gains.heard[user], box.powers)
         term = _term(gains, box, user, box.powers[user], interference)

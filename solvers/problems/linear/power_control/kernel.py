@@ -35,6 +35,7 @@ from mccbench.solvers.problems.linear.power_control.workspace import (
 )
 
 MOST_STARTS = 64  # of the first local search
+STARTS_WORK = 2**26  # their number times users², as Ctrl-C waits for them
 ASCEND_EVERY = 256  # boxes, beside those whose own point is the best so far
 NEWEST_FIRST = 1e15  # above every bound, and still exact when a count of boxes is added
 
@@ -80,7 +81,11 @@ def _highest_bound(search: Search, tol: float) -> float:
 def _start(search: Search, draw: int) -> None:
     """Load the draw, search locally from each user alone, and set up the first box."""
     gains, box, users = search.gains, search.box, search.gains.users
+    gains.has_total[0] = 0
     for k in range(users):
+        gains.drain[k], gains.most_heard[k] = search.drain[draw, k], search.most_heard[draw, k]
+        if gains.drain[k] > 0.0:
+            gains.has_total[0] = 1
         gains.direct[k] = search.direct[draw, k]
         gains.over_direct[k] = 1.0 / gains.direct[k]
         for j in range(users):
@@ -88,8 +93,10 @@ def _start(search: Search, draw: int) -> None:
         box.high[k] = 1.0 if gains.direct[k] > 0.0 else 0.0
     fill(box.low, 0.0)
     fill(box.prices, 0.0)
+    box.total_price = 0.0
     search.waiting.heap.size[0] = search.counters[ROWS_USED] = search.counters[SPARE_ROWS] = 0
-    for first in range(0, min(users + 1, MOST_STARTS), lane_count()):
+    starts = min(users + 1, MOST_STARTS, max(STARTS_WORK // (users * users), 1))
+    for first in range(0, starts, lane_count()):
         alone = _numbers_from(first - 1)  # and from all users together, where that is no user
         for k in range(users):
             search.point.powers[k] = where((alone == k) | (alone < 0.0), box.high[k], 0.0)
@@ -171,6 +178,7 @@ def _bound_boxes(search: Search, count: int, tol: float, with_notes: int) -> Non
     for index in range(count if with_notes else 0):
         for user in range(gains.users):
             search.notes.prices[counters[NOTED_BOXES] + index, user] = lane(box.prices[user], index)
+        search.notes.prices[counters[NOTED_BOXES] + index, gains.users] = lane(box.total_price, index)
     counters[NOTED_BOXES] += count
     search.results.boxes[draw] = first_box + count
 

@@ -11,6 +11,10 @@ Bounding. For any prices q, adding Σ q_k·I_k − Σ c_j·x_j = 0 to the rate p
     w_k log(1 + direct_k·x_k/(1 + I_k)) − c_k·x_k + q_k·I_k
 
 which is convex in I_k and concave in x_k. So its most is at an end of I_k's range, with x_k by the formula above.
+
+A total, Σ drain_j·x_j ≤ 1, has a price ν ≥ 0, which adds ν·drain_j to c_j, and ν to the bound. An optimum may then meet
+the total in place of a power of 1. Raising all powers alike gains Σ q_k, which there equals the sum of all limits'
+prices. So ν ≤ Σ q_k; and where no user's own budget can bind, ν = Σ q_k and the whole total is spent.
 """
 
 from typing import NamedTuple
@@ -33,7 +37,7 @@ class Proof(NamedTuple):
     That box is first narrowed to the ranges from `low[j]` to `high[j]`, and then the power of `users[j]` is cut.
     """
 
-    prices: Real  # (boxes, users): q
+    prices: Real  # (boxes, users + 1): q, and then ν
     parents: NDArray[np.int64]  # (splits,)
     users: NDArray[np.int64]
     cuts: Real
@@ -43,7 +47,8 @@ class Proof(NamedTuple):
 
 def proved_bound(form: PowerControl, draw: int, proof: Proof) -> float:
     """The bound in bits that a proof gives for one draw. Any damage raises it, or raises `NoAnswer`."""
-    direct, cross, weights = form.direct[draw], form.cross[draw], form.weights
+    direct, drain = form.direct[draw], form.drain[draw]
+    own = _Draw(direct, form.cross[draw], form.weights, drain, form.most_heard(draw) if drain.any() else None)
     _check_tree(proof, len(direct))
     split_of = np.full(len(proof.prices), -1)
     split_of[proof.parents] = np.arange(len(proof.parents))
@@ -51,15 +56,15 @@ def proved_bound(form: PowerControl, draw: int, proof: Proof) -> float:
     with np.errstate(all="ignore"):
         for first in range(0, len(split_of), at_a_time):
             boxes = np.arange(first, min(first + at_a_time, len(split_of)))
-            low, high = _narrowed(direct, cross, weights, *_ranges(proof, boxes, direct > 0))
-            is_settled = (low > high).any(axis=1) | (high.max(axis=1) < 1)  # it holds no optimum
+            low, high = _narrowed(own, *_ranges(proof, boxes, direct > 0))
+            is_settled = _holds_no_optimum(own, low, high)
             at = np.flatnonzero(split_of[boxes] >= 0)
             splits = split_of[boxes[at]]
             is_settled[at] |= ((proof.low[splits] <= low[at]) & (proof.high[splits] >= high[at])).all(axis=1)
             left = ~is_settled
-            bounds = _bounds(direct, cross, weights, low[left], high[left], proof.prices[boxes[left]])
+            bounds = _bounds(own, low[left], high[left], proof.prices[boxes[left]])
             bound = np.maximum(bound, bounds.max(initial=0))
-    without_interference = weights @ np.log1p(direct)
+    without_interference = form.weights @ np.log1p(direct)
     return float(np.fmin(bound, without_interference)) / NAT
 
 
@@ -74,21 +79,65 @@ def _ranges(proof: Proof, boxes: NDArray[np.intp], can_gain: NDArray[np.bool_]) 
     return low, high
 
 
-def _narrowed(direct: Real, cross: Real, weights: Real, low: Real, high: Real) -> tuple[Real, Real]:
-    def cost(powers: Real, disturbance: Real) -> Real:
-        return np.asarray((weights * direct * powers / disturbance / (disturbance + direct * powers)) @ cross)
+class _Draw(NamedTuple):
+    """Of `PowerControl`."""
 
-    least, most = 1 + low @ cross.T, 1 + high @ cross.T
-    floor = _best_power(direct, weights * (1 - ROUNDING), cost(high, least), most, 0.0, 1.0)
-    ceiling = _best_power(direct, weights * (1 + ROUNDING), cost(low, most), least, 0.0, 1.0)
+    direct: Real
+    cross: Real
+    weights: Real
+    drain: Real
+    most_heard: Real | None  # under a total
+
+
+def _slack(draw: _Draw, low: Real) -> Real:
+    """(boxes, 1): what the lowest powers leave of the total."""
+    return 1 + ROUNDING - low @ draw.drain[:, None]
+
+
+def _surplus(draw: _Draw, high: Real) -> Real:
+    """(boxes, 1): how far the highest powers are over the total."""
+    return high @ draw.drain[:, None] - (1 - ROUNDING)
+
+
+def _interference(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
+    least, most = low @ draw.cross.T, high @ draw.cross.T
+    if draw.most_heard is not None:
+        most = np.fmin(most, least + _slack(draw, low).clip(0) * draw.most_heard)
+    return least, most
+
+
+def _narrowed(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
+    direct, cross, weights, drain, most_heard = draw
+
+    def prices(powers: Real, disturbance: Real) -> Real:
+        return np.asarray(weights * direct * powers / disturbance / (disturbance + direct * powers))
+
+    least, most = (1 + end for end in _interference(draw, low, high))
+    least_prices, most_prices = prices(low, most), prices(high, least)
+    least_costs, most_costs = least_prices @ cross, most_prices @ cross
+    if most_heard is not None:
+        slack, surplus = _slack(draw, low), _surplus(draw, high)
+        binds_alone = ((high < 1) | (drain == 1)).all(axis=1, keepdims=True)
+        least_costs += binds_alone * least_prices.sum(axis=1, keepdims=True) * drain
+        most_costs += (surplus >= 0) * most_prices.sum(axis=1, keepdims=True) * drain
+        low, high = np.where(binds_alone, np.fmax(low, high - surplus / drain), low), np.fmin(high, low + slack / drain)
+    floor = _best_power(direct, weights * (1 - ROUNDING), most_costs, most, 0.0, 1.0)
+    ceiling = _best_power(direct, weights * (1 + ROUNDING), least_costs, least, 0.0, 1.0)
     return np.maximum(low, floor), np.minimum(high, ceiling)
 
 
-def _bounds(direct: Real, cross: Real, weights: Real, low: Real, high: Real, prices: Real) -> Real:
-    costs, interference = prices @ cross, np.stack([low, high]) @ cross.T
+def _holds_no_optimum(draw: _Draw, low: Real, high: Real) -> NDArray[np.bool_]:
+    meets_no_limit = (high.max(axis=1) < 1) & (_surplus(draw, high)[:, 0] < 0)
+    return np.asarray((low > high).any(axis=1) | (_slack(draw, low)[:, 0] < 0) | meets_no_limit)
+
+
+def _bounds(draw: _Draw, low: Real, high: Real, all_prices: Real) -> Real:
+    direct, cross, weights, drain, _ = draw
+    prices, total_price = all_prices[:, :-1], all_prices[:, -1]
+    costs, interference = prices @ cross + total_price[:, None] * drain, np.stack(_interference(draw, low, high))
     powers = _best_power(direct, weights, costs, 1 + interference, low, high)
     terms = weights * np.log1p(direct * powers / (1 + interference)) - costs * powers + prices * interference
-    return np.asarray(terms.max(axis=0).sum(axis=1))
+    return np.asarray(total_price + terms.max(axis=0).sum(axis=1))
 
 
 def _best_power(
@@ -100,7 +149,7 @@ def _best_power(
 
 def _check_tree(proof: Proof, users: int) -> None:
     splits = len(proof.parents)
-    shapes = [(2 * splits + 1, users), (splits,), (splits,), (splits,), (splits, users), (splits, users)]
+    shapes = [(2 * splits + 1, users + 1), (splits,), (splits,), (splits,), (splits, users), (splits, users)]
     if [part.shape for part in proof] != shapes:
         raise NoAnswer(f"the proof's arrays do not fit {splits:,} splits of this network's boxes")
     if not all(part.min(initial=0) >= 0 and part.max(initial=0) < np.inf for part in proof):

@@ -62,10 +62,11 @@ def search(stack: NetworkStack, tol: float, max_boxes: int | None, with_proofs: 
 
     results, known = program.workspace.results, np.where(is_usable, 1.0, np.nan)
     shares, boxes = results.powers[:count] * known[:, None], results.boxes[:count].copy()
+    value, ceiling = in_bits * known * results.rates[:count], form.without_interference() / NAT
     return Found(
         precoding=Precoding(powers=(shares * form.budgets).reshape(*stack.h[0].shape[:-2], stack.users)),
-        value=in_bits * known * results.rates[:count],
-        bound=in_bits * known * results.bounds[:count],
+        value=value,
+        bound=np.minimum(in_bits * known * results.bounds[:count], np.maximum(ceiling, value)),
         boxes=boxes,
         proofs=_proofs(slices, boxes, form.weights.max()) if with_proofs else [],
     )
@@ -115,6 +116,9 @@ def _give(space: Search, form: PowerControl) -> NDArray[np.bool_]:
     space.gains.weights[:] = form.weights / form.weights.max()
     space.direct[:count] = np.where(is_usable[:, None], form.direct, 0)
     space.cross[:count] = np.where(is_usable[:, None], form.cross.reshape(count, -1), 0)
+    space.drain[:count] = np.where(is_usable[:, None], form.drain, 0)
+    if form.drain.any():
+        space.most_heard[:count] = form.most_heard(slice(None))
     for state in (space.counters, space.results.powers, space.results.rates, space.results.boxes):
         state.fill(0)
     return np.asarray(is_usable)

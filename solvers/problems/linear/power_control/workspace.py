@@ -57,6 +57,8 @@ class Notes:
 class Search:
     direct: FloatTable  # (draws, users)
     cross: FloatTable  # (draws, users²)
+    drain: FloatTable
+    most_heard: FloatTable
     counters: Counts
     results: Results
     waiting: Waiting
@@ -74,7 +76,7 @@ def new_search(memory: Memory, users: int, draws: int, slice_boxes: int) -> Sear
     """With a few slices' worth of waiting rows, which is all that most searches need."""
     splits = slice_boxes // 2
     notes = Notes(
-        prices=np.zeros((2 * splits, users)),
+        prices=np.zeros((2 * splits, users + 1)),
         parents=np.zeros(splits, np.int64),
         users=np.zeros(splits, np.int64),
         cuts=np.zeros(splits),
@@ -84,6 +86,8 @@ def new_search(memory: Memory, users: int, draws: int, slice_boxes: int) -> Sear
     return Search(
         direct=np.zeros((draws, users)),
         cross=np.zeros((draws, users**2)),
+        drain=np.zeros((draws, users)),
+        most_heard=np.zeros((draws, users)),
         counters=np.zeros(COUNTERS, np.int64),
         results=Results(np.zeros((draws, users)), np.zeros(draws), np.zeros(draws), np.zeros(draws, np.int64)),
         waiting=_new_waiting(users, 4 * slice_boxes),

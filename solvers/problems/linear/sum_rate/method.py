@@ -24,7 +24,7 @@ from mccbench.solvers.problems.linear.shared.form import outside_the_form
 from mccbench.solvers.problems.linear.shared.layout import Layout
 from mccbench.solvers.problems.linear.stopping import LEAST_TOL
 from mccbench.solvers.problems.linear.sum_rate import search as over_interference
-from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate, Searched
+from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate, Searched, has_many_pairs
 
 FEWEST_BOXES = 16  # where the default would allow fewer, no search is begun
 _TOO_STRONG = "the gains and powers are too large to search in double precision"
@@ -115,7 +115,7 @@ def _search(problem: LinearSumRate, options: Options, evidence: bool) -> tuple[F
 
 def _with_wmmse(problem: LinearSumRate, precoding: Precoding, draws: NDArray[np.intp]) -> Precoding:
     """On these draws, whichever is better."""
-    if not len(draws) or wmmse.refusal(problem):
+    if not len(draws) or has_many_pairs(problem.stack) or wmmse.refusal(problem):
         return precoding
     precoders, rates = _scored(problem, precoding)
     local, local_rates = _scored(problem[draws], wmmse(problem.stack[draws], Options()))

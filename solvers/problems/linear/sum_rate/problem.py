@@ -31,6 +31,9 @@ from mccbench.solvers.problems.linear.sum_rate.proof import Proof, proved_bound
 _RELAXED = "the bound is a relaxed one, which holds for any coding"
 _REFUTED = "double precision cannot settle this: the rate is over its bound"
 
+# `wmmse` and the capacity cost the cube of the pairs, and a box of powers only their square.
+MANY_PAIRS = 256
+
 AUTO = Solver("auto", "problems.linear.sum_rate.method:auto", Role.EXACT, COMPILED, "branch and bound", "one box")
 
 
@@ -71,7 +74,8 @@ class LinearSumRate(Problem):
         achieved = self.on(self.stack).achieved(answer.precoding)
         value = self.sum_rate(achieved.policy)
         any_coding = np.full(len(self), math.inf)
-        if (is_open := np.isfinite(value) & ~(bounds <= value * (1 + tol))).any():
+        is_open = np.isfinite(value) & ~(bounds <= value * (1 + tol))
+        if is_open.any() and not has_many_pairs(self.stack):
             with contextlib.suppress(Unsupported):
                 any_coding[is_open] = relaxed_bound(self.stack[np.flatnonzero(is_open)])
         bound = np.fmin(bounds, any_coding)
@@ -99,6 +103,11 @@ class LinearSumRate(Problem):
     @classmethod
     def known_optima(cls) -> Iterator[KnownOptimum]:
         return (KnownOptimum(name, cls(network), value) for name, network, value in known_networks())
+
+
+def has_many_pairs(stack: NetworkStack) -> bool:
+    """Whether the search over powers stands alone, even if its gap stays open."""
+    return stack.users > MANY_PAIRS and suits(stack)
 
 
 def _check_proofs(stack: NetworkStack, proofs: Mapping[int, object]) -> tuple[Real, dict[int, str]]:

@@ -200,3 +200,64 @@ def test_no_damage_proves_less_than_the_optimum(sound):
         part = getattr(proof, name)
         changed = np.where(rng.random(part.shape) < 10 ** rng.uniform(-3, 0), rng.random(part.shape).round(1), part)
         assert proved_bound(form, 0, proof._replace(**{name: changed})) >= value * (1 - 1e-12)
+
+
+def proved_under_total(gains, total, power=None, weights=None):
+    stack = mcc.NetworkStack.from_gains(gains, power, 1.0, weights, total_power=total)
+    found = search(stack, TOL, None, True)
+    powers = found.precoding.powers
+    assert ((powers >= 0) & (powers <= (np.inf if power is None else stack.power))).all()
+    assert (powers.sum(axis=1) <= stack.total_power * (1 + 1e-14)).all()
+    values = np.array([rate(g, p, stack.weights) for g, p in zip(gains, powers, strict=True)])
+    for bounds in (checked(stack, found), found.bound):
+        assert ((values * (1 - 1e-12) <= bounds) & (bounds <= values * (1 + TOL))).all()
+    return values
+
+
+@pytest.mark.parametrize("total", [1e-7, 0.3, 20, 1e6])
+def test_pairs_without_interference_water_fill_a_total(total):
+    direct = np.random.default_rng(0).exponential(size=30)
+    floors = np.sort(1 / direct)
+    level = min((total + np.cumsum(floors)) / np.arange(1, 31))
+    expected = np.log2(np.maximum(level / floors, 1)).sum()
+    assert proved_under_total(np.diag(direct)[None], total) == pytest.approx(expected, rel=TOL)
+
+
+@pytest.mark.parametrize("power", [None, [0.3, 0.6, 0.8]])
+def test_three_pairs_under_a_total_against_a_dense_grid(power):
+    gains, weights = rayleigh_gains(7, 12, 3) * (1 + 8 * np.eye(3)) * np.logspace(-2, 1, 12)[:, None, None], [2, 3, 4]
+    first, second = np.mgrid[:201, :201].reshape(2, -1) / 200
+    grid = np.column_stack([first, second, 1 - first - second])[first + second <= 1]
+    grid = grid / (grid / (power or 1)).max(axis=1, keepdims=True).clip(1)
+    on_grid = np.array([rate(g, grid, np.array(weights)).max() for g in gains])
+    values = proved_under_total(gains, 1, power, weights)
+    assert (on_grid <= values * (1 + TOL)).all()
+    assert on_grid == pytest.approx(values, rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_point_beats_the_bound_of_a_hard_network_under_a_total(seed):
+    gains, power, weights = hard_gains(seed, 60)
+    rng = np.random.default_rng(seed)
+    total = power.sum(axis=1) * 10 ** rng.uniform(-2, 0.1, 60) * (rng.random(60) > 0.05)
+    values = proved_under_total(gains, total, power if seed % 3 else None, weights)
+    shares = np.clip(10 ** rng.uniform(-4, 3, (500, len(weights))) - 1e-2, 1e-30, 1)
+    for g, budget, most, value in zip(gains, power, total, values, strict=True):
+        powers = shares * (budget if seed % 3 else most)
+        powers *= np.minimum(most / powers.sum(axis=1, keepdims=True).clip(1e-300), 1)
+        assert rate(g, powers, weights).max() <= value * (1 + TOL)
+
+
+def test_a_total_that_cannot_bind_changes_nothing():
+    gains = rayleigh_gains(8, 4, 5)
+    assert (proved_under_total(gains, [5, 6, 1e9, np.inf], 1) == proved(gains)).all()
+
+
+@pytest.mark.parametrize("power", [None, 0.4])
+def test_no_damage_proves_less_than_the_optimum_under_a_total(power):
+    stack = mcc.NetworkStack.from_gains(rayleigh_gains(6, 1, 5) * (3 + 100 * np.eye(5)), power, total_power=1)
+    found, form, rng = search(stack, TOL, None, True), PowerControl.of(stack), np.random.default_rng(0)
+    for name in ["prices", "cuts", "low", "high"] * 10:
+        part = getattr(found.proofs[0], name)
+        changed = np.where(rng.random(part.shape) < 10 ** rng.uniform(-3, 0), rng.random(part.shape).round(1), part)
+        assert proved_bound(form, 0, found.proofs[0]._replace(**{name: changed})) >= found.value[0] * (1 - 1e-12)

@@ -264,3 +264,26 @@ def test_ctrl_c_reaches_a_search_on_another_thread(short_slices, monkeypatch):
     this_worker.abandoned.set()
     with pytest.raises(KeyboardInterrupt):
         best(short_slices)
+
+
+@pytest.mark.parametrize("power", [None, [1, 2, 3, 9]])
+@pytest.mark.parametrize("seed", range(3))
+def test_both_searches_agree_on_pairs_under_a_total(seed, power):
+    gains = abs(seeded_gaussian(seed, 4, 4)) ** 2 * (1 + 10 * np.eye(4))
+    network = mcc.Network.from_gains(gains, power, weights=[3, 2, 2, 1], total_power=5)
+    over_powers, general = best(network), by_general_search(network)
+    assert (over_powers.status, general.status) == ("optimal", "optimal")
+    assert over_powers.value == pytest.approx(general.value, rel=1e-6)
+    assert_achieved(network, over_powers)
+
+
+def test_many_pairs_are_bounded_without_wmmse_or_the_capacity(monkeypatch):
+    monkeypatch.setattr("mccbench.solvers.precoders.wmmse.method.on_any_network", None)
+    monkeypatch.setattr("mccbench.solvers.problems.linear.sum_rate.problem.relaxed_bound", None)
+    gains = np.random.default_rng(0).exponential(size=(300, 300)) * (np.eye(300) + 0.05)
+    network, direct = mcc.Network.from_gains(gains), gains.diagonal()
+    all_on, alone = np.log2(1 + direct / (1 + gains.sum(axis=1) - direct)).sum(), np.log2(1 + direct).sum()
+    found, in_a_batch = best(network, max_iterations=1), all_best(mcc.NetworkStack.of(network), max_iterations=1)
+    assert found.status == "feasible"
+    assert all_on < found.value < found.bound <= alone * (1 + 1e-12)
+    assert (in_a_batch.value[0], in_a_batch.bound[0]) == pytest.approx((found.value, found.bound), rel=1e-9)
