@@ -7,14 +7,15 @@ Beams that give each user the SINR γ_k have S_k ≥ γ_k (1 + I_k). Where q_k �
 - With the total power priced as one more limit, the power must make up for what Σq exceeds the other prices by.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.problems.linear.shared.form import LinearForm
-from mccbench.solvers.problems.linear.shared.inequality import admissible, needs_at
+from mccbench.solvers.problems.linear.shared.inequality import ROUNDING, admissible, needs_at
 
 # Uplink powers are judged at these shares of themselves too. Between two, the concave need lies above its chord.
 ANCHORS = (0.0, 0.99)
@@ -40,6 +41,49 @@ def ratio_bound(form: LinearForm, rates: Real, points: Real) -> RatioBound:
     ratios[~(q.sum(axis=1) > 0)] = np.inf
     ratios[unreachable(form, rates).any(axis=1)] = 0
     return RatioBound(ratios, x, needs)
+
+
+def with_price_floor(form: LinearForm, points: Real, share: float) -> Real:
+    """Another point, in which the lowest prices have risen by at most this share of all prices together.
+
+    That loosens the bound on the ratio by at most as much. But prices far apart cost the needs more for rounding.
+    """
+    raised, users = admissible(form, points), form.layout.users
+    prices, room = raised[:, users:], share * raised[:, users:].sum(axis=1, keepdims=True)
+    is_low = form.in_use & (prices < room)
+    np.maximum(prices, is_low * room / is_low.sum(axis=1, keepdims=True).clip(1), out=prices)
+    return raised
+
+
+def in_doubt(stack: NetworkStack, form: LinearForm, points: Real, rates: Real, room: Real) -> NDArray[np.intp]:
+    """The draws whose relative gap the judge's rounding might widen by more than `room`, by a generous estimate.
+
+    `rates` are what the beams achieve, in nats. Rounding grows with how loud the strongest beam could be at a listener,
+    beside what that listener must be able to tell: its noise, a signal below that, or its limit.
+    """
+    count, prices = len(form), points[:, stack.users :]
+
+    def rounding(axis: int | None) -> Any:
+        def least(levels: Real) -> Any:
+            return np.where(levels > 0, levels, np.inf).min(axis)
+
+        def peak(links: Complex) -> Any:
+            parts = np.ascontiguousarray(links).reshape(count, -1).view(np.float64)
+            return 2 * np.maximum(parts.max(axis), -parts.min(axis)) ** 2
+
+        heard = form.layout.dimension * peak(form.links)
+        if stack.protect:  # what a null takes from a link is not in the form, but its rounding is
+            given = np.max([peak(h) for h in stack.h], axis=0) / least(stack.noise)
+            heard += stack.tx_antennas * given * form.amplitudes.max(axis) ** 2
+        loudest = form.layout.dimension * heard / np.minimum(least(rates), 1)
+        spread = prices.shape[1] * prices.max(axis) / least(prices)
+        # What is heard is off by a rounding of its amplitude, and a need by that squared times the condition of M.
+        return stack.users * ROUNDING * np.sqrt(loudest) + 4 * ROUNDING**2 * loudest * spread
+
+    # The worst of all draws together is many times as quick to find, and clears ordinary ones.
+    if not count or rounding(axis=None) <= room.min():
+        return np.empty(0, np.intp)
+    return np.flatnonzero(~(rounding(axis=1) <= room))
 
 
 def unreachable(form: LinearForm, rates: Real) -> NDArray[np.bool_]:

@@ -16,7 +16,7 @@ from mccbench.solvers.core.matrices import NAT, squared
 from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import KnownOptimum, Parameter, per_user
 from mccbench.solvers.core.solution import BatchSolution
-from mccbench.solvers.problems.linear.targets.bounds import RatioBound, ratio_bound
+from mccbench.solvers.problems.linear.targets.bounds import RatioBound, ratio_bound, with_price_floor
 from mccbench.solvers.problems.linear.targets.problem import TargetProblem
 
 
@@ -57,8 +57,8 @@ class MaxMin(TargetProblem):
 
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
         given, sent = self.sent_by(answer)
-        bound = ratio_bound(self.form(), self.asked_nats, given.points)
         value = self.objective(sent.policy)
+        bound = self._bound(given.points, value, options.tol)
         found = self.results(
             value,
             np.where(np.isclose(value, bound.ratio, options.tol, 0), np.maximum(value, bound.ratio), bound.ratio),
@@ -70,7 +70,20 @@ class MaxMin(TargetProblem):
             prices=self._prices(bound, sent.policy),
         )
         found.withdraw(Status.ERROR, sent.errors)
+        given.explain(found)
         return found
+
+    def _bound(self, points: Real, value: Real, tol: float) -> RatioBound:
+        """Any point gives a bound, so where the answer's own leaves a gap, one that suffers less rounding is tried."""
+        form, rates = self.form(), self.asked_nats
+        bound = ratio_bound(form, rates, points)
+        if len(draws := np.flatnonzero(bound.ratio > value * (1 + tol))):
+            form = form.take(draws)
+            other = ratio_bound(form, rates[draws], with_price_floor(form, points[draws], tol / 2))
+            is_tighter = other.ratio < bound.ratio[draws]
+            for whole, part in zip(bound, other, strict=True):
+                whole[draws[is_tighter]] = part[is_tighter]
+        return bound
 
     def _prices(self, bound: RatioBound, policy: Policy) -> Real:
         """λ is in units of uplink power, of which a bit more of t takes Σ (1 + I_k)·n_k·dγ_k/dt."""

@@ -1,8 +1,9 @@
 """`auto`: the compiled method of `kernels/`, on whole stacks."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mccbench.solvers.core.interface import Options, Status
+from mccbench.solvers.core.interface import Options
 from mccbench.solvers.core.matrices import NAT
 from mccbench.solvers.core.solution import BatchSolution
 from mccbench.solvers.core.solver import StackMethod
@@ -10,6 +11,7 @@ from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import bind, compile_unless_small
 from mccbench.solvers.problems.linear.shared.workspace import give
+from mccbench.solvers.problems.linear.targets.bounds import in_doubt
 from mccbench.solvers.problems.linear.targets.kernels.program import TARGETS
 from mccbench.solvers.problems.linear.targets.kernels.workspace import (
     ITERATIONS,
@@ -49,20 +51,34 @@ class Newton(StackMethod[TargetProblem]):
         program.run(count, options.tol, most)
         results = space.results[:count]
         iterations = results[:, ITERATIONS].astype(np.int64)
+
+        def answer_of(draws: slice | NDArray[np.intp]) -> TargetAnswer:
+            with np.errstate(all="ignore"):
+                precoders = form.take(draws).precoders(space.beams[draws, 0])
+            return TargetAnswer(space.points[draws].copy(), precoders, iterations[draws], iterations[draws] < most)
+
         # The least power always goes to the judge, as only its word makes targets infeasible.
         if evidence or problem.has_targets:
-            with np.errstate(all="ignore"):
-                precoders = form.precoders(space.beams[:count, 0])
-            return TargetAnswer(space.points[:count].copy(), precoders, iterations, iterations < most)
-        return problem.results(
-            results[:, LOWER],
-            np.maximum(results[:, LOWER], results[:, UPPER]),
+            return answer_of(slice(count))
+        lower, upper = results[:, LOWER], results[:, UPPER]
+        found = problem.results(
+            lower,
+            np.maximum(lower, upper),
             options.tol,
             iterations=iterations,
             load=results[:, LOAD],
-            if_open=Status.NOT_CONVERGED,
             sum_rate=np.einsum("dk,k->d", results[:, RATES:], problem.stack.weights / NAT),
         )
+        # The kernel's bounds allow for no rounding, so they stand only where the judge's allowance could not part them.
+        with np.errstate(all="ignore"):
+            room = options.tol - abs(upper - lower) / lower
+            doubted = in_doubt(problem.stack, form, space.points[:count], results[:, RATES:], room)
+        if len(doubted):
+            judged = problem[doubted].judge(answer_of(doubted), options, fast=True, policies=False)
+            for name, values in vars(found).items():
+                if isinstance(values, np.ndarray):
+                    values[doubted] = getattr(judged, name)
+        return found
 
 
 newton = Newton()

@@ -14,7 +14,7 @@ from mccbench.solvers.core.matrices import NAT
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
-from mccbench.solvers.core.solution import NoAnswer
+from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, NUMPY, Role, Solver
 from mccbench.solvers.precoders.table import LINEAR_BASELINES
 from mccbench.solvers.problems.linear.shared.form import LinearForm, outside_the_form
@@ -61,11 +61,18 @@ class TargetAnswer(NamedTuple):
     precoders: Complex  # (draws, antennas, users)
     iterations: NDArray[Any]
     converged: NDArray[np.bool_]
+    failure: str = ""  # what stopped the solver early
 
     @property
     def if_open(self) -> NDArray[np.str_]:
         """The status of a draw whose bounds do not meet."""
         return np.where(self.converged, Status.INACCURATE, Status.NOT_CONVERGED)
+
+    def explain(self, found: BatchSolution) -> None:
+        """Name the failure wherever it left a draw open."""
+        if self.failure:
+            for draw in np.flatnonzero(~found.proved):
+                found.message[draw] = f"{self.failure}; {found.message[draw]}"
 
 
 class TargetProblem(Problem):

@@ -168,3 +168,45 @@ def test_refusals_give_their_reason(network, solver, reason):
 def test_bad_proportions_are_named(proportions, reason):
     with pytest.raises(mcc.InputError, match=reason):
         mcc.MaxMin(mcc.Network(np.eye(2), 1), proportions)
+
+
+def strained(kind, users, transmitters):
+    """Draws on both sides of what double precision can certify."""
+    rng = np.random.default_rng(10)
+    h, g = gaussian(rng, 64, users, sum(transmitters)), gaussian(rng, 64, 1, sum(transmitters))
+    small = np.logspace(-16, -4, 64)
+    if kind == "loud":
+        return mcc.NetworkStack(h, antenna_power=np.ones(sum(transmitters)) / small[:, None])
+    protected = (h[:, :1], small) if kind == "tight limit" else (h[:, :1] + small[:, None, None] * g, 0)
+    return mcc.NetworkStack(h, 100, transmitters, protect=[protected])
+
+
+@pytest.mark.parametrize(("users", "transmitters", "tol"), [(3, [2, 2], 1e-8), (2, [3], 1e-11)])
+@pytest.mark.parametrize("kind", ["tight limit", "near a null", "loud"])
+def test_the_status_is_the_judges_with_and_without_policies(kind, users, transmitters, tol):
+    problem = mcc.MaxMin(strained(kind, users, transmitters))
+    fast, judged = (mcc.solve_networks(problem, tol=tol, policies=policies) for policies in (False, True))
+    assert fast.status.tolist() == judged.status.tolist()
+    assert fast.message.tolist() == judged.message.tolist()
+    assert fast.value == pytest.approx(judged.value, rel=tol, abs=0, nan_ok=True)
+    assert fast.bound == pytest.approx(judged.bound, rel=tol, abs=0, nan_ok=True)
+    assert "optimal" in judged.status
+
+
+@pytest.mark.parametrize("policies", [False, True])
+def test_a_limit_behind_the_only_users_own_channel_is_its_sinr(policies):
+    h, limits = gaussian(np.random.default_rng(11), 64, 1, 4), np.logspace(-16, -4, 64)
+    found = mcc.solve_networks(mcc.MaxMin(mcc.NetworkStack(h, 100, [2, 2], protect=[(h, limits)])), policies=policies)
+    best = np.log1p(limits) / np.log(2)
+    is_optimal = found.status == "optimal"
+    assert found.value[is_optimal] == pytest.approx(best[is_optimal], rel=1e-8, abs=0)
+    assert (found.bound >= best * (1 - 1e-12)).all()
+    assert is_optimal[limits > 1e-9].all()
+
+
+def test_ordinary_draws_need_no_judge(monkeypatch):
+    monkeypatch.setattr(mcc.MaxMin, "judge", None)
+    rng = np.random.default_rng(12)
+    h, g, powers = gaussian(rng, 64, 4, 4), gaussian(rng, 64, 1, 4), np.logspace(-4, 5, 64)[:, None] * [1, 1]
+    found = mcc.solve_networks(mcc.MaxMin(mcc.NetworkStack(h, powers, [2, 2], protect=[(g, 0.1)])))
+    assert set(found.status) == {"optimal"}
