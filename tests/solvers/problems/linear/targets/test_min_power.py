@@ -214,3 +214,9 @@ def test_targets_may_be_rates_ratios_or_decibels():
 def test_bad_targets_are_named(targets, reason):
     with pytest.raises(mcc.InputError, match=reason):
         mcc.MinPower(ORTHOGONAL, **targets)
+
+
+@pytest.mark.parametrize("sinr", ["10dBm", "10 dBW", [1, "-3dbm"], np.array([["3dB", "3DBW "]])])
+def test_an_sinr_is_no_power(sinr):
+    with pytest.raises(mcc.InputError, match=r"sinr is a ratio.* is a power"):
+        mcc.MinPower(ORTHOGONAL, sinr=sinr)
