@@ -63,7 +63,14 @@ def test_decibels():
 
 
 @pytest.mark.parametrize(
-    ("power", "cause"), [("10 W", "decibels such as"), ("", "decibels such as"), ("dB", "but is"), ("20dBm", "noise")]
+    ("power", "cause"),
+    [
+        ("10 W", "in W, so the noise"),
+        ("10 V", "a number such as"),
+        ("", "a number such as"),
+        ("dB", "but is"),
+        ("20dBm", "noise"),
+    ],
 )
 def test_powers_that_cannot_be_meant_are_refused(power, cause):
     for make in (lambda: Network([[1]], power), lambda: Channel(1, 1, 1, 1, power)):

@@ -178,7 +178,7 @@ class _Reader:
             rows, starts = self._numbers(), self._numbers()
             if header.flags & _LOGICAL_FLAG:  # its entries' type is stated wrongly
                 self._skip(1)
-                return from_columns(header.shape, rows, starts, np.ones(len(rows))) != 0
+                return from_columns(header.shape, rows, starts, np.ones(len(rows))).astype(bool)
             return from_columns(header.shape, rows, starts, self._entries(header))
         entries = self._entries(header).reshape(header.shape, order="F")
         return entries != 0 if header.flags & _LOGICAL_FLAG else entries
