@@ -4,10 +4,9 @@ import os
 import pickle
 import signal
 import sys
-import threading
-import time
 
-from mccbench.running.workers.protocol import GREETING, Fault
+from mccbench.running.workers.lifetime import die_with_parent
+from mccbench.running.workers.protocol import GREETING, Fault, Notice
 from mccbench.scenarios.errors import InputError
 
 
@@ -18,7 +17,6 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    threading.Thread(target=_die_with_parent, args=(os.getppid(),), daemon=True).start()
 
     def send(message: object) -> None:
         try:
@@ -29,6 +27,10 @@ def main() -> None:
 
     replies.write(GREETING)
     try:
+        die_with_parent()
+    except OSError as error:
+        send(Notice(f"If this run is killed, a worker process whose solver hangs may be left running: {error}"))
+    try:
         from mccbench.running.workers.serving import Server
 
         server = Server(send)
@@ -37,9 +39,3 @@ def main() -> None:
     except Exception as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         send(Fault(kind + " ".join(str(error).split())[-500:]))
-
-
-def _die_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)

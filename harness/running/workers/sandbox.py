@@ -19,6 +19,7 @@ from typing import IO, Any
 from mccbench.cores import CORES_VARIABLE
 from mccbench.running.task import MachineFault, Task
 from mccbench.running.workers.clock import TICK_SECONDS, AwakeClock
+from mccbench.running.workers.lifetime import Tether
 from mccbench.running.workers.protocol import GREETING, Fault, Notice, Phase
 from mccbench.solvers.core.plugins.sources import Sources
 
@@ -60,14 +61,15 @@ class Sandbox:
         self._copy: tempfile.TemporaryDirectory[str] | None = None
         try:
             if sources and not sources.installed and not sources.are_in_place():
-                self._copy = tempfile.TemporaryDirectory(prefix="mccbench-")
+                self._copy = tempfile.TemporaryDirectory(prefix="mccbench-", ignore_cleanup_errors=True)
                 self._folder = self._copy.name
                 sources.write_to(Path(self._folder))
+            self._tether = Tether()
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _START],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | ONE_THREAD,
+                env=os.environ | ONE_THREAD | self._tether.variables,
                 # Both keep Ctrl-C from it: the first on POSIX, the second on Windows.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -107,9 +109,8 @@ class Sandbox:
 
     def close(self) -> None:
         self.is_open = False
+        self._tether.end(self._process.pid)
         with contextlib.suppress(OSError):
-            if sys.platform != "win32":
-                os.killpg(self._process.pid, signal.SIGKILL)  # with whatever the solver started
             self._process.kill()
         self._process.wait()
         with contextlib.suppress(OSError):

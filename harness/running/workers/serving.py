@@ -136,6 +136,6 @@ class Server:
 
 
 def _die_after(seconds: float | None) -> None:
-    """The parent enforces the time limit. This is for when it has been killed, and a solver holds the GIL."""
+    """The parent enforces the time limit. This is for when it was killed on POSIX, and a solver holds the GIL."""
     if hasattr(signal, "alarm"):
         signal.alarm(0 if seconds is None else math.ceil(seconds) + ALARM_AFTER)

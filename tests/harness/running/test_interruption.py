@@ -61,7 +61,7 @@ def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop, bench, chi
     (tmp_path / "slow").touch()
     suite, out = write_suite(tmp_path, draws=100, solvers=[mine]), tmp_path / "out"
     command = ["bench", suite, "--out", out, "--jobs", 1]
-    with subprocess.Popen([*COMMAND, *map(str, command)], stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen([*COMMAND, *map(str, command)], stderr=subprocess.PIPE) as process:
         wait_for(lambda: list(out.glob("rows/part-*")))
         with pytest.raises(mcc.InputError, match="another mccbench run is using"):
             bench(suite, out)
@@ -71,7 +71,7 @@ def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop, bench, chi
         else:
             for each in [*workers, process]:  # as a console on Windows does
                 each.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate()[1]
+        assert b"Traceback" not in process.communicate()[1]
     killed = 1 if sys.platform == "win32" else -9
     assert process.returncode == (killed if stop == "kill" else 130)
     wait_for(lambda: all(map(is_gone, workers)))
@@ -79,6 +79,29 @@ def test_the_same_command_resumes_with_the_same_rates(tmp_path, stop, bench, chi
     (tmp_path / "slow").unlink()
     assert "reused 0." not in bench(suite, out)
     assert list(load_results(out).rows["sum_rate"]) == list(compute(suite, tmp_path / "whole")[0].rows["sum_rate"])
+
+
+HANGING = """
+import ctypes, pathlib, subprocess, sys
+started = [os.getpid()]
+if sys.platform == "win32":
+    started.append(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"]).pid)
+pathlib.Path("starting").write_text(" ".join(map(str, started)))
+os.rename("starting", "started")
+# On POSIX, a solver that holds the GIL is ended only after its time limit.
+ctypes.PyDLL("kernel32").Sleep(100_000) if sys.platform == "win32" else time.sleep(100)
+"""
+
+
+def test_a_hung_worker_ends_with_a_killed_run(tmp_path):
+    suite = write_suite(tmp_path, solvers=[write_solver(tmp_path, HANGING)], timeout=100)
+    with subprocess.Popen([*COMMAND, "bench", str(suite), "--jobs", "1"], cwd=tmp_path) as process:
+        try:
+            wait_for((tmp_path / "started").exists)
+            hung = [psutil.Process(int(pid)) for pid in (tmp_path / "started").read_text().split()]
+        finally:
+            process.kill()
+    wait_for(lambda: all(map(is_gone, hung)), seconds=30)
 
 
 def test_another_suites_results_are_never_overwritten_unasked(tmp_path, bench):
