@@ -22,7 +22,7 @@ from mccbench.scenarios.errors import unknown
 from mccbench.solvers.lanes.workspaces import forbid_uncompiled
 from mccbench.speed.findings import Finding, Race, Target
 from mccbench.speed.targets import GROUPS, Group
-from mccbench.speed.timing import one_core
+from mccbench.speed.timing import ACCELERATE_VARIABLE, blas_can_be_limited, cores_used, one_core
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class SpeedReport:
             write_table(table, folder)
         for plot in (each for each in self.findings if isinstance(each, Plot)):
             write_plot(plot, folder, COLUMN_INCHES, ("pdf", "png"))
-        write_document(folder / PROVENANCE_FILE, describe_machine())
+        threads = {"blas_threads": 1 if blas_can_be_limited() else None}
+        write_document(folder / PROVENANCE_FILE, describe_machine() | threads)
 
 
 def groups_named(names: Sequence[str]) -> list[Group]:
@@ -61,7 +62,9 @@ def groups_named(names: Sequence[str]) -> list[Group]:
 
 
 def measure(groups: Sequence[Group]) -> SpeedReport:
-    importlib.import_module("scipy.linalg")  # its BLAS must be loaded to be limited
+    if not blas_can_be_limited():
+        advice = f" For Apple's Accelerate, set {ACCELERATE_VARIABLE}=1 and run again." * (sys.platform == "darwin")
+        print(f"warning: this BLAS cannot be limited, so times may be of several cores.{advice}", file=sys.stderr)
     forbid_uncompiled()
     findings: list[Finding] = []
     for group in groups:
@@ -90,8 +93,8 @@ def _races_table(races: list[Race]) -> Table:
         Column.of("Worst difference", data["worst_difference"], "{:.0e}".format),
     ]
     caption = (
-        "Time per Rayleigh draw on one core, at 10 dB unless stated. The last three columns compare the values that "
-        "the two sides found on the same draws, and the differences are relative."
+        f"Time per Rayleigh draw {cores_used()}, at 10 dB unless stated. The last three columns compare the values "
+        "that the two sides found on the same draws, and the differences are relative."
     )
     return Table("races", "Against the strongest opponents", caption, data, columns, [True] * len(races))
 
@@ -106,5 +109,6 @@ def _targets_table(found: list[Target]) -> Table:
         Column("Unit", list(data["unit"])),
         Column("Met", ["yes" if met else "NO" for met in data["met"]]),
     ]
-    caption = "Both sides of each ratio were measured in this run."
+    caption = "Both sides of each ratio were measured in this run"
+    caption += "." if blas_can_be_limited() else f", {cores_used()}."
     return Table("targets", "Speed targets", caption, data, columns, [True] * len(found))

@@ -2,11 +2,15 @@
 
 import contextlib
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from statistics import median
+from typing import Any
 
 import numpy as np
+import scipy.linalg  # its BLAS must be loaded to be limited
+from threadpoolctl import threadpool_info
 
 from mccbench.api import solve_batch
 from mccbench.scenarios.arrays import Real
@@ -17,6 +21,7 @@ from mccbench.speed.findings import Race
 
 TOL = 1e-8
 TURNS = 5
+ACCELERATE_VARIABLE = "VECLIB_MAXIMUM_THREADS"
 
 
 @contextlib.contextmanager
@@ -30,6 +35,26 @@ def one_core() -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, cores)
+
+
+def blas_can_be_limited() -> bool:
+    """Whether BLAS keeps to one thread when threadpoolctl asks it to.
+
+    Apple's Accelerate hears only a variable that is set before it loads. NumPy and SciPy may each bring their own BLAS.
+    """
+    built_with = [_blas_name(library.show_config(mode="dicts")) for library in (np, scipy)]
+    if "accelerate" not in built_with and any(pool["user_api"] == "blas" for pool in threadpool_info()):
+        return True
+    return sys.platform == "darwin" and os.environ.get(ACCELERATE_VARIABLE) == "1"
+
+
+def _blas_name(configuration: Any) -> str:
+    return str(configuration.get("Build Dependencies", {}).get("blas", {}).get("name")).lower()
+
+
+def cores_used() -> str:
+    """For captions."""
+    return "on one core" if blas_can_be_limited() else "with no limit on BLAS threads"
 
 
 def seconds_of(work: Callable[[], object]) -> float:

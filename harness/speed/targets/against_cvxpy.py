@@ -21,7 +21,7 @@ from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.registry import as_problem, find_solver, make_options
 from mccbench.speed.draws import rayleigh
 from mccbench.speed.findings import Finding, Target
-from mccbench.speed.timing import TOL, batch_seconds
+from mccbench.speed.timing import TOL, batch_seconds, cores_used
 
 SNRS = (-10, 10, 30)
 CVXPY = ("textbook", "clarabel", "scs")
@@ -103,7 +103,7 @@ def _times_table(times: pd.DataFrame) -> Table:
         *(Column(title, list(map(numbers.duration, times[key])), list(times[key])) for key, title in _TITLES.items()),
     ]
     caption = (
-        "Means over Rayleigh channels, on one core. mcc.solve includes the judge and the policy, and "
+        f"Means over Rayleigh channels, {cores_used()}. mcc.solve includes the judge and the policy, and "
         "solve_batch is amortised; both run auto to a gap of 1e−8. The cvxpy solvers keep their own tolerances."
     )
     return Table("times", "Time per channel", caption, times, columns, list(~times.duplicated(["model", "antennas"])))

@@ -23,7 +23,7 @@ from mccbench.solvers.problems.capacity.methods.newton import new_newton
 from mccbench.solvers.problems.capacity.paper.form import channel_form
 from mccbench.speed.draws import rayleigh
 from mccbench.speed.findings import Finding
-from mccbench.speed.timing import TOL, batch_seconds, seconds_of
+from mccbench.speed.timing import TOL, batch_seconds, cores_used, seconds_of
 
 COUNTED_DRAWS, TIMED_DRAWS, SIDE = 8, 4096, 1024
 
@@ -40,7 +40,7 @@ def measure() -> Iterator[Finding]:
     caption = (
         "Operations in sums of products, per channel at 10 dB. The peak is a large real matrix product's, in BLAS."
     )
-    yield Table("arithmetic", "Arithmetic rate on one core", caption, used, columns, [True] * len(used))
+    yield Table("arithmetic", f"Arithmetic rate {cores_used()}", caption, used, columns, [True] * len(used))
 
 
 def _utilisation() -> pd.DataFrame:

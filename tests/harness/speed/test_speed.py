@@ -1,7 +1,9 @@
 """The machinery of `mccbench speed`. No time is compared with anything."""
 
 import importlib
+import json
 import pkgutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pytest
 
 import mccbench as mcc
 from mccbench.cli.timing import measure_speed
-from mccbench.speed import report, targets
+from mccbench.speed import report, targets, timing
 from mccbench.speed.draws import rayleigh_networks
 from mccbench.speed.targets import water_filling
 from mccbench.speed.timing import race
@@ -31,6 +33,33 @@ def test_a_chosen_group_is_measured_alone_and_written_only_where_asked(tmp_path,
     assert not list(tmp_path.iterdir())
     measure_speed(["water_filling"], tmp_path / "out")
     assert pd.read_csv(tmp_path / "out/races.csv")["worst_difference"].max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("built_with", "pools", "variable", "limited"),
+    [
+        ("accelerate", [], "", False),
+        ("accelerate", ["blas"], "4", False),  # the pool is another library's
+        ("blas", ["openmp"], "", False),  # conda-forge's NumPy does not name the BLAS that it runs on
+        ("accelerate", [], "1", True),
+        ("scipy-openblas", ["blas"], "", True),
+    ],
+)
+def test_only_a_limited_blas_is_called_one_core(
+    tmp_path, monkeypatch, capsys, built_with, pools, variable, limited
+):
+    for library in (np, timing.scipy):
+        monkeypatch.setattr(library, "show_config", lambda mode: {"Build Dependencies": {"blas": {"name": built_with}}})
+    monkeypatch.setattr(timing, "threadpool_info", lambda: [{"user_api": kind} for kind in pools])
+    monkeypatch.setattr(timing, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", variable)
+    monkeypatch.setattr(report, "forbid_uncompiled", lambda: None)
+    monkeypatch.setattr(water_filling, "COOPERATIVE", {2: (4, 2, 0)})
+    monkeypatch.setattr(water_filling, "BROADCAST", {})
+    measure_speed(["water_filling"], tmp_path)
+    assert ("cannot be limited" not in capsys.readouterr().err) == limited
+    assert ("one core" in (tmp_path / "races.md").read_text("utf-8")) == limited
+    assert json.loads((tmp_path / "provenance.json").read_bytes())["blas_threads"] == (1 if limited else None)
 
 
 def test_an_uncertified_batch_wins_no_race():
