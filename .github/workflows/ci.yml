@@ -1,4 +1,4 @@
-# This workflow has not been run. Its Linux commands have been, by hand; nothing has been run on Windows or macOS.
+# This workflow has not been run. Its Linux commands have been, by hand; docs/install.md says what else has.
 name: CI
 
 on:
@@ -57,8 +57,6 @@ jobs:
         os: [windows-latest, macos-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
-    env:
-      PYTHONUTF8: "1"  # the tests read α and µ from pipes, which on Windows would carry a ? in their place
     steps:
       - name: Keep the line endings of the stored test files
         run: git config --global core.autocrlf false

@@ -1,5 +1,7 @@
 """The primitives against NumPy: on lanes, on one float and uncompiled."""
 
+import decimal
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,12 @@ from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import BoundProgram
 
 WAYS = pytest.mark.parametrize("width", [la.LANES, 1, None], ids=["lanes", "one float", "uncompiled"])
-FUNCTIONS = (np.log, np.log1p, np.exp, np.expm1)
+FUNCTIONS = {
+    np.log: lambda x: x.ln(),
+    np.log1p: lambda x: (1 + x).ln() if abs(x) > 1e-20 else x,
+    np.exp: lambda x: x.exp(),
+    np.expm1: lambda x: x.exp() - 1 if abs(x) > 1e-20 else x,
+}
 
 
 @la.record
@@ -49,6 +56,18 @@ def worked_on(given, width):
     return numbers
 
 
+def reference(given, found):
+    """NumPy's values, which may be a unit or more off themselves, and decimal arithmetic's wherever ours differ."""
+    with np.errstate(all="ignore"):
+        values = np.stack([function(given) for function in FUNCTIONS], axis=1)
+    doubted = np.isfinite(values) & (values != found)
+    with decimal.localcontext(prec=45):
+        for column, exact in enumerate(FUNCTIONS.values()):
+            rows = doubted[:, column]
+            values[rows, column] = [float(exact(decimal.Decimal(x))) for x in given[rows]]
+    return values
+
+
 @WAYS
 def test_logarithms_and_exponentials_are_within_two_units_of_the_last_place(width):
     rng, count = np.random.default_rng(0), 20_000 if width else 40
@@ -57,9 +76,9 @@ def test_logarithms_and_exponentials_are_within_two_units_of_the_last_place(widt
     edges = [0.0, 1.0, 2.0, np.inf, np.nan, 5e-324, np.finfo(float).max, 709.78, 709.79, 745.1, 745.2, 0.5**0.5]
     given = np.concatenate([sizes, near_one, rng.uniform(0, 3, count), edges])
     given = np.concatenate([given, -given])
-    with np.errstate(all="ignore"):
-        expected = np.stack([function(given.astype(np.longdouble)).astype(float) for function in FUNCTIONS], axis=1)
-    found, finite = worked_on(given, width).results, np.isfinite(expected)
+    found = worked_on(given, width).results
+    expected = reference(given, found)
+    finite = np.isfinite(expected)
     np.testing.assert_array_equal(found[~finite], expected[~finite])
     np.testing.assert_array_max_ulp(found[finite], expected[finite], 2)
 
