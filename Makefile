@@ -7,6 +7,8 @@ BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' .v
 INSTALLED := .venv/installed
 INSTALLED_DEV := .venv/installed-dev
 OLDEST := build/oldest
+# An Intel Mac has no Numba for Python 3.14. Python is asked, as it may be an Intel build on Apple's processor.
+PYTHONS = 3.11 3.12 3.13 $(shell $(PYTHON) -c 'import platform as p; print("3.14" * ((p.system(), p.machine()) != ("Darwin", "x86_64")))')
 
 # Pinned versions have wheels only for some Pythons. Elsewhere pip would try to build them from source.
 need_python = $(PYTHON) -c 'import sys; found = "%d.%d" % sys.version_info[:2]; sys.exit(found not in "$(1)".split() and \
@@ -50,7 +52,7 @@ types: $(INSTALLED_DEV)
 setup: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
-	@$(call need_python,3.11 3.12 3.13 3.14)
+	@$(call need_python,$(PYTHONS))
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
 	$(BYTECODE)

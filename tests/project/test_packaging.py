@@ -1,6 +1,5 @@
 """What pip installs is complete, and the floors are the versions that `make test-oldest` runs."""
 
-import re
 import shutil
 import subprocess
 import sys
@@ -9,26 +8,40 @@ import zipfile
 
 import pytest
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from packaging.version import Version
 from support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 SETUPTOOLS = PROJECT["tool"]["setuptools"]
 COLAB = "numpy==2.1.3 pandas==2.2.3 numba==0.61.2 cvxpy==1.6.7 matplotlib==3.10.0 scs==3.2.11"
+LINUX, WINDOWS, ARM_MAC, INTEL_MAC = (
+    {"sys_platform": system, "platform_machine": processor}
+    for system, processor in [("linux", "x86_64"), ("win32", "AMD64"), ("darwin", "arm64"), ("darwin", "x86_64")]
+)
 
 
-def pins(text):
-    return {name.lower(): Version(version) for name, version in re.findall(r"([\w-]+)==(\S+)", text)}
+def allowed_on(machine, lines):
+    allowed = {}
+    for each in map(Requirement, lines):
+        if not each.marker or each.marker.evaluate(machine):
+            allowed[each.name.lower()] = allowed.get(each.name.lower(), SpecifierSet()) & each.specifier
+    return allowed
 
 
-def pinned_in(file):
-    return pins((ROOT / file).read_text(encoding="utf-8"))
+def pins(lines, machine=LINUX):
+    return {name: Version(str(pin).removeprefix("==")) for name, pin in allowed_on(machine, lines).items()}
 
 
-def requirements():
+def pinned_in(file, machine=LINUX):
+    lines = (ROOT / file).read_text(encoding="utf-8").splitlines()
+    return pins([line for line in lines if not line.startswith("#")], machine)
+
+
+def requirements(machine=LINUX):
     project = PROJECT["project"]
     lines = [*project["dependencies"], *project["optional-dependencies"]["dask"], *PROJECT["build-system"]["requires"]]
-    return {each.name: each.specifier for each in map(Requirement, lines)}
+    return allowed_on(machine, lines)
 
 
 def files_by_package():
@@ -70,6 +83,15 @@ def test_the_oldest_versions_are_the_floors():
 
 
 def test_colabs_and_the_pinned_versions_are_allowed():
-    allowed = requirements()
-    for versions in (pins(COLAB), pinned_in("constraints.txt")):
+    pinned = [(machine, pinned_in("constraints.txt", machine)) for machine in (LINUX, WINDOWS, ARM_MAC, INTEL_MAC)]
+    for machine, versions in [(LINUX, pins(COLAB.split())), *pinned]:
+        allowed = requirements(machine)
         assert [name for name, version in versions.items() if name in allowed and version not in allowed[name]] == []
+
+
+def test_an_intel_mac_needs_the_same_libraries_in_releases_that_have_wheels():
+    allowed = requirements(INTEL_MAC)
+    assert allowed.keys() == requirements().keys()
+    assert pinned_in("constraints.txt", INTEL_MAC).keys() == pinned_in("constraints.txt").keys()
+    assert "0.63.0" not in allowed["numba"]
+    assert "3.2.9" not in allowed["scs"]

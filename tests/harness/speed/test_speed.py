@@ -45,9 +45,7 @@ def test_a_chosen_group_is_measured_alone_and_written_only_where_asked(tmp_path,
         ("scipy-openblas", ["blas"], "", True),
     ],
 )
-def test_only_a_limited_blas_is_called_one_core(
-    tmp_path, monkeypatch, capsys, built_with, pools, variable, limited
-):
+def test_only_a_limited_blas_is_called_one_core(tmp_path, monkeypatch, capsys, built_with, pools, variable, limited):
     for library in (np, timing.scipy):
         monkeypatch.setattr(library, "show_config", lambda mode: {"Build Dependencies": {"blas": {"name": built_with}}})
     monkeypatch.setattr(timing, "threadpool_info", lambda: [{"user_api": kind} for kind in pools])
