@@ -89,8 +89,8 @@ def network(
     names = solvers or ["auto"]
     if snr_db:
         snrs_db = sorted({snr for text in snr_db for snr in snr_sweep.parse_snr(text)})
-        of_each = options["gains"] is not None
-        loaded = inputs.read_networks(inputs.network_files(files, options, question.purpose(sets_the_power=True)))
+        given = inputs.network_files(files, options, question.purpose(sets_the_power=True))
+        loaded, of_each = inputs.read_networks(given), given.of_gains
         code = snr_sweep.sweep_and_print(loaded, question, snrs_db, of_each, names, settings, as_json, out, plot)
     else:
         loaded = inputs.read_networks(inputs.network_files(files, options, question.purpose()))

@@ -5,12 +5,15 @@ from pathlib import Path
 
 from mccbench.cli.files import network_solving
 from mccbench.cli.files.solving import solve_and_print
-from mccbench.cli.overwriting import inputs_so_far, refuse_replacing
+from mccbench.cli.overwriting import inputs_so_far, is_same_place, refuse_replacing
+from mccbench.running.exchange.entered import names_a_file
+from mccbench.running.exchange.reading import holds_precoders
 from mccbench.running.exchange.writing import write_groups
 from mccbench.running.folder import stored_files
-from mccbench.running.manifest import PLAN_FILE, save_stack
+from mccbench.running.manifest import PLAN_FILE, read_plan, save_stack
 from mccbench.running.models import pose
 from mccbench.running.plan import groups_of_suite
+from mccbench.running.posing import read_suite
 from mccbench.running.replay import Scenario, find_scenario, find_solver, groups_of_results
 from mccbench.running.solvers import PlannedSolver
 from mccbench.scenarios.channel import SENDERS, ChannelStack
@@ -77,16 +80,37 @@ def _chosen_model(scenario: Scenario, asked: str) -> str | None:
 
 def export(folder: Path, scenario: str, file: Path) -> None:
     stack = find_scenario(folder, scenario).stack
-    refuse_replacing([file], _ANOTHER_FILE, [*inputs_so_far(), *stored_files(folder)])
+    _spare_results(folder, file)
     save_stack(file, stack)
     print(f"Wrote {file}", file=sys.stderr)
+
+
+def _spare_results(folder: Path, file: Path) -> None:
+    refuse_replacing([file], _ANOTHER_FILE, [*inputs_so_far(), *stored_files(folder)])
+    _spare_precoders([folder / solver.home / solver.spec for solver in read_plan(folder).solvers], file)
+
+
+def _spare_suite(path: Path, file: Path) -> None:
+    refuse_replacing([file], _ANOTHER_FILE)
+    suite = read_suite(path)
+    specs = [entry.solver for table in (suite, *suite.sweep) for entry in table.solvers or []]
+    _spare_precoders([path.parent / Path(spec).expanduser() for spec in specs if names_a_file(spec)], file)
+
+
+def _spare_precoders(solvers: list[Path], file: Path) -> None:
+    """A suite may name an export as its solver, which is the user's work once it has precoders."""
+    if any(is_same_place(solver, file) for solver in solvers) and holds_precoders(file):
+        raise InputError(f"cannot write {file}: it holds the suite's precoders, which would be lost. {_ANOTHER_FILE}")
 
 
 def export_all(source: str, file: Path) -> None:
     folder = Path(source)
     is_results = (folder / PLAN_FILE).is_file() or (folder.is_dir() and source not in built_in_suites())
     groups = groups_of_results(folder) if is_results else groups_of_suite(find_suite(source))
-    refuse_replacing([file], _ANOTHER_FILE, [*inputs_so_far(), *(stored_files(folder) if is_results else [])])
+    if is_results:
+        _spare_results(folder, file)
+    else:
+        _spare_suite(find_suite(source), file)
     for sweep, notes in {group.cell.sweep: group.cell.notes for group in groups}.items():
         for note in notes:
             print(f"sweep {sweep}: {note}", file=sys.stderr)

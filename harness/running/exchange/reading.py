@@ -72,6 +72,14 @@ def read_precoders(path: Path, groups: list[Group], options: Mapping[str, Any]) 
     return PrecoderFile(path.resolve(), label and " ".join(label.split())[:200], by_id, notes)
 
 
+def holds_precoders(path: Path) -> bool:
+    try:
+        root = read_document(path).root
+        return isinstance(root, dict) and bool(_entries(root, {}))
+    except InputError:
+        return False
+
+
 def _entries(variables: Mapping[str, Node], settings: Mapping[str, Node]) -> list[_Entry]:
     found: dict[int, dict[str, Node]] = {}
     if (structs := variables.get(VARIABLE)) is not None:

@@ -105,3 +105,11 @@ def test_an_earlier_output_is_replaced(command):
         command(f"network a.npz --power {power} --out b.npz")
         with np.load("b.npz") as written:
             assert written["value"] == pytest.approx(2 * np.log2(1 + power / 2))
+
+
+def test_an_export_is_replaced_until_it_holds_the_suites_precoders(refused, command):
+    Path("s.toml").write_text(SUITE.format("other.npz").replace("auto", "mine.npz"))
+    for _ in range(2):
+        command("export s.toml mine.npz", expect=None)
+    np.savez("mine", precoders_0=np.eye(2))
+    refused("export s.toml mine.npz", "the suite's precoders")
