@@ -123,6 +123,8 @@ class NetworkFile:
                 raise UnsettledAxes(cause, self._by_precoders(self.choices(stored)), _NO_READING) from None
             users += reading.users
             notes += own_notes + self._doubts(stored, axes, reading)
+        if len(users) == 1 < users[0].shape[2] and "ue" in str(self.links[0].axes_or(self.axes)).lower():
+            notes.append("ue counts the antennas of one user. An axis that counts users is named user")
         return reading._replace(users=users), notes
 
     def _doubts(self, stored: Stored, axes: str | None, reading: Reading) -> list[str]:

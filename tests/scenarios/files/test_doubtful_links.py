@@ -207,3 +207,8 @@ def test_a_cognitive_channels_leading_pair_is_doubted():
 def test_selectors_are_quoted_for_every_shell(selector, typed):
     assert quoted(selector) == typed
     assert len(shlex.split(typed)) == 1
+
+
+def test_ue_without_an_axis_of_users_is_explained():
+    save("a.mat", H=normal(12, 5, 6))
+    assert any("named user" in note for note in load_networks("a.mat", axes="bs,ue,draw", power=1).notes)
