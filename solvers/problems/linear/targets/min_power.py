@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.arrays import Complex, Real
-from mccbench.scenarios.decibels import as_powers
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.decibels import as_ratios
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.driver import solve_stack
@@ -31,14 +30,6 @@ from mccbench.solvers.problems.linear.targets.shortfall import describe_refutati
 
 FORGIVEN = 0.1  # of tol: the share of its rate by which rounding may leave one of our own solvers short of a target
 EDGE_TOL = 1e-10  # to which `edge` finds the best worst rate
-
-
-def _as_ratios(sinr: ArrayLike) -> Complex:
-    ratios, given = as_powers("sinr", sinr), np.asarray(sinr)
-    for text in map(str, given.flat if given.dtype.kind in "OU" else ()):
-        if unit := re.search("db[mw]", text, re.IGNORECASE):
-            raise InputError(f"sinr is a ratio, so it is linear or in dB, but {text!r} is a power in {unit[0]}")
-    return ratios
 
 
 class MinPower(TargetProblem):
@@ -77,7 +68,7 @@ class MinPower(TargetProblem):
         if sinr is None:
             targets = per_user("the target rate", 1.0 if rates is None else rates, self.stack)
         else:
-            targets = np.log1p(per_user("the target SINR", _as_ratios(sinr), self.stack)) / NAT
+            targets = np.log1p(per_user("the target SINR", as_ratios("sinr", sinr), self.stack)) / NAT
         if edge is not None:
             targets = targets * per_user("edge", edge, self.stack) * self._most_carried(targets)[:, None]
         targets.flags.writeable = False

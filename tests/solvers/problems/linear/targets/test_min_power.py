@@ -218,5 +218,5 @@ def test_bad_targets_are_named(targets, reason):
 
 @pytest.mark.parametrize("sinr", ["10dBm", "10 dBW", [1, "-3dbm"], np.array([["3dB", "3DBW "]])])
 def test_an_sinr_is_no_power(sinr):
-    with pytest.raises(mcc.InputError, match=r"sinr is a ratio.* is a power"):
+    with pytest.raises(mcc.InputError, match="sinr is a ratio, so it cannot be in dB"):
         mcc.MinPower(ORTHOGONAL, sinr=sinr)
