@@ -72,9 +72,9 @@ class Box:
 
 
 def new_gains(users: int) -> Gains:
-    return Gains(
-        users, *np.zeros((3, users)), *np.zeros((2, users, users)), np.zeros(1, np.int64), *np.zeros((2, users))
-    )
+    weights, direct, over_direct, drain, most_heard = np.zeros((5, users))
+    heard, caused = np.zeros((2, users, users))
+    return Gains(users, weights, direct, over_direct, heard, caused, np.zeros(1, np.int64), drain, most_heard)
 
 
 def new_box(memory: Memory, users: int) -> Box:
