@@ -128,7 +128,7 @@ def _doubts_of_names(stored: Stored, reading: Reading, names: Names) -> list[str
 def _users_and_stations(stored: Stored) -> list[Names]:
     """There are usually more users than stations."""
     first, second = stored.selection.places.shape[:2]
-    return [("user", "tx"), ("tx", "user")][:: 1 if first >= second else -1]
+    return [("user", "tx"), ("tx", "user")] if first >= second else [("tx", "user"), ("user", "tx")]
 
 
 def as_link(array: Array, has_tones: bool) -> Array:

@@ -151,5 +151,5 @@ def _may_be_gains(stored: Stored) -> bool:
     if is_named_like_gains(stored.selection.name):
         return True
     first = stored.arrays[0]
-    is_diagonal = stored.is_plain_matrix and first.ndim == 2 and not first[~np.eye(*first.shape, dtype=bool)].any()
+    is_diagonal = stored.is_plain_matrix and first.ndim == 2 and not (np.triu(first, 1) + np.tril(first, -1)).any()
     return not is_diagonal and not all(((array == 0) | (array == 1)).all() for array in stored.arrays)
