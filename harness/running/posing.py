@@ -33,7 +33,8 @@ def pose_sweeps(suite: Suite, path: Path) -> list[PosedSweep]:
             if names.count(name) > 1:
                 raise InputError("another sweep has the same name")
             problems = list(dict.fromkeys(setting(suite, sweep, "problems") or [DEFAULT_PROBLEM]))
-            cells = expand(suite, sweep, name, path.parent, _keys_in_use(suite, sweep, problems))
+            is_uplink = all(problem_named(problem).is_uplink for problem in problems)
+            cells = expand(suite, sweep, name, path.parent, _keys_in_use(suite, sweep, problems), is_uplink)
             posed.append(PosedSweep(name, sweep, _with_models(cells, _models(suite, sweep, cells[0], problems))))
     taken = {key for sweep in posed for cell, _ in sweep.cells for key in cell.problem_settings}
     for key in problem_keys():

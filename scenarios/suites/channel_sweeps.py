@@ -17,7 +17,7 @@ def check_keys(sweep: Sweep) -> None:
         raise InputError(f"the model {NETWORK} is for a sweep of networks, which needs users, or h for given ones")
 
 
-def read_given(sweep: Sweep, folder: Path) -> ChannelStack | None:
+def read_given(sweep: Sweep, folder: Path, is_uplink: bool) -> ChannelStack | None:
     given = sweep.written("file", *GIVEN_CHANNEL_KEYS, "axes")
     if not given:
         return None

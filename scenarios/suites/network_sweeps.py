@@ -73,7 +73,7 @@ def check_keys(sweep: Sweep) -> None:
         raise InputError("cross_gain_db needs cells or pairs")
 
 
-def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
+def read_given(sweep: Sweep, folder: Path, is_uplink: bool) -> NetworkStack | None:
     if not sweep.written(*LINK_KEYS, "file"):
         return None
     given = sweep.written("file", "axes", "senders", *GIVEN_NETWORK_KEYS)
@@ -87,7 +87,7 @@ def read_given(sweep: Sweep, folder: Path) -> NetworkStack | None:
         given["power"] = 1.0
     links = next(iter(sweep.written(*LINK_KEYS).values()), None)
     if links is None or isinstance(links, str) or (isinstance(links, list) and set(map(type, links)) == {str}):
-        return load_networks(given.pop("file", None), folder=folder, **given)
+        return load_networks(given.pop("file", None), folder=folder, uplink=is_uplink, **given)
 
     for key in given.keys() & {"file", "axes", "protect_axes"}:
         raise InputError(f"{key} is for files, not for matrices that are written out")

@@ -41,11 +41,13 @@ def models_of(suite: Suite, sweep: Sweep, cell: Cell) -> list[str]:
     return models
 
 
-def expand(suite: Suite, sweep: Sweep, name: str, folder: Path, problem_keys: Iterable[str] = ()) -> list[Cell]:
+def expand(
+    suite: Suite, sweep: Sweep, name: str, folder: Path, problem_keys: Iterable[str] = (), is_uplink: bool = False
+) -> list[Cell]:
     """The sweep's cells, in the order of its lists. `folder` has its files, and its problems take `problem_keys`."""
     kind = network_sweeps if network_sweeps.is_meant(sweep) else channel_sweeps
     kind.check_keys(sweep)
-    given = kind.read_given(sweep, folder)
+    given = kind.read_given(sweep, folder, is_uplink)
     lists = {key: values for key in DEFAULTS if (values := setting(suite, sweep, key)) is not None}
     lists = kind.completed(lists, given)
     for key in problem_keys:

@@ -30,7 +30,7 @@ class Question(NamedTuple):
         for parameter, text in self.given.items():
             flag = option(parameter.key)
             keywords[parameter.keyword], notes = read_per_user(
-                flag, text, loaded.origin, loaded.stack, parameter.is_power
+                flag, text, loaded.origin, loaded.stack, parameter.is_power, parameter.is_ratio
             )
             print_notes(notes)
         return keywords

@@ -18,6 +18,7 @@ from mccbench.solvers.core.scoring.budgets import with_tones
 from mccbench.solvers.core.scoring.precoding import Precoding, order_fault
 
 NOT_FINITE = "the network holds NaN or infinity"
+_MANY_STREAMS = 256
 
 
 class Achieved(NamedTuple):
@@ -106,7 +107,7 @@ def user_rates(stack: NetworkStack, precoders: list[Complex], orders: NDArray[np
     places = None if orders is None else np.argsort(orders, axis=1)
     if max(stack.rx_antennas) == 1:  # all users at once, and many times as fast as determinants
         users, links = np.arange(stack.users)[:, None], np.concatenate(stack.whitened().h, axis=-2)
-        powers = squared(with_tones(links, stack) @ streams)
+        powers = squared(_heard(with_tones(links, stack), streams, stack.knows[owner]))
         hears = (owner != users)[None] if places is None else places[:, None, owner] > places[:, :, None]
         signal = np.einsum("dtks,ks->dtk", powers, (owner == users).astype(float))
         interference = np.einsum("dtks,dks->dtk", powers, hears.astype(float))
@@ -119,6 +120,14 @@ def user_rates(stack: NetworkStack, precoders: list[Complex], orders: NDArray[np
         whitener = whitening(heard * disturbs[:, None, None])
         rates.append(log2_det(whitener @ heard[..., owner == user]).mean(axis=1))
     return np.stack(rates, axis=1)
+
+
+def _heard(links: Complex, streams: Complex, may_send: NDArray[np.bool_]) -> Complex:
+    """links·streams. Among many pairs each stream has one antenna, and the full product would take their cube."""
+    if len(may_send) < _MANY_STREAMS or may_send.sum(axis=1).max() > 1:
+        return links @ streams
+    antennas = may_send.argmax(axis=1)
+    return np.asarray(links[..., antennas] * streams[..., None, antennas, np.arange(len(antennas))])
 
 
 def whitening(interference: Complex) -> Complex:

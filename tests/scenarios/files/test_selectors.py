@@ -93,7 +93,7 @@ def test_bare_selectors_use_the_only_file_named():
 
 
 def test_unmatched_names_list_the_variables():
-    with pytest.raises(InputError, match=r"(?s)H: 2×3×4×5 complex.*run.s.h: 2×3 complex.*--h-pp 'a.mat:H'"):
+    with pytest.raises(InputError, match=r'(?s)H: 2×3×4×5 complex.*run.s.h: 2×3 complex.*--h-pp "a.mat:H"'):
         load_channels("a.mat")
 
 

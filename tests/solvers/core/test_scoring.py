@@ -254,3 +254,12 @@ def test_a_solver_is_scored_on_the_users_own_noise():
     assert (found.status, found.iterations) == ("feasible", 7)
     assert pickle.loads(pickle.dumps(found)).policy.rates == pytest.approx(rates(network, V))
     assert found.upper_bound == pytest.approx(mcc.solve(network).sum_rate)
+
+
+@pytest.mark.filterwarnings("ignore::mccbench.DoubtfulReading")
+def test_many_pairs_have_the_textbook_rates():
+    rng = np.random.default_rng(0)
+    gains, powers = rng.exponential(size=(300, 300)), rng.random(300)
+    signal = np.diag(gains) * powers
+    sent = mcc.LinearSumRate(mcc.Network.from_gains(gains)).achieved(mcc.Precoding(powers=powers))
+    np.testing.assert_allclose(sent.policy.rates[0], np.log2(1 + signal / (1 + gains @ powers - signal)))

@@ -27,6 +27,7 @@ from mccbench.solvers.problems.linear.sum_rate import search as over_interferenc
 from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate, Searched, has_many_pairs
 
 FEWEST_BOXES = 16  # where the default would allow fewer, no search is begun
+JUDGED_ABOVE_SNR = 1e16  # where the judge's allowance for rounding may decide a status
 _TOO_STRONG = "the gains and powers are too large to search in double precision"
 
 
@@ -60,6 +61,7 @@ class Auto(StackMethod[LinearSumRate]):
     def answer(self, problem: LinearSumRate, options: Options, evidence: bool) -> object:
         stack, count = problem.stack, len(problem)
         with np.errstate(all="ignore"):
+            evidence = evidence or _highest_snr(stack) > JUDGED_ABOVE_SNR
             if (reason := _why_no_search(stack, options.max_iterations)) or not count:
                 answer = Searched(
                     wmmse(stack, Options()), np.zeros(count, np.int64), {}, np.full(count, reason, object)
@@ -97,6 +99,12 @@ def _why_no_search(stack: NetworkStack, asked_boxes: int | None) -> str:
     if asked_boxes is None and over_interference.box_limit(layout, None) < FEWEST_BOXES:
         return "a network of this size is searched only if max_iterations is given"
     return ""
+
+
+def _highest_snr(stack: NetworkStack) -> float:
+    limits = stack.limits
+    gain = max(np.abs(link).max(initial=0) for link in stack.h) ** 2 / stack.noise.min(initial=np.inf)
+    return float(gain * limits.max(initial=0, where=np.isfinite(limits)))
 
 
 def _search(problem: LinearSumRate, options: Options, evidence: bool) -> tuple[Found, str]:

@@ -17,7 +17,6 @@ from mccbench.solvers.core.interface import Options, Status, Unsupported
 from mccbench.solvers.core.problem import OVERFLOW, KnownOptimum, Problem
 from mccbench.solvers.core.score import BOUND_ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
-from mccbench.solvers.core.scoring.rates import NOT_FINITE
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, Role, Solver
 from mccbench.solvers.precoders.table import LINEAR_BASELINES
@@ -95,9 +94,7 @@ class LinearSumRate(Problem):
             found.mark(Status.FEASIBLE, {draw: f"no bound could be computed; {answer.why_open[draw]}"})
             found.bound[draw], found.share[draw], found.proved[draw] = math.nan, math.nan, False
         found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(is_refuted), _REFUTED))
-        found.withdraw(
-            Status.ERROR, {draw: why if why == NOT_FINITE else OVERFLOW for draw, why in achieved.errors.items()}
-        )
+        found.withdraw(Status.ERROR, dict.fromkeys(achieved.errors, OVERFLOW))
         return found
 
     @classmethod

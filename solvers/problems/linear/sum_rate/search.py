@@ -85,7 +85,7 @@ def search(
     proofs: dict[int, Proof] = {}
     program = bind(SEARCH, _new_search, cost, layout, 1)
     tree, box = program.workspace.tree, program.workspace.box
-    is_searched = stack.finite() & np.isfinite(known) & (np.abs(form.links).max(axis=(1, 2, 3)) < STRONGEST_LINK)
+    is_searched = np.isfinite(known) & (np.abs(form.links).max(axis=(1, 2, 3)) < STRONGEST_LINK)
     for draw in np.flatnonzero(is_searched).tolist():
         give(box.needs, form.take(slice(draw, draw + 1)))
         box.weights[:], box.most_signal[:] = weights[draw], first.signal[draw]

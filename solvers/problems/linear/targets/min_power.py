@@ -135,7 +135,7 @@ class MinPower(TargetProblem):
             found.share[draw], found.feasible[draw], found.proved[draw] = 0, False, False
         found.withdraw(Status.ERROR, sent.errors)
         given.explain(found)
-        doubted = np.flatnonzero((total_price[:, 0] == 0) & self.asked.any(axis=1) & self.finite())
+        doubted = np.flatnonzero((total_price[:, 0] == 0) & self.asked.any(axis=1))
         if len(doubted):
             reached = self.worst_ratio(sent.policy.rates)[doubted]
             self._judge_refutations(found, doubted, form.take(doubted), given.points[doubted], reached, options.tol)
