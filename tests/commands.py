@@ -16,7 +16,8 @@ def run(*arguments, cwd=None, expect=0, env=None, pictures=True):
     words = list(map(str, arguments))
     # What reaches stdout as Python exits, and what a variable changes at start-up, need a real start.
     if env or "--json" in words or "forkserver" not in multiprocessing.get_all_start_methods():
-        done = subprocess.run([*COMMAND, *words], capture_output=True, text=True, cwd=cwd, env=env)
+        variables = {"PYTHONIOENCODING": "utf-8", **(env or os.environ)}  # as in a terminal, also on Windows
+        done = subprocess.run([*COMMAND, *words], capture_output=True, encoding="utf-8", cwd=cwd, env=variables)
     else:
         done = _forked(words, cwd or Path.cwd(), pictures)
     assert "Traceback" not in done.stderr, done.stderr

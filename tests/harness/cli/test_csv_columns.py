@@ -26,6 +26,6 @@ def test_the_released_columns_come_first_and_in_their_order(tmp_path, command, h
     np.savez(tmp_path / "in.npz", H=H, W=np.eye(2) / 2**0.5, h_pp=H, h_cp=H, h_cc=H, p_p=1, p_c=1)
     name, *options = command.split()
     run(name, tmp_path / "in.npz", *options, "--out", tmp_path / "out.csv")
-    written = (tmp_path / "out.csv").read_text().splitlines()[0]
+    written = (tmp_path / "out.csv").read_text("utf-8").splitlines()[0]
     assert written.startswith(header)
     assert {"value", "bound", "load"} <= set(written.partition("message,")[2].split(","))

@@ -173,7 +173,7 @@ subprocess.run(["echo", "a child"])
 @pytest.mark.skipif(os.name == "nt", reason="needs the C library and echo")
 def test_nothing_that_a_solver_prints_reaches_the_json(tmp_path):
     solver = write_solver(tmp_path, 'print("python"); os.write(1, b"native"); sys.__stdout__.write("original")')
-    (tmp_path / "mine.py").write_text(NOISY + (tmp_path / "mine.py").read_text())
+    (tmp_path / "mine.py").write_text(NOISY + (tmp_path / "mine.py").read_text("utf-8"))
     done = run("solve", "--json", "--solver", solver)
     assert [record["status"] for record in json.loads(done.stdout)] == ["optimal"] * 2
     assert all(text in done.stderr for text in ("import", "exit", "buffer", "child", "python", "native", "original"))

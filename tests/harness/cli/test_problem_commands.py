@@ -130,11 +130,13 @@ def test_a_sweep_is_written_and_drawn(command):
     printed, said = command(f"{line} --out r.npz --plot worst.svg")
     assert f"{expected[:, 1].mean():.6f}" in printed
     assert (said.count("unsupported"), "alg1" in printed) == (1, False)
-    assert Path("worst.svg").read_text().count("<!-- zf -->") == 1
+    assert Path("worst.svg").read_text("utf-8").count("<!-- zf -->") == 1
     for name in ("r.mat", "r.csv", "r.json"):
         command(f"{line} --out {name}")
     rows = pd.read_csv("r.csv").query("solver == 'auto'")
-    records = [record["value"] for record in json.loads(Path("r.json").read_text()) if record["solver"] == "auto"]
+    records = [
+        record["value"] for record in json.loads(Path("r.json").read_text("utf-8")) if record["solver"] == "auto"
+    ]
     for found in (np.load("r.npz")["auto_value"], loadmat("r.mat")["auto_value"].T, rows["value"], records):
         np.testing.assert_allclose(np.ravel(found), expected.ravel(), rtol=1e-7)
     assert (loadmat("r.mat")["zf_status"].shape, list(rows["snr_db"])) == ((3, 2), [0, 10, 20] * 2)

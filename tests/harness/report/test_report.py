@@ -37,7 +37,7 @@ def test_the_summary_agrees_with_the_rows(awkward):
         assert line.shifted_geomean_seconds == pytest.approx(np.exp(np.log(charged + 1e-5).mean()) - 1e-5, rel=1e-5)
     never = summary.set_index("solver").loc[f"'{FORMULA}"]
     assert (never["solved"], never["worst_error"], never["error"]) == (0, 1, never["attempts"])
-    provenance = json.loads((awkward / "provenance.json").read_text())
+    provenance = json.loads((awkward / "provenance.json").read_text("utf-8"))
     assert {"format_version", "seed", "commit", "cpu", "blas_threads", "versions"} <= provenance.keys()
 
 
@@ -158,11 +158,11 @@ def test_a_failure_is_replayed_and_exported_by_the_pages_command(awkward, tmp_pa
 def test_report_rebuilds_a_lone_failing_solver_without_the_solver(tmp_path):
     mine = write_solver(tmp_path, "raise ValueError('no')")
     run("bench", write_suite(tmp_path, draws=1, solvers=[mine]), "--out", tmp_path / "out")
-    before = (tmp_path / "out/tables/summary.tex").read_text()
+    before = (tmp_path / "out/tables/summary.tex").read_text("utf-8")
     (tmp_path / "mine.py").unlink()
     shutil.rmtree(tmp_path / "out/tables")
     assert "failed on 1 of 1" in run("report", tmp_path / "out", "--wide", "--svg").stdout
-    assert (tmp_path / "out/tables/summary.tex").read_text() == before
+    assert (tmp_path / "out/tables/summary.tex").read_text("utf-8") == before
     assert float(PdfReader(tmp_path / "out/figures/region.pdf").pages[0].mediabox.width) == pytest.approx(7.16 * 72)
     assert (tmp_path / "out/figures/region.svg").exists()
 

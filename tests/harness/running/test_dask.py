@@ -33,7 +33,7 @@ def cluster(tmp_path):
     try:
         with distributed.Client(scheduler_file=str(file), timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
-        yield json.loads(file.read_text())["address"], processes
+        yield json.loads(file.read_text("utf-8"))["address"], processes
     finally:
         for process in processes:
             process.kill()

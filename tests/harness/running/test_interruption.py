@@ -98,7 +98,7 @@ def test_a_hung_worker_ends_with_a_killed_run(tmp_path):
     with subprocess.Popen([*COMMAND, "bench", str(suite), "--jobs", "1"], cwd=tmp_path) as process:
         try:
             wait_for((tmp_path / "started").exists)
-            hung = [psutil.Process(int(pid)) for pid in (tmp_path / "started").read_text().split()]
+            hung = [psutil.Process(int(pid)) for pid in (tmp_path / "started").read_text("utf-8").split()]
         finally:
             process.kill()
     wait_for(lambda: all(map(is_gone, hung)), seconds=30)
@@ -117,7 +117,7 @@ def test_another_suites_results_are_never_overwritten_unasked(tmp_path, bench):
     run("bench", other, "--overwrite", cwd=tmp_path, pictures=False)
     assert list(read_runs(tmp_path / "results")["sum_rate"]) == list(read_runs(tmp_path / "results/suite")["sum_rate"])
     assert "reused 0." in bench(other, fresh=True)
-    assert (tmp_path / "results/figures/own.txt").read_text() == "mine"
+    assert (tmp_path / "results/figures/own.txt").read_text("utf-8") == "mine"
 
 
 def test_after_a_failed_write_the_advice_does_not_discard_the_stored_rows(tmp_path, bench):

@@ -57,5 +57,5 @@ def test_without_flock_a_folder_still_has_one_run_at_a_time(tmp_path, monkeypatc
         pass
     os.utime(marker, (0, 0))
     with locked(tmp_path):
-        assert marker.read_text().startswith(f"{os.getpid()} ")
+        assert marker.read_text("utf-8").startswith(f"{os.getpid()} ")
     assert not marker.exists()

@@ -57,7 +57,7 @@ BOTH = {"cooperative": TABLE, "cognitive": TABLE}
 
 def test_json_results_are_strict(folder):
     save_results("r.json", BOTH)
-    records = json.loads(Path("r.json").read_text(), parse_constant=pytest.fail)
+    records = json.loads(Path("r.json").read_text("utf-8"), parse_constant=pytest.fail)
     assert records == result_records(BOTH)
     assert [(record["channel"], record["model"]) for record in records[1:3]] == [
         (0, "cognitive"),
@@ -86,7 +86,7 @@ def test_array_results(folder):
 
 def test_csv_results(folder):
     save_results("r.csv", BOTH)
-    rows = list(csv.DictReader(Path("r.csv").read_text().splitlines()))
+    rows = list(csv.DictReader(Path("r.csv").read_text("utf-8").splitlines()))
     keys = ("channel", "model", "sum_rate", "iterations", "q_p_1_2_im")
     assert [rows[1][key] for key in keys] == ["0", "cognitive", "0.1", "7", "-2.0"]
     assert [row["status"] for row in rows] == ["optimal", "optimal", "error", "error"]
@@ -105,4 +105,4 @@ def test_atomic_write_keeps_the_old_file_on_failure(folder):
     with pytest.raises(OSError, match="disk full"), atomic_write("a.txt") as temporary:
         temporary.write_text("new")
         raise OSError("disk full")
-    assert {path.name: path.read_text() for path in folder.iterdir()} == {"a.txt": "old"}
+    assert {path.name: path.read_text("utf-8") for path in folder.iterdir()} == {"a.txt": "old"}
