@@ -36,12 +36,12 @@ if TYPE_CHECKING:
     from mccbench.solvers.core.solution import BatchSolution as BatchSolution
     from mccbench.solvers.core.solution import Iterate as Iterate
     from mccbench.solvers.core.solution import Solution as Solution
-    from mccbench.solvers.problems.capacity.paper.answer import Answer as Answer
-    from mccbench.solvers.problems.capacity.paper.converse import converse_bound as converse_bound
-    from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate as LinearSumRate
-    from mccbench.solvers.problems.linear.targets.max_min import MaxMin as MaxMin
-    from mccbench.solvers.problems.linear.targets.min_power import MinPower as MinPower
-    from mccbench.solvers.problems.uplink.problem import Uplink as Uplink
+    from mccbench.solvers.linear.sum_rate.problem import LinearSumRate as LinearSumRate
+    from mccbench.solvers.linear.targets.max_min import MaxMin as MaxMin
+    from mccbench.solvers.linear.targets.min_power import MinPower as MinPower
+    from mccbench.solvers.paper.answer import Answer as Answer
+    from mccbench.solvers.paper.converse import converse_bound as converse_bound
+    from mccbench.solvers.uplink.problem import Uplink as Uplink
 
 _HOMES = {
     "api": ("solve", "solve_batch", "solve_networks"),
@@ -56,12 +56,12 @@ _HOMES = {
     "solvers.core.score": ("Score",),
     "solvers.core.scoring.precoding": ("Precoding",),
     "solvers.core.solution": ("BatchSolution", "Iterate", "Solution"),
-    "solvers.problems.capacity.paper.answer": ("Answer",),
-    "solvers.problems.capacity.paper.converse": ("converse_bound",),
-    "solvers.problems.linear.sum_rate.problem": ("LinearSumRate",),
-    "solvers.problems.linear.targets.max_min": ("MaxMin",),
-    "solvers.problems.linear.targets.min_power": ("MinPower",),
-    "solvers.problems.uplink.problem": ("Uplink",),
+    "solvers.paper.answer": ("Answer",),
+    "solvers.paper.converse": ("converse_bound",),
+    "solvers.linear.sum_rate.problem": ("LinearSumRate",),
+    "solvers.linear.targets.max_min": ("MaxMin",),
+    "solvers.linear.targets.min_power": ("MinPower",),
+    "solvers.uplink.problem": ("Uplink",),
 }
 
 __version__ = "0.1.0"

@@ -71,7 +71,7 @@ def _draws_per_task(plan: Plan, job: Job) -> int:
         return min(SINGLE_DRAWS, *sizes)
     problem = pose(cell, job.model, drawing.first(cell))
     sizes.append(COMPILED_DRAWS if solver.stack_method else NUMPY_DRAWS)
-    for each in (solver, problem.yardstick()):
+    for each in (solver, problem.bounding_solver()):
         if each.stack_method and not refusal(problem, each):
             sizes.append(each.stack_method.draws_per_piece(problem))
     return min(sizes)

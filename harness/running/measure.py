@@ -87,7 +87,7 @@ def time_batch(problem: Problem, solver: Solver, options: Options, certificate: 
 
 def best_known(problem: Problem, options: Options, certificate: str) -> BatchSolution:
     """The bound that a precoding is held against, from the same judge as the suite's other bounds."""
-    yardstick, tight = problem.yardstick(), driver.yardstick_options(problem, options)
+    yardstick, tight = problem.bounding_solver(), driver.bounding_options(problem, options)
     answer = call(problem, yardstick, tight, certificate == INDEPENDENT).answer
     if isinstance(answer, BaseException):
         return driver.failed(problem, answer)

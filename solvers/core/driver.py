@@ -37,7 +37,7 @@ def refusal(problem: Problem, solver: Solver) -> str:
         declared = mark_of(solver.method, "solved_problems")
         if declared and problem.name not in declared:
             return f"this solver is only for {', '.join(declared)}"
-    elif solver is not problem.yardstick():
+    elif solver is not problem.bounding_solver():
         if all(solver.name != each.name for name in PROBLEMS for each in problem_named(name).solvers):
             return f"{solver.name} solves only a Channel; use auto for networks"
         own = ", ".join(each.name for each in problem.solvers)
@@ -78,7 +78,7 @@ def judge(
     if isinstance(answer, BatchSolution) and solver.stack_method:
         return answer  # its own bounds, as no evidence was asked for
     if isinstance(answer, Precoding):
-        if solver is problem.yardstick():
+        if solver is problem.bounding_solver():
             raise NoAnswer("the solver that precodings are scored against must give the judge a bound, not a precoding")
         if reason := coding_refusal(problem, answer):
             raise Unsupported(reason)
@@ -104,11 +104,11 @@ def best_known(
     problem: Problem, options: Options, threads: int = 1, max_iterations: int | None = None
 ) -> BatchSolution:
     """The bound that a precoding is held against."""
-    tight = replace(yardstick_options(problem, options), max_iterations=max_iterations)
-    return solve_stack(problem, problem.yardstick(), tight, threads)
+    tight = replace(bounding_options(problem, options), max_iterations=max_iterations)
+    return solve_stack(problem, problem.bounding_solver(), tight, threads)
 
 
-def yardstick_options(problem: Problem, options: Options) -> Options:
+def bounding_options(problem: Problem, options: Options) -> Options:
     """Tight enough that an optimal precoding is seen to be."""
     return Options(options.model, options.mu, min(options.tol / 2, problem.default_tol))
 
@@ -225,7 +225,7 @@ def prepare(problem: Problem, solver: Solver) -> None:
     # A precoding is scored against the yardstick, and a user's solver may call any of ours.
     used = [solver] if solver.is_built_in else list(problem.solvers)
     if solver.role is not Role.EXACT or not solver.is_built_in:
-        used.append(problem.yardstick())
+        used.append(problem.bounding_solver())
     for each in used:
         if each.stack_method:
             for program, width in _programs(problem, each):

@@ -177,7 +177,7 @@ class Problem(ABC):
         """What the score of any precoding leaves out, or nothing."""
         return ""
 
-    def yardstick(self) -> Solver:
+    def bounding_solver(self) -> Solver:
         """The solver against whose bound a precoding is scored."""
         return self.solvers[0]
 

@@ -17,13 +17,13 @@ from mccbench.solvers.core.solver import Solver, imported
 
 # Each is imported when it is first asked for. The first is what a bare network means.
 PROBLEMS = {
-    "capacity": "problems.capacity.problem:Capacity",
-    "linear": "problems.linear.sum_rate.problem:LinearSumRate",
-    "max_min": "problems.linear.targets.max_min:MaxMin",
-    "min_power": "problems.linear.targets.min_power:MinPower",
-    "uplink": "problems.uplink.problem:Uplink",
+    "capacity": "capacity.problem:Capacity",
+    "linear": "linear.sum_rate.problem:LinearSumRate",
+    "max_min": "linear.targets.max_min:MaxMin",
+    "min_power": "linear.targets.min_power:MinPower",
+    "uplink": "uplink.problem:Uplink",
 }
-_OF_CHANNELS = "problems.capacity.paper.problem:ChannelCapacity"
+_OF_CHANNELS = "paper.problem:ChannelCapacity"
 _COMMON_OPTIONS = ("model", "mu", "tol", "max_iterations", "trace")
 
 DEFAULT_PROBLEM = next(iter(PROBLEMS))

@@ -10,7 +10,7 @@ Compiled code takes its types from the annotations. It allocates nothing and che
 import contextlib
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, NamedTuple, TypeVar, dataclass_transform, get_args, get_origin
 
@@ -73,7 +73,12 @@ def by_size(function: Function) -> Function:
     return inlined(function)
 
 
-@dataclass_transform()
+def shaped(*axes: str | int) -> Any:
+    """The shape of a record's array, for `Memory.allocate`. Each axis is a length, or the name of one."""
+    return field(metadata={"axes": axes})
+
+
+@dataclass_transform(field_specifiers=(shaped,))
 def record(cls: Class) -> Class:
     """A structure that kernels pass as one pointer. They can assign to its Numbers and its arrays' entries."""
     dataclass(cls)

@@ -2,14 +2,16 @@
 
 import ctypes
 import math
-from dataclasses import is_dataclass
-from typing import Any
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.solvers.lanes.faults import KernelSlip
 from mccbench.solvers.lanes.language import Kind, kinds_of
+
+Record = TypeVar("Record")
 
 ALIGNMENT = 64
 _DTYPES = {"real": np.float64, "complex": np.complex128, "index": np.int64, "count": np.int64}
@@ -33,6 +35,28 @@ class Memory:
     def complex(self, *shape: int) -> NDArray[Any]:
         parts = self.real(*shape, 2)
         return parts if self.width > 1 else parts.view(np.complex128)[..., 0]
+
+    def allocate(self, record: type[Record], /, **known: Any) -> Record:
+        """A record whose Numbers, and the arrays that it declares as `shaped`, are zeros.
+
+        `known` has the lengths that those shapes name, and every other field: sizes, flags, tables and inner records.
+        """
+        kinds, contents = kinds_of(record), {}
+        for declared in fields(cast(Any, record)):
+            name, kind = declared.name, kinds[declared.name]
+            if "axes" in declared.metadata or (isinstance(kind, Kind) and kind.ndim == 0):
+                axes = declared.metadata.get("axes", ())
+                contents[name] = self._zeros(kind, [known[axis] if isinstance(axis, str) else axis for axis in axes])
+            elif isinstance(kind, Kind) and not kind.packed:
+                contents[name] = np.ascontiguousarray(known[name], _DTYPES[kind.element])
+            else:
+                contents[name] = known[name]
+        return record(**contents)
+
+    def _zeros(self, kind: Kind, shape: list[int]) -> NDArray[Any]:
+        if not kind.packed:
+            return np.zeros(shape, _DTYPES[kind.element])
+        return self.complex(*shape) if kind.element == "complex" else self.real(*shape)
 
 
 def check_arrays(record: Any, width: int) -> None:

@@ -4,8 +4,8 @@ from plain import BASELINES
 from support import MODELS, ROOT
 
 import mccbench as mcc
+from mccbench.solvers.capacity.known import known_networks
 from mccbench.solvers.precoders.rzf import rzf
-from mccbench.solvers.problems.capacity.known import known_networks
 
 EXAMPLE = ROOT / "examples/my_precoder.py"
 

@@ -15,11 +15,14 @@ LAYERS = [
     "solvers/lanes",
     "solvers/core",
     "solvers/precoders",
-    "solvers/problems/capacity",
-    "solvers/problems/capacity/paper",
-    "solvers/problems",
+    "solvers/engine",
+    "solvers/capacity",
+    "solvers/paper",
+    "solvers/uplink",
+    "solvers/linear",
     "harness",
 ]
+PROBLEMS = range(LAYERS.index("solvers/engine"), LAYERS.index("harness"))
 # Public names, speed targets, and what is drawn or said of the paper's own channel or of one problem.
 MAY_NAME_A_PROBLEM = ("harness/__init__.py", "harness/speed/", "harness/cognition.py", "harness/running/curves/")
 
@@ -84,7 +87,5 @@ def test_the_harness_imports_no_problem(imports):
     general = [
         path for path in imports if path.parts[0] == "harness" and not path.as_posix().startswith(MAY_NAME_A_PROBLEM)
     ]
-    named = [
-        f"{path} -> {used}" for path in general for used in imports[path] if used.is_relative_to("solvers/problems")
-    ]
+    named = [f"{path} -> {used}" for path in general for used in imports[path] if layer_of(used) in PROBLEMS]
     assert named == []

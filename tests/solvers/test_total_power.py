@@ -7,7 +7,7 @@ import pytest
 
 import mccbench as mcc
 from mccbench.region import trace_region
-from mccbench.solvers.problems.capacity.relaxed import relaxed_bound
+from mccbench.solvers.capacity.relaxed import relaxed_bound
 
 BASELINES = ["mrt", "rzf", "zf", "zf_dpc", "wmmse"]
 NESTED = [(0, 1, 2), (0, 2), (2,)]

@@ -114,7 +114,7 @@ class Server:
     def _certify(self, solver: Solver, timed: Timed, task: Task, some: int | slice) -> Columns:
         self._enter(Phase.JUDGING, task)
         problem, certificate = task.problem[some], task.certificate if isinstance(some, slice) else INDEPENDENT
-        key = (task.group, task.draws[some].tobytes(), driver.yardstick_options(problem, task.options).tol, certificate)
+        key = (task.group, task.draws[some].tobytes(), driver.bounding_options(problem, task.options).tol, certificate)
 
         def best() -> BatchSolution:
             if key not in self._best:

@@ -13,14 +13,14 @@ import pandas as pd
 
 from mccbench.report.tables import Column, Table
 from mccbench.report.writing import numbers
+from mccbench.solvers.capacity.form.normal_form import NormalForm
+from mccbench.solvers.capacity.kernels.water import new_water
+from mccbench.solvers.capacity.methods import routes
+from mccbench.solvers.capacity.methods.newton import new_newton
 from mccbench.solvers.lanes.language import abs2, fused
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.workspaces import BoundProgram
-from mccbench.solvers.problems.capacity.form.normal_form import NormalForm
-from mccbench.solvers.problems.capacity.kernels.water import new_water
-from mccbench.solvers.problems.capacity.methods import routes
-from mccbench.solvers.problems.capacity.methods.newton import new_newton
-from mccbench.solvers.problems.capacity.paper.form import channel_form
+from mccbench.solvers.paper.form import channel_form
 from mccbench.speed.draws import rayleigh
 from mccbench.speed.findings import Finding
 from mccbench.speed.timing import TOL, batch_seconds, cores_used, seconds_of

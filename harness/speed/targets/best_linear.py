@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mccbench.api import solve_networks
-from mccbench.solvers.problems.linear.sum_rate.problem import LinearSumRate
+from mccbench.solvers.linear.sum_rate.problem import LinearSumRate
 from mccbench.speed.draws import rayleigh_networks
 from mccbench.speed.findings import Finding
 from mccbench.speed.targets.wmmse import POWER, textbook_wmmse

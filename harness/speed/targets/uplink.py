@@ -10,7 +10,7 @@ import numpy as np
 from mccbench.api import solve_networks
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.matrices import NAT, adjoint
-from mccbench.solvers.problems.uplink.problem import Uplink
+from mccbench.solvers.uplink.problem import Uplink
 from mccbench.speed.draws import rayleigh_networks
 from mccbench.speed.findings import Finding, Race
 from mccbench.speed.targets.water_filling import POWER, pour

@@ -75,4 +75,4 @@ def test_no_solver_refuses_what_is_within_reach(exponents, per_antenna):
     h = [np.broadcast_to(0j, (1, sizes.tones, count, sizes.tx_antennas)) for count in sizes.rx_antennas]
     limit = "antenna_power" if per_antenna and sizes.tx_antennas <= 64 else "power"
     problem = as_problem(NetworkStack.of_users(h, **{limit: 1}))
-    assert driver.refusal(problem, problem.yardstick()) == ""
+    assert driver.refusal(problem, problem.bounding_solver()) == ""

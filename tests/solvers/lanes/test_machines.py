@@ -80,7 +80,7 @@ def test_with_compiling_disabled_even_timed_solves_need_no_machine_code(tmp_path
     code = """
 from mccbench.solvers.core import driver, registry
 problem = registry.as_problem(mcc.paper_example())
-driver.prepare(problem, problem.yardstick())
+driver.prepare(problem, problem.bounding_solver())
 solve(2)
 """
     assert printed(code, NUMBA_DISABLE_JIT="1", MCCBENCH_CACHE_DIR=str(tmp_path)) == ["optimal 2.0"]

@@ -1,0 +1,160 @@
+"""What a search over powers proves, and the check of it, which searches nothing. Rates are in nats until the end.
+
+A box gives each power x_k a range, and so each interference I_k = Σ_j cross_kj·x_j a range too. Two facts deal with it.
+
+Narrowing. With q_k = −w_k·∂R_k/∂I_k, a unit of x_j costs the others c_j = Σ_k q_k·cross_kj. At an optimum x_j is
+w_j/c_j − (1 + I_j)/direct_j, clipped to [0, 1], so the ranges of c_j and I_j confine it. And some power is 1, or else
+raising all alike would gain. Only optima need to be covered.
+
+Bounding. For any prices q, adding Σ q_k·I_k − Σ c_j·x_j = 0 to the rate parts it into a term for each user,
+
+    w_k log(1 + direct_k·x_k/(1 + I_k)) − c_k·x_k + q_k·I_k
+
+which is convex in I_k and concave in x_k. So its most is at an end of I_k's range, with x_k by the formula above.
+
+A total, Σ drain_j·x_j ≤ 1, has a price ν ≥ 0, which adds ν·drain_j to c_j, and ν to the bound. An optimum may then meet
+the total in place of a power of 1. Raising all powers alike gains Σ q_k, which there equals the sum of all limits'
+prices. So ν ≤ Σ q_k; and where no user's own budget can bind, ν = Σ q_k and the whole total is spent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.arrays import Real
+from mccbench.solvers.core.matrices import NAT
+from mccbench.solvers.core.solution import NoAnswer
+from mccbench.solvers.linear.power_control.form import PowerControl
+
+ROUNDING = 1e-12  # relative: narrowing leaves this much room
+CHECKED_ENTRIES = 2**15  # boxes times users, at a time
+
+
+class Proof(NamedTuple):
+    """A tree of boxes. Box 0 holds all powers, and boxes 2j + 1 and 2j + 2 are the halves of box `parents[j]`.
+
+    That box is first narrowed to the ranges from `low[j]` to `high[j]`, and then the power of `users[j]` is cut.
+    """
+
+    prices: Real  # (boxes, users + 1): q, and then ν
+    parents: NDArray[np.int64]  # (splits,)
+    users: NDArray[np.int64]
+    cuts: Real
+    low: Real  # (splits, users)
+    high: Real
+
+
+def proved_bound(form: PowerControl, draw: int, proof: Proof) -> float:
+    """The bound in bits that a proof gives for one draw. Any damage raises it, or raises `NoAnswer`."""
+    direct, drain = form.direct[draw], form.drain[draw]
+    own = _Draw(direct, form.cross[draw], form.weights, drain, form.most_heard(draw) if drain.any() else None)
+    _check_tree(proof, len(direct))
+    split_of = np.full(len(proof.prices), -1)
+    split_of[proof.parents] = np.arange(len(proof.parents))
+    bound, at_a_time = 0.0, max(CHECKED_ENTRIES // len(direct), 1)
+    with np.errstate(all="ignore"):
+        for first in range(0, len(split_of), at_a_time):
+            boxes = np.arange(first, min(first + at_a_time, len(split_of)))
+            low, high = _narrowed(own, *_ranges(proof, boxes, direct > 0))
+            is_settled = _holds_no_optimum(own, low, high)
+            at = np.flatnonzero(split_of[boxes] >= 0)
+            splits = split_of[boxes[at]]
+            is_settled[at] |= ((proof.low[splits] <= low[at]) & (proof.high[splits] >= high[at])).all(axis=1)
+            left = ~is_settled
+            bounds = _bounds(own, low[left], high[left], proof.prices[boxes[left]])
+            bound = np.maximum(bound, bounds.max(initial=0))
+    without_interference = form.weights @ np.log1p(direct)
+    return float(np.fmin(bound, without_interference)) / NAT
+
+
+def _ranges(proof: Proof, boxes: NDArray[np.intp], can_gain: NDArray[np.bool_]) -> tuple[Real, Real]:
+    """They follow from the parents', so two halves leave nothing out, whatever a proof says."""
+    low, high = np.zeros((len(boxes), len(can_gain))), np.tile(can_gain.astype(float), (len(boxes), 1))
+    halves = np.flatnonzero(boxes > 0)
+    splits, is_upper = np.divmod(boxes[halves] - 1, 2)
+    is_cut = proof.users[splits, None] == np.arange(len(can_gain))
+    low[halves] = np.where(is_cut & (is_upper[:, None] == 1), proof.cuts[splits, None], proof.low[splits])
+    high[halves] = np.where(is_cut & (is_upper[:, None] == 0), proof.cuts[splits, None], proof.high[splits])
+    return low, high
+
+
+class _Draw(NamedTuple):
+    """Of `PowerControl`."""
+
+    direct: Real
+    cross: Real
+    weights: Real
+    drain: Real
+    most_heard: Real | None  # under a total
+
+
+def _slack(draw: _Draw, low: Real) -> Real:
+    """(boxes, 1): what the lowest powers leave of the total."""
+    return 1 + ROUNDING - low @ draw.drain[:, None]
+
+
+def _surplus(draw: _Draw, high: Real) -> Real:
+    """(boxes, 1): how far the highest powers are over the total."""
+    return high @ draw.drain[:, None] - (1 - ROUNDING)
+
+
+def _interference(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
+    least, most = low @ draw.cross.T, high @ draw.cross.T
+    if draw.most_heard is not None:
+        most = np.fmin(most, least + _slack(draw, low).clip(0) * draw.most_heard)
+    return least, most
+
+
+def _narrowed(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
+    direct, cross, weights, drain, most_heard = draw
+
+    def prices(powers: Real, disturbance: Real) -> Real:
+        return np.asarray(weights * direct * powers / disturbance / (disturbance + direct * powers))
+
+    least, most = (1 + end for end in _interference(draw, low, high))
+    least_prices, most_prices = prices(low, most), prices(high, least)
+    least_costs, most_costs = least_prices @ cross, most_prices @ cross
+    if most_heard is not None:
+        slack, surplus = _slack(draw, low), _surplus(draw, high)
+        binds_alone = ((high < 1) | (drain == 1)).all(axis=1, keepdims=True)
+        least_costs += binds_alone * least_prices.sum(axis=1, keepdims=True) * drain
+        most_costs += (surplus >= 0) * most_prices.sum(axis=1, keepdims=True) * drain
+        low, high = np.where(binds_alone, np.fmax(low, high - surplus / drain), low), np.fmin(high, low + slack / drain)
+    floor = _best_power(direct, weights * (1 - ROUNDING), most_costs, most, 0.0, 1.0)
+    ceiling = _best_power(direct, weights * (1 + ROUNDING), least_costs, least, 0.0, 1.0)
+    return np.maximum(low, floor), np.minimum(high, ceiling)
+
+
+def _holds_no_optimum(draw: _Draw, low: Real, high: Real) -> NDArray[np.bool_]:
+    meets_no_limit = (high.max(axis=1) < 1) & (_surplus(draw, high)[:, 0] < 0)
+    return np.asarray((low > high).any(axis=1) | (_slack(draw, low)[:, 0] < 0) | meets_no_limit)
+
+
+def _bounds(draw: _Draw, low: Real, high: Real, all_prices: Real) -> Real:
+    direct, cross, weights, drain, _ = draw
+    prices, total_price = all_prices[:, :-1], all_prices[:, -1]
+    costs, interference = prices @ cross + total_price[:, None] * drain, np.stack(_interference(draw, low, high))
+    powers = _best_power(direct, weights, costs, 1 + interference, low, high)
+    terms = weights * np.log1p(direct * powers / (1 + interference)) - costs * powers + prices * interference
+    return np.asarray(total_price + terms.max(axis=0).sum(axis=1))
+
+
+def _best_power(
+    direct: Real, weights: Real, costs: Real, disturbance: Real, low: Real | float, high: Real | float
+) -> Real:
+    """Where there is nothing to gain or to lose, `low`."""
+    return np.asarray(np.fmin(np.fmax(weights / costs - disturbance / direct, low), high))
+
+
+def _check_tree(proof: Proof, users: int) -> None:
+    splits = len(proof.parents)
+    shapes = [(2 * splits + 1, users + 1), (splits,), (splits,), (splits,), (splits, users), (splits, users)]
+    if [part.shape for part in proof] != shapes:
+        raise NoAnswer(f"the proof's arrays do not fit {splits:,} splits of this network's boxes")
+    if not all(part.min(initial=0) >= 0 and part.max(initial=0) < np.inf for part in proof):
+        raise NoAnswer("the proof holds a number that is negative or not finite")
+    if (proof.parents > 2 * np.arange(splits)).any():
+        raise NoAnswer("the proof is no tree: a box's parent must come before it")
+    if max(part.max(initial=0) for part in (proof.cuts, proof.low, proof.high)) > 1:
+        raise NoAnswer("the proof holds a power beyond its budget")

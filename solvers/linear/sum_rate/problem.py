@@ -1,0 +1,124 @@
+"""The best weighted sum rate without dirty-paper coding, and the judge of a search for it."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.network import NetworkStack
+from mccbench.solvers.capacity.relaxed import relaxed_bound
+from mccbench.solvers.core.interface import Options, Status, Unsupported
+from mccbench.solvers.core.problem import OVERFLOW, KnownOptimum, Problem
+from mccbench.solvers.core.score import BOUND_ROUNDING
+from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.solution import BatchSolution, NoAnswer
+from mccbench.solvers.core.solver import COMPILED, Role, Solver
+from mccbench.solvers.linear.power_control import proof as power_proof
+from mccbench.solvers.linear.power_control.form import PowerControl, suits
+from mccbench.solvers.linear.shared.form import LinearForm, outside_the_form
+from mccbench.solvers.linear.sum_rate.known import known_networks
+from mccbench.solvers.linear.sum_rate.proof import Proof, proved_bound
+from mccbench.solvers.precoders.table import LINEAR_BASELINES
+
+_RELAXED = "the bound is a relaxed one, which holds for any coding"
+_REFUTED = "double precision cannot settle this: the rate is over its bound"
+
+# `wmmse` and the capacity cost the cube of the pairs, and a box of powers only their square.
+MANY_PAIRS = 256
+
+AUTO = Solver("auto", "linear.sum_rate.method:auto", Role.EXACT, COMPILED, "branch and bound", "one box")
+
+
+class Searched(NamedTuple):
+    """What `auto` found for each draw."""
+
+    precoding: Precoding
+    boxes: NDArray[np.int64]
+    proofs: Mapping[int, object]  # by draw, where there was a search and evidence was asked for
+    why_open: NDArray[np.object_]  # for the message, should the gap be open
+
+
+class LinearSumRate(Problem):
+    """The largest Σ weights[k]·R_k that linear precoding reaches, on a network with any senders.
+
+    Each user hears the other messages as noise: with one antenna, R_k = log2(1 + |h_k v_k|² / (noise + Σ |h_k v_j|²)).
+    For such users on one tone, `auto` searches until it has proved the optimum, or has bounded `max_iterations` boxes.
+    If the gap is then open, and for all other networks, it gives the best precoding found and the status "feasible".
+    """
+
+    name, title, quantity = "linear", "best linear", "sum rate"
+    is_sum_rate = may_stay_open = True
+    codings = ("linear",)
+    default_tol = 1e-6
+    solvers = (AUTO, *LINEAR_BASELINES)
+
+    def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
+        if not isinstance(answer, Searched):
+            raise NoAnswer.of_type(answer)
+        with np.errstate(all="ignore"):
+            bounds, damaged = _check_proofs(self.stack, answer.proofs)
+        found = self.bounded(answer, bounds, options.tol)
+        found.withdraw(Status.ERROR, damaged)
+        return found
+
+    def bounded(self, answer: Searched, bounds: Real, tol: float) -> BatchSolution:
+        """Score the precoding against the search's bounds, or against one for any coding where that is lower."""
+        achieved = self.on(self.stack).achieved(answer.precoding)
+        value = self.sum_rate(achieved.policy)
+        any_coding = np.full(len(self), math.inf)
+        is_open = np.isfinite(value) & ~(bounds <= value * (1 + tol))
+        if is_open.any() and not has_many_pairs(self.stack):
+            with contextlib.suppress(Unsupported):
+                any_coding[is_open] = relaxed_bound(self.stack[np.flatnonzero(is_open)])
+        bound = np.fmin(bounds, any_coding)
+        is_refuted, has_bound = value > bound * (1 + BOUND_ROUNDING), np.isfinite(bound)
+
+        more: dict[str, Any] = {"iterations": answer.boxes, "load": achieved.load, "policy": achieved.policy}
+        bound = np.where(has_bound, np.maximum(bound, value), value)
+        found = self.results(value, bound, tol, if_open=Status.FEASIBLE, **more)
+        for draw in np.flatnonzero(found.status == Status.FEASIBLE):
+            notes = [found.message[draw], answer.why_open[draw]]
+            if answer.boxes[draw]:
+                notes[0] += f", at box {answer.boxes[draw]:,}"
+            if any_coding[draw] < bounds[draw]:
+                notes.append(_RELAXED if self.network.nesting_fault else "the bound is the capacity")
+            found.message[draw] = "; ".join(notes)
+        for draw in np.flatnonzero(np.isfinite(value) & ~has_bound):
+            found.mark(Status.FEASIBLE, {draw: f"no bound could be computed; {answer.why_open[draw]}"})
+            found.bound[draw], found.share[draw], found.proved[draw] = math.nan, math.nan, False
+        found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(is_refuted), _REFUTED))
+        found.withdraw(Status.ERROR, dict.fromkeys(achieved.errors, OVERFLOW))
+        return found
+
+    @classmethod
+    def known_optima(cls) -> Iterator[KnownOptimum]:
+        return (KnownOptimum(name, cls(network), value) for name, network, value in known_networks())
+
+
+def has_many_pairs(stack: NetworkStack) -> bool:
+    """Whether the search over powers stands alone, even if its gap stays open."""
+    return stack.users > MANY_PAIRS and suits(stack)
+
+
+def _check_proofs(stack: NetworkStack, proofs: Mapping[int, object]) -> tuple[Real, dict[int, str]]:
+    """Each draw's bound in bits, which is infinite without a proof, and what is wrong with the malformed proofs."""
+    bounds, damaged = np.full(len(stack), math.inf), {}
+    linear_form, power_control = cache(lambda: LinearForm.of(stack)), cache(lambda: PowerControl.of(stack))
+    for draw, proof in proofs.items():
+        try:
+            if isinstance(proof, Proof) and not outside_the_form(stack):
+                bounds[draw] = proved_bound(linear_form().take(slice(draw, draw + 1)), stack.weights, proof)
+            elif isinstance(proof, power_proof.Proof) and suits(stack):
+                bounds[draw] = power_proof.proved_bound(power_control(), draw, proof)
+            else:
+                damaged[draw] = "the proof is of a kind that does not hold for this network"
+        except NoAnswer as fault:
+            damaged[draw] = str(fault)
+    return bounds, damaged

@@ -1,1 +1,0 @@
-"""A folder for each question that can be asked of a network."""

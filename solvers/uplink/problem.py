@@ -1,0 +1,179 @@
+"""The weighted sum capacity of an uplink in which each user has its own budget."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
+from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.solvers.capacity.form.layout import Layout
+from mccbench.solvers.core.interface import Options, Status
+from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.problem import KnownOptimum, Parameter, Problem, per_user
+from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
+from mccbench.solvers.core.solution import BatchSolution, NoAnswer
+from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
+from mccbench.solvers.uplink.certificate import certify, decoding_order
+from mccbench.solvers.uplink.form import uplink_layout
+from mccbench.solvers.uplink.known import known_uplinks
+from mccbench.solvers.uplink.reception import send_up
+
+_SUM_ROUNDING = 1e-13  # by which equal shares of a total can add up to more than it
+
+
+class Covariances(NamedTuple):
+    """What an exact solver gives the judge."""
+
+    of_users: Sequence[Complex]  # each (draws, tones, antennas, antennas)
+    iterations: ArrayLike = 0
+    converged: ArrayLike = True
+    inner_iterations: Real | None = None
+    setup_seconds: Real | None = None
+
+
+def _compiled(name: str, summary: str, iteration: str) -> Solver:
+    return Solver(name, f"uplink.methods:{name}", Role.EXACT, COMPILED, summary, iteration)
+
+
+def _reference(name: str, summary: str) -> Solver:
+    return Solver(name, f"uplink.reference:{name}", Role.REFERENCE, CVXPY, summary, "one cvxpy solve", tol=CVXPY_TOL)
+
+
+class Uplink(Problem):
+    """The largest Σ weights[k]·R_k when the users send, and the network's antennas receive together.
+
+        y = Σ h[k].T·x_k + z,    E‖x_k‖² ≤ power[k]
+
+    network:  a `Network` or `NetworkStack`. Its `noise` is the receiver's, on each antenna, and so one number
+    power:    each user's budget: a number, one for each user, or (draws, users); by default an equal share of the
+              power that the network can spend. Budgets that add up to more than a `total_power` are an `InputError`
+
+    Successive decoding reaches it. `policy.order` lists the users as they are decoded, `policy.precoders[k]` is
+    ([tones,] user's antennas, streams), and `prices[k]` is the bits that a unit more of power[k] would bring. Rates
+    and powers are means over the tones. A network with `antenna_power`, `protect` or `senders` is an `InputError`.
+    """
+
+    name = "uplink"
+    title = "uplink capacity"
+    quantity = "sum rate"
+    is_sum_rate = True
+    codings = ("linear", "sic", "dpc")  # the last means the same as "sic": each user is free of those before it
+    is_uplink = True
+    parameters = (Parameter("power", "user_power", "each user's budget on the uplink", is_power=True),)
+    solvers = (
+        _compiled("auto", "the fastest route that certifies", "one round of water-filling, or one Newton step"),
+        _compiled("newton", "an interior-point method", "one Newton step"),
+        _compiled("iwf", "the users water-filling in turn", "one water-fill by every user"),
+        _reference("clarabel", "the interior-point ground truth"),
+        _reference("scs", "a first-order reference"),
+    )
+
+    def __init__(self, network: Network | NetworkStack, power: ArrayLike | None = None) -> None:
+        super().__init__(network)
+        stack = self.stack
+        if fault := _downlink_only(stack):
+            raise InputError(fault)
+        if power is None:
+            budgets = np.repeat(_spendable(stack)[:, None] / self.users, self.users, axis=1)
+            budgets.flags.writeable = False
+        else:
+            check_noise_of_dbm([power], 1.0 if (stack.noise == 1).all() else stack.noise)
+            budgets = per_user("power", as_powers("power", power), stack)
+            _check_total(stack, budgets)
+        self.per_draw["power"] = budgets
+
+    @property
+    def power(self) -> Real:
+        """Each user's budget: (users,), or (draws, users) for a stack."""
+        return self.as_given("power")
+
+    @property
+    def limits(self) -> Real:
+        return self.per_draw["power"]
+
+    @property
+    def limit_names(self) -> list[str]:
+        return [f"user {user}" for user in range(self.users)]
+
+    @property
+    def sending_antennas(self) -> tuple[int, ...]:
+        return self.network.rx_antennas
+
+    @cached_property
+    def layout(self) -> Layout:
+        return uplink_layout(self.stack)
+
+    def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
+        if not isinstance(answer, Covariances):
+            raise NoAnswer.of_type(answer)
+        proof = certify(self.stack, self.limits, answer.of_users)
+        precoders = tuple(each if self.stack.has_tones else each[:, 0] for each in proof.precoders)
+        return self.results(
+            proof.lower,
+            proof.upper,
+            options.tol,
+            iterations=answer.iterations,
+            load=proof.load,
+            if_open=np.where(answer.converged, Status.INACCURATE, Status.NOT_CONVERGED),
+            policy=Policy(proof.rates, precoders, decoding_order(self.stack)) if policies else None,
+            prices=proof.prices,
+            inner_iterations=answer.inner_iterations,
+            setup_seconds=answer.setup_seconds,
+        )
+
+    def achieved(self, precoding: Precoding) -> Achieved:
+        """An order is one of successive decoding, whatever the coding is called."""
+        if precoding.coding == "dpc" or precoding.order is not None:
+            precoding = replace(precoding, coding="sic")
+        send = partial(send_up, self.stack, self.limits, self.limit_names, precoding.kind == "covariances")
+        return achieved_by(precoding, self.network, send, self.sending_antennas)
+
+    @classmethod
+    def known_optima(cls) -> Iterator[KnownOptimum]:
+        return (KnownOptimum(name, cls(network, power), value) for name, network, power, value in known_uplinks())
+
+
+def _spendable(stack: NetworkStack) -> Real:
+    """(draws,): the most that the network's antennas can send together."""
+    bounds = [None if stack.power is None else stack.power.sum(axis=1), stack.total_power]
+    return np.asarray(np.min([bound for bound in bounds if bound is not None], axis=0))
+
+
+def _check_total(stack: NetworkStack, budgets: Real) -> None:
+    """A total that could bind would be read as a limit on the users' sum, which no solver here imposes."""
+    if stack.total_power is None:
+        return
+    sums = budgets.sum(axis=1)
+    for draw in np.flatnonzero(sums > stack.total_power * (1 + _SUM_ROUNDING))[:1]:
+        raise InputError(
+            f"the users' budgets add up to {sums[draw]:.12g}, above the total_power of {stack.total_power[draw]:.12g}, "
+            "but an uplink cannot limit their sum as well. To keep the budgets, give the network a power in place of "
+            "total_power. For the best split of the total alone, solve that network's capacity, which is the same"
+        )
+
+
+def _downlink_only(stack: NetworkStack) -> str:
+    """What the network has that an uplink cannot honour, or nothing."""
+    if stack.antenna_power is not None:
+        return "antenna_power means nothing on an uplink, where those antennas receive: give the network a power"
+    if stack.protect:
+        return "protect means nothing on an uplink: its g is a channel from the antennas that now receive"
+    for user, senders in enumerate(stack.senders):
+        if len(senders) < len(stack.transmitters):
+            return (
+                f"senders means nothing on an uplink, where all antennas receive together, but user {user} has only "
+                f"{list(senders)} of the {len(stack.transmitters)} transmitters"
+            )
+    for draw in np.flatnonzero(stack.noise.min(axis=1) < stack.noise.max(axis=1))[:1]:
+        noises = f"{stack.noise[draw].min():g} to {stack.noise[draw].max():g}"
+        return f"noise is the one receiver's on an uplink, so it cannot differ between users, but runs from {noises}"
+    return ""
