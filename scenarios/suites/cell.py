@@ -222,6 +222,12 @@ class Cell:
         rows += self.get("protected") * (self.get("protected_antennas") or 1)
         return int(rows * self.tx_antennas * self.get("tones"))
 
+    def dirty_paper_is_capacity(self, model: str) -> bool:
+        """It is known to be where all antennas know all messages, and for the sum rate of a cognitive radio channel."""
+        if not self.is_network:
+            return model == "cooperative" or self.get("mu") == 1
+        return not (self.get("chain") or self.get("senders") or self.get("cluster") or self.nested)
+
     def scenario(self, draw: int | str) -> str:
         return f"{self.sweep}/{self.label}/{draw}"
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
@@ -62,6 +63,36 @@ class ProblemKey(NamedTuple):
         return (OneOrMoreLists[number] if self.is_relative else OneOrMore[number | list[number]]) | None
 
 
+@dataclass(frozen=True)
+class Key:
+    """What a sweep's key is, beside its type. Each field of `Sweep` carries one, and `KEYS` lists them."""
+
+    title: str = ""  # in reports. The keys that have one are those that a sweep crosses into cells.
+    default: Any = None  # a cell leaves it out, so that writing it, or adding a key, changes no name and no draw
+    kind: Literal["channel", "network", None] = None  # the only kind of sweep that takes it
+    source: Literal["random", "given", None] = None  # whether it is only for random draws, or describes given ones
+    needs: tuple[str, ...] = ()  # with random draws, one of these keys must be there too
+    instead: str = ""  # what the other kind of sweep has in its place
+    is_list: bool = False  # one value is a list, which a cell holds as "2:1"
+    is_count: bool = False  # it reads "4 users", and not "users 4"
+    shapes: bool = False  # it changes more of a problem than the sizes of its gains and limits
+    seeds: bool = False  # it seeds a network's links; cells that differ in other keys share their fading
+    null: str = ""  # how its value "null", which is −∞ dB, reads
+    switch: tuple[str, str] | None = None  # how false and true read
+
+
+def _key(title: str = "", default: Any = None, **facts: Any) -> Any:
+    """A field that is None unless the suite writes it."""
+    field: Any = Field(None)
+    field.metadata.append(Key(title, default, **facts))
+    return field
+
+
+_channel_key, _network_key = partial(_key, kind="channel"), partial(_key, kind="network")
+_given_channel_key, _given_network_key = partial(_channel_key, source="given"), partial(_network_key, source="given")
+_random_network_key = partial(_network_key, source="random")
+
+
 class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
@@ -91,83 +122,113 @@ class _Shared(_Table):
     problems: OneOrMore[str] | None = None
     solvers: Solvers | None = None
     batch: bool | None = None
-    mu: OneOrMore[float] | None = None
-    tol: OneOrMore[float] | None = None
+    mu: OneOrMore[float] | None = _channel_key("Weight μ", 1.0, shapes=True, instead="weights")
+    tol: OneOrMore[float] | None = _key("Tolerance")
 
 
 class Sweep(_Shared):
+    """A [[sweep]] table. Scenarios are named by their keys in the order of these fields, so that order stays."""
+
     name: Name | None = None
-    cognition: bool | None = None
 
-    fading: OneOrMore[str] | None = None
-    antennas: OneOrMoreLists[Count] | None = None
-    snr_db: OneOrMore[Decibels] | None = None
-    power_ratio_db: OneOrMore[Decibels] | None = None
-    gain_pp_db: OneOrMore[Decibels] | None = None
-    gain_cp_db: OneOrMore[Decibels] | None = None
-    gain_cc_db: OneOrMore[Decibels] | None = None
-    gain_pc_db: OneOrMore[Decibels] | None = None
-    path_loss_db: OneOrMore[Decibels] | None = None
-    same_links: OneOrMore[bool] | None = None
-    k_factor: OneOrMore[Annotated[float, Field(ge=0)]] | None = None
-    spacing: OneOrMore[Annotated[float, Field(gt=0)]] | None = None
-    arrival_deg: OneOrMore[float] | None = None
-    departure_deg: OneOrMore[float] | None = None
-    correlation: OneOrMore[Correlation] | None = None
-    # A number or a matrix; checked against the antenna counts when the cells are made.
-    correlation_pt: Any = None
-    correlation_ct: Any = None
-    correlation_pr: Any = None
-    correlation_cr: Any = None
-    correlation_tx: Any = None
-    correlation_rx: Any = None
-
+    fading: OneOrMore[str] | None = _key("Fading", "rayleigh", seeds=True)
+    antennas: OneOrMoreLists[Count] | None = _channel_key(
+        "Antennas", shapes=True, instead="tx_antennas and rx_antennas"
+    )
     # `users` or `pairs`, or `h` or `gains` below, makes it a sweep of networks.
-    pairs: OneOrMore[Users] | None = None
-    users: OneOrMore[Users] | None = None
-    tx_antennas: OneOrMore[Size] | None = None
-    rx_antennas: OneOrMore[Size] | None = None
-    per_antenna: OneOrMore[bool] | None = None
-    transmitters: OneOrMoreLists[Size] | None = None
-    chain: OneOrMore[bool] | None = None
-    cells: OneOrMore[Users] | None = None
-    cross_gain_db: OneOrMore[Limit] | None = None
-    cluster: OneOrMore[Size] | None = None
-    senders: Any = None  # each user's transmitters, or a table of who serves whom; for random networks, also several
-    weights: OneOrMoreLists[Annotated[float, Field(ge=0)]] | None = None
-    weight_ratio: OneOrMore[Annotated[float, Field(gt=0)]] | None = None
-    user_loss_db: OneOrMoreLists[Decibels] | None = None
-    loss_spread_db: OneOrMore[Decibels] | None = None
-    silent: OneOrMore[Annotated[int, Field(ge=0)]] | None = None
-    protected: OneOrMore[Annotated[int, Field(ge=0, le=10**4)]] | None = None
-    protected_antennas: OneOrMore[Size] | None = None
-    interference_db: OneOrMore[Limit] | None = None
-    tones: OneOrMore[Size] | None = None
-    taps: OneOrMore[Annotated[int, Field(ge=1, le=1024)]] | None = None
-    tap_decay_db: OneOrMore[Annotated[float, Field(ge=0, le=300)]] | None = None
+    pairs: OneOrMore[Users] | None = _random_network_key("Pairs", is_count=True, shapes=True, seeds=True)
+    users: OneOrMore[Users] | None = _network_key("Users", is_count=True, shapes=True)
+    tx_antennas: OneOrMore[Size] | None = _random_network_key(
+        "Transmit antennas", is_count=True, shapes=True, seeds=True
+    )
+    rx_antennas: OneOrMore[Size] | None = _random_network_key(
+        "Antennas per user", is_count=True, shapes=True, seeds=True
+    )
+
+    snr_db: OneOrMore[Decibels] | None = _key("SNR (dB)")
+    power_ratio_db: OneOrMore[Decibels] | None = _channel_key("Power ratio (dB)", 0.0)
+    gain_pp_db: OneOrMore[Decibels] | None = _channel_key("Primary gain (dB)", 0.0)
+    gain_cp_db: OneOrMore[Decibels] | None = _channel_key("Cross gain (dB)", 0.0)
+    gain_cc_db: OneOrMore[Decibels] | None = _channel_key("Cognitive gain (dB)", 0.0)
+    gain_pc_db: OneOrMore[Decibels] | None = _channel_key("Primary-to-cognitive gain (dB)")
+
+    # A network's transmitters, and whose messages each one knows.
+    per_antenna: OneOrMore[bool] | None = _network_key(
+        "Antenna limits", False, shapes=True, switch=("no antenna limits", "antenna limits")
+    )
+    transmitters: OneOrMoreLists[Size] | None = _network_key("Transmitters", is_list=True, shapes=True)
+    chain: OneOrMore[bool] | None = _network_key("Chain", False, shapes=True, switch=("no chain", "chain"))
+    cells: OneOrMore[Users] | None = _random_network_key("Cells", 1, is_count=True, shapes=True)
+    cross_gain_db: OneOrMore[Limit] | None = _random_network_key(
+        "Gain between cells (dB)", 0.0, needs=("cells", "pairs"), null="isolated cells"
+    )
+    cluster: OneOrMore[Size] | None = _network_key("Stations per user", is_count=True, shapes=True)
+    # Each user's transmitters, or a table of who serves whom; for random networks, also several.
+    senders: Any = _network_key("Senders", shapes=True)
+
+    # Its users, protected receivers and tones.
+    weights: OneOrMoreLists[Annotated[float, Field(ge=0)]] | None = _network_key("Weights", is_list=True, shapes=True)
+    weight_ratio: OneOrMore[Annotated[float, Field(gt=0)]] | None = _network_key("Weight ratio", 1.0, shapes=True)
+    user_loss_db: OneOrMoreLists[Decibels] | None = _network_key("Users' losses (dB)", is_list=True)
+    loss_spread_db: OneOrMore[Decibels] | None = _network_key("Loss spread (dB)", 0.0)
+    silent: OneOrMore[Annotated[int, Field(ge=0)]] | None = _network_key("Silent users", 0, is_count=True)
+    protected: OneOrMore[Annotated[int, Field(ge=0, le=10**4)]] | None = _random_network_key(
+        "Protected receivers", 0, needs=("interference_db",), is_count=True, shapes=True
+    )
+    protected_antennas: OneOrMore[Size] | None = _random_network_key(
+        "Antennas per protected receiver", 1, needs=("interference_db",), is_count=True, shapes=True
+    )
+    interference_db: OneOrMore[Limit] | None = _network_key("Interference limit (dB)", null="no interference")
+    tones: OneOrMore[Size] | None = _random_network_key("Tones", 1, is_count=True, shapes=True)
+    taps: OneOrMore[Annotated[int, Field(ge=1, le=1024)]] | None = _random_network_key(
+        "Taps", 4, needs=("tones",), is_count=True, seeds=True
+    )
+    tap_decay_db: OneOrMore[Annotated[float, Field(ge=0, le=300)]] | None = _random_network_key(
+        "Tap decay (dB)", 0.0, needs=("tones",)
+    )
+
+    # The links of either kind.
+    path_loss_db: OneOrMore[Decibels] | None = _key("Path loss (dB)", 0.0)
+    same_links: OneOrMore[bool] | None = _key("Same links", False, switch=("independent links", "same links"))
+    k_factor: OneOrMore[Annotated[float, Field(ge=0)]] | None = _key("K-factor")
+    spacing: OneOrMore[Annotated[float, Field(gt=0)]] | None = _key("Spacing (wavelengths)", 0.5)
+    arrival_deg: OneOrMore[float] | None = _key("Arrival (degrees)")
+    departure_deg: OneOrMore[float] | None = _key("Departure (degrees)")
+    correlation: OneOrMore[Correlation] | None = _key("Correlation")
 
     # Given channels instead of fading: the arguments of `load_channels`, or matrices written out.
     file: str | list[str] | None = None
-    h_pp: Any = None
-    h_cp: Any = None
-    h_cc: Any = None
-    h_pc: Any = None
-    p_p: Any = None
-    p_c: Any = None
-    noise_p: Any = None
-    noise_c: Any = None
-    draw_axis: str | None = None
     axes: str | None = None
+    h_pp: Any = _given_channel_key()
+    h_cp: Any = _given_channel_key()
+    h_cc: Any = _given_channel_key()
+    h_pc: Any = _given_channel_key()
+    p_p: Any = _given_channel_key()
+    p_c: Any = _given_channel_key()
+    noise_p: Any = _given_channel_key()
+    noise_c: Any = _given_channel_key()
+    draw_axis: str | None = _given_channel_key()
+
     # Given networks: the arguments of `load_networks`.
-    h: Any = None
-    gains: Any = None
-    amplitudes: Any = None
-    power: Any = None
-    antenna_power: Any = None
-    total_power: Any = None
-    protect: Any = None
-    protect_axes: str | None = None
-    noise: Any = None
+    h: Any = _given_network_key()
+    gains: Any = _given_network_key()
+    amplitudes: Any = _given_network_key()
+    power: Any = _given_network_key()
+    antenna_power: Any = _given_network_key()
+    total_power: Any = _given_network_key()
+    protect: Any = _given_network_key()
+    protect_axes: str | None = _given_network_key()
+    noise: Any = _given_network_key()
+
+    # One node's correlation: a number or a matrix, which is checked against its antennas when the cells are made.
+    correlation_pt: Any = _channel_key()
+    correlation_ct: Any = _channel_key()
+    correlation_pr: Any = _channel_key()
+    correlation_cr: Any = _channel_key()
+    correlation_tx: Any = _network_key()
+    correlation_rx: Any = _network_key()
+
+    cognition: bool | None = _channel_key()  # whether the report shows what cognition gains
 
     @field_validator("antennas")
     @classmethod
@@ -187,6 +248,17 @@ class Sweep(_Shared):
     def written(self, *keys: str) -> dict[str, Any]:
         """Those of the keys that the sweep sets, with their values."""
         return {key: value for key in keys if (value := getattr(self, key)) is not None}
+
+
+# The keys that a suite shares with its sweeps come last in a scenario's name.
+KEYS: dict[str, Key] = {
+    name: fact
+    for name in sorted(Sweep.model_fields, key=lambda name: name in _Shared.model_fields)
+    for fact in Sweep.model_fields[name].metadata
+    if isinstance(fact, Key)
+}
+CROSSED_KEYS = {name: key for name, key in KEYS.items() if key.title}
+DEFAULTS = {name: key.default for name, key in CROSSED_KEYS.items()}
 
 
 class Suite(_Shared):
