@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.entries import parse_number
+from mccbench.scenarios.files.notes import warning
 from mccbench.scenarios.files.tree import Booleans, Document
 
 _TRUTH = {"true": True, "false": False}
@@ -50,7 +50,7 @@ def read_csv(path: Path, text: str) -> Document:
         )
     notes = [f"{path}: skipped line {row.line}, a heading" for row in headings]
     if headings and width == sum(map(bool, headings[-1].cells)) > len(rows[0].cells):
-        notes.append(doubt(f"{path}: a column with a heading is empty, and is left out. Write zeros to keep it"))
+        notes.append(warning(f"{path}: a column with a heading is empty, and is left out. Write zeros to keep it"))
     if _has_row_labels(headings, rows):
         rows = [_Row(row.line, row.cells[1:]) for row in rows]
         notes.append(f"{path}: skipped the first column, which labels the rows")

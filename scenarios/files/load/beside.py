@@ -11,10 +11,10 @@ import numpy as np
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.decibels import Measure, needs_noise, unit_name
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.load.networks import NetworkFiles
 from mccbench.scenarios.files.load.precoders import StoredPrecoders, load_precoders, select_precoders
 from mccbench.scenarios.files.load.several import Origin, by_numbers, joined_notes, split_pattern
+from mccbench.scenarios.files.notes import warning
 from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, paired
 from mccbench.scenarios.files.selecting.amounts import could_be_a_name, is_selector, listed_amount
 from mccbench.scenarios.files.selecting.named_axes import Stored
@@ -116,7 +116,7 @@ def _parts(selectors: Sequence[str], origin: Origin) -> tuple[list[_Part], list[
     if selectors and all(files_named_in(selector) and not split_pattern(selector) for selector in selectors):
         is_sorted = list(origin.names) == sorted(origin.names, key=by_numbers)
         text = "the files are not in the order of their numbers, but one file has a part for all their draws"
-        notes = [] if is_sorted else [doubt(f"{text}. Quote the pattern to take them by their numbers")]
+        notes = [] if is_sorted else [warning(f"{text}. Quote the pattern to take them by their numbers")]
         return [_Part(slice(0, ends[-1]), origin.paths[0], list(selectors))], notes
     for_each_file = [_for_each_file(selector, origin) for selector in selectors]
     return [
@@ -165,7 +165,8 @@ def with_both_readings(
         stated = selections[0].axes or axes
         pairs = paired(links, precoders, parse_names(stated, PRECODER)) if stated else []
         if pairs := pairs or paired(links, precoders):
-            return UnsettledAxes(error.cause, pairs)
+            is_protected = file.options.get("protect") is not None
+            return UnsettledAxes(error.cause, pairs, h_selector="" if is_protected else file.h_selector)
     return error
 
 

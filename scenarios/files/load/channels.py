@@ -6,16 +6,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
+from mccbench.scenarios.channel import LEVELS, LINKS, Channel, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.scenarios.files.doubts import warn_of_doubts
 from mccbench.scenarios.files.load.common import note_bad_draws, text_of
 from mccbench.scenarios.files.load.several import Origin, Paths, files_of, joined_channels, joined_notes
-from mccbench.scenarios.files.selecting.amounts import is_selector
+from mccbench.scenarios.files.notes import Note, issue_warnings
+from mccbench.scenarios.files.selecting.amounts import is_selector, stated_amount
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.layout import SIDES, arrange, doubts_of_matrices, doubts_of_real_stacks
-from mccbench.scenarios.files.selecting.levels import find_levels
+from mccbench.scenarios.files.selecting.levels import find_levels, per_draw
 from mccbench.scenarios.files.selecting.names import Variable, key_of, missing_links, only, variables_of
 from mccbench.scenarios.files.selecting.selector import select
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
@@ -50,7 +50,7 @@ def load_channels(
     options: dict[str, object] = {"h_pp": h_pp, "h_cp": h_cp, "h_cc": h_cc, "h_pc": h_pc}
     options |= {"p_p": p_p, "p_c": p_c, "noise_p": noise_p, "noise_c": noise_c, "draw_axis": draw_axis, "axes": axes}
     stack, _ = read_channel_files(path, options, folder)
-    warn_of_doubts(stack.notes)
+    issue_warnings(stack.notes)
     return stack
 
 
@@ -64,6 +64,17 @@ def read_channel_files(
     whole = joined_channels(origin.names, stacks)
     notes = joined_notes(origin.names, [stack.notes for stack in stacks]) + note_bad_draws(whole, "channel")
     return whole.with_notes(notes), origin
+
+
+def with_levels(channel: Channel, levels: Mapping[str, object]) -> ChannelStack:
+    """The channel with other powers or noises, which are read as the keywords of `load_channels` are.
+
+    A vector of them gives a draw for each value. As in `read_channel_files`, a selector may name a file.
+    """
+    with Sources(None, None, [str(value) for value in levels.values() if is_selector(value)]) as sources:
+        values = {name: per_draw(name, stated_amount(name, value, sources)) for name, value in levels.items()}
+    own = {name: getattr(channel, name) for name in (*LINKS, "h_pc", *LEVELS)}
+    return ChannelStack(**own | values)
 
 
 def _read(path: str | None, options: Mapping[str, Any], folder: str | None) -> ChannelStack:
@@ -108,13 +119,15 @@ def _links(selectors: dict[str, str], sources: Sources, variables: list[Variable
     if missing := [name for name in LINKS if name not in selections]:
         raise missing_links(missing, sources.main)
     links = [Link.of(name, selections[name]) for name in LINKS]
-    notes = [f"not used: {unused[0]}. {WITHOUT_H_PC}: give --h-pc to use it"] if unused else []
+    notes: list[str] = (
+        [Note(f"not used: {unused[0]}. {WITHOUT_H_PC}: give --h-pc to use it", "unused", "h_pc")] if unused else []
+    )
     try:
         return links + [Link.of(name, selections[name]) for name in selections.keys() - set(LINKS)], notes
     except InputError as error:
         if "h_pc" in selectors:
             raise
-        return links, [f"h_pc is left out: {error}. {WITHOUT_H_PC}"]
+        return links, [Note(f"h_pc is left out: {error}. {WITHOUT_H_PC}", "unused", "h_pc")]
 
 
 def _recorded_draw_axis(variables: list[Variable]) -> str | None:

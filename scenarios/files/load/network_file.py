@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt
+from mccbench.scenarios.files.notes import as_note, warning
 from mccbench.scenarios.files.selecting.advice import Choice, UnsettledAxes, link_choices, with_evidence
 from mccbench.scenarios.files.selecting.levels import like_powers, power_forms, refuse_ignored_noise
 from mccbench.scenarios.files.selecting.named_axes import Stored
@@ -90,7 +90,7 @@ class NetworkFile:
             return []
         turned, kept = self.links[0].spelled("tx", "user"), self.links[0].spelled("user", "tx")
         return [
-            doubt(
+            warning(
                 f"{self.links[0]} is read as {stack.users} users and {counted(stack.tx_antennas, 'antenna')}. "
                 f"If its users are its columns, give --axes {turned}; --axes {kept} keeps this reading"
             )
@@ -211,7 +211,7 @@ class NetworkFile:
             if self.of_pairs and not candidates:
                 settings.notes.append("power: 1 for each transmitter by default")
             else:
-                unused = [f". {note[0].upper()}{note[1:]}" for note in settings.notes if note.startswith("not used")]
+                unused = [f". {note[0].upper()}{note[1:]}" for note in settings.notes if as_note(note).kind == "unused"]
                 self.missing_power = InputError(
                     f"{document.path} has no transmit power. Give --power, --antenna-power or both: "
                     f"{power_forms(candidates)}. --total-power limits all transmitters together{''.join(unused)}"

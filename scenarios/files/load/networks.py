@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt_of_empty, warn_of_doubts
 from mccbench.scenarios.files.load.common import note_bad_draws, text_of
 from mccbench.scenarios.files.load.network_file import NetworkFile, Purpose, keyword_of_links
 from mccbench.scenarios.files.load.several import Origin, Paths, files_of, joined_networks, joined_notes, split_pattern
-from mccbench.scenarios.files.selecting.names import option, variables_of
+from mccbench.scenarios.files.notes import issue_warnings, option, warning_of_empty
+from mccbench.scenarios.files.selecting.names import variables_of
 from mccbench.scenarios.files.selecting.pairs import PAIRS
 from mccbench.scenarios.files.selecting.sources import PathLike, Sources
 from mccbench.scenarios.network import NetworkStack
@@ -64,7 +64,7 @@ def load_networks(
     options |= {"power": power, "antenna_power": antenna_power, "total_power": total_power, "noise": noise}
     options |= {"transmitters": transmitters, "senders": senders, "weights": weights}
     stack, _ = NetworkFiles(path, options, folder, Purpose(is_uplink=uplink)).read()
-    warn_of_doubts(stack.notes)
+    issue_warnings(stack.notes)
     return stack
 
 
@@ -126,7 +126,7 @@ class NetworkFiles:
         origin = Origin(self.paths, list(map(len, stacks)))
         whole = joined_networks(origin.names, stacks)
         empty = [name for name in ("h", "protect_axes") if _is_empty(self._options.get(name))]
-        said = [*map(doubt_of_empty, empty), *joined_notes(origin.names, notes), *note_bad_draws(whole, "network")]
+        said = [*map(warning_of_empty, empty), *joined_notes(origin.names, notes), *note_bad_draws(whole, "network")]
         return whole.with_notes(said), origin
 
 

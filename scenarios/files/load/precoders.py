@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt_of_empty, warn_of_doubts
 from mccbench.scenarios.files.load.common import text_of
+from mccbench.scenarios.files.notes import issue_warnings, warning_of_empty
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes, precoder_choices
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.named_axes import Stored
@@ -60,7 +60,9 @@ def load_precoders(
             precoders, notes = precoders_of(first, stack, axes or beside.text(f"{prefix}precoder_axes"), antennas)
         else:
             precoders, notes = _user_by_user(selections, stack, axes or None, antennas)
-        notes += [doubt_of_empty("--precoder-axes")] if axes == "" else beside.doubts_of_empty(f"{prefix}precoder_axes")
+        notes += (
+            [warning_of_empty("--precoder-axes")] if axes == "" else beside.doubts_of_empty(f"{prefix}precoder_axes")
+        )
         coding = beside.text(f"{prefix}coding")
         coding = coding if coding in ("linear", "dpc", "sic") else None  # the name may mean something else
         notes += beside.doubts_of_empty(f"{prefix}coding")
@@ -72,7 +74,7 @@ def load_precoders(
     if orders is not None and (from_0 := counted_from_0(orders)) is not orders:
         orders = from_0
         notes.append("order counts the users from 1")
-    warn_of_doubts(notes := notes + settings.notes)
+    issue_warnings(notes := notes + settings.notes)
     return StoredPrecoders(precoders, notes, coding, orders)
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import is_doubt
 from mccbench.scenarios.files.formats.detect import SUFFIXES
 from mccbench.scenarios.files.load.common import text_of
+from mccbench.scenarios.files.notes import is_warning
 from mccbench.scenarios.files.selecting.complex_parts import parse_call
 from mccbench.scenarios.files.selecting.sources import PathLike
 from mccbench.scenarios.network import NetworkStack
@@ -74,7 +74,7 @@ def joined_notes(files: Sequence[str], notes: Sequence[Sequence[str]]) -> list[s
         return list(notes[0])
     doubts: dict[str, str] = {}
     for file, own in zip(files, notes, strict=True):
-        for note in filter(is_doubt, own):
+        for note in filter(is_warning, own):
             doubts.setdefault(note.replace(Path(file).name, ""), note)
     later = [note for note in doubts.values() if note not in notes[0]][:_MOST_DOUBTS]
     listed = ", ".join(files if len(files) <= 4 else [*files[:3], "...", files[-1]])

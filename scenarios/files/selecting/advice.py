@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.selecting.complex_parts import parse_call
 from mccbench.scenarios.files.selecting.layouts import RARE, Layout, is_within_reach, link_layouts, precoder_layouts
 from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.readings import COMPLEX, LINK, PRECODER, Misfit, Names, Reading, Sizes, spelled
 from mccbench.scenarios.files.selecting.streams import read_streams
+from mccbench.scenarios.quoting import shell_word
 from mccbench.scenarios.wording import counted
 
 _MOST_TRIED, _MOST_KEPT, _MOST_SHOWN = 300, 30, 8
@@ -34,9 +36,19 @@ class Choice(NamedTuple):
 class UnsettledAxes(InputError):
     """Axes are not named, or not rightly. `cause` is the message without its advice."""
 
-    def __init__(self, cause: str, choices: Sequence[Choice] = (), otherwise: str = "") -> None:
-        super().__init__(f"{cause}{_listed(choices) if choices else otherwise}")
-        self.cause, self.choices = cause, choices
+    def __init__(self, cause: str, choices: Sequence[Choice] = (), otherwise: str = "", h_selector: str = "H") -> None:
+        super().__init__(f"{cause}{_listed(choices, h_selector) if choices else otherwise}")
+        self.cause, self.choices, self.otherwise = cause, choices, otherwise
+
+
+def how_to_conjugate(h_selector: str) -> str:
+    """What to type for the other convention. `h_selector` picks all of h, and is empty if no one selector does."""
+    if not h_selector:
+        return "put conj( ) around the variable in --precoders, or take it away"
+    part, at, axes = h_selector.partition("@")
+    call = parse_call(part)
+    other = call.arguments[0] if call and call.function == "conj" and not call.rest else f"conj({part.strip()})"
+    return f"give --h {shell_word(other + at + axes)}"
 
 
 def link_choices(stored: Stored, transmitters: Sequence[int], suits: Callable[[Reading], bool]) -> list[Choice]:
@@ -113,7 +125,7 @@ def with_evidence(links: Sequence[Choice], precoders: Stored) -> list[Choice]:
     return sorted(link if link.axes in suited else link._replace(oddness=link.oddness + 2 * RARE) for link in links)
 
 
-def _listed(choices: Sequence[Choice]) -> str:
+def _listed(choices: Sequence[Choice], h_selector: str) -> str:
     shown = [choice for choice in choices[:_MOST_SHOWN] if choice.oddness <= choices[0].oddness + _MARGIN]
     if not any(map(_joins_parts, shown)):  # however unlikely, since few would think of it
         shown += [choice for choice in choices if _joins_parts(choice)][:1]
@@ -123,9 +135,8 @@ def _listed(choices: Sequence[Choice]) -> str:
         remarks = f" ({'; '.join(choice.remarks)})" if choice.remarks else ""
         lines.append(f"{' or' if place else 'Try'} {choice.options:{width}}  for {choice.sizes}{remarks}")
     if any(_has_columns_for_users(one.axes) for one in shown[:2] if one.precoder_axes and not one.sizes.is_uplink):
-        lines.append(
-            """Where users are columns, code often means H'*W. Then add --h "conj(H)", since we compute H*W."""
-        )
+        how = how_to_conjugate(h_selector)
+        lines.append(f"Where users are columns, code often means H'*W. Then {how}, since we compute H*W.")
     return "\n".join(lines)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files.limits import Budget
-from mccbench.scenarios.files.selecting.names import option
+from mccbench.scenarios.files.notes import option
 from mccbench.scenarios.files.selecting.readings import COMPLEX, Misfit, joined_along
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.tree import Array, abridged, describe, is_numeric, shape_text

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt, either_way
+from mccbench.scenarios.files.notes import option_and_keyword, warning
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.text import plain
 from mccbench.scenarios.files.tree import Array, Node, describe, from_parts, is_real
@@ -94,9 +94,9 @@ def doubts_of_parts(name: str, selection: Selection) -> list[str]:
     if not (whole := _whole_of(selection)):
         return []
     return [
-        doubt(
+        warning(
             f"{selection.label} is real, and is read without what seems to be the other part of a complex array. "
-            f"To join the real and the imaginary part, give {either_way(name, whole)}"
+            f"To join the real and the imaginary part, give {option_and_keyword(name, whole)}"
         )
     ]
 

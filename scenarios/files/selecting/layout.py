@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt, either_way, unusual_array
+from mccbench.scenarios.files.notes import option, option_and_keyword, warning
 from mccbench.scenarios.files.selecting.axes import DRAW, MATRIX, Link, Order, parse_order
-from mccbench.scenarios.files.selecting.names import option
+from mccbench.scenarios.files.selecting.readings import unusual_array
 from mccbench.scenarios.files.tree import Array, is_real, shape_text
 from mccbench.scenarios.network_fields import MANY_RX
 
@@ -124,9 +124,9 @@ def _is_rival(other: _Reading, usual: _Reading) -> bool:
 
 
 def _doubt(example: Link, taken: _Reading, side: str, other: _Reading, other_side: str) -> str:
-    return doubt(
+    return warning(
         f"{example} is read with its draws {side}, as {_count_text(taken.arrays[example.name])} (receive×transmit). "
-        f"With {either_way('draw_axis', other_side)} it is {_count_text(other.arrays[example.name])}; "
+        f"With {option_and_keyword('draw_axis', other_side)} it is {_count_text(other.arrays[example.name])}; "
         f"--draw-axis {side} keeps this reading"
     )
 
@@ -148,10 +148,11 @@ def doubts_of_matrices(links: list[Link], arrays: dict[str, Array]) -> list[str]
             first = link.shape[0] == max(rows, columns)
             hint = ", or take a draw from the stack along another axis" if len(whole) > 2 else ""
             return [
-                doubt(
+                warning(
                     f"{link} is read as one channel with {rows:,} receive and {columns:,} transmit antennas. "
                     f"If it is {max(rows, columns):,} draws of 1×{min(rows, columns)}, give "
-                    f"{either_way('axes', 'draw,tx' if first else 'tx,draw')}{hint}; --axes rx,tx keeps this reading"
+                    f"{option_and_keyword('axes', 'draw,tx' if first else 'tx,draw')}{hint}; "
+                    "--axes rx,tx keeps this reading"
                 )
             ]
     return []
@@ -169,16 +170,16 @@ def doubts_of_real_stacks(links: list[Link], arrays: dict[str, Array]) -> list[s
     if all(len(one.shape) == 3 and one.shape[-1] == 2 for one in links) and (
         (draws == 2 and max(rx, tx) >= _FEW_ANTENNAS) or (tx == 2 and rx >= MANY_RX)
     ):
-        advice = f"name the axes, as in {either_way('axes', 'draw,tx,complex')} or rx,tx,complex"
-        return [doubt(f"{text} its last axis holds real and imaginary parts, {advice}")]
+        advice = f"name the axes, as in {option_and_keyword('axes', 'draw,tx,complex')} or rx,tx,complex"
+        return [warning(f"{text} its last axis holds real and imaginary parts, {advice}")]
     if any(len(one) != 2 for one in arrays.values()):
         return []
     text += " those are its real and imaginary parts,"
     if link.selection.many:
-        return [doubt(f'{text} join each link\'s two, as in {option(link.name)} "complex(H{{1}},H{{2}})"')]
+        return [warning(f'{text} join each link\'s two, as in {option(link.name)} "complex(H{{1}},H{{2}})"')]
     is_last = link.shape[-1] == 2 and (link.matlab or link.shape[0] != 2)
-    axes = either_way("axes", "rx,tx,complex" if is_last else "complex,rx,tx")
-    return [doubt(f"{text} give {axes}; --draw-axis {SIDES[is_last]} keeps this reading")]
+    axes = option_and_keyword("axes", "rx,tx,complex" if is_last else "complex,rx,tx")
+    return [warning(f"{text} give {axes}; --draw-axis {SIDES[is_last]} keeps this reading")]
 
 
 def _best(

@@ -10,8 +10,9 @@ from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import LEVELS
 from mccbench.scenarios.decibels import needs_noise, unit_name
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.files.notes import option
 from mccbench.scenarios.files.selecting.amounts import Amount, could_be_amount, named_amount, stated_amount, stated_axes
-from mccbench.scenarios.files.selecting.names import Variable, key_of, option
+from mccbench.scenarios.files.selecting.names import Variable, key_of
 from mccbench.scenarios.files.selecting.sources import Sources
 from mccbench.scenarios.files.tree import Document, describe, is_numeric, shape_text
 
@@ -36,7 +37,7 @@ def find_levels(
         matches = [one for one in variables if _KEYS[name].fullmatch(one.key)]
         if name not in levels and sources.main and matches:
             levels[name] = named_amount(name, sources.main, matches)
-    values = {name: _per_draw(name, level) for name, level in levels.items()}
+    values = {name: per_draw(name, level) for name, level in levels.items()}
     candidates = like_powers(spare)
     if missing := [name for name in ("p_p", "p_c") if name not in levels]:
         place = f"{sources.main.path} has no" if sources.main else "there is no"
@@ -61,7 +62,7 @@ def power_forms(candidates: list[str]) -> str:
     return "a linear power (10), decibels (10dB) or a variable" + (f" ({candidates[0]})" if candidates else "")
 
 
-def _per_draw(name: str, level: Amount) -> Real:
+def per_draw(name: str, level: Amount) -> Real:
     if not level.is_vector and not (level.selection and level.selection.many):
         raise InputError(
             f"{level.subject(name)} must be one number or one per draw, but is {shape_text(level.values.shape)}"

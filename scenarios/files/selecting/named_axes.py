@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt
 from mccbench.scenarios.files.limits import Budget
+from mccbench.scenarios.files.notes import warning
 from mccbench.scenarios.files.selecting.readings import (
     COMPLEX,
     LINK,
@@ -117,7 +117,7 @@ class Stored:
         if self.matlab and "tx" in own[self.array_axes :] and self.arrays[0].size > 1:
             kind = "station" if self.is_uplink and self.result == LINK else "transmit"
             doubts.append(
-                doubt(
+                warning(
                     f"{self} has fewer axes than {self.spelled(*names)}, so it is read with 1 {kind} antenna. If that "
                     f"is wrong, name only the axes that it has; if it is right, leave out {self.spelled('tx')}"
                 )
@@ -163,7 +163,9 @@ class Stored:
         if lengths == sizes == sizes[::-1] and self.matlab:
             tx = self.spelled("tx")
             text = f"{self}: the second {tx} axis is taken to count the transmitters, as in MATLAB's reshape"
-            return names, [doubt(f"{text}. Name the two {tx}2,{tx}1 if it does, or {tx}1,{tx}2 if the first one does")]
+            return names, [
+                warning(f"{text}. Name the two {tx}2,{tx}1 if it does, or {tx}1,{tx}2 if the first one does")
+            ]
         if lengths not in (sizes, sizes[::-1]):
             return names, []
         ranks = dict(zip(where, "12" if lengths == sizes else "21", strict=True))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import quoted
+from mccbench.scenarios.files.notes import quoted
 from mccbench.scenarios.files.selecting.complex_parts import pair_among
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.tree import (
@@ -44,10 +44,6 @@ class Variable(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         """Known without reading the variable."""
         return getattr(self.stored, "shape", ())
-
-
-def option(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def key_of(name: str) -> str:
@@ -184,3 +180,6 @@ def _promise(variable: Variable) -> int:
     """How many numbers a variable, or its first cell, holds."""
     node = variable.stored
     return math.prod(getattr(node.flat[0] if is_cell(node) and node.size else node, "shape", (0,)))
+
+
+from mccbench.scenarios.files.notes import option as option  # noqa  # fmt: skip  # isort: skip  # forward

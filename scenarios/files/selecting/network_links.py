@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mccbench.scenarios.files.doubts import doubt, either_way, quoted, unusual_array
+from mccbench.scenarios.files.notes import option_and_keyword, quoted, warning
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.layouts import likelier_end_of
@@ -18,6 +18,7 @@ from mccbench.scenarios.files.selecting.readings import (
     as_an_uplink_runs,
     base_of,
     parse_names,
+    unusual_array,
 )
 from mccbench.scenarios.files.tree import Array
 from mccbench.scenarios.network_fields import MANY_RX
@@ -51,7 +52,7 @@ def read_users(stored: Stored, axes: str | None, transmitters: Sequence[int]) ->
 def _naming(stored: Stored, names: Names) -> str:
     """What to type for these names. A selector's own axes hold against the option."""
     axes = stored.spelled(*names)
-    return either_way("axes", axes) if stored.selection.axes is None else f"@{axes} at the selector's end"
+    return option_and_keyword("axes", axes) if stored.selection.axes is None else f"@{axes} at the selector's end"
 
 
 def doubts_of_direction(stored: Stored, axes: str | None, reading: Reading) -> list[str]:
@@ -64,7 +65,7 @@ def doubts_of_direction(stored: Stored, axes: str | None, reading: Reading) -> l
     text = f"on an uplink too, rx names a user's antennas and tx the station's, so {stored} is read as {reading.sizes}"
     if other := stored.hollow().fits(swapped):
         text += f". If the station is rx and the users are tx, give {_naming(stored, swapped)} for {other.sizes}"
-    return [doubt(f"{text}; {_naming(stored, kept)} keeps this reading")]
+    return [warning(f"{text}; {_naming(stored, kept)} keeps this reading")]
 
 
 def doubts_of_real_pairs(stored: Stored, names: Names, reading: Reading) -> list[str]:
@@ -75,7 +76,7 @@ def doubts_of_real_pairs(stored: Stored, names: Names, reading: Reading) -> list
     text, has_many_rx = f"{stored} is real, and is read as {sizes}", min(sizes.rx_antennas) >= MANY_RX
     if has_many_rx and names[-1] == "tx" and lengths[-1] == sizes.tx_antennas == 2:
         advice = f"name that axis complex and the one before it {stored.spelled('tx')}"
-        return [doubt(f"{text}. If its last axis holds real and imaginary parts, {advice}")]
+        return [warning(f"{text}. If its last axis holds real and imaginary parts, {advice}")]
     roles, ends = list(map(base_of, names)), (0, len(lengths) - 1, stored.cell_axes)
     for axis in (*ends, *range(len(lengths))):
         if lengths[axis] != 2:
@@ -84,7 +85,7 @@ def doubts_of_real_pairs(stored: Stored, names: Names, reading: Reading) -> list
         joining = (*names[:axis], COMPLEX, *names[axis + 1 :])
         if (roles[axis] in ("draw", "tone") or (axis in ends and is_odd)) and stored.hollow().fits(joining):
             which = f"its axis of length 2 that is named {stored.spelled(names[axis])}"
-            return [doubt(f"{text}. If {which} holds real and imaginary parts, give {_naming(stored, joining)}")]
+            return [warning(f"{text}. If {which} holds real and imaginary parts, give {_naming(stored, joining)}")]
     return []
 
 
@@ -95,7 +96,7 @@ def _doubts_of_default(stored: Stored, reading: Reading) -> list[str]:
     other = ("tx", "draw") if users < antennas else ("draw", "tx") if unusual_array(users) else ("tx", "user")
     noun = "station antenna" if stored.is_uplink else "transmit antenna"
     return [
-        doubt(
+        warning(
             f"{stored} is read as {counted(users, 'user')} and {counted(antennas, noun)}. "
             f"With {_naming(stored, other)} it is {stored.read(other)}; "
             f"--axes {stored.spelled('user', 'tx')} keeps this reading"
@@ -122,7 +123,7 @@ def _doubts_of_names(stored: Stored, reading: Reading, names: Names) -> list[str
             f"{stored} is read as {sizes}, since the axes name it after its transpose. "
             "To name it as it is stored, write conj(H) for H', and H for H.'"
         )
-    return list(map(doubt, doubts))
+    return list(map(warning, doubts))
 
 
 def _users_and_stations(stored: Stored) -> list[Names]:

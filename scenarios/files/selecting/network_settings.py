@@ -8,7 +8,7 @@ import numpy as np
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.decibels import Measure
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt, doubt_of_empty
+from mccbench.scenarios.files.notes import Note, option, warning, warning_of_empty
 from mccbench.scenarios.files.selecting.amounts import (
     Amount,
     could_be_amount,
@@ -18,7 +18,7 @@ from mccbench.scenarios.files.selecting.amounts import (
     listed_amount,
     named_amount,
 )
-from mccbench.scenarios.files.selecting.names import Variable, fields_of, key_of, only, option
+from mccbench.scenarios.files.selecting.names import Variable, fields_of, key_of, only
 from mccbench.scenarios.files.selecting.selector import Selection, select
 from mccbench.scenarios.files.selecting.sender_tables import lists_in, lists_of, read_lists
 from mccbench.scenarios.files.selecting.sources import Sources
@@ -55,7 +55,7 @@ class Neighbours:
     def doubts_of_empty(self, name: str) -> list[str]:
         """For a variable that should hold a text, and holds nothing."""
         empty = [one for one in self.named(name) if 0 in one.shape or (isinstance(one.node, str) and not one.node)]
-        return [doubt_of_empty(f"{self.document.path.name}:{one.selector}") for one in empty]
+        return [warning_of_empty(f"{self.document.path.name}:{one.selector}") for one in empty]
 
     def counts(self, name: str) -> list[int]:
         """The whole numbers in a variable, or none."""
@@ -80,20 +80,20 @@ class Settings:
     def _amount(self, name: str, given: object) -> Amount | None:
         if given is not None:
             return self.stated(name, given)
-        if not (matches := [one for one in self.beside.named(name, "(?:db[mw]?)?") if self._is_meant(one)]):
+        if not (matches := [one for one in self.beside.named(name, "(?:db[mw]?)?") if self._is_meant(name, one)]):
             return None
         self.amounts.append(named_amount(name, self.beside.document, matches, _measure_of(name)))
         return self.amounts[-1]
 
-    def _is_meant(self, variable: Variable) -> bool:
+    def _is_meant(self, name: str, variable: Variable) -> bool:
         """Complex `weights` are a beamformer, and `noise` may be samples, settings or the name of a model."""
         node = variable.stored if is_bulk_complex(variable) else variable.node
         if isinstance(node, str | dict) and not (node.strip() if isinstance(node, str) else node):
-            self.notes.append(doubt_of_empty(f"{self.beside.document.path.name}:{variable.selector}"))
+            self.notes.append(warning_of_empty(f"{self.beside.document.path.name}:{variable.selector}"))
             return False
         is_complex = is_bulk_complex(variable) or (is_numeric(node) and node.size > 1 and node.imag.any())
         if is_complex or isinstance(node, dict) or (isinstance(node, str) and not re.search(r"\d|inf", node)):
-            self.notes.append(f"not used: {variable.selector}, which is {describe(node)}")
+            self.notes.append(Note(f"not used: {variable.selector}, which is {describe(node)}", "unused", name))
             return False
         return True
 
@@ -177,7 +177,7 @@ def laid_out(
         table = values.reshape(1, count)
         if count == draws and not settled:
             text = f"{found.subject(name)} is read as one for each {each}, but could be one for each draw"
-            doubts.append(doubt(f"{text}. End its selector with @{each.split()[-1]} or @draw"))
+            doubts.append(warning(f"{text}. End its selector with @{each.split()[-1]} or @draw"))
     elif found.is_vector and values.size == draws:
         table = values.reshape(draws, 1)
     else:

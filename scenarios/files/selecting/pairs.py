@@ -8,7 +8,7 @@ import numpy as np
 
 from mccbench.scenarios.decibels import from_decibels
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt, quoted
+from mccbench.scenarios.files.notes import quoted, warning
 from mccbench.scenarios.files.selecting.complex_parts import doubts_of_parts
 from mccbench.scenarios.files.selecting.named_axes import Stored
 from mccbench.scenarios.files.selecting.names import is_named_like_gains
@@ -137,7 +137,7 @@ def doubts_of_gains(stored: Stored, axes: str | None, reading: Reading, selector
     if not (hint or is_named or sizes.tones > 1):  # not every matrix is square
         return []
     hint = hint or "If it holds power gains, |h|², save their square roots: --gains takes only pairs on one tone"
-    return [doubt(f"{stored} is real and not negative, and is read as amplitudes. {hint}")]
+    return [warning(f"{stored} is real and not negative, and is read as amplitudes. {hint}")]
 
 
 def _is_not_negative(stored: Stored) -> bool:

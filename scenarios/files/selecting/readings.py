@@ -131,3 +131,8 @@ def joined_along(array: Array, axis: int) -> Array:
 
 def base_of(name: str) -> str:
     return name.rstrip("0123456789")
+
+
+def unusual_array(antennas: int) -> bool:
+    """Whether so many transmit antennas are more likely to be draws. Very large arrays come in powers of two."""
+    return antennas > 256 and (antennas > 4096 or antennas.bit_count() > 1)

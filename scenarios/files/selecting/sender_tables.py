@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.doubts import doubt
+from mccbench.scenarios.files.notes import warning
 from mccbench.scenarios.files.selecting.amounts import stated_axes
 from mccbench.scenarios.files.selecting.selector import Selection
 from mccbench.scenarios.files.text import plain, unquoted
@@ -55,7 +55,7 @@ def read_lists(lists: Any, selection: Selection | None, users: int | None, trans
     subject = f"senders is {selection.label}," if selection else "senders is"
     if doubtful:
         source = f" ({selection.label})" if selection else ""
-        return sets, [doubt(f"{doubtful}{source}. In a text, a Boolean table is written as true,false;true,true")]
+        return sets, [warning(f"{doubtful}{source}. In a text, a Boolean table is written as true,false;true,true")]
     if _were_a_table(lists, sets, transmitters):
         return sets, [f"{subject} read as a table of who serves whom, with a row for each user"]
     return sets, [f"{subject} counting transmitters from 0"] if selection else []

@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from mccbench.scenarios.errors import DoubtfulReading, InputError
 from mccbench.scenarios.files import load_channels, load_networks, load_precoders, save_networks
-from mccbench.scenarios.files.doubts import quoted
+from mccbench.scenarios.files.notes import quoted
 from mccbench.scenarios.network import NetworkStack
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("error")]
