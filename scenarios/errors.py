@@ -18,11 +18,12 @@ class DoubtfulScore(DoubtfulReading):
     """A score that is right for the input as given, which may not be what was meant.
 
     The commands show the `finding`, and put advice in their own terms, chosen by `kind`, in place of Python's.
+    `is_conjugated` says that the reading which scores higher takes the conjugate of the precoders.
     """
 
-    def __init__(self, kind: str, finding: str, advice: str) -> None:
+    def __init__(self, kind: str, finding: str, advice: str, is_conjugated: bool = False) -> None:
         super().__init__(kind, finding, advice)
-        self.kind, self.finding, self.advice = kind, finding, advice
+        self.kind, self.finding, self.advice, self.is_conjugated = kind, finding, advice, is_conjugated
 
     def __str__(self) -> str:
         return f"{self.finding}. {self.advice}"

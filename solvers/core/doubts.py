@@ -31,6 +31,7 @@ class Reading(NamedTuple):
     precoding: Precoding
     subject: str  # what would score higher
     advice: str
+    is_conjugated: bool = False
 
 
 def doubts_about(
@@ -62,7 +63,7 @@ def doubts_about(
             is_better = _is_far_higher(problem, other, found)
             subject = f"{reading.subject}: a sum rate of {other_rate:.3g} bit against {rate:.3g}"
         if is_better and (forces_zeros(problem, other.policy) or not forces_zeros(problem, found.policy)):
-            yield DoubtfulScore(reading.kind, subject, reading.advice)
+            yield DoubtfulScore(reading.kind, subject, reading.advice, reading.is_conjugated)
 
 
 def forces_zeros(problem: Problem, policy: Policy | None) -> bool:
@@ -127,6 +128,7 @@ def _other_readings(problem: Problem, precoding: Precoding) -> Iterator[Reading]
             with_arrays([part.conj() for part in given]),
             f"the conjugate of the {kind} scores far higher",
             "Here a user hears h @ w. For code that writes y = hᴴw, give the network h.conj()",
+            is_conjugated=True,
         )
     elif all(part.shape[-1] == 2 for part in given) and not all(map(_has_one_stream_an_antenna, given)):
         for sign, conjugated in ((1j, ""), (-1j, ", and conjugated")):
@@ -136,4 +138,5 @@ def _other_readings(problem: Problem, precoding: Precoding) -> Iterator[Reading]
                 f"the {kind} are real, and their last axis was read as two streams, but they score far higher with it "
                 f"as real and imaginary parts{conjugated}",
                 f"Pass w[..., 0] {'-' if conjugated else '+'} 1j * w[..., 1] for that",
+                is_conjugated=bool(conjugated),
             )

@@ -235,7 +235,8 @@ class Problem(ABC):
             sum_rate = value
         elif sum_rate is None:
             sum_rate = self.sum_rate(policy) if policy else np.full(count, math.nan)
-        found = BatchSolution(
+        found = BatchSolution.of(
+            count,
             sum_rate=sum_rate,
             upper_bound=bound if self.is_sum_rate else np.full(count, math.nan),
             status=_OPTIMAL.repeat(count),
@@ -248,7 +249,6 @@ class Problem(ABC):
             message=message,
             feasible=np.ones(count, bool),
             proved=is_met,
-            alpha=more.pop("alpha") if "alpha" in more else np.full(count, math.nan),
             **more,
         )
         if not is_met.all():

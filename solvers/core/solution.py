@@ -95,6 +95,12 @@ def _no_draws() -> Any:
     return np.empty(0)
 
 
+# A field of `BatchSolution` says which of these it is, and the code that fills, clears or copies rows follows that.
+_NUMBER = {"kind": "number"}  # a float for each draw, which is NaN without an answer
+_FLAG = {"kind": "flag"}  # False without an answer
+_EVIDENCE = {"kind": "evidence"}  # an array for each draw, which is NaN without an answer; None if no draw has it
+
+
 @dataclass(frozen=True)
 class BatchSolution:
     """The fields of `Solution` as arrays with a draw per row; `status` holds `Status` values as strings.
@@ -103,22 +109,22 @@ class BatchSolution:
     `bound` is the optimum, within `tol`, and not merely beyond it.
     """
 
-    sum_rate: Real = field(repr=False)
-    upper_bound: Real = field(repr=False)
+    sum_rate: Real = field(repr=False, metadata=_NUMBER)
+    upper_bound: Real = field(repr=False, metadata=_NUMBER)
     status: NDArray[np.str_]
     iterations: NDArray[np.int64]
-    alpha: Real = field(repr=False)
-    s1: Complex | None = field(default=None, repr=False)
-    s2: Complex | None = field(default=None, repr=False)
+    alpha: Real = field(repr=False, metadata=_NUMBER)
+    s1: Complex | None = field(default=None, repr=False, metadata=_EVIDENCE)
+    s2: Complex | None = field(default=None, repr=False, metadata=_EVIDENCE)
     policy: Policy | None = field(default=None, repr=False)
-    prices: Real | None = field(default=None, repr=False)
-    value: Real = field(default_factory=_no_draws)
-    bound: Real = field(default_factory=_no_draws)
-    share: Real = field(default_factory=_no_draws, repr=False)
-    load: Real = field(default_factory=_no_draws, repr=False)
+    prices: Real | None = field(default=None, repr=False, metadata=_EVIDENCE)
+    value: Real = field(default_factory=_no_draws, metadata=_NUMBER)
+    bound: Real = field(default_factory=_no_draws, metadata=_NUMBER)
+    share: Real = field(default_factory=_no_draws, repr=False, metadata=_NUMBER)
+    load: Real = field(default_factory=_no_draws, repr=False, metadata=_NUMBER)
     message: NDArray[np.object_] = field(default_factory=_no_draws, repr=False)
-    feasible: NDArray[np.bool_] = field(default_factory=_no_draws, repr=False)
-    proved: NDArray[np.bool_] = field(default_factory=_no_draws, repr=False)
+    feasible: NDArray[np.bool_] = field(default_factory=_no_draws, repr=False, metadata=_FLAG)
+    proved: NDArray[np.bool_] = field(default_factory=_no_draws, repr=False, metadata=_FLAG)
     inner_iterations: Real | None = field(default=None, repr=False)
     setup_seconds: Real | None = field(default=None, repr=False)
     trace: tuple[Iterate, ...] = field(default=(), repr=False)  # of a stack of one
@@ -127,32 +133,32 @@ class BatchSolution:
         return len(self.sum_rate)
 
     @staticmethod
+    def of(count: int, **known: Any) -> BatchSolution:
+        """So many rows from the fields that are known. Any other number is NaN, and any other flag False."""
+        numbers: dict[str, Any] = {name: np.full(count, math.nan) for name in NUMBER_FIELDS if name not in known}
+        flags: dict[str, Any] = {name: np.zeros(count, bool) for name in FLAG_FIELDS if name not in known}
+        return BatchSolution(**known, **numbers, **flags)
+
+    @staticmethod
     def unanswered(count: int, status: Status, message: str) -> BatchSolution:
-        names = ("sum_rate", "upper_bound", "alpha", "value", "bound", "share", "load")
-        numbers: dict[str, Any] = {name: np.full(count, math.nan) for name in names}
-        return BatchSolution(
-            **numbers,
-            status=np.full(count, status, STATUS_TYPE),
-            iterations=np.zeros(count, np.int64),
-            message=np.full(count, message, object),
-            feasible=np.zeros(count, bool),
-            proved=np.zeros(count, bool),
-        )
+        """So many rows without an answer, all for the same reason."""
+        statuses, messages = np.full(count, status, STATUS_TYPE), np.full(count, message, object)
+        return BatchSolution.of(count, status=statuses, message=messages, iterations=np.zeros(count, np.int64))
 
     def mark(self, status: Status, messages: Mapping[Any, str]) -> None:
-        """Give these draws another status, each with its message."""
+        """Give the draws that are the keys of `messages` another status, each with its message."""
         for draw, message in messages.items():
             self.status[draw], self.message[draw] = status, message
 
     def withdraw(self, status: Status, messages: Mapping[Any, str]) -> None:
-        """The same for draws that have no answer, such as errors and infeasible ones: their numbers become NaN."""
+        """Mark draws that have no answer, such as errors and infeasible ones, and make their numbers NaN."""
         if not messages:
             return
         self.mark(status, messages)
         draws = list(messages)
-        self.feasible[draws] = self.proved[draws] = False
-        arrays: list[Any] = [self.sum_rate, self.upper_bound, self.value, self.bound, self.share, self.load]
-        arrays += [self.prices, self.alpha, self.s1, self.s2]
+        for name in FLAG_FIELDS:
+            getattr(self, name)[draws] = False
+        arrays = [getattr(self, name) for name in NUMBER_FIELDS + _EVIDENCE_FIELDS]
         if self.policy:
             arrays += [self.policy.rates, *self.policy.precoders]
         for array in arrays:
@@ -160,7 +166,7 @@ class BatchSolution:
                 array[draws] = math.nan
 
     def among(self, is_answered: NDArray[np.bool_], status: Status, message: str) -> BatchSolution:
-        """These rows in the places that are marked, with rows that have no answer between them."""
+        """A longer result, which has these rows where `is_answered` is true, and rows without an answer elsewhere."""
 
         def spread(rows: Any) -> Any:
             if not isinstance(rows, np.ndarray):
@@ -183,12 +189,12 @@ class BatchSolution:
         return replace(self, policy=None, s1=None, s2=None)
 
     def solution(self, draw: int, users: int) -> Solution:
-        """One row, of a network with so many users."""
-        names = ("sum_rate", "upper_bound", "value", "bound", "share", "load", "alpha", "iterations", "feasible")
-        row = {name: getattr(self, name)[draw].item() for name in names}
+        """One draw's row. The number of users gives the shape of an empty policy."""
+        row = {name: getattr(self, name)[draw].item() for name in _SCALARS_OF_A_SOLUTION}
         row.update(status=Status(self.status[draw]), message=self.message[draw], trace=self.trace)
+        row["_policy"] = partial(no_policy, users)
         if math.isnan(row["value"]):
-            return Solution.of(row | {"_policy": partial(no_policy, users)})
+            return Solution.of(row)
         if self.s1 is not None and self.s2 is not None:
             row.update(s1=self.s1[draw], s2=self.s2[draw])
         if self.inner_iterations is not None:
@@ -197,8 +203,19 @@ class BatchSolution:
             row["setup_seconds"] = float(self.setup_seconds[draw])
         if self.prices is not None:
             row["_prices"] = self.prices[draw].copy
-        row["_policy"] = partial(self.policy.of_draw, draw) if self.policy else partial(no_policy, users)
+        if self.policy:
+            row["_policy"] = partial(self.policy.of_draw, draw)
         return Solution.of(row)
+
+
+def _fields_of_kind(kind: Mapping[str, str]) -> tuple[str, ...]:
+    return tuple(name for name, declared in BatchSolution.__dataclass_fields__.items() if declared.metadata == kind)
+
+
+NUMBER_FIELDS = _fields_of_kind(_NUMBER)
+FLAG_FIELDS = _fields_of_kind(_FLAG)
+_EVIDENCE_FIELDS = _fields_of_kind(_EVIDENCE)
+_SCALARS_OF_A_SOLUTION = [name for name in (*NUMBER_FIELDS, *FLAG_FIELDS, "iterations") if name in _UNANSWERED]
 
 
 class NoAnswer(Exception):
