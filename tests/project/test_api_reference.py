@@ -77,5 +77,6 @@ def test_problems():
 
 
 def test_figures():
-    assert first_column("figure") == sorted(figures.__all__)
+    table = (ROOT / "docs/reports.md").read_text(encoding="utf-8").partition("| file | function |")[2].split("\n\n")[0]
+    assert {name for row in table.splitlines()[2:] for name in names_in(row.split("|")[2])} == set(figures.__all__)
     assert {tuple(inspect.signature(getattr(figures, name)).parameters) for name in figures.__all__} == {("data", "ax")}
