@@ -15,8 +15,7 @@ from numba.core import cgutils, compiler, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 
-from mccbench.solvers.lanes import primitives  # noqa: F401  (importing it teaches them to Numba)
-from mccbench.solvers.lanes.fingerprint import fingerprint, ingredients
+from mccbench.solvers.lanes.cache import fingerprint, ingredients
 from mccbench.solvers.lanes.language import KERNELS, kinds_of
 from mccbench.solvers.lanes.packs import Building, define
 from mccbench.solvers.lanes.views import numba_type
@@ -64,10 +63,11 @@ def _signature(kernel: Kernel) -> Any:
 
 @cache
 def _declare(kernel: Kernel) -> None:
-    def call(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    def call(context: Any, builder: Any, call_signature: Any, values: Any) -> Any:
         signature = _signature(kernel)
         context.active_code_library.callees.append(kernel)
-        arguments = [context.cast(builder, *each) for each in zip(values, given.args, signature.args, strict=True)]
+        casts = zip(values, call_signature.args, signature.args, strict=True)
+        arguments = [context.cast(builder, *cast) for cast in casts]
         description = _translate(kernel, Building.width).description
 
         def called(*actual: Any) -> Any:
@@ -103,10 +103,10 @@ def _translate(kernel: Kernel, width: int) -> _Translated:
 
 def _forget_outdated(entry: Kernel) -> None:
     """A notebook can give a constant a new value, or define a kernel anew, after its callers were translated."""
-    now = {each: fingerprint(each) for each in ingredients(entry)}
-    if any(_translated_as.get(each, digest) != digest for each, digest in now.items()):
+    digests = {part: fingerprint(part) for part in ingredients(entry)}
+    if any(_translated_as.get(part, digest) != digest for part, digest in digests.items()):
         _translate.cache_clear()
-    _translated_as.update(now)
+    _translated_as.update(digests)
 
 
 @contextlib.contextmanager
@@ -122,7 +122,7 @@ def _without_collection() -> Iterator[None]:
 
 
 def object_code(entry: Kernel, width: int, machine: Any) -> bytes:
-    """`entry`, under its own name and in Numba's calling convention, with all that it calls."""
+    """Compile a kernel and all that it calls. It keeps its own name, and has Numba's calling convention."""
     with global_compiler_lock, _without_collection():
         Building.width = width
         _forget_outdated(entry)

@@ -101,7 +101,7 @@ def slots_of(kind: Any) -> int:
     return 1 + 2 * kind.ndim if isinstance(kind, Kind) else 1
 
 
-# The primitives. `primitives.py` gives each its machine code.
+# The primitives. `packs.py` and `views.py` give each its machine code.
 
 
 def number(value: float) -> Number:
@@ -147,12 +147,12 @@ def any_of(mask: Mask) -> bool:
 
 
 def larger(x: Number, y: Number) -> Number:
-    """y if either is NaN."""
+    """The larger of x and y, which is y if either is NaN."""
     return where(x > y, x, y)
 
 
 def smaller(x: Number, y: Number) -> Number:
-    """y if either is NaN."""
+    """The smaller of x and y, which is y if either is NaN."""
     return where(x < y, x, y)
 
 

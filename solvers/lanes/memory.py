@@ -1,4 +1,4 @@
-"""Room for kernels to work in, and the tables through which compiled code finds it."""
+"""The arrays that kernels work in, and the tables through which compiled code finds them."""
 
 import ctypes
 import math
@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.solvers.lanes.faults import KernelSlip
+from mccbench.solvers.lanes.diagnostics import KernelError
 from mccbench.solvers.lanes.language import Kind, kinds_of
 
 Record = TypeVar("Record")
@@ -24,13 +24,13 @@ class Memory:
         self.width = width
 
     def real(self, *shape: int) -> NDArray[Any]:
-        """With no shape, a single Number."""
+        """An array of Numbers, or a single Number if there is no shape."""
         if self.width > 1:
             shape += (self.width,)
         size = math.prod(shape)
-        room = np.zeros(size + ALIGNMENT // 8)
-        start = -room.ctypes.data % ALIGNMENT // 8
-        return room[start : start + size].reshape(shape)
+        buffer = np.zeros(size + ALIGNMENT // 8)
+        start = -buffer.ctypes.data % ALIGNMENT // 8
+        return buffer[start : start + size].reshape(shape)
 
     def complex(self, *shape: int) -> NDArray[Any]:
         parts = self.real(*shape, 2)
@@ -42,11 +42,12 @@ class Memory:
         `known` has the lengths that those shapes name, and every other field: sizes, flags, tables and inner records.
         """
         kinds, contents = kinds_of(record), {}
-        for declared in fields(cast(Any, record)):
-            name, kind = declared.name, kinds[declared.name]
-            if "axes" in declared.metadata or (isinstance(kind, Kind) and kind.ndim == 0):
-                axes = declared.metadata.get("axes", ())
-                contents[name] = self._zeros(kind, [known[axis] if isinstance(axis, str) else axis for axis in axes])
+        for field in fields(cast(Any, record)):
+            name, kind, axes = field.name, kinds[field.name], field.metadata.get("axes")
+            if axes is not None or (isinstance(kind, Kind) and kind.ndim == 0):
+                contents[name] = self._zeros(kind, _shape(f"{record.__name__}.{name}", kind, axes or (), known))
+            elif name not in known:
+                raise KernelError(f"{record.__name__}.{name} is not shaped(...), so give allocate its value as {name}=")
             elif isinstance(kind, Kind) and not kind.packed:
                 contents[name] = np.ascontiguousarray(known[name], _DTYPES[kind.element])
             else:
@@ -57,6 +58,18 @@ class Memory:
         if not kind.packed:
             return np.zeros(shape, _DTYPES[kind.element])
         return self.complex(*shape) if kind.element == "complex" else self.real(*shape)
+
+
+def _shape(array: str, kind: Any, axes: tuple[str | int, ...], known: dict[str, Any]) -> list[int]:
+    """The lengths of the axes that `shaped` declares for an array."""
+    if not isinstance(kind, Kind):
+        raise KernelError(f"{array} is not an array, so it cannot be shaped(...)")
+    if len(axes) != kind.ndim:
+        raise KernelError(f"{array} has {kind.ndim} axes by its annotation, but {len(axes)} in shaped(...)")
+    missing = [axis for axis in axes if isinstance(axis, str) and axis not in known]
+    if missing:
+        raise KernelError(f"{array} has an axis {missing[0]!r}, so give allocate its length as {missing[0]}=")
+    return [known[axis] if isinstance(axis, str) else axis for axis in axes]
 
 
 def check_arrays(record: Any, width: int) -> None:
@@ -70,7 +83,7 @@ def check_arrays(record: Any, width: int) -> None:
                 wanted = f"memory.{kind.element}() with {kind.ndim} sizes"
             else:
                 wanted = f"a C-contiguous array of {np.dtype(_DTYPES[kind.element])} with {kind.ndim} axes"
-            raise KernelSlip(f"{record.__class__.__name__}.{name} is not what its annotation says; give it {wanted}")
+            raise KernelError(f"{record.__class__.__name__}.{name} is not what its annotation says; give it {wanted}")
 
 
 def _is_of_kind(value: Any, kind: Kind, width: int) -> bool:
@@ -83,11 +96,11 @@ def _is_of_kind(value: Any, kind: Kind, width: int) -> bool:
     return value.dtype == dtype and value.ndim == ndim
 
 
-class Table:
+class SlotTable:
     """A record as compiled code sees it. It keeps the record's arrays alive."""
 
     def __init__(self, record: Any) -> None:
-        self._kept: list[Any] = [record]
+        self._alive: list[Any] = [record]
         slots: list[int] = []
         for name, kind in kinds_of(record.__class__).items():
             value = getattr(record, name)
@@ -99,6 +112,6 @@ class Table:
             elif kind in (int, bool):
                 slots.append(int(value))
             else:
-                self._kept.append(inner := Table(value))
+                self._alive.append(inner := SlotTable(value))
                 slots.append(ctypes.addressof(inner.slots))
         self.slots: Any = (ctypes.c_int64 * len(slots))(*slots)

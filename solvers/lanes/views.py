@@ -53,7 +53,7 @@ class View(types.Type):  # type: ignore[misc]
         super().__init__(f"View_{kind.element}_{kind.ndim}_{kind.packed}_{width}")
 
 
-class Record(types.Type):  # type: ignore[misc]
+class RecordType(types.Type):  # type: ignore[misc]
     def __init__(self, cls: type, width: int) -> None:
         self.fields = kinds_of(cls)
         self.offsets = dict(zip(self.fields, accumulate(map(slots_of, self.fields.values()), initial=0), strict=False))
@@ -66,7 +66,7 @@ class Record(types.Type):  # type: ignore[misc]
         return self._identity
 
 
-register_model(Record)(lambda manager, kind: models.PrimitiveModel(manager, kind, _TABLE))
+register_model(RecordType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _TABLE))
 register_model(View)(
     lambda manager, kind: models.StructModel(
         manager, kind, [("data", types.voidptr), ("axes", types.CPointer(types.int64))]
@@ -79,7 +79,7 @@ def numba_type(kind: Any, width: int) -> Any:
     if isinstance(kind, Kind):
         return View(kind, width) if kind.ndim else PACKS[kind.element](width)
     plain = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
-    return plain[kind] if kind in plain else Record(kind, width)
+    return plain[kind] if kind in plain else RecordType(kind, width)
 
 
 def _slot(builder: Any, table: Any, index: int, holds: Any = INDEX) -> Any:
@@ -96,13 +96,13 @@ def _part_addresses(builder: Any, address: Any, width: int, parts: int) -> list[
 
 @infer_getattr
 class _Fields(templates.AttributeTemplate):  # type: ignore[misc]
-    key = Record
+    key = RecordType
 
-    def generic_resolve(self, record: Record, name: str) -> Any:
+    def generic_resolve(self, record: RecordType, name: str) -> Any:
         return numba_type(record.fields[name], Building.width) if name in record.fields else None
 
 
-def _get_field(context: Any, builder: Any, record: Record, table: Any, name: str) -> Any:
+def _get_field(context: Any, builder: Any, record: RecordType, table: Any, name: str) -> Any:
     kind, offset = record.fields[name], record.offsets[name]
     if kind is bool:
         return builder.trunc(_slot(builder, table, offset), ir.IntType(1))
@@ -122,8 +122,8 @@ def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: st
     builder.store(value, *_part_addresses(builder, address, Building.width, 1))
 
 
-lower_getattr_generic(Record)(_get_field)
-lower_setattr_generic(Record)(_set_field)
+lower_getattr_generic(RecordType)(_get_field)
+lower_setattr_generic(RecordType)(_set_field)
 
 
 def _indices(index: Any) -> list[Any]:
@@ -136,7 +136,7 @@ def _item_type(view: Any, index: Any) -> Any:
     kind, indices = view.kind, _indices(index)
     by_draw = isinstance(indices[0], DrawPack)
     plain_indices = indices[1:] if by_draw else indices
-    if len(indices) > kind.ndim or not all(isinstance(each, types.Integer) for each in plain_indices):
+    if len(indices) > kind.ndim or not all(isinstance(plain, types.Integer) for plain in plain_indices):
         return None
     if by_draw:
         return PACKS[kind.element](Building.width) if _has_entry_for_each_draw(kind, len(indices)) else None
@@ -182,7 +182,7 @@ def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _slot(builder, builder.bitcast(addresses[0], _TABLE), 0)
     if view.kind.element == "count":
         return builder.load(builder.bitcast(addresses[0], _TABLE))
-    loaded = [list(map(builder.load, _part_addresses(builder, each, view.width, view.parts))) for each in addresses]
+    loaded = [list(map(builder.load, _part_addresses(builder, at, view.width, view.parts))) for at in addresses]
     return from_parts(builder, [from_lanes(builder, list(lanes)) for lanes in zip(*loaded, strict=True)])
 
 
@@ -194,8 +194,8 @@ def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.get_dummy_value()
     parts = padded(parts_of(context, builder, signature.args[2], values[2]), view.parts)
     lanes = [parts] if view.kind.packed else list(zip(*(to_lanes(builder, part) for part in parts), strict=True))
-    for address, own in zip(addresses, lanes, strict=True):
-        for target, part in zip(_part_addresses(builder, address, view.width, view.parts), own, strict=True):
+    for address, lane_parts in zip(addresses, lanes, strict=True):
+        for target, part in zip(_part_addresses(builder, address, view.width, view.parts), lane_parts, strict=True):
             builder.store(part, target)
     return context.get_dummy_value()
 

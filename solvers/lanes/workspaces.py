@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from mccbench.solvers.lanes.language import LANES, as_plain_python
-from mccbench.solvers.lanes.memory import Memory, Table, check_arrays
+from mccbench.solvers.lanes.memory import Memory, SlotTable, check_arrays
 from mccbench.solvers.lanes.program import Program, is_compiling_disabled
 
 Workspace = TypeVar("Workspace")
@@ -37,7 +37,7 @@ class Cost(NamedTuple):
         return LANES if self.suits_lanes and self.working_bytes <= LANE_BYTES else 1
 
 
-class _Allowance:
+class _UncompiledAllowance:
     """The time for which kernels may still run uncompiled. A newcomer's first answer should not wait for a compiler."""
 
     seconds = UNCOMPILED_SECONDS
@@ -54,7 +54,7 @@ class BoundProgram(Generic[Workspace]):
         self.views: dict[Any, Any] = {}  # for slices that the caller keeps: slicing takes longer than copying one draw
         self._entry = program.entry
         check_arrays(workspace, width or 1)
-        self._compiled = None if width is None else (program.machine_code(width), Table(workspace))
+        self._compiled = None if width is None else (program.machine_code(width), SlotTable(workspace))
 
     def run(self, *arguments: float) -> None:
         if self._compiled:
@@ -67,19 +67,19 @@ class BoundProgram(Generic[Workspace]):
         _uncompiled.seconds -= time.perf_counter() - started
 
 
-class _Kept(NamedTuple):
-    room: int  # for this many draws
-    bound: BoundProgram[Any]
+class _CachedProgram(NamedTuple):
+    max_draws: int
+    program: BoundProgram[Any]
 
 
-class _OfThread(threading.local):
+class _ThreadCache(threading.local):
     def __init__(self) -> None:
-        self.kept: dict[Hashable, _Kept] = {}
+        self.kept: dict[Hashable, _CachedProgram] = {}
 
 
-_uncompiled = _Allowance()
-_thread = _OfThread()
-_left_by_threads: list[dict[Hashable, _Kept]] = []
+_uncompiled = _UncompiledAllowance()
+_thread = _ThreadCache()
+_left_by_threads: list[dict[Hashable, _CachedProgram]] = []
 
 
 def bind(
@@ -90,52 +90,52 @@ def bind(
     count: int,
     *more: Hashable,
 ) -> BoundProgram[Workspace]:
-    """The program with `new_workspace(memory, layout, room, *more)`, which has room for at least `count` draws.
+    """The program with `new_workspace(memory, layout, max_draws, *more)`, which holds at least `count` draws.
 
     A workspace that is used again holds what the last call left.
     """
     kept, key = _thread.kept, (program, layout, more)
-    if (found := kept.get(key)) is not None and found.room >= count:
-        return found.bound
+    if (cached := kept.get(key)) is not None and cached.max_draws >= count:
+        return cached.program
     cost = cost_of(layout)
     if _runs_uncompiled(program, cost.width, count * cost.operations):
         return BoundProgram(program, new_workspace(Memory(1), layout, count, *more), None)
-    memory, room = Memory(cost.width), 1 << (count - 1).bit_length()
-    if cost.width * cost.working_bytes + room * cost.stored_bytes > KEPT_BYTES:
+    memory, max_draws = Memory(cost.width), 1 << (count - 1).bit_length()
+    if cost.width * cost.working_bytes + max_draws * cost.stored_bytes > KEPT_BYTES:
         return BoundProgram(program, new_workspace(memory, layout, count, *more), cost.width)
     if len(kept) >= KEPT_WORKSPACES:
         del kept[next(iter(kept))]
-    bound = BoundProgram(program, new_workspace(memory, layout, room, *more), cost.width)
-    kept[key] = _Kept(room, bound)
-    return bound
+    workspace = new_workspace(memory, layout, max_draws, *more)
+    kept[key] = _CachedProgram(max_draws, BoundProgram(program, workspace, cost.width))
+    return kept[key].program
 
 
 def run_once(program: Program, workspace: object, operations: float) -> None:
-    """On a record of the caller's own arrays, with no lanes."""
+    """Run a program without lanes, on a record of the caller's own arrays."""
     BoundProgram(program, workspace, None if _runs_uncompiled(program, 1, operations) else 1).run()
 
 
 def compile_unless_small(programs: Iterable[tuple[Program, int]], operations: float) -> None:
-    """Decide for a whole stack, of which each piece alone might look small. Each program comes with its width."""
+    """Compile each program at its width, unless the whole stack is small. Each piece alone might look small."""
     if not _uncompiled.covers(operations):
         for program, width in programs:
             program.prepare(width)
 
 
 def forbid_uncompiled() -> None:
-    """For a process whose solves are timed."""
+    """Make even small jobs compile, as a process whose solves are timed needs."""
     _uncompiled.seconds = 0.0
 
 
 def forget_workspaces() -> None:
-    """This thread's, and those that other threads have left."""
+    """Drop this thread's workspaces, and those that other threads have left."""
     _thread.kept.clear()
     _left_by_threads.clear()
 
 
 @contextlib.contextmanager
 def borrowed_workspaces() -> Iterator[None]:
-    """For a short-lived thread: it works in workspaces that an earlier one left, and leaves its newest in turn."""
+    """Let a short-lived thread work in workspaces that an earlier one left, and leave its newest in turn."""
     with contextlib.suppress(IndexError):
         _thread.kept.update(_left_by_threads.pop())
     try:

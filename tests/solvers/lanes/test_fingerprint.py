@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from mccbench.solvers.lanes.fingerprint import COMPILER_FILES, fingerprint
+from mccbench.solvers.lanes.cache import COMPILER_FILES, fingerprint
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import BoundProgram
@@ -120,4 +120,4 @@ def test_a_constant_that_changes_before_the_compiling_spoils_no_later_process(im
 def test_the_digest_has_every_file_of_the_compiler():
     sources = [(ROOT / "solvers/lanes" / name).read_text(encoding="utf-8") for name in COMPILER_FILES]
     used = re.findall(r"from mccbench\.solvers\.lanes(?:\.| import )(\w+)", "".join(sources))
-    assert {f"{name}.py" for name in used} - {"fingerprint.py"} == set(COMPILER_FILES) - {"compiler.py"}
+    assert {f"{name}.py" for name in used} - {"cache.py"} == set(COMPILER_FILES) - {"compiler.py"}

@@ -8,9 +8,18 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info
 
 from mccbench.solvers.lanes import language as la
-from mccbench.solvers.lanes import linalg, loading
-from mccbench.solvers.lanes.eigen import ALL_SWEEPS, LAPACK_FROM, Eigen, decompose, new_eigen, take_root
-from mccbench.solvers.lanes.gram import Rows, gram_factors
+from mccbench.solvers.lanes import linalg
+from mccbench.solvers.lanes import program as programs
+from mccbench.solvers.lanes.linalg import (
+    ALL_SWEEPS,
+    LAPACK_FROM,
+    Eigen,
+    StackedRows,
+    decompose,
+    gram_factors,
+    new_eigen,
+    take_root,
+)
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import BoundProgram
@@ -195,7 +204,9 @@ def test_sums_of_products(width):
 def test_the_gram_factor_of_long_rows_or_nan_where_they_are_nearly_parallel(width):
     rows, factors = gaussian(3, 50, count=3), np.zeros((3, 3, 3), complex)
     rows[0, 2] = rows[0, 1] + 0.01 * rows[0, 2]
-    BoundProgram(Program(gram_factors, "Gram"), Rows(rows[:, :1].copy(), rows[:, 1:].copy(), factors), width).run()
+    BoundProgram(
+        Program(gram_factors, "Gram"), StackedRows(rows[:, :1].copy(), rows[:, 1:].copy(), factors), width
+    ).run()
     assert np.isnan(factors[0, 0, 0])
     assert_allclose(factors[1:], np.linalg.cholesky(gram(rows[1:])), atol=1e-13)
 
@@ -212,8 +223,8 @@ def test_a_lapack_with_64_bit_integers(monkeypatch):
         asked.append(routine)
         return ctypes.cast(getattr(wide[0], f"scipy_{routine}_64_"), ctypes.c_void_p).value
 
-    monkeypatch.setattr(loading, "lapack_address", address)
+    monkeypatch.setattr(programs, "lapack_address", address)
     program = Program(work, "the tests' linear algebra")
     check_real_system(linalg.LAPACK_CHOLESKY_FROM, 1, program)
     check_eigenvalues(LAPACK_FROM, 1, program)
-    assert asked == list(loading.LAPACK_ROUTINES)
+    assert asked == list(programs.LAPACK_ROUTINES)

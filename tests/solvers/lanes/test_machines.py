@@ -29,14 +29,14 @@ def printed(code, **variables):
 
 FORK = """
 import os, signal, threading, time
-from mccbench.solvers.lanes import gram, program
+from mccbench.solvers.lanes import linalg, program
 started, compiled = threading.Event(), program._compiled
 def slowly(*arguments):
     started.set()
     time.sleep(0.3)
     return compiled(*arguments)
 program._compiled = slowly
-threading.Thread(target=program.Program(gram.gram_factors, "Gram").prepare, args=(1,)).start()
+threading.Thread(target=program.Program(linalg.gram_factors, "Gram").prepare, args=(1,)).start()
 started.wait()
 if os.fork() == 0:
     signal.alarm(60)

@@ -1,4 +1,4 @@
-"""A newcomer's slip names its line and what to write."""
+"""A newcomer's mistake names its line and what to write."""
 
 import importlib.util
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mccbench.solvers.lanes.faults import KernelSlip
+from mccbench.solvers.lanes.diagnostics import KernelError
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.program import Program
@@ -61,11 +61,11 @@ def written(tmp_path, monkeypatch):
     return write
 
 
-def assert_named(module, slip, advice):
-    with pytest.raises(KernelSlip) as raised:
+def assert_named(module, mistake, advice):
+    with pytest.raises(KernelError) as raised:
         Program(module.entry, "mine").machine_code(LANES)
     lines = Path(module.__file__).read_text(encoding="utf-8").splitlines()
-    line = next(number for number, text in enumerate(lines, 1) if slip in text)
+    line = next(number for number, text in enumerate(lines, 1) if mistake in text)
     assert str(raised.value).startswith(f"{module.__file__}, line {line}, in ")
     assert advice in str(raised.value).splitlines()[0]
     assert "known to work" not in str(raised.value)
@@ -112,12 +112,12 @@ STATEMENTS = {
 
 
 @pytest.mark.parametrize(("statement", "advice"), STATEMENTS.items())
-def test_a_slip_in_a_statement(written, statement, advice):
+def test_a_mistake_in_a_statement(written, statement, advice):
     assert_named(written(statement=statement), statement, advice)
 
 
 @pytest.mark.parametrize(
-    ("parts", "slip", "advice"),
+    ("parts", "mistake", "advice"),
     [
         ({"parameters": "room"}, "def callee", "annotate room"),
         ({"parameters": "room: np.ndarray"}, "def callee", "annotate room"),
@@ -128,8 +128,8 @@ def test_a_slip_in_a_statement(written, statement, advice):
         ({"field": "live: Mask"}, "live: Mask", "a Number or an array"),
     ],
 )
-def test_a_slip_in_a_definition(written, parts, slip, advice):
-    assert_named(written(**parts), slip, advice)
+def test_a_mistake_in_a_definition(written, parts, mistake, advice):
+    assert_named(written(**parts), mistake, advice)
 
 
 def test_a_field_may_be_named_like_a_kernel(written):
@@ -148,5 +148,5 @@ def test_an_array_of_another_kind_than_its_annotation(written, name, width):
         "indices": np.zeros(2, np.int64),
     }
     wrong = {"vector": memory.real(2, 2), "row": memory.real(2), "floats": np.zeros(4)[::2], "indices": np.zeros(2)}
-    with pytest.raises(KernelSlip, match=f"Room.{name} is not what its annotation says"):
+    with pytest.raises(KernelError, match=f"Room.{name} is not what its annotation says"):
         BoundProgram(Program(mine.entry, "mine"), mine.Room(2, **right | {name: wrong[name]}), width)
