@@ -10,8 +10,7 @@ from typing import Any
 from mccbench.scenarios.channel import SENDERS, ChannelStack
 from mccbench.scenarios.errors import unknown
 from mccbench.scenarios.suites.cell import NETWORK, Cell
-from mccbench.scenarios.suites.drawing import Stack
-from mccbench.scenarios.suites.drawing.links import linear
+from mccbench.scenarios.suites.drawing import Stack, linear
 from mccbench.scenarios.suites.suite import ProblemKey
 from mccbench.solvers.core.problem import Parameter, Problem
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, as_problem, channel_problem, problem_named
@@ -22,7 +21,7 @@ _IN_DB = "_db"
 
 @dataclass(frozen=True)
 class Model:
-    """What a row answers. Stored files and data frames hold only its `name`, from which `Model.named` gives the rest."""
+    """What a row answers. Stored files and data frames hold its `name`, and `Model.named` gives the rest."""
 
     name: str
     place: str  # follows "On" in a sentence: "the cognitive model"

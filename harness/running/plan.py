@@ -19,8 +19,7 @@ from mccbench.running.solvers import PlannedSolver, resolve
 from mccbench.scenarios.channel import SENDERS
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
-from mccbench.scenarios.suites.suite import SolverEntry, Suite, Sweep
-from mccbench.scenarios.suites.sweeps import setting
+from mccbench.scenarios.suites.suite import SolverEntry, Suite, Sweep, setting
 from mccbench.solvers.core.registry import problem_named
 from mccbench.solvers.core.solver import COMPILED, NUMPY
 

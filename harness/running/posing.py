@@ -9,8 +9,8 @@ from mccbench.running.exchange.groups import Group, distinct
 from mccbench.running.models import REAL_RADIOS, keys_of, problem_keys, problem_of
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites.cell import Cell
-from mccbench.scenarios.suites.suite import Suite, Sweep, load_suite
-from mccbench.scenarios.suites.sweeps import expand, models_of, setting
+from mccbench.scenarios.suites.suite import Suite, Sweep, load_suite, setting
+from mccbench.scenarios.suites.sweeps import expand, rules_of
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, problem_named
 
 
@@ -72,7 +72,7 @@ def _idle(key: str) -> str:
 
 
 def _models(suite: Suite, sweep: Sweep, cell: Cell, problems: list[str]) -> list[str]:
-    of_capacity = models_of(suite, sweep, cell)
+    of_capacity = rules_of(sweep).capacity_models(suite)
     others = [name for name in problems if name != DEFAULT_PROBLEM]
     if others and not cell.is_network and REAL_RADIOS not in (setting(suite, sweep, "models") or [REAL_RADIOS]):
         raise InputError(f"on a channel, {others[0]} is posed only in the {REAL_RADIOS} model, which models leaves out")

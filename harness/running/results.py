@@ -16,7 +16,7 @@ from mccbench.running.models import in_order, problem_of
 from mccbench.running.plan import Plan
 from mccbench.running.store import Store
 from mccbench.running.truth import INSTANCE_COLUMNS, SOLVED_WITHIN, add_truth
-from mccbench.scenarios.suites.cell import DEFAULTS
+from mccbench.scenarios.suites.suite import DEFAULTS
 from mccbench.solvers.core.interface import Role, Status
 
 

@@ -1,4 +1,7 @@
-"""Suites: what a TOML file may say, and finding one by name or path."""
+"""Suites: what a TOML file may say, and finding one by name or path.
+
+Each key is declared once, as a field of `Sweep` or `Suite`, with its type and its `Key`.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,6 @@ from pydantic_core import ErrorDetails
 
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files import read_toml
-from mccbench.scenarios.network_fields import BUDGETS
 from mccbench.scenarios.senders import transmitters_in
 from mccbench.scenarios.wording import brief
 
@@ -41,9 +43,6 @@ OneOrMoreLists = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, list) and value and not _nested(value) else value),
     Field(min_length=1),
 ]
-GIVEN_CHANNEL_KEYS = ("h_pp", "h_cp", "h_cc", "h_pc", "p_p", "p_c", "noise_p", "noise_c", "draw_axis")
-LINK_KEYS = ("h", "gains", "amplitudes")
-GIVEN_NETWORK_KEYS = (*LINK_KEYS, *BUDGETS, "protect", "protect_axes", "noise")
 
 
 def _nested(values: list[object]) -> bool:
@@ -77,6 +76,7 @@ class Key:
     is_count: bool = False  # it reads "4 users", and not "users 4"
     shapes: bool = False  # it changes more of a problem than the sizes of its gains and limits
     seeds: bool = False  # it seeds a network's links; cells that differ in other keys share their fading
+    for_solver: bool = False  # it changes no draw
     null: str = ""  # how its value "null", which is −∞ dB, reads
     switch: tuple[str, str] | None = None  # how false and true read
 
@@ -93,11 +93,11 @@ _given_channel_key, _given_network_key = partial(_channel_key, source="given"), 
 _random_network_key = partial(_network_key, source="random")
 
 
-class _Table(BaseModel):
+class _TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
 
-class SolverEntry(_Table):
+class SolverEntry(_TomlTable):
     solver: Name
     label: Name | None = None
     options: dict[str, Any] = {}
@@ -113,7 +113,7 @@ Solvers = OneOrMore[
 ]
 
 
-class _Shared(_Table):
+class _Shared(_TomlTable):
     """Keys that a suite sets for all sweeps, and that a sweep may set for itself."""
 
     draws: Annotated[int, Field(ge=1, le=10**9)] | None = None
@@ -122,8 +122,8 @@ class _Shared(_Table):
     problems: OneOrMore[str] | None = None
     solvers: Solvers | None = None
     batch: bool | None = None
-    mu: OneOrMore[float] | None = _channel_key("Weight μ", 1.0, shapes=True, instead="weights")
-    tol: OneOrMore[float] | None = _key("Tolerance")
+    mu: OneOrMore[float] | None = _channel_key("Weight μ", 1.0, shapes=True, for_solver=True, instead="weights")
+    tol: OneOrMore[float] | None = _key("Tolerance", for_solver=True)
 
 
 class Sweep(_Shared):
@@ -240,7 +240,7 @@ class Sweep(_Shared):
     @field_validator("transmitters", mode="before")
     @classmethod
     def _short_forms(cls, value: object) -> object:
-        """Such as "100x4", or a list of those to cross."""
+        """Spell out a short form such as "100x4", or a list of those to cross."""
         if isinstance(value, list):
             return [cls._short_forms(part) for part in value]
         return (isinstance(value, str) and transmitters_in(value)) or value
@@ -248,6 +248,9 @@ class Sweep(_Shared):
     def written(self, *keys: str) -> dict[str, Any]:
         """Those of the keys that the sweep sets, with their values."""
         return {key: value for key in keys if (value := getattr(self, key)) is not None}
+
+    def first_written(self, *keys: str) -> str | None:
+        return next(iter(self.written(*keys)), None)
 
 
 # The keys that a suite shares with its sweeps come last in a scenario's name.
@@ -261,6 +264,11 @@ CROSSED_KEYS = {name: key for name, key in KEYS.items() if key.title}
 DEFAULTS = {name: key.default for name, key in CROSSED_KEYS.items()}
 
 
+def keys_with(**facts: object) -> list[str]:
+    """The names of the keys that have these facts, as in keys_with(kind="network")."""
+    return [name for name, key in KEYS.items() if all(getattr(key, fact) == value for fact, value in facts.items())]
+
+
 class Suite(_Shared):
     name: Name
     description: str = ""
@@ -269,6 +277,12 @@ class Suite(_Shared):
     certificate: Literal["numpy", "compiled"] = "numpy"
     assumed_problems: OneOrMore[str] | None = None
     sweep: OneOrMore[Sweep]
+
+
+def setting(suite: Suite, sweep: Sweep, key: str) -> Any:
+    """The sweep's value for a key, or else the suite's, or else None."""
+    value = getattr(sweep, key)
+    return getattr(suite, key, None) if value is None else value
 
 
 def built_in_suites() -> dict[str, Path]:
@@ -298,32 +312,33 @@ def load_suite(path: Path, problem_keys: tuple[ProblemKey, ...] = ()) -> Suite:
 
 @cache
 def _tables(problem_keys: tuple[ProblemKey, ...]) -> tuple[type[Suite], type[Sweep]]:
-    """A suite and a sweep that take these keys too."""
+    """The classes of a suite and a sweep that take the problems' keys too."""
     more: dict[str, Any] = {key.name: (key.annotation, None) for key in problem_keys}
     sweep: Any = create_model("Sweep", __base__=Sweep, **more)
     return create_model("Suite", __base__=Suite, sweep=(OneOrMore[sweep], ...), **more), sweep
 
 
 def _explain(error: ErrorDetails, problem_keys: tuple[ProblemKey, ...]) -> str:
+    """Pydantic's complaint in the suite's own terms, after the table where it arose."""
     place = list(error["loc"])
     suite, sweep = _tables(problem_keys)
-    table: type[_Table] = suite
+    table: type[_TomlTable] = suite
     where = ""
     if place[0] == "sweep" and len(place) > 2:
         table, where, place = sweep, f"sweep {int(place[1]) + 1}: ", place[2:]
     if place[0] == "solvers" and len(place) > 2:
         table, where, place = SolverEntry, f"{where}solver {int(place[1]) + 1}: ", place[2:]
-    key, shown = place[0], brief(error["input"])
+    key, shown = str(place[0]), brief(error["input"])
     if error["type"] == "extra_forbidden":
         return f"{where}{unknown('key', key, table.model_fields)}"
     if error["type"] == "missing":
         return "a suite needs at least one [[sweep]]" if key == "sweep" else f"{where}{key} is missing"
     if key == "antennas":
         return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {shown}"
-    if key in ("interference_db", "cross_gain_db"):
+    if key in KEYS and KEYS[key].null:
         return f'{where}{key} must be in dB and at most 300, or "null", not {shown}'
-    if key in [each.name for each in problem_keys]:
-        in_db = " in dB, from -300 to 300" if str(key).endswith("_db") else ""
+    if of_problem := next((other for other in problem_keys if other.name == key), None):
+        in_db = " in dB, from -300 to 300" if of_problem.in_db else ""
         return f"{where}{key} takes finite numbers{in_db}, or lists with one for each user, not {shown}"
     if key == "file":
         return f"{where}file must be a path, a pattern or a list of paths, not {shown}"

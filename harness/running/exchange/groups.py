@@ -37,7 +37,7 @@ class Group:
     def problem(self) -> Problem:
         """With unit noise, as solvers get it. Where the senders differ by draw, every transmitter is one here."""
         cell = self.cell
-        stack = (drawing.networks if cell.is_network else drawing.channels)(cell, 0, cell.draws)
+        stack = drawing.unclustered(cell, 0, cell.draws)
         problem = pose(cell, self.model, stack)
         return problem.on(problem.stack.whitened())
 
