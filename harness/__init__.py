@@ -5,17 +5,19 @@
 5.286719
 """
 
+import ast
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-# Type checkers read the first list. At run time each name is imported from the second when it is first used, so that
-# the command line starts quickly.
+# The public names. Type checkers and editors read these imports as they stand. At run time each is carried out when its
+# name is first used, so that the command line starts quickly.
 if TYPE_CHECKING:
+    from mccbench.api import evaluate as evaluate
     from mccbench.api import solve as solve
     from mccbench.api import solve_batch as solve_batch
     from mccbench.api import solve_networks as solve_networks
     from mccbench.conformance import check_solver as check_solver
-    from mccbench.evaluating import evaluate as evaluate
     from mccbench.scenarios.channel import Channel as Channel
     from mccbench.scenarios.channel import ChannelStack as ChannelStack
     from mccbench.scenarios.channel import paper_example as paper_example
@@ -30,11 +32,11 @@ if TYPE_CHECKING:
     from mccbench.solvers.core.interface import Status as Status
     from mccbench.solvers.core.interface import Unsupported as Unsupported
     from mccbench.solvers.core.interface import network_solver as network_solver
-    from mccbench.solvers.core.policy import Policy as Policy
     from mccbench.solvers.core.score import Score as Score
     from mccbench.solvers.core.scoring.precoding import Precoding as Precoding
     from mccbench.solvers.core.solution import BatchSolution as BatchSolution
     from mccbench.solvers.core.solution import Iterate as Iterate
+    from mccbench.solvers.core.solution import Policy as Policy
     from mccbench.solvers.core.solution import Solution as Solution
     from mccbench.solvers.linear.sum_rate.problem import LinearSumRate as LinearSumRate
     from mccbench.solvers.linear.targets.max_min import MaxMin as MaxMin
@@ -43,37 +45,26 @@ if TYPE_CHECKING:
     from mccbench.solvers.paper.converse import converse_bound as converse_bound
     from mccbench.solvers.uplink.problem import Uplink as Uplink
 
-_HOMES = {
-    "api": ("solve", "solve_batch", "solve_networks"),
-    "conformance": ("check_solver",),
-    "evaluating": ("evaluate",),
-    "scenarios.channel": ("Channel", "ChannelStack", "paper_example"),
-    "scenarios.errors": ("DoubtfulReading", "InputError"),
-    "scenarios.files": ("load_channels", "load_networks", "save_networks"),
-    "scenarios.network": ("Network", "NetworkStack"),
-    "solvers.core.interface": ("Options", "Status", "Unsupported", "network_solver"),
-    "solvers.core.policy": ("Policy",),
-    "solvers.core.score": ("Score",),
-    "solvers.core.scoring.precoding": ("Precoding",),
-    "solvers.core.solution": ("BatchSolution", "Iterate", "Solution"),
-    "solvers.paper.answer": ("Answer",),
-    "solvers.paper.converse": ("converse_bound",),
-    "solvers.linear.sum_rate.problem": ("LinearSumRate",),
-    "solvers.linear.targets.max_min": ("MaxMin",),
-    "solvers.linear.targets.min_power": ("MinPower",),
-    "solvers.uplink.problem": ("Uplink",),
-}
+
+def _modules_of_public_names() -> dict[str, str]:
+    """Read the imports under TYPE_CHECKING from this file's source."""
+    source = ast.parse(Path(__file__).read_bytes())
+    (block,) = (statement.body for statement in source.body if isinstance(statement, ast.If))
+    imports = [line for line in block if isinstance(line, ast.ImportFrom)]
+    return {alias.name: str(line.module) for line in imports for alias in line.names}
+
+
+_MODULES = _modules_of_public_names()
 
 __version__ = "0.1.0"
-__all__ = sorted(name for names in _HOMES.values() for name in names)
+__all__ = sorted(_MODULES)
 
 
 def __getattr__(name: str) -> object:
-    for home, names in _HOMES.items():
-        if name in names:
-            value = globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
-            return value
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(_MODULES[name]), name)
+    return value
 
 
 def __dir__() -> list[str]:

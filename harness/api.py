@@ -1,9 +1,12 @@
-"""Solving one problem, or a stack of them."""
+"""The Python functions: solving one problem or a stack of them, and scoring a precoding against the optimum."""
 
+import math
 import warnings
 from functools import lru_cache
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.cores import available_cores
@@ -14,9 +17,12 @@ from mccbench.solvers.core import driver
 from mccbench.solvers.core.interface import Options, Role, SolverFunction, Unsupported
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import as_problem, find_solver, make_options
+from mccbench.solvers.core.score import Score, coding_refusal, convention_warnings, score
+from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solution import BatchSolution, Solution
 from mccbench.solvers.core.solver import COMPILED, Solver
-from mccbench.solvers.core.threads import check_threads
+
+_PLAIN_TYPES = (int, float, type(None))
 
 
 def solve(
@@ -41,19 +47,14 @@ def solve(
     if problem.is_stack:
         raise InputError(f"solve takes one network, but this has {len(problem)} draws: use solve_networks for a stack")
     kind = type(problem)
-    if (
-        not options
-        and type(solver) is type(model) is str
-        and {type(mu), type(tol)} <= _PLAIN
-        and solver in _names(kind)
-    ):
-        chosen, settings = _built_in(kind, solver, model, mu, tol)
+    if not options and _is_plain_call(kind, solver, model, mu, tol):
+        chosen, settings = _remembered(kind, solver, model, mu, tol)
     else:
         chosen, settings = _resolve(kind, solver, model=model, mu=mu, tol=tol, **options)
-    found = driver.solve_one(problem, chosen, settings)
-    if found.message:
-        warn_of_caveat(problem, found.message)
-    return found
+    result = driver.solve_one(problem, chosen, settings)
+    if result.message and problem.caveat() and not math.isnan(result.value) and not result.prices.size:
+        _warn_of_caveat(problem)  # an answer without prices is a scored precoding
+    return result
 
 
 def solve_batch(
@@ -104,24 +105,60 @@ def solve_networks(
     number of networks that are done.
     """
     if not isinstance(stack, NetworkStack | ChannelStack) and not (isinstance(stack, Problem) and stack.is_stack):
-        given = f"{type(stack).__name__} of one network" if isinstance(stack, Problem) else type(stack).__name__
+        what = f"{type(stack).__name__} of one network" if isinstance(stack, Problem) else type(stack).__name__
         raise InputError(
-            f"stack must be an mccbench.NetworkStack, a problem around one, or a ChannelStack, but is {given}"
+            f"stack must be an mccbench.NetworkStack, a problem around one, or a ChannelStack, but is {what}"
         )
     if options.keys() & {"model", "mu"} and not isinstance(stack, ChannelStack):
         raise InputError("model and mu are for channels: a network has its own senders and weights")
     chosen, settings = _resolve(type(as_problem(stack)), solver, tol=tol, **options)
     problem = as_problem(stack, settings.model, settings.mu)
-    found = _solve_stack(problem, chosen, settings, threads, policies, progress)
+    result = _solve_stack(problem, chosen, settings, threads, policies, progress)
+    if problem.caveat() and _holds_a_scored_precoding(result):
+        _warn_of_caveat(problem)
+    return result
+
+
+def evaluate(
+    network: Network | NetworkStack | Channel | ChannelStack | Problem,
+    precoding: Precoding,
+    model: str = "cooperative",
+    mu: float = 1.0,
+    tol: float | None = None,
+    threads: int | None = None,
+    *,
+    max_iterations: int | None = None,
+) -> Score:
+    """Compute each user's rate from the precoding, and set what it achieves beside the certified optimum.
+
+    network:         a network, a stack or a channel for its capacity, or a problem such as `LinearSumRate`
+    model, mu:       for a `Channel`, as in `solve`; the primary is user 0, and its antennas come first
+    tol:             the relative gap that counts as optimal; by default the problem's
+    threads:         for the optima of a stack; by default all cores
+    max_iterations:  for the solver that finds the optimum, such as the boxes of the linear search
+
+    A precoding over a limit is scored after scaling into it, and is not `feasible`. NaN gives the status "error",
+    to its own draw only. Wrong shapes, and an order that cannot be encoded, raise `InputError`. A `DoubtfulReading`
+    warns where another common convention fits the precoding far better.
+    """
+    problem = as_problem(network, model, mu, "network")
+    options = Options(model, mu, problem.default_tol if tol is None else tol)
+    if not isinstance(precoding, Precoding):
+        raise InputError(f"precoding must be an mccbench.Precoding(precoders=...), but is {type(precoding).__name__}")
+    threads = _thread_count(threads)
+    if reason := problem.refusal() or coding_refusal(problem, precoding):
+        raise InputError(reason)
+    achieved = problem.achieved(precoding)  # a wrong shape is refused before the long part
+    try:
+        best = driver.best_known(problem, options, threads, max_iterations)
+    except Unsupported as error:
+        raise InputError(str(error)) from None
+    result = score(problem, precoding, achieved, best, options.tol)
     if problem.caveat():
-        warn_of_caveat(problem, "".join(set(found.message)))
-    return found
-
-
-def warn_of_caveat(problem: Problem, message: str) -> None:
-    """If the message of a scored precoding holds the problem's caveat. It is blamed on the API's caller."""
-    if (caveat := problem.caveat()) and caveat in message:
-        warnings.warn(DoubtfulScore("h_pc", caveat, 'Use model="cognitive" to count it'), stacklevel=3)
+        _warn_of_caveat(problem)
+    for warning in convention_warnings(problem, precoding, result, best):
+        warnings.warn(warning, stacklevel=2)
+    return Score.of(result, problem.is_stack)
 
 
 def _resolve(kind: type[Problem], solver: str | SolverFunction, /, **settings: Any) -> tuple[Solver, Options]:
@@ -129,17 +166,20 @@ def _resolve(kind: type[Problem], solver: str | SolverFunction, /, **settings: A
     return chosen, make_options(chosen, kind, settings)
 
 
+def _is_plain_call(kind: Any, solver: object, model: object, mu: object, tol: object) -> bool:
+    """Whether the arguments name one of our solvers, and can be the key of a cache."""
+    are_names = isinstance(solver, str) and isinstance(model, str)
+    return are_names and type(mu) in _PLAIN_TYPES and type(tol) in _PLAIN_TYPES and solver in _solver_names(kind)
+
+
 @lru_cache(64)
-def _built_in(kind: Any, solver: str, model: str, mu: float, tol: float | None) -> tuple[Solver, Options]:
-    """Checking the options anew would take as long as a small solve."""
+def _remembered(kind: Any, solver: str, model: str, mu: float, tol: float | None) -> tuple[Solver, Options]:
+    """The solver and options of a plain call, since checking them anew would take as long as a small solve."""
     return _resolve(kind, solver, model=model, mu=mu, tol=tol)
 
 
-_PLAIN = {int, float, type(None)}
-
-
 @lru_cache
-def _names(kind: Any) -> frozenset[str]:
+def _solver_names(kind: Any) -> frozenset[str]:
     return frozenset(solver.name for solver in kind.solvers)
 
 
@@ -151,8 +191,24 @@ def _solve_stack(
     policies: bool,
     progress: driver.Progress | None = None,
 ) -> BatchSolution:
-    check_threads(threads)
     try:
-        return driver.solve_stack(problem, solver, options, threads or available_cores(), policies, progress)
+        return driver.solve_stack(problem, solver, options, _thread_count(threads), policies, progress)
     except Unsupported as error:
         raise InputError(str(error)) from None
+
+
+def _thread_count(threads: int | None) -> int:
+    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
+        raise InputError(f"threads must be a whole number of at least 1, but is {threads!r}")
+    return threads or available_cores()
+
+
+def _holds_a_scored_precoding(result: BatchSolution) -> bool:
+    """Only a precoding has a value and no prices."""
+    lacks_prices = True if result.prices is None else np.isnan(result.prices).all(axis=1)
+    return bool((lacks_prices & ~np.isnan(result.value)).any())
+
+
+def _warn_of_caveat(problem: Problem) -> None:
+    """Say what the score of a precoding leaves out. The warning is blamed on the caller of the public function."""
+    warnings.warn(DoubtfulScore("h_pc", problem.caveat(), 'Use model="cognitive" to count it'), stacklevel=3)

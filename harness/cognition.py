@@ -79,11 +79,11 @@ def best_sum_rates(stack: ChannelStack) -> pd.DataFrame:
     best = {scheme: solve_networks(stack.network(model)) for scheme, model in _MODELS.items()}
     best |= {scheme: solve_networks(problem_named("linear")(networks)) for scheme, networks in _linear(stack).items()}
     certified = [turns.certified, *(pairs.certified for pairs in underlay)]
-    certified += [found.status == Status.OPTIMAL for found in best.values()]
+    certified += [result.status == Status.OPTIMAL for result in best.values()]
     return pd.DataFrame(
         {
             "alone": turns.rate_p,
-            **{scheme: found.sum_rate for scheme, found in best.items()},
+            **{scheme: result.sum_rate for scheme, result in best.items()},
             "underlay": np.max([pairs.rate_p + pairs.rate_c for pairs in underlay], axis=0),
             "interweave": np.maximum(turns.rate_p, turns.rate_c),
             "certified": np.all(certified, axis=0),
@@ -140,12 +140,12 @@ def _relaying(channel: Channel, count: int) -> pd.DataFrame:
     shared = solve(channel, model="cognitive").policy.precoder_c[n_pt:]
     selfish = _one_link(channel.h_cc[None], np.array([channel.p_c]))[1][0]
     part = np.linspace(0, 1, count)[:, None, None]
-    own = np.concatenate([np.sqrt(1 - part) * shared, np.sqrt(part) * selfish], axis=2)
-    left_over = np.maximum(channel.p_c - (np.abs(own) ** 2).sum(axis=(1, 2)), 0)
-    h = _against(channel.h_cp @ own, np.hstack([channel.h_pp, channel.h_cp]))
+    cognitive = np.concatenate([np.sqrt(1 - part) * shared, np.sqrt(part) * selfish], axis=2)
+    left_over = np.maximum(channel.p_c - (np.abs(cognitive) ** 2).sum(axis=(1, 2)), 0)
+    h = _against(channel.h_cp @ cognitive, np.hstack([channel.h_pp, channel.h_cp]))
     power = np.column_stack([np.full(count, channel.p_p), left_over])
     best = solve_networks(NetworkStack.of_users([h], power=power, transmitters=(n_pt, n_ct)))
-    return pd.DataFrame({"rate_p": best.sum_rate, "rate_c": log2_det(channel.h_cc @ own)})
+    return pd.DataFrame({"rate_p": best.sum_rate, "rate_c": log2_det(channel.h_cc @ cognitive)})
 
 
 def _against(interference: Complex, signal: Complex) -> Complex:
@@ -157,6 +157,7 @@ def _against(interference: Complex, signal: Complex) -> Complex:
 
 
 def _swept(stack: ChannelStack, count: int) -> pd.DataFrame:
+    """Underlay's rate pairs on a stack of one channel, with a row for each interference limit."""
     rows = [
         (limit[0], rate_p[0], rate_c[0], str(Status.OPTIMAL if certified[0] else Status.INACCURATE))
         for limit, (rate_p, rate_c, certified) in _underlay(stack, count)

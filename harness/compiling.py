@@ -6,22 +6,22 @@ import sys
 from collections.abc import Iterable
 
 from mccbench.cores import available_cores
+from mccbench.scenarios.locking import Busy
 from mccbench.solvers.core.registry import all_problems
 from mccbench.solvers.core.solver import COMPILED
 from mccbench.solvers.lanes.cache import writable_folder
-from mccbench.solvers.lanes.locking import Busy
 from mccbench.solvers.lanes.program import CompilerFault, Program
 
 
 def every_program() -> list[tuple[Program, int]]:
-    """With their widths. Those of one width stand together, because they share the translation of their kernels."""
+    """Each program with its width. Those of one width stand together, as they share their kernels' translation."""
     solvers = [solver for kind in all_problems() for solver in kind.solvers if solver.language == COMPILED]
-    programs = dict.fromkeys(each for solver in solvers for each in solver.method.every_program)
-    return sorted(programs, key=lambda each: -each[1])
+    programs = dict.fromkeys(entry for solver in solvers for entry in solver.method.every_program)
+    return sorted(programs, key=lambda entry: -entry[1])
 
 
 def compile_all() -> None:
-    """With a second core, another process works from the other end of the list, and each skips what the other has."""
+    """Compile what is missing. On a second core another process starts from the list's other end, until they meet."""
     missing = [(program, width) for program, width in every_program() if not program.is_ready(width)]
     with contextlib.ExitStack() as held:
         if len(missing) > 1 and available_cores() > 1 and writable_folder():

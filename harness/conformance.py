@@ -32,18 +32,18 @@ def check_solver(
     """
     if not (isinstance(min_share, Real) and 0 <= min_share <= 1):
         raise InputError(f"min_share must lie between 0 and 1, but is {min_share!r}")
-    found_as = find_solver(solver, channel_problem())
-    may_refuse = found_as.is_built_in or takes_networks(found_as.method)
+    declared = find_solver(solver, channel_problem())
+    may_refuse = declared.is_built_in or takes_networks(declared.method)
     misses, rates = [], []
-    for case in _cases(found_as, [models] if isinstance(models, str) else models, may_refuse):
+    for case in _cases(declared, [models] if isinstance(models, str) else models, may_refuse):
         kind = type(case.problem)
         chosen = find_solver(solver, kind)
         settings = make_options(chosen, kind, {"model": getattr(case.problem, "model", None), **options})
-        found = solve_one(case.problem, chosen, settings)
-        if may_refuse and found.status == Status.UNSUPPORTED and not _must_solve(chosen, case):
+        result = solve_one(case.problem, chosen, settings)
+        if may_refuse and result.status == Status.UNSUPPORTED and not _must_solve(chosen, case):
             continue
-        rates.append(found.sum_rate)
-        if miss := _miss(found, case, tol, 1.0 if chosen.role is Role.EXACT else min_share):
+        rates.append(result.sum_rate)
+        if miss := _miss(result, case, tol, 1.0 if chosen.role is Role.EXACT else min_share):
             misses.append(f"{case.name}: {miss}")
     if may_refuse and not misses and not any(rates):
         misses.append("it sends nothing on every problem" if rates else "it refuses every problem")
@@ -52,8 +52,8 @@ def check_solver(
 
 
 def _cases(solver: Solver, models: Sequence[str], with_networks: bool) -> list[KnownOptimum]:
-    for model in set(models) - SENDERS.keys():
-        raise unknown("model", model, SENDERS)
+    if unknown_models := [model for model in models if model not in SENDERS]:
+        raise unknown("model", unknown_models[0], SENDERS)
     names = (not solver.is_built_in and mark_of(solver.method, "solved_problems")) or [DEFAULT_PROBLEM]
     cases = []
     if DEFAULT_PROBLEM in names:
@@ -66,17 +66,18 @@ def _cases(solver: Solver, models: Sequence[str], with_networks: bool) -> list[K
 def _must_solve(solver: Solver, case: KnownOptimum) -> bool:
     """Our solvers of channels alone are held to every model that was asked for, as a user's are."""
     return solver in case.problem.solvers and solver.name not in {
-        each.name for each in problem_named(case.problem.name).solvers
+        other.name for other in problem_named(case.problem.name).solvers
     }
 
 
-def _miss(found: Solution, case: KnownOptimum, tol: float, min_share: float) -> str:
+def _miss(result: Solution, case: KnownOptimum, tol: float, min_share: float) -> str:
+    """How a result falls short of a known optimum, or beats it. Nothing if it does neither."""
     if math.isnan(case.value):
-        return "" if found.status == Status.INFEASIBLE else f"{found.status}, but the targets cannot be met"
-    if math.isnan(found.value) or not found.feasible:
-        return f"{found.status}: {found.message}"
-    achieved, best = (found.value, case.value) if case.problem.more_is_better else (case.value, found.value)
-    least = (min_share if found.status == Status.FEASIBLE else 1) - tol
+        return "" if result.status == Status.INFEASIBLE else f"{result.status}, but the targets cannot be met"
+    if math.isnan(result.value) or not result.feasible:
+        return f"{result.status}: {result.message}"
+    achieved, best = (result.value, case.value) if case.problem.more_is_better else (case.value, result.value)
+    least = (min_share if result.status == Status.FEASIBLE else 1) - tol
     if least * best <= achieved <= (1 + tol) * best:
         return ""
-    return f"{found.value:.9f} {case.problem.unit}".rstrip() + f", but the optimum is {case.value:.9f}"
+    return f"{result.value:.9f} {case.problem.unit}".rstrip() + f", but the optimum is {case.value:.9f}"

@@ -20,7 +20,7 @@ def available_cores() -> int:
 
 @cache
 def cpu_quota(root: Path = Path("/")) -> float | None:
-    """In cores: the tightest quota of this process's control group and of those above it."""
+    """The tightest quota, in cores, of this process's control group and of those above it."""
     quotas = []
     for group in _control_groups(root):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # version 2, and version 1
@@ -39,6 +39,6 @@ def _control_groups(root: Path) -> Iterator[Path]:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
-                own = PurePosixPath(path.lstrip("/"))
+                group = PurePosixPath(path.lstrip("/"))
                 for mount in mounts[1:] if controllers else mounts[:1]:
-                    yield from (mount / level for level in (own, *own.parents))
+                    yield from (mount / level for level in (group, *group.parents))

@@ -35,7 +35,7 @@ class BoundaryPoint(NamedTuple):
 
 
 def trace_region(problem: Channel | Network, model: str, points: int = 25, solver: str = "auto") -> pd.DataFrame:
-    """`points` rows by rising mu, placed where the boundary bends most. At mu = 0 and ∞, one user is alone.
+    """`points` rows by rising mu, placed where the boundary curves most. At mu = 0 and ∞, one user is alone.
 
     A user can be favoured only if every transmitter that knows the other's message knows its own. So the boundary
     is whole where both are known alike, and otherwise it ends at the best sum rate.
@@ -60,14 +60,17 @@ def trace_region(problem: Channel | Network, model: str, points: int = 25, solve
 
 
 def favouring(network: Network, mu: float) -> Network:
-    """With user 0's rate weighted by mu. At mu = ∞, it alone counts."""
+    """The same network with user 0's rate weighted by mu. At mu = ∞, it alone counts."""
     return replace(network, weights=np.array((mu, 1) if mu < math.inf else (1, 0)))
 
 
 def trace_boundary(
     best_at: Callable[[float], Solution], ends: list[float], points: int, model: str, solver: str
 ) -> pd.DataFrame:
-    """From the best sum rate to each of the `ends`, which are mu = ∞, mu = 0 or both. The names are for messages."""
+    """Trace a boundary from the best sum rate to each of the `ends`, which are mu = ∞, mu = 0 or both.
+
+    `best_at` solves for one weight. `model` labels the rows, and `solver` is named if it gives no answer.
+    """
 
     def at(mu: float) -> BoundaryPoint:
         best = best_at(mu)
@@ -77,15 +80,16 @@ def trace_boundary(
         return BoundaryPoint(model, mu, rate_p, rate_c, best.sum_rate, best.upper_bound, str(best.status))
 
     def bulge(k: int) -> float:
-        left, right = found[k], found[k + 1]
+        """About how far the boundary may lie beyond the chord from point k to the next."""
+        left, right = boundary[k], boundary[k + 1]
         chord = math.hypot(right.rate_p - left.rate_p, right.rate_c - left.rate_c)
         turn = math.atan(right.mu) - math.atan(left.mu)
         return chord * math.sqrt(turn) + EVEN_SPREAD * sum_rate.weighted_rate * math.log(right.mu / left.mu)
 
     sum_rate = at(1.0)
     furthest = [LARGEST_MU if end else 1 / LARGEST_MU for end in ends]
-    found = sorted([sum_rate, *map(at, furthest[: points - 1 - len(ends)])])
-    while len(found) + len(ends) < points:
-        k = max(range(len(found) - 1), key=bulge)
-        found.insert(k + 1, at(math.sqrt(found[k].mu * found[k + 1].mu)))
-    return pd.DataFrame(sorted([*found, *map(at, ends)]))
+    boundary = sorted([sum_rate, *map(at, furthest[: points - 1 - len(ends)])])
+    while len(boundary) + len(ends) < points:
+        k = max(range(len(boundary) - 1), key=bulge)
+        boundary.insert(k + 1, at(math.sqrt(boundary[k].mu * boundary[k + 1].mu)))
+    return pd.DataFrame(sorted([*boundary, *map(at, ends)]))

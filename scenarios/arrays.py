@@ -1,7 +1,7 @@
-"""Arrays of numbers, from whatever a user gives."""
+"""Arrays of numbers from whatever a user gives, and the frozen dataclasses that keep them once they are checked."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -68,3 +68,24 @@ def check_finite(name: str, values: NDArray[Any]) -> None:
         index = tuple(int(i) for i in np.argwhere(~finite)[0])
         where = f" at index {list(index)}" if finite.size > 1 else ""
         raise InputError(f"{name} must be finite, but is {'NaN' if np.isnan(values[index]) else 'infinite'}{where}")
+
+
+# Channels, networks and precodings are frozen dataclasses that check their own arguments.
+
+
+Frozen = TypeVar("Frozen")
+
+
+def set_fields(unfinished: object, fields: Mapping[str, object]) -> None:
+    """Set the fields of a frozen dataclass, which refuses assignment even in its constructor."""
+    vars(unfinished).update(fields)
+
+
+def unchecked(kind: type[Frozen], fields: Mapping[str, object]) -> Frozen:
+    """An instance from fields that are known to be in order, such as a slice of a stack.
+
+    It goes round the constructor, whose checks take longer than a small solve.
+    """
+    instance = object.__new__(kind)
+    set_fields(instance, fields)
+    return instance

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.arrays import Complex, Real, as_numbers, check_finite, finite_draws
+from mccbench.scenarios.arrays import Complex, Real, as_numbers, check_finite, finite_draws, set_fields, unchecked
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.scenarios.frozen import set_fields, unchecked
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.scenarios.network_fields import ByUser
 
@@ -124,11 +123,11 @@ class Channel(_Links):
 
     def copy(self) -> Channel:
         """The same channel in memory of its own."""
-        own = dict(vars(self))
+        fields = dict(vars(self))
         for name in LINKS if self.h_pc is None else (*LINKS, "h_pc"):
-            own[name] = own[name].copy()
-            own[name].setflags(write=False)
-        return unchecked(Channel, own)
+            fields[name] = fields[name].copy()
+            fields[name].setflags(write=False)
+        return unchecked(Channel, fields)
 
     def whitened(self) -> Channel:
         """The equivalent channel with unit noise, which is what solvers get."""
@@ -169,8 +168,8 @@ class ChannelStack(_Links, Sequence[Channel]):
         noise_c: ArrayLike = 1.0,
         notes: Sequence[str] = (),
     ) -> None:
-        given = {"h_pp": h_pp, "h_cp": h_cp, "h_cc": h_cc} | ({} if h_pc is None else {"h_pc": h_pc})
-        parts: dict[str, NDArray[Any]] = {name: _matrices(name, value) for name, value in given.items()}
+        links = {"h_pp": h_pp, "h_cp": h_cp, "h_cc": h_cc} | ({} if h_pc is None else {"h_pc": h_pc})
+        parts: dict[str, NDArray[Any]] = {name: _matrices(name, value) for name, value in links.items()}
         for noise in (noise_p, noise_c):
             check_noise_of_dbm([p_p, p_c], noise)
         for name, value in zip(LEVELS, (p_p, p_c, noise_p, noise_c), strict=True):
@@ -221,7 +220,7 @@ class ChannelStack(_Links, Sequence[Channel]):
         return finite_draws(self._arrays().values(), len(self))
 
     def network(self, model: str = "cooperative", mu: float = 1.0) -> NetworkStack:
-        """See `Channel.network`."""
+        """The same problems as a stack of networks, as in `Channel.network`."""
         return NetworkStack(**self._as_network(model, mu))
 
     def whitened(self) -> ChannelStack:

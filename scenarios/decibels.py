@@ -82,17 +82,17 @@ def from_unit(values: Real, unit: str) -> Real:
 
 
 def as_powers(name: str, value: ArrayLike) -> Complex:
-    """As `as_numbers`, where a text such as "10dB" or "0.7mW" may stand for any number."""
+    """Linear powers, from numbers or from texts such as "10dB" and "0.7mW"."""
     return as_numbers(name, _linear(name, value, Measure.POWER))
 
 
 def as_ratios(name: str, value: ArrayLike) -> Complex:
-    """As `as_powers`, where the only unit is dB."""
+    """Linear ratios, from numbers or from texts such as "10dB"."""
     return as_numbers(name, _linear(name, value, Measure.RATIO))
 
 
 def check_noise_of_dbm(powers: Any, noise: Any) -> None:
-    """Refuses a power in dBm or in watts beside the default noise."""
+    """Refuse a power in dBm or in watts beside the default noise."""
     if isinstance(noise, float) and noise == 1 and (unit := _unit_that_needs_noise(powers)):
         raise InputError(
             f'a power is in {unit_name(unit)}, so the noise cannot default to 1: give it too, as in "-90dBm"'

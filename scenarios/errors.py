@@ -1,4 +1,4 @@
-"""The one exception for bad input, and the warnings for doubtful input."""
+"""The one exception for bad input, and the warnings for input that may be meant in another way."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

@@ -14,7 +14,7 @@ from mccbench.scenarios.arrays import Complex, Real
 
 
 @dataclass(frozen=True)
-class Link:
+class FadingLink:
     """What a model may know about one link. Angles left at None are uniform, anew for each link and draw."""
 
     receive: int
@@ -31,30 +31,30 @@ class Link:
         return 2 * (self.receive * self.transmit + 1)
 
 
-def rayleigh(uniform: Real, link: Link) -> Complex:
+def rayleigh(uniform: Real, link: FadingLink) -> Complex:
     """Independent CN(0, 1) entries."""
     return _gaussians(uniform)[:, 1:].reshape(-1, link.receive, link.transmit)
 
 
-def rayleigh_real(uniform: Real, link: Link) -> Complex:
+def rayleigh_real(uniform: Real, link: FadingLink) -> Complex:
     """Independent real N(0, 1) entries."""
     return np.asarray(np.sqrt(2) * rayleigh(uniform, link).real, np.complex128)
 
 
-def line_of_sight(uniform: Real, link: Link) -> Complex:
+def line_of_sight(uniform: Real, link: FadingLink) -> Complex:
     """One plane wave between uniform linear arrays: a_r(arrival)·a_t(departure)†, with angles from broadside."""
     arrival = _steering(link.receive, link.spacing, link.arrival_deg, uniform[:, 0])
     departure = _steering(link.transmit, link.spacing, link.departure_deg, uniform[:, 1])
     return arrival[:, :, None] * departure[:, None, :].conj()
 
 
-def rician(uniform: Real, link: Link) -> Complex:
+def rician(uniform: Real, link: FadingLink) -> Complex:
     """√(K/(K+1))·line of sight + √(1/(K+1))·Rayleigh."""
     mixed = np.sqrt(link.k_factor) * line_of_sight(uniform, link) + rayleigh(uniform, link)
     return np.asarray(mixed / np.sqrt(link.k_factor + 1))
 
 
-def kronecker(uniform: Real, link: Link) -> Complex:
+def kronecker(uniform: Real, link: FadingLink) -> Complex:
     """R_r^(1/2)·Rayleigh·R_t^(1/2), so that E[H H†] = tr(R_t)·R_r and E[H† H] = tr(R_r)·R_t."""
     matrices = rayleigh(uniform, link)
     if link.receive_correlation is not None:
@@ -64,7 +64,7 @@ def kronecker(uniform: Real, link: Link) -> Complex:
     return matrices
 
 
-def keyhole(uniform: Real, link: Link) -> Complex:
+def keyhole(uniform: Real, link: FadingLink) -> Complex:
     """The rank-one product of a Rayleigh column and a Rayleigh row."""
     entries = _gaussians(uniform)
     return entries[:, : link.receive, None] * entries[:, None, link.receive : link.receive + link.transmit]
@@ -88,7 +88,7 @@ def exponential_correlation(size: int, rho: float) -> Complex:
 
 
 def _gaussians(uniform: Real) -> Complex:
-    """Box–Muller, which unlike NumPy's own method takes a fixed count of uniform numbers."""
+    """CN(0, 1) numbers by Box–Muller, which unlike NumPy's own method takes a fixed count of uniform numbers."""
     return np.asarray(np.sqrt(-np.log1p(-uniform[:, 0::2])) * np.exp(2j * np.pi * uniform[:, 1::2]))
 
 
@@ -103,7 +103,7 @@ def _root(correlation: Complex) -> Complex:
 
 
 class Fading(NamedTuple):
-    draw: Callable[[Real, Link], Complex]
+    draw: Callable[[Real, FadingLink], Complex]
     summary: str
     keys: tuple[str, ...] = ()
 
@@ -122,3 +122,4 @@ FADINGS = {
     "keyhole": Fading(keyhole, "rank one: a Gaussian column times a Gaussian row"),
     "los": Fading(line_of_sight, "a line of sight between uniform linear arrays", _GEOMETRY),
 }
+from mccbench.scenarios.fading import FadingLink as Link  # noqa  # fmt: skip  # isort: skip  # forward

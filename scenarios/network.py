@@ -3,37 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios import network_fields as fields
-from mccbench.scenarios.arrays import Complex, Real, check_finite, finite_draws
+from mccbench.scenarios import network_fields as arguments
+from mccbench.scenarios.arrays import Complex, Frozen, Real, check_finite, finite_draws, set_fields, unchecked
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.frozen import Frozen, set_fields, unchecked
-from mccbench.scenarios.network_fields import ByUser
-from mccbench.scenarios.senders import by_senders_and_weight, nesting_fault
+from mccbench.scenarios.network_fields import ByUser, by_senders_and_weight, nesting_fault
 
 Protect = Iterable[tuple[ArrayLike, ArrayLike]]
 Senders = Sequence[Iterable[int]] | NDArray[Any]
 
+# A field with one of these marks holds an array, tuples of arrays, or None. In a stack each array has the draws first.
+# Indexing, copying and the test for NaN follow the marks.
+_FINITE = {"per_draw": True, "must_be_finite": True}
+_LIMITS = {"per_draw": True, "must_be_finite": False}  # infinity lifts a limit
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class _Downlink:
-    """What a network and a stack share. A stack's arrays, but for the weights, have the draws first."""
+    """What a network and a stack share."""
 
-    h: tuple[Complex, ...]
-    power: Real | None
+    h: tuple[Complex, ...] = field(metadata=_FINITE)
+    power: Real | None = field(metadata=_LIMITS)
     transmitters: tuple[int, ...]
     senders: tuple[tuple[int, ...], ...]
     weights: Real
-    antenna_power: Real | None
-    protect: tuple[tuple[Complex, Any], ...]
-    noise: Real
-    total_power: Any  # a number, or (draws,); None where there is no such limit
+    antenna_power: Real | None = field(metadata=_LIMITS)
+    protect: tuple[tuple[Complex, Any], ...] = field(metadata=_LIMITS)
+    noise: Real = field(metadata=_FINITE)
+    total_power: Any = field(metadata=_LIMITS)  # a number, or (draws,); None where there is no such limit
 
     @property
     def users(self) -> int:
@@ -56,6 +59,11 @@ class _Downlink:
     def tones(self) -> int:
         return int(self.h[0].shape[-3]) if self.has_tones else 1
 
+    @property
+    def leading_axes(self) -> dict[str, int]:
+        """Those of "draws" and "tones" that stand before each matrix, with their lengths."""
+        return {"tones": self.tones} if self.has_tones else {}
+
     @cached_property
     def order(self) -> tuple[int, ...]:
         """The users as they are encoded, each free of those before it: larger sets first, then larger weights."""
@@ -63,7 +71,7 @@ class _Downlink:
 
     @cached_property
     def nesting_fault(self) -> str:
-        """Nothing if the senders are nested and no larger set has a smaller weight. Only then is the capacity known."""
+        """Why the capacity is not known, or nothing if the senders are nested and no larger set weighs less."""
         return nesting_fault(self.senders, self.weights)
 
     @cached_property
@@ -80,7 +88,11 @@ class _Downlink:
     def limits(self) -> Real:
         """Every limit, in the order of the prices: transmitters, antennas, protected receivers, and the total."""
         single = [*(limit for _, limit in self.protect), self.total_power]
-        parts = [self.power, self.antenna_power, *(np.asarray(one)[..., None] for one in single if one is not None)]
+        parts = [
+            self.power,
+            self.antenna_power,
+            *(np.asarray(limit)[..., None] for limit in single if limit is not None),
+        ]
         return np.concatenate([part for part in parts if part is not None], -1)
 
     @property
@@ -110,13 +122,8 @@ class _Downlink:
         return unchecked(kind, {name: getattr(self, name) for name in _Downlink.__dataclass_fields__} | changes)
 
     def _with_each_array(self, kind: type[Frozen], change: Callable[[Any], Any]) -> Frozen:
-        levels = {name: getattr(self, name) for name in (*fields.BUDGETS, "noise")}
-        return self._like(
-            kind,
-            h=ByUser(map(change, self.h)),
-            protect=tuple((change(g), change(limit)) for g, limit in self.protect),
-            **{name: None if level is None else change(level) for name, level in levels.items()},
-        )
+        """A network or stack in which every array that has a value for each draw is changed."""
+        return self._like(kind, **{name: _mapped(change, getattr(self, name)) for name in _PER_DRAW_FIELDS})
 
     def _check_finite(self) -> None:
         for user, link in enumerate(self.h):
@@ -126,6 +133,13 @@ class _Downlink:
 
     def _describe(self) -> str:
         return f"users={self.users}, tx_antennas={self.tx_antennas}, rx_antennas={self.rx_antennas}, tones={self.tones}"
+
+
+def _fields_marked(mark: str) -> list[str]:
+    return [name for name, declared in _Downlink.__dataclass_fields__.items() if declared.metadata.get(mark)]
+
+
+_PER_DRAW_FIELDS, _FINITE_FIELDS = _fields_marked("per_draw"), _fields_marked("must_be_finite")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -162,9 +176,9 @@ class Network(_Downlink):
         *,
         total_power: ArrayLike | None = None,
     ) -> None:
-        links = fields.links_of_one(h)
-        given = (power, transmitters, senders, weights, antenna_power, protect, noise, total_power)
-        set_fields(self, fields.checked(links, None, *given))
+        links = arguments.links_of_one(h)
+        rest = (power, transmitters, senders, weights, antenna_power, protect, noise, total_power)
+        set_fields(self, arguments.checked(links, None, *rest))
         set_fields(self, vars(self.copy()))  # so that nothing is shared with the caller's arrays
         self._check_finite()
 
@@ -183,13 +197,14 @@ class Network(_Downlink):
         gains[k, j] is the power gain from transmitter j to receiver k. With neither budget, `power` is 1.
         """
         budgets = _budgets_of_pairs(power, total_power)
-        return cls(**fields.of_gains(gains, is_stack=False), **budgets, noise=noise, weights=weights)
+        return cls(**arguments.of_gains(gains, is_stack=False), **budgets, noise=noise, weights=weights)
 
     def copy(self) -> Network:
         """The same network in memory of its own."""
-        made = self._with_each_array(Network, _read_only_copy)
-        set_fields(made, {"weights": _read_only_copy(self.weights)})
-        return made
+        return self._with_each_array(Network, _read_only_copy).changed(weights=_read_only_copy(self.weights))
+
+    def as_stack(self) -> NetworkStack:
+        return NetworkStack.of(self)
 
     def __repr__(self) -> str:
         return f"Network({self._describe()})"
@@ -223,17 +238,39 @@ class NetworkStack(_Downlink, Sequence[Network]):
         *,
         total_power: ArrayLike | None = None,
     ) -> None:
-        links = fields.links_of_many(h)
-        given = (power, transmitters, senders, weights, antenna_power, protect, noise, total_power)
-        set_fields(self, fields.checked(links, len(links[0]), *given) | {"_notes": tuple(notes)})
+        links = arguments.links_of_many(h)
+        rest = (power, transmitters, senders, weights, antenna_power, protect, noise, total_power)
+        set_fields(self, arguments.checked(links, len(links[0]), *rest) | {"_notes": tuple(notes)})
 
     @property
     def notes(self) -> tuple[str, ...]:
         return self._notes
 
+    @property
+    def leading_axes(self) -> dict[str, int]:
+        return {"draws": len(self)} | super().leading_axes
+
+    def as_stack(self) -> NetworkStack:
+        return self
+
+    def with_tone_axis(self) -> NetworkStack:
+        """A view in which every h and g is (draws, tones, rx, tx), with one tone if the stack has none."""
+        if self.has_tones:
+            return self
+        view = self.changed(
+            h=ByUser([link[:, None] for link in self.h]),
+            protect=tuple((g[:, None], limit) for g, limit in self.protect),
+        )
+        set_fields(view, vars(self) | vars(view))  # with what was cached, none of which depends on the tones
+        return view
+
+    def copy(self) -> NetworkStack:
+        """The same draws in memory of their own."""
+        return self[np.arange(len(self))]
+
     def with_powers_times(self, factor: float | Real) -> NetworkStack:
         """The limits on transmitted power times a number, or one for each draw. Protection stays as it is."""
-        limits = {name: getattr(self, name) for name in fields.BUDGETS}
+        limits = {name: getattr(self, name) for name in arguments.BUDGETS}
         return self.changed(**{name: (limit.T * factor).T for name, limit in limits.items() if limit is not None})
 
     def with_notes(self, notes: Iterable[str]) -> NetworkStack:
@@ -241,7 +278,7 @@ class NetworkStack(_Downlink, Sequence[Network]):
 
     @classmethod
     def of_users(cls, h: Iterable[ArrayLike], **keywords: Any) -> NetworkStack:
-        """From an array (draws, [tones,] rx, tx) for each user."""
+        """Build a stack from an array (draws, [tones,] rx, tx) for each user."""
         return cls(ByUser(h), **keywords)
 
     @classmethod
@@ -254,9 +291,9 @@ class NetworkStack(_Downlink, Sequence[Network]):
         *,
         total_power: ArrayLike | None = None,
     ) -> NetworkStack:
-        """As `Network.from_gains`, from gains of shape (draws, receivers, transmitters)."""
+        """Power control's networks, as in `Network.from_gains`, from gains (draws, receivers, transmitters)."""
         budgets = _budgets_of_pairs(power, total_power)
-        return cls(**fields.of_gains(gains, is_stack=True), **budgets, noise=noise, weights=weights)
+        return cls(**arguments.of_gains(gains, is_stack=True), **budgets, noise=noise, weights=weights)
 
     @classmethod
     def of(cls, network: Network) -> NetworkStack:
@@ -276,17 +313,20 @@ class NetworkStack(_Downlink, Sequence[Network]):
     def __getitem__(self, index: int | slice | NDArray[np.intp]) -> Network | NetworkStack:
         if not isinstance(index, int | np.integer):
             return self._with_each_array(NetworkStack, lambda part: part[index])
-        one = self._with_each_array(Network, lambda part: _read_only_copy(part[index]))
-        one._check_finite()
-        if not np.isfinite(one.limits.sum() + one.noise.sum()) and not self[np.array([index])].finite()[0]:
+        network = self._with_each_array(Network, lambda part: _read_only_copy(part[index]))
+        network._check_finite()
+        if not np.isfinite(network.limits.sum() + network.noise.sum()) and not self[np.array([index])].finite()[0]:
             raise InputError(f"network {index} has NaN or infinity among its limits or noises")
-        return one
+        return network
 
     def finite(self) -> NDArray[np.bool_]:
         """Which networks hold no NaN, and no infinity but to lift a limit where another remains."""
-        is_finite = finite_draws((*self.h, *(g for g, _ in self.protect), self.noise), len(self))
+        arrays = [g for g, _ in self.protect]
+        for name in _FINITE_FIELDS:
+            _mapped(arrays.append, getattr(self, name))
+        is_finite = finite_draws(arrays, len(self))
         if not np.isfinite(limits := self.limits).all():
-            is_free = fields.unbounded_antennas(self.power, self.antenna_power, self.total_power, self.transmitters)
+            is_free = arguments.unbounded_antennas(self.power, self.antenna_power, self.total_power, self.transmitters)
             is_finite &= ~np.isnan(limits).any(axis=1) & ~is_free.any(axis=1)
         return is_finite
 
@@ -298,9 +338,16 @@ def _budgets_of_pairs(power: ArrayLike | None, total_power: ArrayLike | None) ->
     return {"power": 1.0 if power is None and total_power is None else power, "total_power": total_power}
 
 
+def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
+    """A field's value with each of its arrays changed, however deep they lie in tuples."""
+    if isinstance(value, tuple):
+        return type(value)([_mapped(change, part) for part in value])
+    return None if value is None else change(value)
+
+
 def _read_only_copy(part: Any) -> Any:
     if np.ndim(part) == 0:
         return float(part)
-    own = np.array(part, order="C")
-    own.flags.writeable = False
-    return own
+    array = np.array(part, order="C")
+    array.flags.writeable = False
+    return array

@@ -1,10 +1,12 @@
-"""Checking the arguments of a network or a stack, and bringing each into one shape.
+"""Checking the arguments of a network or a stack, and bringing each into the one shape in which it is kept.
 
-`draws` is None for a single network.
+The links come first, then the powers and limits, and last who serves whom. `draws` is None for a single network.
 """
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from mccbench.scenarios.arrays import Complex, Real, as_numbers, as_plain_arrays
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import DoubtfulReading, InputError
-from mccbench.scenarios.senders import checked_senders, checked_transmitters
-from mccbench.scenarios.wording import brief
+from mccbench.scenarios.wording import brief, counted
 
 BUDGETS = ("power", "antenna_power", "total_power")  # the limits on transmitted power
 MANY_RX = 4  # receive antennas, which suggest that the axes of a real array have moved
@@ -124,6 +125,7 @@ def checked(
     noise: ArrayLike,
     total_power: ArrayLike | None,
 ) -> dict[str, Any]:
+    """The fields of a network or a stack, from the arguments of its constructor."""
     users, antennas = len(links), links[0].shape[-1]
     sizes = checked_transmitters(transmitters, antennas)
     check_noise_of_dbm([power, antenna_power, total_power], noise)
@@ -177,7 +179,7 @@ def _weights(value: ArrayLike | None, users: int) -> Real:
 
 
 def _levels(name: str, value: ArrayLike, count: int, each: str, draws: int | None) -> Real:
-    """(count,), or (draws, count)."""
+    """Numbers that are not negative, one for `each` of so many things, as (count,) or (draws, count)."""
     numbers = as_numbers(name, value) if name == "weights" else as_powers(name, value)
     if numbers.imag.any(where=~np.isnan(numbers.real)):
         raise InputError(f"{name} must be real, but is complex")
@@ -231,7 +233,7 @@ def unbounded_antennas(
 
 
 def _protected(protect: Any, link_shape: tuple[int, ...], draws: int | None) -> tuple[tuple[Complex, Any], ...]:
-    """Each g gets the leading axes of h."""
+    """The pairs (g, limit) of the protected receivers, in which each g has the leading axes of h."""
     outer, antennas = link_shape[:-2], link_shape[-1]
     if not isinstance(protect, Iterable | None) or isinstance(protect, str):
         raise InputError(f"protect must be a list of pairs (g, limit), but is {protect!r}")
@@ -239,8 +241,8 @@ def _protected(protect: Any, link_shape: tuple[int, ...], draws: int | None) -> 
     for index, pair in enumerate(() if protect is None else protect):
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise InputError(f"protect must be a list of pairs (g, limit), but its entry {index} is no pair")
-        given = as_numbers(f"g of protected receiver {index}", pair[0])
-        g = np.atleast_2d(given)
+        numbers = as_numbers(f"g of protected receiver {index}", pair[0])
+        g = np.atleast_2d(numbers)
         if draws is not None and g.ndim == 3 and len(outer) == 2:
             g = g[:, None]  # the same on every tone
         leading = g.shape[:-2]
@@ -248,9 +250,147 @@ def _protected(protect: Any, link_shape: tuple[int, ...], draws: int | None) -> 
         if not fits or g.shape[-1] != antennas or g.shape[-2] == 0:
             wanted = ", ".join([*map(str, outer), "rx", str(antennas)])
             raise InputError(
-                f"protect: g of protected receiver {index} has shape {given.shape}, but h needs ({wanted})"
+                f"protect: g of protected receiver {index} has shape {numbers.shape}, but h needs ({wanted})"
                 + (f" or (rx, {antennas})" if outer else "")
             )
         limit = _levels(f"protect: the limit of protected receiver {index}", pair[1], 1, "receiver", draws)
         pairs.append((np.broadcast_to(g, outer + g.shape[-2:]), limit[..., 0]))
     return tuple(pairs)
+
+
+# Who serves whom: the transmitters' antennas, each user's senders, and whether those sets are nested.
+
+
+SenderSets = tuple[tuple[int, ...], ...]
+
+_MOST_TRANSMITTERS = 1_000_000
+_EQUAL_TRANSMITTERS = re.compile(r"(?:(?P<count>\d{1,9})[x×*])?(?P<antennas>\d{1,9})", re.IGNORECASE)
+_TWO_READINGS = (
+    "senders is read as lists of the transmitters 0 and 1, but it also fits a table of who serves whom. For the table, "
+    "make it Boolean (logical in MATLAB); to keep the lists, give each in rising order and without repeats"
+)
+
+
+def transmitters_in(text: str) -> list[int] | None:
+    """Each transmitter's antennas, from "4,4", or from "100x4" for 100 that have 4 each. None for another text."""
+    words = re.split(r"[\s,]+", re.sub(r"\s*([xX×*])\s*", r"\1", text.strip()))
+    sizes: list[int] = []
+    for word in words:
+        if not (written := _EQUAL_TRANSMITTERS.fullmatch(word)):
+            return None
+        count = int(written["count"] or 1)
+        if len(sizes) + count > _MOST_TRANSMITTERS:
+            raise InputError(f"transmitters = {brief(text)} are more than {_MOST_TRANSMITTERS:,}")
+        sizes += [int(written["antennas"])] * count
+    return sizes
+
+
+def checked_transmitters(value: Any, antennas: int) -> tuple[int, ...]:
+    if value is None:
+        return (antennas,)
+    sizes = transmitters_in(value) if isinstance(value, str) else None
+    if sizes is None:
+        sizes = _whole_numbers("transmitters", value)
+    if sum(sizes) != antennas or min(sizes) < 1:
+        hint = ""
+        if len(sizes) == 1 and 0 < sizes[0] < antennas and antennas % sizes[0] == 0:
+            count, size = sizes[0], antennas // sizes[0]
+            hint = f'. "{count}x{size}" is {counted(count, "transmitter")} with {counted(size, "antenna")} each'
+            hint += "" if count == size else f', and "{size}x{count}" is {size} with {count}'
+        raise InputError(
+            f"transmitters lists each transmitter's antennas, at least 1, and must add up to the {antennas} "
+            f"columns of h, but is {brief(sizes)}{hint}"
+        )
+    return tuple(sizes)
+
+
+def checked_senders(value: Any, users: int, transmitters: int) -> SenderSets:
+    """Each user's transmitters in rising order, from lists of them or from a table of who serves whom."""
+    sets, warning = read_senders(value, users, transmitters)
+    if warning:
+        warnings.warn(warning, DoubtfulReading, stacklevel=4)
+    return sets
+
+
+def read_senders(value: Any, users: int, transmitters: int) -> tuple[SenderSets, str]:
+    """Each user's transmitters, and a warning if they could be read in another way, for a file's notes."""
+    if value is None:
+        return (tuple(range(transmitters)),) * users, ""
+    value = as_plain_arrays(value.toarray() if hasattr(value, "toarray") else value)
+    if hasattr(value, "__array__"):  # a data frame would give its labels, and a matrix its rows as matrices
+        value = np.asarray(value).tolist()
+    if not isinstance(value, Iterable) or isinstance(value, str):
+        raise InputError(f"senders must list the transmitters of each of the {users} users, but is {brief(value)}")
+    rows = [sorted(row) if isinstance(row, set | frozenset) else row for row in value]
+    lists = [_whole_numbers(f"senders of user {user}", row) for user, row in enumerate(rows)]
+    is_boolean = any(np.asarray(row).dtype == bool for row in rows)
+    is_binary = len(set(map(len, lists))) == 1 and all(set(indices) <= {0, 1} for indices in lists)
+    if is_boolean and not is_binary:
+        raise InputError(
+            f"senders holds Booleans, so it must be a table of who serves whom, (users, transmitters) = "
+            f"({users}, {transmitters}), but is {brief(value)}"
+        )
+    if is_binary and (is_boolean or _can_only_be_a_table(np.array(lists), transmitters)):
+        if np.squeeze(rows[0]).ndim > 1:
+            raise InputError("senders has a table for each draw, but all draws share one: solve each set of them apart")
+        return _sets_of_table(np.array(lists, bool), users, transmitters), ""
+    if len(lists) != users:
+        raise InputError(
+            f"senders must list the transmitters of each of the {users} users, but has {counted(len(lists), 'row')}: "
+            f"{brief(value)}"
+        )
+    sets = tuple(tuple(sorted(set(indices))) for indices in lists)
+    for user, indices in enumerate(sets):
+        if indices and not 0 <= indices[0] <= indices[-1] < transmitters:
+            raise InputError(
+                f"senders of user {user} are {brief(list(indices))}, but the transmitters are 0 to {transmitters - 1}"
+            )
+    fits_a_table = is_binary and len(lists[0]) == transmitters == 2
+    return sets, _TWO_READINGS if fits_a_table and any(indices != [0, 1] for indices in lists) else ""
+
+
+def _can_only_be_a_table(entries: NDArray[np.int_], transmitters: int) -> bool:
+    """Rows of 0 and 1 are lists too, unless they are too long to list those two, or all say 1 of one transmitter."""
+    return entries.shape[1] > 2 or (entries.shape[1] == transmitters == 1 and bool(entries.all()))
+
+
+def _sets_of_table(serves: NDArray[np.bool_], users: int, transmitters: int) -> SenderSets:
+    if users == 1 and serves.shape == (transmitters, 1):  # one user's row, without the brackets around it
+        serves = serves.T
+    if serves.shape != (users, transmitters):
+        hint = ": transpose it" if serves.shape == (transmitters, users) else ""
+        if transmitters == 1 and len(serves) == users:
+            hint = ": give transmitters too, which says how many antennas each has"
+        raise InputError(
+            f"senders is a table of who serves whom, so it must be (users, transmitters) = ({users}, {transmitters}), "
+            f"but is {serves.shape}{hint}"
+        )
+    return tuple(tuple(np.flatnonzero(row).tolist()) for row in serves)
+
+
+def _whole_numbers(name: str, value: Any) -> list[int]:
+    numbers = as_numbers(name, sorted(value) if isinstance(value, set | frozenset) else value).ravel()
+    if not np.isfinite(numbers).all() or (numbers != numbers.real.round()).any():
+        raise InputError(f"{name} must hold whole numbers, but is {brief(value)}")
+    return [int(number) for number in numbers.real]
+
+
+def by_senders_and_weight(senders: Any, weights: Any) -> tuple[int, ...]:
+    """The users in the order of encoding: larger sets of senders first, then larger weights."""
+    return tuple(sorted(range(len(senders)), key=lambda user: (-len(senders[user]), -weights[user])))
+
+
+def nesting_fault(senders: Any, weights: Any) -> str:
+    """Why dirty-paper coding has no order that is known to be best, or nothing."""
+    for first, second in pairwise(by_senders_and_weight(senders, weights)):
+        if not set(senders[second]) <= set(senders[first]):
+            return (
+                f"senders of users {first} and {second} are not nested: {brief(list(senders[first]))} and "
+                f"{brief(list(senders[second]))}. One set must contain the other"
+            )
+        if weights[second] > weights[first]:
+            return (
+                f"weights of users {first} and {second} go against the chain: more transmitters know user {first}'s "
+                f"message, so its weight ({weights[first]:g}) must be at least user {second}'s ({weights[second]:g})"
+            )
+    return ""

@@ -1,1 +1,1 @@
-"""What every problem shares: the protocols, the result, the registry, scoring and plug-ins."""
+"""What every problem shares. Start in `driver`, which leads from a `Problem` and a `Solver` to a certified result."""

@@ -1,31 +1,159 @@
-"""The one path from a problem and a solver to a certified result: refuse, call, judge."""
+"""The one path from a problem and a solver to a certified result.
+
+`solve_one` and `solve_stack` take three steps: `refusal` asks whether the solver does this problem, `call_of` hands it
+its inputs, and `judge` certifies what it returns. A solver that raises gets the rows of `failed`. A suite takes the
+same steps itself, so that its clock runs around the call alone.
+"""
 
 import contextlib
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from mccbench.scenarios.errors import InputError
-from mccbench.solvers.core.gathering import Gathering
 from mccbench.solvers.core.interface import Options, Role, Status, Unsupported, mark_of, takes_networks
-from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import PROBLEMS, problem_named
 from mccbench.solvers.core.score import coding_refusal, score
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import NOT_FINITE
-from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Solution, failure_of
-from mccbench.solvers.core.solver import CVXPY, Solver
-from mccbench.solvers.core.threads import in_pieces
+from mccbench.solvers.core.solution import BatchSolution, Gathering, NoAnswer, Policy, Solution, failure_of
+from mccbench.solvers.core.solver import CVXPY, Solver, this_worker
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import CompilerFault, Program
-from mccbench.solvers.lanes.workspaces import forbid_uncompiled
+from mccbench.solvers.lanes.workspaces import borrowed_workspaces, forbid_uncompiled
 
 Progress = Callable[[int], object]  # told how many draws are done
 
 _ENTRIES_PER_PIECE = 2**16  # of the links, for a function that takes whole stacks
+
+
+def solve_one(problem: Problem, solver: Solver, options: Options) -> Solution:
+    """Solve a problem around one network. A solver's failure does not raise, but is the result's status."""
+    if solver.stack_method and solver in problem.solvers:
+        try:
+            if by_shortcut := solver.stack_method.solve_one(problem, options):
+                return by_shortcut
+        except InputError:
+            raise
+        except Exception as error:
+            return failed(problem, error).solution(0, problem.users)
+    if reason := refusal(problem, solver):
+        return failed(problem, Unsupported(reason)).solution(0, problem.users)
+    return _solved_or_failed(problem, solver, options, policies=True).solution(0, problem.users)
+
+
+def solve_stack(
+    problem: Problem,
+    solver: Solver,
+    options: Options,
+    threads: int = 1,
+    policies: bool = False,
+    progress: Progress | None = None,
+) -> BatchSolution:
+    """Solve every draw of a problem, piece by piece.
+
+    Without `policies`, a compiled solver's bounds are its own. A solver of single networks fails draw by draw, whereas
+    what a solver of stacks raises is passed on, and so is its refusal, as `Unsupported`.
+    """
+    if reason := refusal(problem, solver):
+        if solver.takes_stacks and not problem.refusal():
+            raise Unsupported(reason)
+        return _solved_where_finite(problem, lambda finite: failed(finite, Unsupported(reason)))
+
+    count, schedule = len(problem), _schedule(problem, solver, threads, policies)
+    solve_finite = partial(_solved_piece, solver, options, policies, schedule.bounding_threads)
+
+    def solve(draws: slice) -> BatchSolution:
+        piece = problem if draws.stop - draws.start == count else problem[draws]
+        result = _solved_where_finite(piece, solve_finite)
+        return result if policies else result.without_policies()
+
+    if not count:
+        return solve(slice(0, 0))
+    gathering = Gathering(count, problem.users, problem.is_sum_rate)
+    pieces = in_pieces(solve, count, schedule.draws_per_piece, schedule.solving_threads, schedule.limits_blas)
+    with contextlib.closing(pieces):
+        for draws, result in pieces:
+            if progress:
+                progress(draws.stop)
+            gathering.put(draws, result)
+    whole = gathering.whole()
+    if solver.takes_stacks and (whole.policy or not policies):
+        return whole
+    return _with_prices_and_policy(problem, whole, policies)
+
+
+class _Schedule(NamedTuple):
+    draws_per_piece: int
+    solving_threads: int  # each of which takes whole pieces
+    bounding_threads: int  # within a piece, for the bound that its precodings are scored against
+    limits_blas: bool = False
+
+
+def _schedule(problem: Problem, solver: Solver, threads: int, policies: bool) -> _Schedule:
+    """Decide how a stack is shared among the threads, and let a compiled method get ready for all of it."""
+    method = solver.stack_method
+    if not method:  # a function may not be safe on threads, which then only find the bounds
+        size = problem.draws_holding(_ENTRIES_PER_PIECE) if solver.takes_stacks else 1
+        return _Schedule(size, solving_threads=1, bounding_threads=threads)
+    size, reaches_blas = method.draws_per_piece(problem), False
+    if len(problem) > 1:
+        method.prepare(problem, policies)
+        widths = [width for _, width in method.programs(problem)]
+        reaches_blas = bool(widths) and widths[0] < LANES
+    return _Schedule(size, solving_threads=threads, bounding_threads=1, limits_blas=reaches_blas)
+
+
+def _solved_where_finite(problem: Problem, solve: Callable[[Problem], BatchSolution]) -> BatchSolution:
+    """No solver or judge ever sees a draw that holds NaN or infinity: each such draw gets an error of its own."""
+    is_finite = problem.finite()
+    if is_finite.all():
+        return solve(problem)
+    return solve(problem[np.flatnonzero(is_finite)]).among(is_finite, Status.ERROR, NOT_FINITE)
+
+
+def _solved_piece(solver: Solver, options: Options, policies: bool, threads: int, piece: Problem) -> BatchSolution:
+    """Only a `StackMethod` is called without any draw. A solver of single networks gets pieces of one."""
+    if not len(piece) and not solver.stack_method:
+        return BatchSolution.unanswered(0, Status.ERROR, "")
+    if solver.takes_stacks:
+        return _solved(piece, solver, options, policies, threads)
+    return _solved_or_failed(piece[0], solver, options, policies)
+
+
+def _solved_or_failed(problem: Problem, solver: Solver, options: Options, policies: bool) -> BatchSolution:
+    try:
+        return _solved(problem, solver, options, policies)
+    except BaseException as error:  # also sys.exit() in a solver, and a panic in its library
+        return failed(problem, error)
+
+
+def _solved(problem: Problem, solver: Solver, options: Options, policies: bool, threads: int = 1) -> BatchSolution:
+    answer = call_of(problem, solver, options, evidence=policies)()
+    fast = solver.stack_method is not None
+    best = partial(best_known, problem, options, threads)
+    return judge(problem, solver, answer, options, fast=fast, policies=policies, best=best)
+
+
+def _with_prices_and_policy(problem: Problem, result: BatchSolution, policies: bool) -> BatchSolution:
+    """Where no draw gave prices or a policy, the result gets them as NaN."""
+    stack = problem.stack
+    if result.prices is None:
+        result = replace(result, prices=np.full(problem.limits.shape, np.nan))
+    if policies and result.policy is None:
+        no_streams = tuple(np.empty((*stack.h[0].shape[:-2], rows, 0), complex) for rows in problem.sending_antennas)
+        result = replace(result, policy=Policy(np.full((len(stack), stack.users), np.nan), no_streams, None))
+    return result
+
+
+# The steps: refuse, call, judge.
 
 
 def refusal(problem: Problem, solver: Solver) -> str:
@@ -38,26 +166,30 @@ def refusal(problem: Problem, solver: Solver) -> str:
         if declared and problem.name not in declared:
             return f"this solver is only for {', '.join(declared)}"
     elif solver is not problem.bounding_solver():
-        if all(solver.name != each.name for name in PROBLEMS for each in problem_named(name).solvers):
-            return f"{solver.name} solves only a Channel; use auto for networks"
-        own = ", ".join(each.name for each in problem.solvers)
-        return f"{solver.name} does not solve this problem ({problem.title}), whose solvers are {own}"
+        return _belongs_to_another_problem(problem, solver)
     if reason := problem.refusal():
         return reason
     return solver.stack_method.refusal(problem) if solver.stack_method else ""
 
 
+def _belongs_to_another_problem(problem: Problem, solver: Solver) -> str:
+    if not any(solver.name == other.name for name in PROBLEMS for other in problem_named(name).solvers):
+        return f"{solver.name} solves only a Channel; use auto for networks"
+    suitable = ", ".join(other.name for other in problem.solvers)
+    return f"{solver.name} does not solve this problem ({problem.title}), whose solvers are {suitable}"
+
+
 def call_of(problem: Problem, solver: Solver, options: Options, evidence: bool = True) -> Callable[[], object]:
-    """The solver with its inputs, ready to be run and timed. Raises `Unsupported`."""
+    """The solver with its inputs, ready to be run and timed. A refusal is raised as `Unsupported`."""
     if reason := refusal(problem, solver):
         raise Unsupported(reason)
-    method = solver.method
     if solver.stack_method:
         return partial(solver.stack_method.answer, problem, options, evidence)
-    if solver.is_built_in and not takes_networks(method):
-        return partial(method, problem, options)
-    given, own_problem = problem.for_plug_in(takes_networks(method))
-    return partial(method, given, options.copy(own_problem))
+    wants_a_network = takes_networks(solver.method)
+    if solver.is_built_in and not wants_a_network:
+        return partial(solver.method, problem, options)
+    argument, copied_problem = problem.for_plug_in(wants_a_network)
+    return partial(solver.method, argument, options.copy(copied_problem))
 
 
 def judge(
@@ -72,7 +204,7 @@ def judge(
 ) -> BatchSolution:
     """Certify what the solver returned. What is no answer at all raises, and `failed` makes rows of that.
 
-    `best` gives the yardstick's result, if that is needed. By default it is `best_known`.
+    `best` gives the reference bound, and is called only if that is needed. By default it is `best_known`.
     """
     best = best or partial(best_known, problem, options)
     if isinstance(answer, BatchSolution) and solver.stack_method:
@@ -80,37 +212,31 @@ def judge(
     if isinstance(answer, Precoding):
         if solver is problem.bounding_solver():
             raise NoAnswer("the solver that precodings are scored against must give the judge a bound, not a precoding")
-        if reason := coding_refusal(problem, answer):
-            raise Unsupported(reason)
-        try:
-            achieved = problem.achieved(answer)
-            answer.counts(len(problem))
-        except InputError as error:
-            raise NoAnswer(str(error)) from None
-        return score(problem, answer, achieved, best(), options.tol)
+        return _judge_precoding(problem, answer, options, best)
     if answer is None and problem.has_targets:
-        return _checked_claim_of_infeasibility(problem, best())
+        return _judge_claim_of_infeasibility(problem, best())
     return problem.judge(answer, options, fast=fast, policies=policies)
 
 
-def _checked_claim_of_infeasibility(problem: Problem, best: BatchSolution) -> BatchSolution:
-    claim = "the solver returned None, which says that the targets cannot be met, but no certificate says so"
-    found = BatchSolution.unanswered(len(problem), Status.ERROR, claim)
-    found.mark(Status.INFEASIBLE, {k: best.message[k] for k in np.flatnonzero(best.status == Status.INFEASIBLE)})
-    return found
-
-
-def best_known(
-    problem: Problem, options: Options, threads: int = 1, max_iterations: int | None = None
+def _judge_precoding(
+    problem: Problem, precoding: Precoding, options: Options, best: Callable[[], BatchSolution]
 ) -> BatchSolution:
-    """The bound that a precoding is held against."""
-    tight = replace(bounding_options(problem, options), max_iterations=max_iterations)
-    return solve_stack(problem, problem.bounding_solver(), tight, threads)
+    if reason := coding_refusal(problem, precoding):
+        raise Unsupported(reason)
+    try:
+        achieved = problem.achieved(precoding)
+        precoding.counts(len(problem))
+    except InputError as error:  # a wrong shape is the solver's fault, and not its caller's
+        raise NoAnswer(str(error)) from None
+    return score(problem, precoding, achieved, best(), options.tol)
 
 
-def bounding_options(problem: Problem, options: Options) -> Options:
-    """Tight enough that an optimal precoding is seen to be."""
-    return Options(options.model, options.mu, min(options.tol / 2, problem.default_tol))
+def _judge_claim_of_infeasibility(problem: Problem, best: BatchSolution) -> BatchSolution:
+    unproved = "the solver returned None, which says that the targets cannot be met, but no certificate says so"
+    result = BatchSolution.unanswered(len(problem), Status.ERROR, unproved)
+    infeasible = np.flatnonzero(best.status == Status.INFEASIBLE)
+    result.mark(Status.INFEASIBLE, {draw: best.message[draw] for draw in infeasible})
+    return result
 
 
 def failed(problem: Problem, error: BaseException) -> BatchSolution:
@@ -120,121 +246,90 @@ def failed(problem: Problem, error: BaseException) -> BatchSolution:
     return BatchSolution.unanswered(len(problem), *failure_of(error))
 
 
-def solve_one(problem: Problem, solver: Solver, options: Options) -> Solution:
-    """A solver's failure does not raise."""
-    if solver.stack_method and solver in problem.solvers:
-        try:
-            if quick := solver.stack_method.solve_one(problem, options):
-                return quick
-        except InputError:
-            raise
-        except Exception as error:
-            return failed(problem, error).solution(0, problem.users)
-    if reason := refusal(problem, solver):
-        return failed(problem, Unsupported(reason)).solution(0, problem.users)
-    return _solved_or_failed(problem, solver, options, True).solution(0, problem.users)
+# The reference bound, against which a precoding is scored.
 
 
-def solve_stack(
-    problem: Problem,
-    solver: Solver,
-    options: Options,
-    threads: int = 1,
-    policies: bool = False,
-    progress: Progress | None = None,
+def best_known(
+    problem: Problem, options: Options, threads: int = 1, max_iterations: int | None = None
 ) -> BatchSolution:
-    """Without `policies`, a compiled solver's bounds are its own. A solver of stacks may raise `Unsupported`."""
-    count, reason = len(problem), refusal(problem, solver)
-    if reason and solver.takes_stacks and not problem.refusal():
-        raise Unsupported(reason)
-    if reason:
-        return _solved_where_finite(problem, lambda finite: failed(finite, Unsupported(reason)))
-
-    method, limit_blas = solver.stack_method, False
-    if method:
-        size, workers, judging_threads = method.draws_per_piece(problem), threads, 1
-        if count > 1:
-            method.prepare(problem, policies)
-            limit_blas = any(width < LANES for _, width in method.programs(problem)[:1])
-    else:  # a function may not be safe on threads, which then only find the bounds
-        size = problem.draws_holding(_ENTRIES_PER_PIECE) if solver.takes_stacks else 1
-        workers, judging_threads = 1, threads
-
-    def solve_finite(piece: Problem) -> BatchSolution:
-        if not len(piece) and not method:
-            return BatchSolution.unanswered(0, Status.ERROR, "")
-        if solver.takes_stacks:
-            return _solved(piece, solver, options, policies, judging_threads)
-        return _solved_or_failed(piece[0], solver, options, policies)
-
-    def work(draws: slice) -> BatchSolution:
-        found = _solved_where_finite(problem if draws.stop - draws.start == count else problem[draws], solve_finite)
-        return found if policies else found.without_policies()
-
-    if not count:
-        return work(slice(0, 0))
-    gathering = Gathering(count, problem.users, problem.is_sum_rate)
-    with contextlib.closing(in_pieces(work, count, size, workers, limit_blas)) as finished:
-        for draws, found in finished:
-            if progress:
-                progress(draws.stop)
-            if len(found) < count:
-                gathering.put(draws, found)
-    whole = found if len(found) == count else gathering.whole()
-    lacks_fields = not solver.takes_stacks or (policies and whole.policy is None)
-    return _with_every_field(problem, whole, policies) if lacks_fields else whole
+    """The result of the problem's bounding solver on every draw."""
+    tight = replace(bounding_options(problem, options), max_iterations=max_iterations)
+    return solve_stack(problem, problem.bounding_solver(), tight, threads)
 
 
-def _solved_where_finite(problem: Problem, solve: Callable[[Problem], BatchSolution]) -> BatchSolution:
-    """No solver or judge ever sees a draw that holds NaN or infinity: each such draw gets an error of its own."""
-    is_finite = problem.finite()
-    if is_finite.all():
-        return solve(problem)
-    return solve(problem[np.flatnonzero(is_finite)]).among(is_finite, Status.ERROR, NOT_FINITE)
+def bounding_options(problem: Problem, options: Options) -> Options:
+    """The bounding solver's options, which are tight enough that an optimal precoding is seen to be optimal."""
+    return Options(options.model, options.mu, min(options.tol / 2, problem.default_tol))
 
 
-def _solved(problem: Problem, solver: Solver, options: Options, policies: bool, threads: int = 1) -> BatchSolution:
-    answer = call_of(problem, solver, options, policies)()
-    fast = solver.stack_method is not None
-    best = partial(best_known, problem, options, threads)
-    return judge(problem, solver, answer, options, fast=fast, policies=policies, best=best)
-
-
-def _solved_or_failed(problem: Problem, solver: Solver, options: Options, policies: bool) -> BatchSolution:
-    try:
-        return _solved(problem, solver, options, policies)
-    except BaseException as error:  # also sys.exit() in a solver, and a panic in its library
-        return failed(problem, error)
-
-
-def _with_every_field(problem: Problem, found: BatchSolution, policies: bool) -> BatchSolution:
-    """Where no draw gave prices or a policy, those are NaN."""
-    stack = problem.stack
-    if found.prices is None:
-        found = replace(found, prices=np.full(problem.limits.shape, np.nan))
-    if policies and found.policy is None:
-        nothing = tuple(np.empty((*stack.h[0].shape[:-2], rows, 0), complex) for rows in problem.sending_antennas)
-        found = replace(found, policy=Policy(np.full((len(stack), stack.users), np.nan), nothing, None))
-    return found
+# Compiling before the clock starts.
 
 
 def prepare(problem: Problem, solver: Solver) -> None:
     """Load or compile all that the solver and its judge may need, so that no clock runs meanwhile."""
     if solver.language == CVXPY:
         return
-    # A precoding is scored against the yardstick, and a user's solver may call any of ours.
-    used = [solver] if solver.is_built_in else list(problem.solvers)
+    # A user's solver may call any of ours, and whatever may return a precoding needs the reference bound.
+    needed = [solver] if solver.is_built_in else list(problem.solvers)
     if solver.role is not Role.EXACT or not solver.is_built_in:
-        used.append(problem.bounding_solver())
-    for each in used:
-        if each.stack_method:
-            for program, width in _programs(problem, each):
-                program.prepare(width)
+        needed.append(problem.bounding_solver())
+    for needed_solver in needed:
+        for program, width in _programs(problem, needed_solver):
+            program.prepare(width)
     forbid_uncompiled()
 
 
 def _programs(problem: Problem, solver: Solver) -> list[tuple[Program, int]]:
     try:
-        return [] if refusal(problem, solver) else list(solver.method.programs(problem))
+        return solver.stack_method.programs(problem) if solver.stack_method and not refusal(problem, solver) else []
     except InputError:  # the call reports it
         return []
+
+
+# Working on the pieces of a stack on several threads.
+
+
+Result = TypeVar("Result")
+
+
+def in_pieces(
+    work: Callable[[slice], Result], count: int, size: int, threads: int, limit_blas: bool
+) -> Generator[tuple[slice, Result], None, None]:
+    """Each piece of at most `size` draws with its result, in order. Closing this stops the threads.
+
+    Setting BLAS to one thread takes milliseconds, so it is left to work that reaches BLAS.
+    """
+    pack = LANES if size % LANES == 0 else 1
+    workers = min(threads, -(-count // max(size // 4, pack)))  # a thread pays from a quarter of a piece
+    pieces = list(_cut(count, size, pack, workers))
+    libraries, abandoned = ThreadpoolController() if limit_blas else None, threading.Event()
+
+    def start_worker() -> None:
+        this_worker.abandoned = abandoned
+        if libraries:
+            libraries.limit(limits=1)  # MKL and OpenMP keep a limit for each thread
+
+    def work_in_thread(piece: slice) -> Result:
+        with borrowed_workspaces():
+            return work(piece)
+
+    with libraries.limit(limits=1) if libraries else contextlib.nullcontext():
+        if workers <= 1:
+            yield from ((piece, work(piece)) for piece in pieces)
+            return
+        pool = ThreadPoolExecutor(workers, initializer=start_worker)
+        try:
+            yield from zip(pieces, pool.map(work_in_thread, pieces), strict=True)
+        finally:
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def _cut(count: int, size: int, pack: int, workers: int) -> Iterator[slice]:
+    """Cut the draws into whole packs. With several workers the last pieces shrink, so that all finish together."""
+    start = 0
+    while start < count:
+        share = size if workers <= 1 else min(size, max((count - start) // (workers + 1), size // 8, 1))
+        stop = min(start + -(-share // pack) * pack, count)
+        yield slice(start, stop)
+        start = stop

@@ -16,10 +16,9 @@ from mccbench.scenarios.arrays import Real, as_numbers, check_finite, finite_dra
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import DEFAULT_TOL, Options, Status, Unsupported
-from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
-from mccbench.solvers.core.solution import STATUS_TYPE, BatchSolution, describe_gap
+from mccbench.solvers.core.solution import STATUS_TYPE, BatchSolution, Policy, describe_gap
 from mccbench.solvers.core.solver import Solver
 
 OVERFLOW = "the gains and powers are too large for double precision"
@@ -38,6 +37,8 @@ class Parameter(NamedTuple):
 
 
 class KnownOptimum(NamedTuple):
+    """A problem around one network, with an optimum that comes from elsewhere: NaN if it is infeasible."""
+
     name: str
     problem: Problem
     value: float
@@ -75,8 +76,8 @@ class Problem(ABC):
 
     @cached_property
     def stack(self) -> NetworkStack:
-        """One network is a stack of one."""
-        return NetworkStack.of(self.network) if isinstance(self.network, Network) else self.network
+        """The networks as a stack, in which a single network is the one draw."""
+        return self.network.as_stack()
 
     @property
     def is_stack(self) -> bool:
@@ -109,12 +110,12 @@ class Problem(ABC):
 
     def _around(self, network: Network | NetworkStack, rows: Any) -> Self:
         """A copy without what was cached, and without the constructor's checks."""
-        made = copy.copy(self)
+        problem = copy.copy(self)
         for name in vars(self):
             if isinstance(getattr(type(self), name, None), cached_property):
-                del vars(made)[name]
-        made.network, made.per_draw = network, {name: values[rows] for name, values in self.per_draw.items()}
-        return made
+                del vars(problem)[name]
+        problem.network, problem.per_draw = network, {name: values[rows] for name, values in self.per_draw.items()}
+        return problem
 
     def finite(self) -> NDArray[np.bool_]:
         """Which draws hold neither NaN nor infinity, in their networks or in the parameters."""
@@ -134,7 +135,7 @@ class Problem(ABC):
 
     @property
     def limits(self) -> Real:
-        """(draws, limits), in the order of the prices."""
+        """The limits are (draws, limits), in the order of the prices."""
         return self.stack.limits
 
     @property
@@ -166,7 +167,7 @@ class Problem(ABC):
         return achieved_by(precoding, self.network)
 
     def objective(self, policy: Policy) -> Real:
-        """(draws,): the value of a policy. By default its weighted sum rate."""
+        """The value of a policy on each draw, which by default is its weighted sum rate."""
         return self.sum_rate(policy)
 
     def misses(self, policy: Policy) -> dict[int, str]:
@@ -192,9 +193,8 @@ class Problem(ABC):
             raise Unsupported(
                 "this solver takes only a Channel: mark it with @mccbench.network_solver to give it networks"
             )
-        white = self.network.whitened()
-        own = white.copy() if isinstance(white, Network) else white[np.arange(len(self))]  # such an index copies
-        return own, self.on(own)
+        network = self.network.whitened().copy()
+        return network, self.on(network)
 
     # For judges and solvers.
 
@@ -235,7 +235,7 @@ class Problem(ABC):
             sum_rate = value
         elif sum_rate is None:
             sum_rate = self.sum_rate(policy) if policy else np.full(count, math.nan)
-        found = BatchSolution.of(
+        result = BatchSolution.of(
             count,
             sum_rate=sum_rate,
             upper_bound=bound if self.is_sum_rate else np.full(count, math.nan),
@@ -252,17 +252,17 @@ class Problem(ABC):
             **more,
         )
         if not is_met.all():
-            np.copyto(found.status, if_open, where=~is_met)
+            np.copyto(result.status, if_open, where=~is_met)
             is_finite = np.isfinite(value + bound)
             for draw in np.flatnonzero(~is_met & is_finite):
-                found.message[draw] = describe_gap(value[draw], bound[draw], tol)
-            found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(~is_finite), OVERFLOW))
-        return found
+                result.message[draw] = describe_gap(value[draw], bound[draw], tol)
+            result.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(~is_finite), OVERFLOW))
+        return result
 
 
-def per_user(name: str, given: ArrayLike, stack: NetworkStack) -> Real:
-    """(draws, users), from a number, one for each user, or that. NaN in the last costs only its own draw."""
-    numbers, shape = as_numbers(name, given), (len(stack), stack.users)
+def per_user(name: str, value: ArrayLike, stack: NetworkStack) -> Real:
+    """A parameter as (draws, users), from a number, one for each user, or a table, whose NaN costs only its draw."""
+    numbers, shape = as_numbers(name, value), (len(stack), stack.users)
     if numbers.imag.any():
         raise InputError(f"{name} must be real, but is complex")
     values = numbers.real

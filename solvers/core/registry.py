@@ -44,28 +44,31 @@ def channel_problem() -> Any:
 
 
 def all_problems() -> list[type[Problem]]:
-    """The paper's comes first."""
+    """Every class of problem, with the paper's first."""
     return [channel_problem(), *map(problem_named, PROBLEMS)]
 
 
-def as_problem(given: object, model: str = "cooperative", mu: float = 1.0, name: str = "the problem") -> Problem:
-    """The door: a channel or a bare network means its capacity. `name` is the argument's, for the error."""
-    if isinstance(given, Channel | ChannelStack):
-        problem: Problem = channel_problem()(given, model, mu)
+def as_problem(subject: object, model: str = "cooperative", mu: float = 1.0, name: str = "the problem") -> Problem:
+    """The problem that a user's argument stands for. A channel or a bare network means its capacity.
+
+    `name` is the argument's, for the error.
+    """
+    if isinstance(subject, Channel | ChannelStack):
+        problem: Problem = channel_problem()(subject, model, mu)
         return problem
-    if not isinstance(given, Network | NetworkStack | Problem):
+    if not isinstance(subject, Network | NetworkStack | Problem):
         raise InputError(
             f"{name} must be an mccbench.Channel or Network, a NetworkStack, or a problem such as "
-            f"MaxMin(network), but is {type(given).__name__}"
+            f"MaxMin(network), but is {type(subject).__name__}"
         )
     if model != "cooperative" or mu != 1:
         raise InputError("model and mu are for a Channel: a Network has its own senders and weights")
-    return given if isinstance(given, Problem) else problem_named(DEFAULT_PROBLEM)(given)
+    return subject if isinstance(subject, Problem) else problem_named(DEFAULT_PROBLEM)(subject)
 
 
 @cache
 def built_in_solvers() -> dict[str, Solver]:
-    """Each name, as the first problem that has it declares it."""
+    """Our solvers by name. Where several problems share a name, it stands for the first one's."""
     solvers: dict[str, Solver] = {}
     for kind in all_problems():
         for solver in kind.solvers:
@@ -74,17 +77,18 @@ def built_in_solvers() -> dict[str, Solver]:
 
 
 def find_solver(solver: str | SolverFunction, kind: type[Problem], folder: Path | None = None) -> Solver:
-    """A relative file is looked for in `folder`, by default the current one.
+    """The solver that a name or a function stands for, on this kind of problem.
 
-    A name of ours that only other problems have is found too, and then refuses.
+    A relative file is looked for in `folder`, by default the current one. A name of ours
+    that only other problems have is found too, and then refuses.
     """
     if callable(solver):
         return Solver(getattr(solver, "__name__", "solver"), solver, mark_of(solver, "solver_role"))
     if not isinstance(solver, str):
         raise InputError(f"solver must be a name or a function, but is {solver!r}")
-    for own in kind.solvers:
-        if own.name == solver:
-            return own
+    for built_in in kind.solvers:
+        if built_in.name == solver:
+            return built_in
     if ":" in solver:
         function = loading.load(solver, folder)
     elif solver in built_in_solvers():
@@ -99,9 +103,10 @@ def find_solver(solver: str | SolverFunction, kind: type[Problem], folder: Path 
 
 def make_options(solver: Solver, kind: type[Problem], settings: Mapping[str, Any]) -> Options:
     """Options with the default `tol` of the solver or the problem. Ours refuse unknown names; a user's get `extra`."""
-    given = {name: value for name, value in settings.items() if value is not None}
+    stated = {name: value for name, value in settings.items() if value is not None}
     if solver.is_built_in:
-        for name in given.keys() - {*_COMMON_OPTIONS, *solver.options}:
-            raise unknown(f"option of {solver.name}", name, _COMMON_OPTIONS + solver.options)
-    known = {name: given.pop(name) for name in OPTION_NAMES if name in given}
-    return Options(**{"tol": solver.tol or kind.default_tol, **known, "extra": given})
+        taken = _COMMON_OPTIONS + solver.options
+        if unknown_names := [name for name in stated if name not in taken]:
+            raise unknown(f"option of {solver.name}", unknown_names[0], taken)
+    known = {name: stated.pop(name) for name in OPTION_NAMES if name in stated}
+    return Options(**{"tol": solver.tol or kind.default_tol, **known, "extra": stated})

@@ -1,19 +1,23 @@
-"""Setting anybody's precoding beside a problem's proved bound."""
+"""Setting anybody's precoding beside a problem's proved bound, and warning where another convention fits it better."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.errors import DoubtfulScore, InputError
 from mccbench.solvers.core.interface import Status
-from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.matrices import squared
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import NOT_FINITE, Achieved
-from mccbench.solvers.core.solution import BatchSolution
+from mccbench.solvers.core.solution import BatchSolution, Policy
 
 BOUND_ROUNDING = 1e-10  # relative: the value and the bound come from different sums
 
@@ -48,13 +52,14 @@ class Score:
     load: Any = math.nan
 
     @staticmethod
-    def of(found: BatchSolution, is_stack: bool) -> Score:
-        whole = {each.name: getattr(found, each.name) for each in fields(Score)}
+    def of(result: BatchSolution, is_stack: bool) -> Score:
+        """Those fields of a result that a score has: as arrays for a stack, and otherwise as the one draw's."""
+        arrays = {declared.name: getattr(result, declared.name) for declared in fields(Score)}
         if is_stack:
-            return Score(**whole)
-        policy = whole.pop("policy").of_draw(0)
-        one = {name: values.item() for name, values in whole.items()}
-        return Score(**one | {"status": Status(one["status"])}, policy=policy)
+            return Score(**arrays)
+        policy = arrays.pop("policy").of_draw(0)
+        scalars = {name: values.item() for name, values in arrays.items()}
+        return Score(**scalars | {"status": Status(scalars["status"])}, policy=policy)
 
 
 def coding_refusal(problem: Problem, precoding: Precoding) -> str:
@@ -66,60 +71,65 @@ def coding_refusal(problem: Problem, precoding: Precoding) -> str:
 
 
 def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: BatchSolution, tol: float) -> BatchSolution:
-    """`best` is what the problem's yardstick found. A fault of one draw costs only its own row."""
-    policy, errors = achieved.policy, dict(achieved.errors)
-    errors |= dict.fromkeys(np.flatnonzero(~problem.finite()), NOT_FINITE)
-    draw: Any
+    """Set what a precoding achieves beside `best`, the result of the problem's bounding solver.
+
+    A fault of one draw costs only its own row.
+    """
     with np.errstate(all="ignore"):
-        value = np.array(problem.objective(policy))
-        misses = {draw: miss for draw, miss in problem.misses(policy).items() if draw not in errors}
-        for draw in np.flatnonzero(~np.isfinite(value)):
-            errors.setdefault(draw, "the rates overflow double precision")
-        for draw in np.flatnonzero(best.status == Status.ERROR):
-            errors.setdefault(draw, f"there is no bound to compare with: {best.message[draw]}")
-        bound = best.bound
-        if problem.more_is_better:
-            for draw in np.flatnonzero(value > bound * (1 + BOUND_ROUNDING) + BOUND_ROUNDING**2):
-                errors[draw] = f"double precision cannot settle this: a rate of {value[draw]} is over the bound"
-            bound = np.where(value > bound, value, bound)
+        value = np.array(problem.objective(achieved.policy))
+        misses = problem.misses(achieved.policy)
+        errors = _unscorable_draws(problem, achieved, value, best)
+    bound = np.where(value > best.bound, value, best.bound) if problem.more_is_better else best.bound
+
     # Without a bound there is no share, but the precoding's own numbers stand.
     has_bound = np.isfinite(bound)
-    found = problem.results(
+    result = problem.results(
         value,
         np.where(has_bound, bound, value),
         math.inf,
         iterations=precoding.counts(len(value)),
         load=achieved.load,
         if_open=Status.FEASIBLE,
-        policy=policy,
+        policy=achieved.policy,
     )
-    found.bound[~has_bound] = found.share[~has_bound] = math.nan
-    found.status[~(found.share >= 1 - tol)] = Status.FEASIBLE
-    found.proved[:] = best.proved | (found.share >= 1 - tol)
-    found.message.fill(problem.caveat())
-    for draw in np.flatnonzero(~found.proved):
-        _add(found, draw, _doubt_about_bound(best, draw))
+    result.bound[~has_bound] = result.share[~has_bound] = math.nan
+    is_optimal = result.share >= 1 - tol
+    result.status[~is_optimal] = Status.FEASIBLE
+    result.proved[:] = best.proved | is_optimal
+    result.message.fill(problem.caveat())
+    for unproved in np.flatnonzero(~result.proved):
+        result.message[unproved] = _joined(result.message[unproved], _why_unproved(best, unproved))
 
     for draw in achieved.faults.keys() | misses.keys():
         faults = [*achieved.faults.get(draw, ()), *([misses[draw]] if draw in misses else ())]
         shown = faults if len(faults) <= 3 else [faults[0], f"{len(faults) - 2} more faults", faults[-1]]
-        note = str(found.message[draw])
-        found.mark(Status.INACCURATE, {draw: "; ".join(shown)})
-        found.feasible[draw] = False
-        _add(found, draw, note)
-    found.share[list(misses)] = 0
+        result.mark(Status.INACCURATE, {draw: _joined(*shown, result.message[draw])})
+        result.feasible[draw] = False
+    result.share[list(misses)] = 0
 
-    found.withdraw(Status.ERROR, errors)
+    result.withdraw(Status.ERROR, errors)
     failed = list(errors)
-    found.bound[failed], found.proved[failed] = best.bound[failed], best.proved[failed]
+    result.bound[failed], result.proved[failed] = best.bound[failed], best.proved[failed]
     # NaN is how a file or a solver of stacks says that a draw's targets cannot be met.
-    found.withdraw(
-        Status.INFEASIBLE, {draw: best.message[draw] for draw in failed if best.status[draw] == Status.INFEASIBLE}
-    )
-    return found
+    infeasible = {draw: best.message[draw] for draw in failed if best.status[draw] == Status.INFEASIBLE}
+    result.withdraw(Status.INFEASIBLE, infeasible)
+    return result
 
 
-def _doubt_about_bound(best: BatchSolution, draw: Any) -> str:
+def _unscorable_draws(problem: Problem, achieved: Achieved, value: Real, best: BatchSolution) -> dict[Any, str]:
+    """The draws that get no score, each with the reason."""
+    errors = achieved.errors | dict.fromkeys(np.flatnonzero(~problem.finite()), NOT_FINITE)
+    for draw in np.flatnonzero(~np.isfinite(value)):
+        errors.setdefault(draw, "the rates overflow double precision")
+    for draw in np.flatnonzero(best.status == Status.ERROR):
+        errors.setdefault(draw, f"there is no bound to compare with: {best.message[draw]}")
+    if problem.more_is_better:
+        for draw in np.flatnonzero(value > best.bound * (1 + BOUND_ROUNDING) + BOUND_ROUNDING**2):
+            errors[draw] = f"double precision cannot settle this: a rate of {value[draw]} is over the bound"
+    return errors
+
+
+def _why_unproved(best: BatchSolution, draw: Any) -> str:
     if best.status[draw] == Status.INFEASIBLE:
         return f"no precoding meets the targets: {best.message[draw]}"
     if math.isnan(best.bound[draw]):
@@ -127,5 +137,139 @@ def _doubt_about_bound(best: BatchSolution, draw: Any) -> str:
     return f"the share is of a bound that may lie beyond the optimum: {best.message[draw]}"
 
 
-def _add(found: BatchSolution, draw: Any, note: str) -> None:
-    found.message[draw] = "; ".join(filter(None, [found.message[draw], note]))
+def _joined(*messages: str) -> str:
+    return "; ".join(filter(None, messages))
+
+
+# Noticing that a precoding was probably made under another convention than the one that it is scored under.
+
+
+LOW_LOAD = 0.6  # above half, so that a mistake of 3 dB shows
+GOOD_SHARE = 0.85  # no other reading can then score far higher
+FAR_HIGHER = 1.15  # times the rate, on many draws
+SWAP_FAR_HIGHER = 1.25  # the same for swapped axes, however few the draws
+MANY_RATES = 100  # with so many, chance cannot favour one poor reading over another
+POOR_SHARE = 0.4  # what precoders that ignore the channel can reach by chance
+NULLED = 1e-8  # of the signals' power: above what single precision leaves of nulled interference
+
+
+class _Convention(NamedTuple):
+    """Another way to read the arrays of a precoding."""
+
+    kind: str
+    precoding: Precoding
+    subject: str  # what would score higher
+    advice: str
+    is_conjugated: bool = False
+
+
+def convention_warnings(
+    problem: Problem, precoding: Precoding, result: BatchSolution, best: BatchSolution
+) -> Iterator[DoubtfulScore]:
+    """The warnings that a precoding deserves, given its `result` against the reference bound `best`."""
+    scored = np.isfinite(result.value)
+    if not scored.any():
+        return
+    share, load = _mean(result.share), float(np.median(result.load[scored]))
+    if problem.more_is_better and 0 < load < LOW_LOAD and share < 0.99:
+        scaling = f"{precoding.kind} by the {'square root of the ' if precoding.kind == 'precoders' else ''}power"
+        yield DoubtfulScore(
+            "load",
+            f"the precoding uses only {100 * load:.3g}% of its tightest power limit, and is scored as it is given",
+            f"If it is normalised, multiply {scaling}, or give the network the power and noise that they were made for",
+        )
+    if share >= GOOD_SHARE and result.feasible[scored].all():
+        return
+    for reading in _other_conventions(problem, precoding):
+        try:
+            other = score(problem, reading.precoding, problem.achieved(reading.precoding), best, 0.0)
+        except InputError:
+            continue
+        rate, other_rate = _mean(result.sum_rate), _mean(other.sum_rate)
+        if reading.kind == "transposed":
+            is_better, subject = other_rate > SWAP_FAR_HIGHER * rate, reading.subject
+        else:
+            is_better = _is_far_higher(problem, other, result)
+            subject = f"{reading.subject}: a sum rate of {other_rate:.3g} bit against {rate:.3g}"
+        if is_better and (forces_zeros(problem, other.policy) or not forces_zeros(problem, result.policy)):
+            yield DoubtfulScore(reading.kind, subject, reading.advice, reading.is_conjugated)
+
+
+def forces_zeros(problem: Problem, policy: Policy | None) -> bool:
+    """Whether no user of a downlink hears another's message.
+
+    Zero-forcing can score below chance at a low SNR, but a wrong reading does not force zeros.
+    """
+    stack = problem.stack
+    if policy is None or set(problem.sending_antennas) != {stack.tx_antennas}:
+        return False
+    heard = np.array([[np.nansum(squared(h @ beams)) for beams in policy.precoders] for h in stack.h])
+    return bool(heard.sum() - heard.trace() < NULLED * heard.trace())
+
+
+def _mean(values: Any) -> float:
+    return float(np.nansum(values)) / max(int(np.isfinite(values).sum()), 1)
+
+
+def _is_far_higher(problem: Problem, other: BatchSolution, result: BatchSolution) -> bool:
+    """Whether the other reading wins by more than chance would give, or by most of the way to the optimum."""
+    rate, other_rate = _mean(result.sum_rate), _mean(other.sum_rate)
+    share, other_share = _mean(result.share), _mean(other.share)
+    if not other_rate > FAR_HIGHER * rate:
+        return False
+    rates = int((result.status != Status.ERROR).sum()) * problem.users * problem.stack.tones
+    chance = 1 / math.sqrt(rates)  # about the spread of the ratio, for precoders that ignore the channel
+    if other_share > POOR_SHARE:
+        return other_rate > (FAR_HIGHER + chance) * rate or 3 * (1 - other_share) < 1 - share
+    return rates >= MANY_RATES and other_rate > (FAR_HIGHER + 3 * chance) * rate
+
+
+def _has_one_stream_an_antenna(precoder: NDArray[np.complex128]) -> bool:
+    """The identity is such a precoder. Read as real and imaginary parts, none of its entries would have both."""
+    return bool((np.count_nonzero(precoder, axis=-1) <= 1).all())
+
+
+def _other_conventions(problem: Problem, precoding: Precoding) -> Iterator[_Convention]:
+    kind = precoding.kind
+    arrays = getattr(precoding, kind)
+
+    def with_arrays(changed: Any) -> Precoding:
+        return replace(precoding, **{kind: changed})
+
+    # An array with as many antennas or draws as users fits either way round, and the wrong way only scores low.
+    if (
+        isinstance(arrays, np.ndarray)
+        and (problem.is_stack or arrays.ndim == 2)
+        and arrays.shape[:2] == (len(arrays),) * 2
+    ):
+        read, other = "users", "draws" if problem.is_stack else "antennas"
+        if kind == "powers":
+            read, other = "draws" if problem.is_stack else "tones", "users"
+        yield _Convention(
+            "transposed",
+            with_arrays(arrays.swapaxes(0, 1)),
+            f"{kind} of shape {arrays.shape} were read with the {read} first, but score much higher with the "
+            f"{other} first",
+            "Pass array.swapaxes(0, 1) for that"
+            + ("" if kind == "powers" else ", or list(array) to keep this reading"),
+        )
+    if kind == "powers":
+        return
+    if any(part.imag.any() for part in arrays):
+        yield _Convention(
+            "conjugate",
+            with_arrays([part.conj() for part in arrays]),
+            f"the conjugate of the {kind} scores far higher",
+            "Here a user hears h @ w. For code that writes y = hᴴw, give the network h.conj()",
+            is_conjugated=True,
+        )
+    elif all(part.shape[-1] == 2 for part in arrays) and not all(map(_has_one_stream_an_antenna, arrays)):
+        for sign, conjugated in ((1j, ""), (-1j, ", and conjugated")):
+            yield _Convention(
+                "parts",
+                with_arrays([part[..., 0] + sign * part[..., 1] for part in arrays]),
+                f"the {kind} are real, and their last axis was read as two streams, but they score far higher with it "
+                f"as real and imaginary parts{conjugated}",
+                f"Pass w[..., 0] {'-' if conjugated else '+'} 1j * w[..., 1] for that",
+                is_conjugated=bool(conjugated),
+            )

@@ -1,4 +1,7 @@
-"""A certified result. Inside it is always a `BatchSolution`, of which a `Solution` is one row."""
+"""What a solve gives back: the certified result, and the policy that achieves it.
+
+Inside, a result is always a `BatchSolution`, which declares the fields. A `Solution` is one of its rows.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +14,67 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.arrays import Complex, Real
-from mccbench.scenarios.frozen import unchecked
+from mccbench.scenarios.arrays import Complex, Real, unchecked
 from mccbench.solvers.core.interface import Status, Unsupported
-from mccbench.solvers.core.policy import Policy, no_policy
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What to transmit, and the rates in bits that it achieves. For a stack, the first axis is the draw.
+
+    rates:        (users,)
+    precoders:    for each user, ([tones,] tx, streams), over all transmit antennas
+    covariances:  precoder·precoder† for each user, formed only when asked for
+    order:        the users as they are encoded: each is free of those before it, and hears those after it as noise;
+                  on an uplink, as they are decoded; None for linear coding
+
+    For a `Channel` the primary is user 0 and its antennas come first; the names ending in _p and _c are for it.
+    """
+
+    rates: Real
+    precoders: tuple[Complex, ...] = field(repr=False)
+    order: tuple[int, ...] | None
+
+    @cached_property
+    def covariances(self) -> tuple[Complex, ...]:
+        if self.precoders[0].ndim == 2:  # on one small matrix, `@` takes twice as long
+            return tuple([precoder.dot(precoder.T.conj()) for precoder in self.precoders])
+        return tuple([precoder @ precoder.conj().mT for precoder in self.precoders])
+
+    def of_draw(self, draw: int) -> Policy:
+        order: Any = self.order
+        if isinstance(order, np.ndarray):  # the draws' orders differ, and NaN stands for linear coding
+            order = None if np.isnan(order[draw]).any() else tuple(order[draw].astype(int).tolist())
+        return Policy(self.rates[draw], tuple(precoder[draw] for precoder in self.precoders), order)
+
+    @property
+    def rate_p(self) -> Any:
+        return self.rates[:, 0] if self.rates.ndim > 1 else float(self.rates[0])
+
+    @property
+    def rate_c(self) -> Any:
+        return self.rates[:, 1] if self.rates.ndim > 1 else float(self.rates[1])
+
+    @property
+    def precoder_p(self) -> Complex:
+        return self.precoders[0]
+
+    @property
+    def precoder_c(self) -> Complex:
+        return self.precoders[1]
+
+    @property
+    def q_p(self) -> Complex:
+        return self.covariances[0]
+
+    @property
+    def q_c(self) -> Complex:
+        return self.covariances[1]
+
+
+def no_policy(users: int) -> Policy:
+    return Policy(np.full(users, math.nan), (np.empty((0, 0), np.complex128),) * users, None)
+
 
 STATUS_TYPE = f"U{max(map(len, Status))}"
 
@@ -71,7 +131,7 @@ class Solution:
 
     @staticmethod
     def of(fields: dict[str, Any]) -> Solution:
-        """As the constructor, which sets a frozen class's fields one by one and takes a twentieth of a small solve."""
+        """Build one without the constructor, which sets frozen fields singly and takes a twentieth of a small solve."""
         return unchecked(Solution, _UNANSWERED | fields)
 
     @cached_property
@@ -237,3 +297,78 @@ def describe_gap(value: float, bound: float, tol: float) -> str:
     lower, upper = sorted((value, bound))
     gap = (upper - lower) / lower if lower > 0 else math.inf
     return f"the bounds are {gap:.1e} apart, relative to the smaller, against tol = {tol:g}"
+
+
+class Gathering:
+    """The result of a whole stack, which is filled in as its pieces are finished.
+
+    What a piece lacks, because it failed or is a precoding without prices, is NaN in its rows.
+    """
+
+    def __init__(self, count: int, users: int, is_sum_rate: bool) -> None:
+        self._count, self._users = count, users
+        self._only_piece: BatchSolution | None = None
+        self._aliases = {"sum_rate": "value", "upper_bound": "bound"} if is_sum_rate else {}
+        self._arrays: dict[str, Any] = {}
+        self._rates: Real | None = None
+        self._precoders: list[Complex] = []
+        self._orders: list[tuple[slice, Any]] = []
+
+    def put(self, draws: slice, part: BatchSolution) -> None:
+        """Copy in the result of these draws, which follow those of the call before."""
+        if len(part) == self._count:
+            self._only_piece = part
+            return
+        arrays = {name: values for name, values in vars(part).items() if isinstance(values, np.ndarray)}
+        for name in arrays.keys() - self._arrays.keys() - self._aliases.keys():
+            self._arrays[name] = self._room_for(arrays[name], draws)
+        for name, whole in self._arrays.items():
+            whole[draws] = arrays.get(name, math.nan)
+        if part.policy:
+            self._put_policy(draws, part.policy)
+        elif self._rates is not None:
+            for whole in (self._rates, *self._precoders):
+                whole[draws] = math.nan
+
+    def whole(self) -> BatchSolution:
+        if self._only_piece is not None:
+            return self._only_piece
+        result = BatchSolution(**self._arrays, **{alias: self._arrays[name] for alias, name in self._aliases.items()})
+        if self._rates is None:
+            return result
+        return replace(result, policy=Policy(self._rates, tuple(self._precoders), self._order(self._rates)))
+
+    def _room_for(self, values: Any, draws: slice) -> Any:
+        """An array for all draws, in which those before this piece are NaN."""
+        room = np.empty((self._count, *values.shape[1:]), values.dtype)
+        if draws.start:
+            room[: draws.start] = math.nan
+        return room
+
+    def _put_policy(self, draws: slice, policy: Policy) -> None:
+        """Precoders with fewer streams than another piece's are padded with zeros."""
+        if self._rates is None:
+            self._rates = self._room_for(policy.rates, draws)
+            self._precoders = [self._room_for(precoder, draws) for precoder in policy.precoders]
+        earlier = slice(draws.start)
+        for user, precoder in enumerate(policy.precoders):
+            streams, held = precoder.shape[-1], self._precoders[user].shape[-1]
+            if streams > held:
+                wider = self._room_for(precoder, draws)
+                wider[earlier][np.isfinite(self._rates[earlier, user])] = 0
+                wider[earlier, ..., :held] = self._precoders[user][earlier]
+                self._precoders[user] = wider
+            self._precoders[user][draws, ..., :streams] = precoder
+            self._precoders[user][draws, ..., streams:] = 0
+        self._rates[draws] = policy.rates
+        self._orders.append((draws, policy.order))
+
+    def _order(self, rates: Real) -> Any:
+        """Orders that differ become (draws, users), with NaN for linear coding."""
+        first = self._orders[0][1]
+        if all(not isinstance(order, np.ndarray) and order == first for _, order in self._orders):
+            return first
+        orders = np.full((self._count, self._users), math.nan)
+        for draws, order in self._orders:
+            orders[draws] = math.nan if order is None else order
+        return np.where(np.isfinite(rates), orders, math.nan)

@@ -89,13 +89,13 @@ class StackMethod(ABC, Generic[ProblemType]):
         return list(self.every_program)
 
     def prepare(self, problem: ProblemType, evidence: bool) -> None:
-        """Called once for a stack of several pieces, each of which alone might look too small to be worth compiling."""
+        """Get ready for a stack of several pieces, each of which alone might look too small to be worth compiling."""
         for program, width in self.programs(problem):
             program.prepare(width)
 
     @abstractmethod
     def draws_per_piece(self, problem: ProblemType) -> int:
-        """About 30 ms of work: little enough to balance the threads, bound the memory and answer Ctrl-C."""
+        """A piece should be about 30 ms of work: little enough to balance threads, bound memory and answer Ctrl-C."""
 
     @abstractmethod
     def answer(self, problem: ProblemType, options: Options, evidence: bool) -> object:
@@ -121,6 +121,6 @@ this_worker = _Worker()
 
 
 def stop_if_abandoned() -> None:
-    """For a long search to call between its slices: Ctrl-C reaches only the main thread, which then tells the rest."""
+    """A long search calls this between its slices: Ctrl-C reaches only the main thread, which then tells the rest."""
     if this_worker.abandoned and this_worker.abandoned.is_set():
         raise KeyboardInterrupt

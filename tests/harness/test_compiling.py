@@ -3,7 +3,7 @@
 import gc
 
 from mccbench.compiling import every_program
-from mccbench.solvers.lanes import slips
+from mccbench.solvers.lanes import diagnostics
 from mccbench.solvers.lanes.program import Program
 
 
@@ -12,4 +12,4 @@ def test_it_finds_every_program_of_ours_and_none_has_a_slip():
     defined = {each.entry for each in gc.get_objects() if type(each) is Program}
     assert offered == {entry for entry in defined if str(entry.__module__).startswith("mccbench.")}
     for entry in offered:
-        slips.check(entry)
+        diagnostics.check(entry)

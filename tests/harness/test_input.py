@@ -6,7 +6,7 @@ import pytest
 from support import write_solver
 
 import mccbench as mcc
-from mccbench.solvers.core.plugins.sources import find_sources
+from mccbench.solvers.core.plugins.loading import find_sources
 
 GOOD = {"h_pp": np.eye(2), "h_cp": np.ones((2, 3)), "h_cc": np.ones((1, 3)), "p_p": 1, "p_c": 1}
 

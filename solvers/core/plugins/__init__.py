@@ -1,1 +1,1 @@
-"""Users' own solvers: importing them, and following their sources."""
+"""Users' own solvers: importing them, and keeping what they print away from our results."""

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.arrays import Complex, Real, as_plain_arrays
+from mccbench.scenarios.arrays import Complex, Real, as_plain_arrays, set_fields
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.scenarios.frozen import set_fields
 from mccbench.scenarios.network import Network, NetworkStack
 
 CODINGS = ("linear", "dpc", "sic")
@@ -51,7 +50,7 @@ class Precoding:
         iterations: ArrayLike = 0,
         powers: ArrayLike | None = None,
     ) -> None:
-        if sum(given is not None for given in (precoders, covariances, powers)) != 1:
+        if sum(argument is not None for argument in (precoders, covariances, powers)) != 1:
             raise InputError("a Precoding takes either precoders or covariances, or else powers")
         if not isinstance(coding, str) or coding not in CODINGS:
             raise unknown("coding", coding, CODINGS)
@@ -75,36 +74,36 @@ class Precoding:
     def kind(self) -> str:
         return next(name for name in ("precoders", "covariances", "powers") if getattr(self, name) is not None)
 
-    def matrices(self, problem: Network | NetworkStack, antennas: Sequence[int] | None = None) -> list[Complex]:
+    def matrices(self, network: Network | NetworkStack, antennas: Sequence[int] | None = None) -> list[Complex]:
         """Each user's precoder or covariance as (draws, tones, tx, columns). Raises InputError for a wrong shape.
 
         `antennas` is each user's tx, where the users send and not the network's transmitters.
         """
         if self.powers is not None:
-            knows = problem.knows if antennas is None else [np.ones(size, bool) for size in antennas]
-            return _beams_of_powers(self.powers, problem, list(knows))
-        antennas = antennas or [problem.tx_antennas] * problem.users
-        given = _by_user(self.kind, getattr(self, self.kind))
-        if len(given) != problem.users:
-            is_array = isinstance(given, np.ndarray) and problem.users in given.shape
-            hint = f". Move the users' axis to the front of the shape {np.shape(given)}" if is_array else ""
+            knows = network.knows if antennas is None else [np.ones(size, bool) for size in antennas]
+            return _beams_of_powers(self.powers, network, list(knows))
+        antennas = antennas or [network.tx_antennas] * network.users
+        by_user = _by_user(self.kind, getattr(self, self.kind))
+        if len(by_user) != network.users:
+            is_array = isinstance(by_user, np.ndarray) and network.users in by_user.shape
+            hint = f". Move the users' axis to the front of the shape {np.shape(by_user)}" if is_array else ""
             raise InputError(
-                f"{self.kind} has {len(given)} entries along its first axis, but needs one for each of the "
-                f"{problem.users} users{hint}"
+                f"{self.kind} has {len(by_user)} entries along its first axis, but needs one for each of the "
+                f"{network.users} users{hint}"
             )
-        return [_shaped(self.kind, user, part, problem, antennas[user]) for user, part in enumerate(given)]
+        return [_shaped(self.kind, user, part, network, antennas[user]) for user, part in enumerate(by_user)]
 
-    def orders(self, problem: Network | NetworkStack) -> NDArray[np.intp] | None:
-        """(1 or draws, users), and None for linear coding. Raises InputError for an order that cannot be encoded."""
+    def orders(self, network: Network | NetworkStack) -> NDArray[np.intp] | None:
+        """The order as (1 or draws, users), or None for linear coding. One that cannot be encoded is an InputError."""
         if self.coding == "linear":
             return None
-        best = problem.order if self.coding == "dpc" else problem.order[::-1]
-        given = np.asarray(best if self.order is None else self.order, np.intp)
-        draws = len(problem) if isinstance(problem, NetworkStack) else 1
-        orders = np.atleast_2d(given)
-        if orders.shape not in ((1, problem.users), (draws, problem.users)):
-            raise InputError(f"order must list the {problem.users} users, but has shape {given.shape}")
-        if len(orders) == 1 and (fault := order_fault(orders[0].tolist(), problem.senders)):
+        best = network.order if self.coding == "dpc" else network.order[::-1]
+        order = np.asarray(best if self.order is None else self.order, np.intp)
+        draws = network.leading_axes.get("draws", 1)
+        orders = np.atleast_2d(order)
+        if orders.shape not in ((1, network.users), (draws, network.users)):
+            raise InputError(f"order must list the {network.users} users, but has shape {order.shape}")
+        if len(orders) == 1 and (fault := order_fault(orders[0].tolist(), network.senders)):
             raise InputError(fault)
         return orders
 
@@ -148,56 +147,55 @@ def _by_user(name: str, value: Any) -> Complex | tuple[Complex, ...]:
 
 
 def _counts(name: str, value: Any) -> Any:
-    """A number, a tuple of them, or an array of more axes."""
+    """Whole numbers from 0 are kept as a number, a tuple of them, or an array of more axes."""
     numbers = _numbers(name, list(value) if isinstance(value, Iterator) else value)
     if not ((numbers == numbers.real.round()) & (numbers.real >= 0) & (numbers.real < 2**31)).all():
         raise InputError(f"{name} must hold whole numbers from 0, but is {value!r}")
     whole = numbers.real.astype(np.int64)
-    return whole if whole.ndim > 1 else tuple(whole.tolist()) if whole.ndim else int(whole)
+    if whole.ndim > 1:
+        return whole
+    return tuple(whole.tolist()) if whole.ndim else int(whole)
 
 
 def _powers(value: Any) -> Real:
     numbers = np.atleast_1d(_numbers("powers", value))
     if (numbers.imag != 0).any(where=np.isfinite(numbers)):
         raise InputError("powers must be real, but are complex: give amplitudes as precoders")
-    for place in np.argwhere(numbers.real < 0)[:1].tolist():
+    if (is_negative := numbers.real < 0).any():
+        place = np.argwhere(is_negative)[0].tolist()
         raise InputError(f"powers are linear and must not be negative, but powers{place} is {numbers.real[*place]:g}")
     return numbers.real
 
 
-def _leading_axes(problem: Network | NetworkStack) -> dict[str, int]:
-    draws = {"draws": len(problem)} if isinstance(problem, NetworkStack) else {}
-    return draws | ({"tones": problem.tones} if problem.has_tones else {})
-
-
-def _beams_of_powers(powers: Real, problem: Network | NetworkStack, knows: list[NDArray[np.bool_]]) -> list[Complex]:
-    for user, own in enumerate(knows):
-        if own.sum() > 1:
+def _beams_of_powers(powers: Real, network: Network | NetworkStack, knows: list[NDArray[np.bool_]]) -> list[Complex]:
+    for user, senders in enumerate(knows):
+        if (count := senders.sum()) > 1:
             raise InputError(
-                f"powers do not say how to send user {user}, which has {own.sum()} transmit antennas: give precoders"
+                f"powers do not say how to send user {user}, which has {count} transmit antennas: give precoders"
             )
-    axes = _leading_axes(problem) | {"users": problem.users}
+    axes = network.leading_axes | {"users": network.users}
     wanted = tuple(axes.values())
     # MATLAB keeps a vector as a row or a column.
     if powers.shape != wanted and not (powers.size == max(powers.shape) == max(wanted) == math.prod(wanted)):
         raise InputError(f"powers has shape {powers.shape}, but needs ({', '.join(axes)}) = {wanted}")
-    amplitudes = np.sqrt(powers).reshape(axes.get("draws", 1), problem.tones, problem.users, 1, 1) + 0j
-    return [amplitudes[:, :, user] * own[:, None] for user, own in enumerate(knows)]
+    amplitudes = np.sqrt(powers).reshape(axes.get("draws", 1), network.tones, network.users, 1, 1) + 0j
+    return [amplitudes[:, :, user] * senders[:, None] for user, senders in enumerate(knows)]
 
 
-def _shaped(kind: str, user: int, given: Complex, problem: Network | NetworkStack, antennas: int) -> Complex:
-    axes = _leading_axes(problem) | {"tx": antennas}
-    wanted, full = tuple(axes.values()), (axes.get("draws", 1), problem.tones, antennas)
+def _shaped(kind: str, user: int, array: Complex, network: Network | NetworkStack, antennas: int) -> Complex:
+    """One user's precoder or covariance as (draws, tones, tx, columns), from the axes that the network has."""
+    axes = network.leading_axes | {"tx": antennas}
+    wanted, full = tuple(axes.values()), (axes.get("draws", 1), network.tones, antennas)
     is_square = kind == "covariances"
-    if given.shape in ((0,), (0, 0)) and 0 not in wanted:  # nothing for this user
+    if array.shape in ((0,), (0, 0)) and 0 not in wanted:  # nothing for this user
         return np.zeros((*full, full[2] if is_square else 0), np.complex128)
-    matrix = given[..., None] if given.shape == wanted else given
+    matrix = array[..., None] if array.shape == wanted else array
     if matrix.shape == wanted[:-1] and antennas == 1:
         matrix = matrix[..., None, None]
     if matrix.shape[:-1] != wanted or (is_square and matrix.shape[-1] != antennas):
         last, size = ("tx", antennas) if is_square else ("streams", "any")
         raise InputError(
-            f"{kind} of user {user} has shape {np.shape(given)}, but needs ({', '.join([*axes, last])}) = "
+            f"{kind} of user {user} has shape {np.shape(array)}, but needs ({', '.join([*axes, last])}) = "
             f"({', '.join(map(str, [*wanted, size]))})"
         )
     return matrix.reshape(*full, matrix.shape[-1])

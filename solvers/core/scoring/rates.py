@@ -1,4 +1,4 @@
-"""The rates that a precoding achieves on a downlink."""
+"""The rates that a precoding achieves, after it is brought within the limits."""
 
 from __future__ import annotations
 
@@ -12,17 +12,16 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.matrices import NAT, adjoint, log2_det, squared, triangular_factor
-from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.scoring.admission import Faults, admit
-from mccbench.solvers.core.scoring.budgets import with_tones
 from mccbench.solvers.core.scoring.precoding import Precoding, order_fault
+from mccbench.solvers.core.solution import Policy
 
 NOT_FINITE = "the network holds NaN or infinity"
 _MANY_STREAMS = 256
 
 
 class Achieved(NamedTuple):
-    """Each array has the draws first, and NaN for the draws in `errors`."""
+    """What a precoding achieves. Each array has the draws first, and NaN for the draws in `errors`."""
 
     policy: Policy  # within every limit
     load: Real  # the largest part of any limit that the precoding, as given, uses
@@ -31,7 +30,7 @@ class Achieved(NamedTuple):
 
 
 class Sent(NamedTuple):
-    """Of draws that are all finite."""
+    """What is sent on the draws that can be scored, and the rates that it gives."""
 
     precoders: list[Complex]  # (draws, tones, antennas, streams), within the limits
     rates: Real
@@ -49,18 +48,15 @@ def achieved_by(
     send: Send | None = None,
     antennas: Sequence[int] | None = None,
 ) -> Achieved:
-    """Raises InputError where the precoding does not fit at all. A fault of one draw costs only its own row.
+    """The users' rates under a precoding, and what had to be mended in it.
 
+    A precoding that does not fit at all is an `InputError`, whereas a fault of one draw costs only its own row.
     By default the network is a downlink. Otherwise give each user's sending `antennas`, and how to `send`.
     """
-    stack = NetworkStack.of(network) if isinstance(network, Network) else network
+    stack = network.as_stack().with_tone_axis()
     matrices, orders = precoding.matrices(network, antennas), precoding.orders(network)
     send = send or partial(_send_down, stack, precoding.kind == "covariances")
-    errors = unusable_draws(stack, matrices, precoding.kind)
-    if orders is not None and len(orders) > 1:
-        for draw, own in enumerate(orders.tolist()):
-            if fault := order_fault(own, stack.senders):
-                errors.setdefault(draw, fault)
+    errors = _unusable_draws(stack, matrices, orders, precoding.kind)
     draws = np.delete(np.arange(len(stack)), list(errors))
 
     def among_all(part: NDArray[Any]) -> Any:
@@ -77,37 +73,41 @@ def achieved_by(
         with np.errstate(all="ignore"):
             sent = send(draws, matrices, orders if orders is None or len(orders) == 1 else orders[draws])
     order: Any = orders if orders is None or len(orders) != 1 else tuple(orders[0].tolist())
-    precoders = tuple(among_all(part if stack.has_tones else part[:, 0]) for part in sent.precoders)
-    faults = {draws[place]: found for place, found in sent.faults.items()}
+    precoders = tuple(among_all(part if network.has_tones else part[:, 0]) for part in sent.precoders)
+    faults = {draws[place]: mended for place, mended in sent.faults.items()}
     return Achieved(Policy(among_all(sent.rates), precoders, order), among_all(sent.load), faults, errors)
 
 
 def _send_down(
     stack: NetworkStack, are_covariances: bool, draws: NDArray[np.intp], matrices: list[Complex], orders: Orders
 ) -> Sent:
-    good = stack if len(draws) == len(stack) else stack[draws]
-    precoders, load, faults = admit(good, matrices, are_covariances)
-    return Sent(precoders, user_rates(good, precoders, orders), load, faults)
+    usable = stack if len(draws) == len(stack) else stack[draws]
+    precoders, load, faults = admit(usable, matrices, are_covariances)
+    return Sent(precoders, _downlink_rates(usable, precoders, orders), load, faults)
 
 
-def unusable_draws(stack: NetworkStack, matrices: list[Complex], kind: str) -> dict[Any, str]:
-    """The draws whose network or precoding is not finite, each with the reason."""
+def _unusable_draws(stack: NetworkStack, matrices: list[Complex], orders: Orders, kind: str) -> dict[Any, str]:
+    """The draws whose network or precoding is not finite, or whose order cannot be encoded, each with the reason."""
     errors: dict[Any, str] = dict.fromkeys(np.flatnonzero(~stack.finite()), NOT_FINITE)
     for user, matrix in enumerate(matrices):
         for draw in np.flatnonzero(~np.isfinite(matrix).all(axis=(1, 2, 3))):
             held = "NaN" if np.isnan(matrix[draw]).any() else "infinity"
             errors.setdefault(draw, f"{kind} of user {user} hold {held}")
+    if orders is not None and len(orders) > 1:
+        for place, order in enumerate(orders.tolist()):
+            if fault := order_fault(order, stack.senders):
+                errors.setdefault(place, fault)
     return errors
 
 
-def user_rates(stack: NetworkStack, precoders: list[Complex], orders: NDArray[np.intp] | None) -> Real:
-    """(draws, users) in bits, of precoders (draws, tones, tx, streams). Without orders the coding is linear."""
+def _downlink_rates(stack: NetworkStack, precoders: list[Complex], orders: Orders) -> Real:
+    """The rates in bits, (draws, users), on a stack with an axis of tones. Without orders the coding is linear."""
     streams = np.concatenate(precoders, axis=3)
     owner = np.repeat(np.arange(stack.users), [precoder.shape[3] for precoder in precoders])
     places = None if orders is None else np.argsort(orders, axis=1)
     if max(stack.rx_antennas) == 1:  # all users at once, and many times as fast as determinants
         users, links = np.arange(stack.users)[:, None], np.concatenate(stack.whitened().h, axis=-2)
-        powers = squared(_heard(with_tones(links, stack), streams, stack.knows[owner]))
+        powers = squared(_heard(links, streams, stack.knows[owner]))
         hears = (owner != users)[None] if places is None else places[:, None, owner] > places[:, :, None]
         signal = np.einsum("dtks,ks->dtk", powers, (owner == users).astype(float))
         interference = np.einsum("dtks,dks->dtk", powers, hears.astype(float))
@@ -115,7 +115,7 @@ def user_rates(stack: NetworkStack, precoders: list[Complex], orders: NDArray[np
             return np.asarray(np.log1p(signal / (1 + interference)).mean(axis=1) / NAT)
     rates = []
     for user, link in enumerate(stack.whitened().h):
-        heard = with_tones(link, stack) @ streams
+        heard = link @ streams
         disturbs = owner[None] != user if places is None else places[:, owner] > places[:, [user]]
         whitener = whitening(heard * disturbs[:, None, None])
         rates.append(log2_det(whitener @ heard[..., owner == user]).mean(axis=1))

@@ -11,7 +11,7 @@ import pytest
 import scs
 
 import mccbench as mcc
-from mccbench.solvers.core.convex.interrupts import SCS_INTERRUPTED
+from mccbench.solvers.core.cone_solvers import SCS_INTERRUPTED
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="relies on how Linux delivers signals")
 LINK = mcc.Network([[3, 4]], power=1)
