@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "mccbench"]
-PRELOADED = ["commands", "mccbench.cli.main", "mccbench.cli.suites.benching", "mccbench.cli.files.solving"]
+PRELOADED = ["commands", "mccbench.cli.main", "mccbench.cli.benching", "mccbench.cli.files.solving"]
 
 
 def run(*arguments, cwd=None, expect=0, env=None, pictures=True):

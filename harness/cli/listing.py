@@ -1,4 +1,4 @@
-"""`mccbench list`."""
+"""`mccbench list`: the problems, solvers, models, suites and fading models, each with a line on what it is."""
 
 from mccbench.cli.terminal import print_columns
 from mccbench.running.models import keys_of
@@ -13,14 +13,14 @@ from mccbench.solvers.core.solver import Solver
 
 
 def show_all() -> None:
-    kinds = {name: problem_named(name) for name in PROBLEMS}
-    sections = {"Problems": {name: _describe_problem(kind) for name, kind in kinds.items()}}
+    problems = {name: problem_named(name) for name in PROBLEMS}
+    sections = {"Problems": {name: _describe_problem(problem) for name, problem in problems.items()}}
     described: set[Solver] = set()
-    for name, kind in ({"a channel's capacity": channel_problem()} | kinds).items():
+    for name, problem in ({"a channel's capacity": channel_problem()} | problems).items():
         sections[f"Solvers of {name}"] = {
-            solver.name: "as above" if solver in described else _describe_solver(solver) for solver in kind.solvers
+            solver.name: "as above" if solver in described else _describe_solver(solver) for solver in problem.solvers
         }
-        described.update(kind.solvers)
+        described.update(problem.solvers)
     installed = {name: spec for name, spec in loading.installed().items() if name not in built_in_solvers()}
     sections |= {
         "Other solvers": {"your own": "as file.py:name or module:name"}
@@ -40,9 +40,9 @@ def show_all() -> None:
         print()
 
 
-def _describe_problem(kind: type[Problem]) -> str:
-    aim = f"{kind.title}: the {'largest' if kind.more_is_better else 'least'} {kind.quantity}"
-    return f"{aim} ({', '.join(keys_of(kind))})" if kind.parameters else aim
+def _describe_problem(problem: type[Problem]) -> str:
+    aim = f"{problem.title}: the {'largest' if problem.more_is_better else 'least'} {problem.quantity}"
+    return f"{aim} ({', '.join(keys_of(problem))})" if problem.parameters else aim
 
 
 def _describe_solver(solver: Solver) -> str:

@@ -1,4 +1,7 @@
-"""The command line's entry point. Each command imports its work when it runs."""
+"""The command line's entry point, and every command but those that work on files, which are in `files/commands.py`.
+
+Each command imports its work when it runs.
+"""
 
 import gc
 import os
@@ -10,10 +13,10 @@ from typing import Annotated
 import typer
 
 from mccbench import __version__
-from mccbench.cli.arguments import Command
-from mccbench.cli.files import channel_commands
-from mccbench.cli.suites import suite_commands
-from mccbench.cli.transliteration import SPELL_OUT
+from mccbench.cli.arguments import Command, Json, MaxIterations, Svg, Trace, Wide, option
+from mccbench.cli.files.commands import commands as file_commands
+from mccbench.cli.overwriting import watching_inputs
+from mccbench.cli.terminal import SPELL_OUT, tell
 from mccbench.scenarios.errors import DoubtfulReading, InputError
 from mccbench.solvers.core.plugins.output import results_only_on_stdout
 
@@ -32,53 +35,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-app.add_typer(channel_commands.commands)
-app.add_typer(suite_commands.commands)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"mccbench {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _common(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
-    """Holds the options that come before a command."""
-
-
-@app.command("list")
-def list_everything() -> None:
-    """Show the problems, solvers, models, suites and fading models."""
-    from mccbench.cli import listing
-
-    listing.show_all()
-
-
-@app.command(cls=Command)
-def speed(
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="GROUP", help="Measure only these groups of targets.")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The folder for the tables and plot; results/speed if all are measured."),
-    ] = None,
-) -> None:
-    """Measure the speed targets (a few minutes)."""
-    from mccbench.cli import timing
-
-    timing.measure_speed(names or [], out)
-
-
-@app.command("compile")
-def compile_kernels() -> None:
-    """Compile the solvers now instead of on first use."""
-    from mccbench.compiling import compile_all
-
-    compile_all()
+suite_commands = typer.Typer()
+app.add_typer(file_commands)
+app.add_typer(suite_commands)
 
 
 def main() -> None:
@@ -101,5 +60,155 @@ def main() -> None:
 
 
 def _fail(message: str) -> None:
-    print(f"error: {message}", file=sys.stderr)
+    tell(f"error: {message}")
     sys.exit(2)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mccbench {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Hold the options that come before a command."""
+
+
+@app.command("list")
+def list_everything() -> None:
+    """Show the problems, solvers, models, suites and fading models."""
+    from mccbench.cli import listing
+
+    listing.show_all()
+
+
+@app.command(cls=Command)
+def speed(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="GROUP", help="Measure only these groups of targets.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the tables and plot; results/speed if all are measured."),
+    ] = None,
+) -> None:
+    """Measure the speed targets (a few minutes)."""
+    from mccbench.cli import reporting
+
+    reporting.measure_speed(names or [], out)
+
+
+@app.command("compile")
+def compile_kernels() -> None:
+    """Compile the solvers now instead of on first use."""
+    from mccbench.compiling import compile_all
+
+    compile_all()
+
+
+# Suites and their results.
+
+AddedSolvers = Annotated[list[str] | None, typer.Option("--solver", help="Add a solver to every sweep; repeatable.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Solves at a time. Default: one per core.", show_default=False)]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that bench wrote.")]
+
+
+@suite_commands.command(cls=Command)
+@watching_inputs()
+def bench(
+    suite: Annotated[str, typer.Argument(help="A built-in name or a TOML file.")] = "default",
+    out: Annotated[Path | None, option("The result folder. Default: results.", "DIR")] = None,
+    solvers: AddedSolvers = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, option("Run on this Dask scheduler, such as tcp://host:8786.", "URL")] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Measure again instead of resuming.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace another suite's results.")] = False,
+    wide: Wide = False,
+    svg: Svg = False,
+) -> None:
+    """Run a suite, or resume it, and write the report."""
+    from mccbench.cli import benching
+
+    benching.bench(suite, out, solvers or [], jobs, scheduler, fresh, overwrite, wide, svg)
+
+
+@suite_commands.command(cls=Command)
+@watching_inputs()
+def check(
+    suite: Annotated[str, typer.Argument(help="A built-in name or a TOML file.")] = "gate",
+    solvers: AddedSolvers = None,
+    baseline: Annotated[Path | None, option("Default: SUITE.baseline.json beside the suite.", "FILE")] = None,
+    update: Annotated[bool, typer.Option("--update", help="Rewrite the baseline from this run.")] = False,
+    junit: Annotated[Path | None, option("Write a JUnit XML report.", "FILE")] = None,
+    jobs: Jobs = None,
+) -> None:
+    """The regression gate: exit 1 if anything got worse."""
+    from mccbench.cli import benching
+
+    raise typer.Exit(benching.check(suite, solvers or [], baseline, update, junit, jobs))
+
+
+@suite_commands.command(cls=Command)
+def report(folder: Folder, wide: Wide = False, svg: Svg = False) -> None:
+    """Rebuild tables, figures and the page, solving nothing."""
+    from mccbench.cli import reporting
+
+    reporting.rebuild(folder, wide, svg)
+
+
+@suite_commands.command(cls=Command)
+def compare(
+    old: Annotated[Path, typer.Argument(help="A folder that bench wrote, in this or an earlier release.")],
+    new: Annotated[Path, typer.Argument(help="The folder to set beside it.")],
+) -> None:
+    """Show what changed between two result folders."""
+    from mccbench.cli import reporting
+
+    reporting.show_comparison(old, new)
+
+
+@suite_commands.command(cls=Command)
+def replay(
+    folder: Folder,
+    scenario: Annotated[str, typer.Argument(help="A name from the scenario column of runs.csv.")],
+    solver: Annotated[str, typer.Option(help="A label from the run, with its options, or any solver.")] = "auto",
+    model: Annotated[
+        str | None,
+        typer.Option(
+            "--model", "--problem", help="A row's model or problem. Default: the first that the solver takes."
+        ),
+    ] = None,
+    trace: Trace = False,
+    max_iterations: MaxIterations = None,
+    as_json: Json = False,
+) -> None:
+    """Solve a stored row's channel or network again."""
+    from mccbench.cli import replaying
+
+    raise typer.Exit(replaying.replay(folder, scenario, solver, model, trace, as_json, max_iterations))
+
+
+@suite_commands.command(cls=Command)
+@watching_inputs()
+def export(
+    source: Annotated[str, typer.Argument(metavar="SUITE|DIR", help="A suite, or a folder that bench wrote.")],
+    rest: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[SCENARIO] FILE",
+            help="All channels go to .mat or .npz; one scenario from runs.csv also to .json or .toml.",
+        ),
+    ],
+) -> None:
+    """Write all of a suite's channels to a file, or one stored row's."""
+    from mccbench.cli import replaying
+
+    if len(rest) > 2:
+        raise typer.BadParameter(f"give at most a scenario and a file, not {' '.join(rest)}")
+    if len(rest) == 2:
+        replaying.export(Path(source), rest[0], Path(rest[1]))
+    else:
+        replaying.export_all(source, Path(rest[0]))

@@ -19,7 +19,7 @@ _records: list[dict[str, None]] = []  # for each command that is running, the pa
 
 @contextlib.contextmanager
 def watching_inputs() -> Iterator[None]:
-    """Around a command that writes."""
+    """Record the files that are read, around a command that writes."""
     _install_hook()
     _records.append({})
     try:
@@ -58,13 +58,13 @@ def refuse_replacing(
 
 
 def is_same_place(first: Path, second: Path) -> bool:
-    """Also where neither file exists yet."""
-    one, other = (_identity(path) or os.path.normcase(path) for path in map(os.path.realpath, (first, second)))
-    return one == other
+    """Say whether two paths name one file, also where neither exists yet."""
+    keys = (_identity(path) or os.path.normcase(path) for path in map(os.path.realpath, (first, second)))
+    return len(set(keys)) == 1
 
 
 def _identity(path: str | Path) -> tuple[int, int] | str | None:
-    """Equal for all names of one file, and None if there is none."""
+    """Give a key that is equal for all names of one file, or None if there is no such file."""
     try:
         status = Path(path).stat()
     except (OSError, ValueError):

@@ -1,14 +1,14 @@
-"""`mccbench report`, `compare` and `region`."""
+"""The commands that end in tables and figures: `mccbench report`, `compare`, `region` and `speed`."""
 
 import math
-import sys
 from pathlib import Path
 
 import pandas as pd
 
 from mccbench.cli.overwriting import refuse_replacing
-from mccbench.cli.terminal import print_columns, print_table, warn
+from mccbench.cli.terminal import print_columns, print_table, tell, warn
 from mccbench.cognition import rate_pairs
+from mccbench.cores import available_cores
 from mccbench.region import favouring, trace_region
 from mccbench.report import figures, findings
 from mccbench.report.build import table_files, write_plot, write_report, write_table
@@ -28,6 +28,7 @@ from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.registry import PROBLEMS, as_problem, find_solver
 
 RATE_ROWS_PRINTED = 20
+SPEED_FOLDER = Path("results/speed")
 
 
 def rebuild(folder: Path, wide: bool, svg: bool) -> None:
@@ -38,17 +39,16 @@ def rebuild(folder: Path, wide: bool, svg: bool) -> None:
 
 def write_and_print(results: Results, wide: bool, svg: bool) -> None:
     tables = write_report(results, PAGE_INCHES if wide else COLUMN_INCHES, svg)
-    lone = len(results.plan.solvers) == 1  # then the optima are the point, not the solver
+    has_one_solver = len(results.plan.solvers) == 1  # then the optima are the point, not the solver
     for table in tables:
-        optima = lone and table.name.startswith(("rates_", *PROBLEMS)) and len(table.data) <= RATE_ROWS_PRINTED
-        if len(table.data) and (optima or table.name in ("summary", "precoders")):
+        is_of_optima = (
+            has_one_solver and table.name.startswith(("rates_", *PROBLEMS)) and len(table.data) <= RATE_ROWS_PRINTED
+        )
+        if len(table.data) and (is_of_optima or table.name in ("summary", "precoders")):
             print_table(table)
     print("\n".join(findings.findings(tables)))
-    warn(findings.warnings(results))
-    print(
-        f"Tables, figures and runs.csv are in {results.folder}; open {results.folder / 'report.html'}",
-        file=sys.stderr,
-    )
+    warn(*findings.warnings(results))
+    tell(f"Tables, figures and runs.csv are in {results.folder}; open {results.folder / 'report.html'}")
 
 
 def show_comparison(old: Path, new: Path) -> None:
@@ -58,13 +58,13 @@ def show_comparison(old: Path, new: Path) -> None:
     else:
         print_table(comparison.table)
         print("\n".join(comparison.changes) or "No rate moved, and the same rows are solved.")
-    warn(comparison.warnings)
+    warn(*comparison.warnings)
 
 
 def draw_region(
     problem: Channel | Network, models: list[str], solver: str, points: int, out: Path, wide: bool, svg: bool
 ) -> int:
-    """The region and, for a channel, what cognition gains. A network has no models. Returns the exit code."""
+    """Draw the region and, for a channel, what cognition gains, and return the exit code. A network has no models."""
     is_channel = isinstance(problem, Channel)
     size, formats = PAGE_INCHES if wide else COLUMN_INCHES, ("pdf", "png", "svg") if svg else ("pdf", "png")
     plots = ("region", "cognition") if is_channel else ("region",)
@@ -81,13 +81,13 @@ def draw_region(
     _print_ends(data, *(("R_p", "R_c") if is_channel else ("R_0", "R_1")))
     missed = int((data["status"] != Status.OPTIMAL).sum())
     if any(rows["model"].iloc[0] == "cooperative" and rows["mu"].min() > 0 for rows in traced):
-        warn([f"{solver} takes no networks, so the cooperative boundary starts at the best sum rate."])
+        warn(f"{solver} takes no networks, so the cooperative boundary starts at the best sum rate.")
 
     if isinstance(problem, Channel):
         try:
             pairs = rate_pairs(problem, points)
         except InputError as error:
-            warn([f"what cognition gains is left out: {error}"])
+            warn(f"what cognition gains is left out: {error}")
         else:
             table = pairs_table(pairs)
             written += write_plot(Plot("cognition", "", figures.cognition, pairs), out, size, formats)
@@ -95,18 +95,19 @@ def draw_region(
             print()
             print_table(table)
             missed += int((~pairs["status"].isin([Status.OPTIMAL, Status.FEASIBLE])).sum())
-    print(f"Wrote {', '.join(map(str, written))}", file=sys.stderr)
-    warn([f"{missed} points are not certified: see the status column."] if missed else [])
+    tell(f"Wrote {', '.join(map(str, written))}")
+    if missed:
+        warn(f"{missed} points are not certified: see the status column.")
     return 1 if missed else 0
 
 
 def _check_senders(network: Network, solver: str) -> None:
-    """The capacity's own refusal advises --problem, which this command lacks."""
+    """Refuse senders that are not nested, without the capacity's advice of --problem, which this command lacks."""
     if network.users == 2 and (fault := favouring(network, 1).nesting_fault):
         capacity = as_problem(favouring(network, 1))
-        found = find_solver(solver, type(capacity))
+        chosen = find_solver(solver, type(capacity))
         try:
-            driver.refusal(capacity, found)
+            driver.refusal(capacity, chosen)
         except InputError:
             raise InputError(f"{fault} for the rate region to be known") from None
 
@@ -116,3 +117,21 @@ def _print_ends(data: pd.DataFrame, first: str, second: str) -> None:
     ends = data.loc[data["mu"].isin(list(names)), ["model", "mu", "rate_p", "rate_c"]].to_numpy()
     lines = [[model, names[mu], f"{p:z.6f}", f"{c:z.6f}"] for model, mu, p, c in ends]
     print_columns([["model", "point", first, second], *lines], (2, 3))
+
+
+def measure_speed(names: list[str], folder: Path | None) -> None:
+    """Measure and print the targets. A few alone are written only where asked, to spare a full run's tables."""
+    from mccbench.speed.report import groups_named, measure  # which no other command needs
+
+    groups = groups_named(names)
+    if not names:
+        folder = folder or SPEED_FOLDER
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+    report = measure(groups)
+    for table in report.tables:
+        print_table(table)
+    if folder:
+        report.write(folder)
+    met = sum(target.met for target in report.targets)
+    print(f"{met} of {len(report.targets)} targets met, on {available_cores()} cores.")

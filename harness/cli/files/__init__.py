@@ -1,1 +1,1 @@
-"""The commands that work on a file of channels or networks."""
+"""The commands that work on a file of channels or networks. Each loads, solves, and then writes and shows."""

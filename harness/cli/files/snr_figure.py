@@ -1,42 +1,38 @@
 """`mccbench network --plot`: each solver's mean against the SNR, in the look of the report's figures."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mccbench.cli.files.handing_over import Outcomes
-from mccbench.cli.files.wording import quantity_of
+from mccbench.cli.files.outcome import Run
+from mccbench.cli.files.showing import quantity_of
 from mccbench.report.figures.axes import swept_axis
 from mccbench.report.figures.style import RATE_UNIT, figure, legend, save, solver_lines, staggered_markers
 from mccbench.scenarios.files.selecting.readings import Sizes
-from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.problem import Problem
 
 _MOST_MARKERS = 12  # beyond so many points, markers are spaced along the line
 
 
-def save_figure(problem: Problem, sweep: Mapping[float, Outcomes], path: Path) -> bool:
-    """Whether any solver had a value to draw."""
+def save_figure(run: Run, path: Path) -> bool:
+    """Draw a sweep, and say whether any solver had a value to draw."""
     rows = [
         {
-            "snr_db": snr,
-            "solver": name,
-            "value": outcome.mean("value"),
-            "bound": outcome.mean("bound"),
+            "snr_db": outcome.snr_db,
+            "solver": outcome.name,
+            "value": outcome.mean(outcome.result.value),
+            "bound": outcome.mean(outcome.result.bound),
             "is_optimum": not outcome.is_scored,
-            "open": 0 if outcome.is_scored else outcome.count(Status.FEASIBLE),
-            "failed": int((outcome.failed & problem.finite()).sum()),
+            "open": outcome.open_gaps,
+            "failed": int((outcome.failed & run.problem.finite()).sum()),
             "met": outcome.counted.mean(),
         }
-        for snr, outcomes in sweep.items()
-        for name, outcome in outcomes.items()
-        if not outcome.refused
+        for outcome in run.attempted
     ]
     if not rows or (means := pd.DataFrame(rows))["value"].isna().all():
         return False
-    save(_curves(means, None, problem), path.with_suffix(""), [path.suffix.removeprefix(".")])
+    save(_curves(means, None, run.problem), path.with_suffix(""), [path.suffix.removeprefix(".")])
     return True
 
 

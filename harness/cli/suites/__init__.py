@@ -1,1 +1,2 @@
-"""The commands that work on suites and their results."""
+from mccbench.cli import benching as benching  # fmt: skip  # isort: skip  # forward
+from mccbench.cli import replaying as replaying  # fmt: skip  # isort: skip  # forward

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mccbench.cli import arguments
-from mccbench.cli.transliteration import as_encodable
+from mccbench.cli.terminal import as_encodable
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.quoting import shell_word
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mccbench.cli.files import network_solving, snr_sweep, solving
-from mccbench.cli.suites import benching, checking
+from mccbench.cli import benching
+from mccbench.cli.files import solving
 from mccbench.scenarios.channel import paper_example
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import save_channels
@@ -32,10 +32,8 @@ def refused(command, monkeypatch):
     Path("sub").mkdir()
     for name in ("region.csv", "runs.csv", "h.png"):
         Path(name).write_text("1,0\n0,1\n")
-    for module, work in [(network_solving, "solve_all"), (solving, "solve_all"), (snr_sweep, "solve_networks")]:
-        monkeypatch.setattr(module, work, None)
-    for module in (benching, checking):
-        monkeypatch.setattr(module, "run_plan", None)
+    monkeypatch.setattr(solving, "_solve", None)
+    monkeypatch.setattr(benching, "run_plan", None)
 
     def check(line, cause="an input of this command"):
         before = contents()

@@ -10,7 +10,7 @@ import pytest
 from scipy.io import loadmat, savemat
 from support import gaussian
 
-from mccbench.cli.files.snr_sweep import parse_snr
+from mccbench.cli.files.loading import parse_snr
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.registry import PROBLEMS
 

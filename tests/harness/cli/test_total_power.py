@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from mccbench.cli.files.snr_sweep import at_snr
+from mccbench.cli.files.loading import at_snr
 from mccbench.scenarios.network import NetworkStack
 
 PAIRS = "network a.npz --gains G --problem linear"
@@ -13,7 +13,7 @@ PAIRS = "network a.npz --gains G --problem linear"
 @pytest.mark.parametrize(("power", "expected"), [(None, [20]), (1, [10, 10, 40]), (4, [20, 20, 20])])
 def test_the_snr_is_of_all_that_can_be_sent(power, expected):
     stack = NetworkStack(np.eye(2)[None], power, [1, 1], noise=2, total_power=4)
-    assert at_snr(stack, 10, of_each=False).limits[0] == pytest.approx(expected)
+    assert at_snr(stack, 10, per_transmitter=False).limits[0] == pytest.approx(expected)
 
 
 def test_pairs_that_share_a_budget(command):
