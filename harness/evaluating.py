@@ -1,2 +1,2 @@
 # forward mccbench.api
-from mccbench.api import evaluate as evaluate  # fmt: skip  # isort: skip  # forward
+from mccbench.api import evaluate as evaluate  # noqa  # fmt: skip  # isort: skip  # forward

@@ -1,11 +1,11 @@
-"""Running the speed measurements, and writing their tables and plots."""
+"""The groups of speed targets: running them, and writing their tables and plots."""
 
 import contextlib
-import importlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,32 @@ from mccbench.running.machine import describe_machine
 from mccbench.running.manifest import PROVENANCE_FILE, write_document
 from mccbench.scenarios.errors import unknown
 from mccbench.solvers.lanes.workspaces import forbid_uncompiled
-from mccbench.speed.findings import Finding, Race, Target
-from mccbench.speed.targets import GROUPS, Group
-from mccbench.speed.timing import ACCELERATE_VARIABLE, blas_can_be_limited, cores_used, one_core
+from mccbench.speed import capacity_targets, linear_targets, scaling_targets
+from mccbench.speed.clocks import ACCELERATE_VARIABLE, Finding, Race, Target, blas_can_be_limited, cores_used, one_core
+
+
+class SpeedGroup(NamedTuple):
+    """Targets that are measured together, by `mccbench speed NAME`."""
+
+    name: str
+    measure: Callable[[], Iterator[Finding]]
+    summary: str
+    on_one_core: bool = True
+
+
+GROUPS = (
+    SpeedGroup("water_filling", capacity_targets.water_filling, "the capacity against NumPy"),
+    SpeedGroup("uplink", capacity_targets.uplink, "the uplink against NumPy"),
+    SpeedGroup("against_cvxpy", capacity_targets.against_cvxpy, "the capacity against cvxpy"),
+    SpeedGroup("wmmse", linear_targets.wmmse, "wmmse against NumPy"),
+    SpeedGroup("best_linear", linear_targets.best_linear, "the proved best linear sum rate against wmmse in NumPy"),
+    SpeedGroup("power_control", linear_targets.power_control, "power control against a monotonic search"),
+    SpeedGroup("fairness", linear_targets.fairness, "max-min fairness against NumPy, cvxpy and the capacity"),
+    SpeedGroup("arithmetic", capacity_targets.arithmetic, "the kernels' share of the core's peak"),
+    SpeedGroup("sizes", scaling_targets.sizes, "policies and large problems"),
+    SpeedGroup("scaling", scaling_targets.scaling, "threads and memory", on_one_core=False),
+    SpeedGroup("start", scaling_targets.start, "starting and compiling", on_one_core=False),
+)
 
 
 @dataclass(frozen=True)
@@ -31,13 +54,13 @@ class SpeedReport:
 
     @property
     def targets(self) -> list[Target]:
-        timed = [each for each in self.findings if isinstance(each, Target | Race)]
-        return [each.target if isinstance(each, Race) else each for each in timed]
+        timed = [finding for finding in self.findings if isinstance(finding, Target | Race)]
+        return [finding.target if isinstance(finding, Race) else finding for finding in timed]
 
     @property
     def tables(self) -> list[Table]:
-        tables = [each for each in self.findings if isinstance(each, Table)]
-        if races := [each for each in self.findings if isinstance(each, Race)]:
+        tables = [finding for finding in self.findings if isinstance(finding, Table)]
+        if races := [finding for finding in self.findings if isinstance(finding, Race)]:
             tables.append(_races_table(races))
         if self.targets:
             tables.append(_targets_table(self.targets))
@@ -46,14 +69,14 @@ class SpeedReport:
     def write(self, folder: Path) -> None:
         for table in self.tables:
             write_table(table, folder)
-        for plot in (each for each in self.findings if isinstance(each, Plot)):
+        for plot in (finding for finding in self.findings if isinstance(finding, Plot)):
             write_plot(plot, folder, COLUMN_INCHES, ("pdf", "png"))
         threads = {"blas_threads": 1 if blas_can_be_limited() else None}
         write_document(folder / PROVENANCE_FILE, describe_machine() | threads)
 
 
-def groups_named(names: Sequence[str]) -> list[Group]:
-    """All of them if none is named."""
+def groups_named(names: Sequence[str]) -> list[SpeedGroup]:
+    """The groups with these names, or all if none is named."""
     groups = {group.name: group for group in GROUPS}
     for name in names:
         if name not in groups:
@@ -61,7 +84,7 @@ def groups_named(names: Sequence[str]) -> list[Group]:
     return [groups[name] for name in dict.fromkeys(names or groups)]
 
 
-def measure(groups: Sequence[Group]) -> SpeedReport:
+def measure(groups: Sequence[SpeedGroup]) -> SpeedReport:
     if not blas_can_be_limited():
         advice = f" For Apple's Accelerate, set {ACCELERATE_VARIABLE}=1 and run again." * (sys.platform == "darwin")
         print(f"warning: this BLAS cannot be limited, so times may be of several cores.{advice}", file=sys.stderr)
@@ -69,16 +92,15 @@ def measure(groups: Sequence[Group]) -> SpeedReport:
     findings: list[Finding] = []
     for group in groups:
         print(f"Measuring {group.name}: {group.summary}", file=sys.stderr, flush=True)
-        module = importlib.import_module(f"mccbench.speed.targets.{group.name}")
         with threadpool_limits(1), one_core() if group.on_one_core else contextlib.nullcontext():
-            findings += module.measure()
+            findings += group.measure()
     return SpeedReport(findings)
 
 
 def _races_table(races: list[Race]) -> Table:
-    differences = [np.abs(each.their_values / each.our_values - 1) for each in races]
+    differences = [np.abs(race.their_values / race.our_values - 1) for race in races]
     data = pd.DataFrame(races)[["work", "opponent", "ours", "theirs", "ratio"]].assign(
-        value_ratio=[each.value_ratio for each in races],
+        value_ratio=[race.value_ratio for race in races],
         median_difference=list(map(np.median, differences)),
         worst_difference=list(map(np.max, differences)),
     )
@@ -99,9 +121,9 @@ def _races_table(races: list[Race]) -> Table:
     return Table("races", "Against the strongest opponents", caption, data, columns, [True] * len(races))
 
 
-def _targets_table(found: list[Target]) -> Table:
-    data = pd.DataFrame(found).assign(met=[target.met for target in found])
-    goals = [f"{'at least' if target.at_least else 'at most'} {target.goal:,g}" for target in found]
+def _targets_table(targets: list[Target]) -> Table:
+    data = pd.DataFrame(targets).assign(met=[target.met for target in targets])
+    goals = [f"{'at least' if target.at_least else 'at most'} {target.goal:,g}" for target in targets]
     columns = [
         Column("Work", list(data["work"])),
         Column("Measured", [numbers.significant(value, 3) for value in data["measured"]], list(data["measured"])),
@@ -111,4 +133,4 @@ def _targets_table(found: list[Target]) -> Table:
     ]
     caption = "Both sides of each ratio were measured in this run"
     caption += "." if blas_can_be_limited() else f", {cores_used()}."
-    return Table("targets", "Speed targets", caption, data, columns, [True] * len(found))
+    return Table("targets", "Speed targets", caption, data, columns, [True] * len(targets))

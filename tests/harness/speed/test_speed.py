@@ -1,8 +1,7 @@
 """The machinery of `mccbench speed`. No time is compared with anything."""
 
-import importlib
+import inspect
 import json
-import pkgutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,23 +10,25 @@ import pytest
 
 import mccbench as mcc
 from mccbench.cli.timing import measure_speed
-from mccbench.speed import report, targets, timing
-from mccbench.speed.draws import rayleigh_networks
-from mccbench.speed.targets import water_filling
-from mccbench.speed.timing import race
+from mccbench.speed import capacity_targets, clocks, linear_targets, report, scaling_targets
+from mccbench.speed.clocks import race, rayleigh_networks
 
 
-def test_every_file_of_targets_has_its_row():
-    names = sorted(group.name for group in targets.GROUPS)
-    assert names == sorted(module.name for module in pkgutil.iter_modules(targets.__path__))
-    assert all(callable(importlib.import_module(f"{targets.__name__}.{name}").measure) for name in names)
+def test_every_group_of_targets_has_its_row():
+    measures = [
+        function
+        for module in (capacity_targets, linear_targets, scaling_targets)
+        for name, function in inspect.getmembers(module, inspect.isgeneratorfunction)
+        if name[0] != "_"
+    ]
+    assert {group.name: group.measure for group in report.GROUPS} == {each.__name__: each for each in measures}
 
 
 def test_a_chosen_group_is_measured_alone_and_written_only_where_asked(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(report, "forbid_uncompiled", lambda: None)
-    monkeypatch.setattr(water_filling, "COOPERATIVE", {2: (4, 2, 0)})
-    monkeypatch.setattr(water_filling, "BROADCAST", {(2, 2, 1): (4, 2, np.inf)})
+    monkeypatch.setattr(capacity_targets, "COOPERATIVE", {2: (4, 2, 0)})
+    monkeypatch.setattr(capacity_targets, "BROADCAST", {(2, 2, 1): (4, 2, np.inf)})
     measure_speed(["water_filling"], None)
     assert "1 of 2 targets met" in capsys.readouterr().out
     assert not list(tmp_path.iterdir())
@@ -46,14 +47,14 @@ def test_a_chosen_group_is_measured_alone_and_written_only_where_asked(tmp_path,
     ],
 )
 def test_only_a_limited_blas_is_called_one_core(tmp_path, monkeypatch, capsys, built_with, pools, variable, limited):
-    for library in (np, timing.scipy):
+    for library in (np, clocks.scipy):
         monkeypatch.setattr(library, "show_config", lambda mode: {"Build Dependencies": {"blas": {"name": built_with}}})
-    monkeypatch.setattr(timing, "threadpool_info", lambda: [{"user_api": kind} for kind in pools])
-    monkeypatch.setattr(timing, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(clocks, "threadpool_info", lambda: [{"user_api": kind} for kind in pools])
+    monkeypatch.setattr(clocks, "sys", SimpleNamespace(platform="darwin"))
     monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", variable)
     monkeypatch.setattr(report, "forbid_uncompiled", lambda: None)
-    monkeypatch.setattr(water_filling, "COOPERATIVE", {2: (4, 2, 0)})
-    monkeypatch.setattr(water_filling, "BROADCAST", {})
+    monkeypatch.setattr(capacity_targets, "COOPERATIVE", {2: (4, 2, 0)})
+    monkeypatch.setattr(capacity_targets, "BROADCAST", {})
     measure_speed(["water_filling"], tmp_path)
     assert ("cannot be limited" not in capsys.readouterr().err) == limited
     assert ("one core" in (tmp_path / "races.md").read_text("utf-8")) == limited

@@ -110,3 +110,23 @@ def test_the_identity_is_not_taken_for_real_and_imaginary_parts():
 def test_unused_powers_are_to_be_multiplied_by_the_power_and_not_by_its_root():
     with pytest.warns(mcc.DoubtfulReading, match="multiply powers by the power"):
         mcc.evaluate(mcc.Network.from_gains(np.eye(2), power=10), mcc.Precoding(powers=[1, 1]))
+
+
+@pytest.mark.parametrize("conjugated", [False, True])
+def test_a_warning_says_whether_its_reading_is_conjugated(conjugated):
+    h = gaussian(np.random.default_rng(5), 50, 4, 8)
+    w = np.moveaxis(np.linalg.pinv(h), 2, 0)
+    w *= np.sqrt(10 / (abs(w) ** 2).sum(axis=(0, 2), keepdims=True))
+    with pytest.warns(mcc.DoubtfulReading) as caught:
+        mcc.evaluate(mcc.NetworkStack(h, 10), mcc.Precoding(np.stack([w.real, (-1) ** conjugated * w.imag], axis=-1)))
+    assert [(each.message.kind, each.message.is_conjugated) for each in caught] == [("parts", conjugated)]
+
+
+def test_only_a_scored_precoding_warns_that_h_pc_is_left_out():
+    stack = mcc.ChannelStack.of(CHANNEL)
+    for solve, subject in ((mcc.solve, CHANNEL), (mcc.solve_networks, stack)):
+        with pytest.warns(mcc.DoubtfulReading, match="h_pc is left out"):
+            solve(subject, "mrt")
+        with warnings.catch_warnings(action="error"):
+            solve(subject, max_iterations=1)
+            solve(subject, mcc.network_solver(lambda network, options: 1 / 0))
