@@ -1,4 +1,8 @@
-"""A lock between processes that also works where `flock` does not, as in the home folders of many clusters."""
+"""A lock between processes that also works where `flock` does not, as in the home folders of many clusters.
+
+There it is a file that its holder keeps touching. `filelock.SoftFileLease` is alike, but takes over from a holder that
+died on another node only after watching for a whole lease, which a caller that does not wait never does.
+"""
 
 import contextlib
 import os

@@ -1,1 +1,28 @@
-"""Practical precoders in plain NumPy, one file each, to copy and change."""
+"""The baselines: practical precoders for any downlink, and their rows for a problem's table of solvers.
+
+`mrt`, `rzf`, `zf` and `zf_dpc` are a file each in NumPy, and `wmmse/` is compiled. All work on a `Downlink`, from
+`downlink.py`, and meet several power limits at once through the Lagrange multipliers of `prices.py`.
+"""
+
+from mccbench.solvers.core.solver import COMPILED, NUMPY, Role, Solver
+
+
+def _baseline(name: str, summary: str) -> Solver:
+    return Solver(name, f"precoders.{name}:{name}", Role.HEURISTIC, NUMPY, summary)
+
+
+MRT = _baseline("mrt", "maximum-ratio transmission")
+RZF = _baseline("rzf", "regularised zero-forcing")
+ZF = _baseline("zf", "zero-forcing, or block diagonalisation")
+ZF_DPC = _baseline("zf_dpc", "successive zero-forcing with dirty-paper coding")
+WMMSE = Solver(
+    "wmmse",
+    "precoders.wmmse.method:wmmse",
+    Role.HEURISTIC,
+    COMPILED,
+    "weighted minimum mean square error",
+    "one receive and one transmit step",
+)
+
+LINEAR_BASELINES = (MRT, RZF, ZF, WMMSE)
+BASELINES = (MRT, RZF, ZF, ZF_DPC, WMMSE)

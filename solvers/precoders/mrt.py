@@ -8,23 +8,23 @@ from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
-from mccbench.solvers.precoders.priced import Priced
-from mccbench.solvers.precoders.prices import Response, balance
+from mccbench.solvers.precoders.prices import PricedInverse, Response, balance
 
 
 @network_solver
 @on_stacks(coding="linear")
-def mrt(link: Downlink, options: Options) -> Design:
-    precoders, _ = matched_filter(link)
+def mrt(downlink: Downlink, options: Options) -> Design:
+    precoders, _ = matched_filter(downlink)
     return Design(precoders)
 
 
-def matched_filter(link: Downlink) -> tuple[Complex, Real]:
-    """The precoders and their prices."""
-    return balance(_matched, link, [link.by_group(link.user_reach.local(link.permitted(adjoint(link.h))))])
+def matched_filter(downlink: Downlink) -> tuple[Complex, Real]:
+    """The maximum-ratio precoders within all limits, and the limits' prices."""
+    channels = downlink.user_reach.local(downlink.permitted(adjoint(downlink.h)))
+    return balance(_matched, downlink, [downlink.by_group(channels)])
 
 
-def _matched(link: Downlink, prices: Real, channels: Complex) -> Response:
-    priced = Priced.of_groups(link, prices)
-    beams = priced.beams(priced.root(channels))
-    return link.precoders_of(beams), lambda: priced.stiffness(beams)
+def _matched(downlink: Downlink, prices: Real, channels: Complex) -> Response:
+    inverse = PricedInverse.of_groups(downlink, prices)
+    beams = inverse.beams(inverse.root(channels))
+    return downlink.precoders_of(beams), lambda: inverse.curvature(beams)

@@ -8,19 +8,43 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Options, network_solver
+from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
-from mccbench.solvers.precoders.least_squares import least_squares
+from mccbench.solvers.precoders.prices import PRICE_TOL, PricedInverse, Response, balance
 
 
 @network_solver
 @on_stacks(coding="linear")
-def rzf(link: Downlink, options: Options) -> Design:
-    precoders, _ = regularised_inverse(link)
+def rzf(downlink: Downlink, options: Options) -> Design:
+    precoders, _ = regularised_inverse(downlink)
     return Design(precoders)
 
 
-def regularised_inverse(link: Downlink) -> tuple[Complex, Real]:
-    """The precoders and their prices."""
-    draws, tones, size, _ = link.rows.shape
+def regularised_inverse(downlink: Downlink) -> tuple[Complex, Real]:
+    """The regularised zero-forcing precoders within all limits, and the limits' prices."""
+    draws, tones, size, _ = downlink.rows.shape
     identity = np.broadcast_to(np.eye(size, dtype=complex), (draws, tones, size, size))
-    return least_squares(link, link.rows / np.sqrt(sum(link.rx_antennas)), identity)
+    return least_squares(downlink, downlink.rows / np.sqrt(sum(downlink.rx_antennas)), identity)
+
+
+def least_squares(
+    downlink: Downlink, rows: Complex, target: Complex, start: Real | None = None, tol: float | Real = PRICE_TOL
+) -> tuple[Complex, Real]:
+    """The V within the limits that, with the best gain β, minimises the mean over tones of ‖β·rows·V − target‖² + β².
+
+    That is V ∝ (rows†·rows + D)⁻¹·rows†·target at the right prices, which are returned too.
+    rows are (draws, tones, users·rx, tx), and the target is (draws, tones, users·rx, users·rx).
+    """
+    target = target * rows.any(axis=3, keepdims=True)  # a silent user gets exactly nothing
+    target = downlink.by_group(downlink.by_user(target))
+    rows = adjoint(downlink.group_reach.local(adjoint(rows)[:, :, None]))
+    if rows.shape[3] > rows.shape[4]:  # a group's beams cannot tell apart more rows than they have antennas
+        basis, rows = np.linalg.qr(rows)
+        target = adjoint(basis) @ target
+    return balance(_respond, downlink, (rows, target), start, tol)
+
+
+def _respond(downlink: Downlink, prices: Real, rows: Complex, target: Complex) -> Response:
+    inverse = PricedInverse.of_groups(downlink, prices, rows)
+    beams = inverse.fit(target)
+    return downlink.precoders_of(beams), lambda: inverse.curvature(beams)

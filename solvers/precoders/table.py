@@ -1,24 +1,3 @@
-"""The baselines, as rows for the table of any downlink problem."""
-
-from mccbench.solvers.core.solver import COMPILED, NUMPY, Role, Solver
-
-
-def _baseline(name: str, summary: str) -> Solver:
-    return Solver(name, f"precoders.{name}:{name}", Role.HEURISTIC, NUMPY, summary)
-
-
-MRT = _baseline("mrt", "maximum-ratio transmission")
-RZF = _baseline("rzf", "regularised zero-forcing")
-ZF = _baseline("zf", "zero-forcing, or block diagonalisation")
-ZF_DPC = _baseline("zf_dpc", "successive zero-forcing with dirty-paper coding")
-WMMSE = Solver(
-    "wmmse",
-    "precoders.wmmse.method:wmmse",
-    Role.HEURISTIC,
-    COMPILED,
-    "weighted minimum mean square error",
-    "one receive and one transmit step",
-)
-
-LINEAR_BASELINES = (MRT, RZF, ZF, WMMSE)
-BASELINES = (MRT, RZF, ZF, ZF_DPC, WMMSE)
+# forward mccbench.solvers.precoders
+from mccbench.solvers.precoders import BASELINES as BASELINES  # noqa  # fmt: skip  # isort: skip  # forward
+from mccbench.solvers.precoders import LINEAR_BASELINES as LINEAR_BASELINES  # noqa  # fmt: skip  # isort: skip  # forward

@@ -9,12 +9,12 @@ import numpy as np
 
 from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
-from mccbench.solvers.precoders.nulling import null_and_fill
+from mccbench.solvers.precoders.zf import null_and_fill
 
 
 @network_solver
 @on_stacks(coding="dpc")
-def zf_dpc(link: Downlink, options: Options) -> Design:
-    place = np.argsort(link.order)
-    precoders, _ = null_and_fill(link, spares=place < place[:, None])
+def zf_dpc(downlink: Downlink, options: Options) -> Design:
+    place = np.argsort(downlink.order)
+    precoders, _ = null_and_fill(downlink, spares=place < place[:, None])
     return Design(precoders)

@@ -5,8 +5,8 @@ minimise Σ w_k tr(W_k·E_k) within all limits, which cannot lower the weighted 
 the receivers are taken a momentum step ahead, and a round that loses by that is dropped. It finds a local optimum:
 the best of those reached from a few starts.
 
-`rounds.py` states this for any network, and `step/` is its round, compiled. `one_budget/` is a shortcut for the
-commonest case, in which the starts are compiled too.
+`any_network.py` states this for any network, and `round_kernels.py` is its round, compiled. `shortcut.py` serves the
+commonest case, one budget and one antenna a user, with the starts compiled too. `method.py` chooses between them.
 """
 
 MAX_ROUNDS = 100

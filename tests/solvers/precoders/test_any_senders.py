@@ -4,7 +4,7 @@ from plain import assert_within_limits, hard_keywords, rates
 from support import seeded_gaussian
 
 import mccbench as mcc
-from mccbench.solvers.precoders.table import LINEAR_BASELINES
+from mccbench.solvers.precoders import LINEAR_BASELINES
 
 LINEAR = {solver.name: solver.method for solver in LINEAR_BASELINES}
 

@@ -11,7 +11,7 @@ from support import rayleigh, seeded_gaussian
 import mccbench as mcc
 from mccbench.solvers.core.registry import built_in_solvers
 from mccbench.solvers.precoders.downlink import Downlink
-from mccbench.solvers.precoders.least_squares import least_squares
+from mccbench.solvers.precoders.rzf import least_squares
 
 
 def design(name, network, **options):

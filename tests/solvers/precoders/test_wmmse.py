@@ -4,25 +4,23 @@ from plain import dagger, rates
 from support import seeded_gaussian
 
 import mccbench as mcc
-from mccbench.solvers.precoders.downlink import Downlink
-from mccbench.solvers.precoders.least_squares import least_squares
-from mccbench.solvers.precoders.rzf import regularised_inverse
-from mccbench.solvers.precoders.wmmse.rounds import on_any_network
-from mccbench.solvers.precoders.wmmse.step.calling import Rounds
+from mccbench.solvers.precoders.downlink import Downlink, precode
+from mccbench.solvers.precoders.rzf import least_squares, regularised_inverse
+from mccbench.solvers.precoders.wmmse.any_network import CompiledRound, on_any_network
 from mccbench.speed.targets.wmmse import textbook_wmmse
 
 
-def plain_round(link, precoders):
+def plain_round(downlink, precoders):
     """The receivers and weights by the textbook's inverses, and the transmit step of `rzf`, which is NumPy."""
-    heard, own = link.h @ precoders[:, :, None], link.h @ link.by_user(precoders)
-    identity, users = np.eye(link.h.shape[3]), np.eye(link.h.shape[2])
+    heard, own = downlink.h @ precoders[:, :, None], downlink.h @ downlink.by_user(precoders)
+    identity, users = np.eye(downlink.h.shape[3]), np.eye(downlink.h.shape[2])
     receivers = dagger(np.linalg.solve(identity + heard @ dagger(heard), own))
-    weights = link.weights[:, None, None] * np.linalg.inv(identity - receivers @ own)
+    weights = downlink.weights[:, None, None] * np.linalg.inv(identity - receivers @ own)
     roots = dagger(np.linalg.cholesky(weights))
     noise = np.sqrt((abs(roots @ receivers) ** 2).sum(axis=(2, 3, 4)).mean(axis=1))[:, None, None, None]
-    rows = (roots @ receivers @ link.h).reshape(link.rows.shape)
+    rows = (roots @ receivers @ downlink.h).reshape(downlink.rows.shape)
     target = (roots[:, :, :, :, None] * users[:, None, :, None]).reshape(*rows.shape[:3], -1)
-    return least_squares(link, rows / noise, target, tol=1e-10)[0]
+    return least_squares(downlink, rows / noise, target, tol=1e-10)[0]
 
 
 @pytest.mark.parametrize("users", [3, 6])
@@ -34,18 +32,18 @@ def test_a_compiled_round_is_the_textbook_one(users):
         seeded_gaussian(0, 3, users, 2, 2, 10), [3, 6, 2], [3, 4, 3], senders, 1 + np.arange(users), 1.2, protect
     )
     with np.errstate(all="ignore"):
-        link = Downlink.of(stack)
-        start, prices = regularised_inverse(link)
-        expected = plain_round(link, start)
-    rounds = Rounds(link, 3)
+        downlink = Downlink.of(stack)
+        start, prices = regularised_inverse(downlink)
+        expected = plain_round(downlink, start)
+    rounds = CompiledRound(downlink, 3)
     beams, _, found = rounds.step(np.arange(3), rounds.beams_of(start), prices, np.full(3, 1e-10))
     for index in range(3):
         ours, theirs = (
-            rates(stack[index], list(link.by_user(v)[index].swapaxes(0, 1)))
+            rates(stack[index], list(downlink.by_user(v)[index].swapaxes(0, 1)))
             for v in (rounds.precoders_of(beams), expected)
         )
         assert ours == pytest.approx(theirs, rel=1e-6)
-        assert found[index] == pytest.approx(stack.tones * np.log(2) * link.weights @ ours, rel=1e-10)
+        assert found[index] == pytest.approx(stack.tones * np.log(2) * downlink.weights @ ours, rel=1e-10)
 
 
 @pytest.mark.parametrize(("users", "antennas", "snr_db"), [(4, 4, 10), (8, 8, 10), (6, 3, 30), (3, 6, -10)])
@@ -69,7 +67,7 @@ def test_the_shortcut_on_hard_networks(seed):
     assert found.feasible.all()
     for name in ("rzf", "zf"):
         assert (found.value >= mcc.solve_networks(stack, name).value * (1 - 1e-8)).all()
-    general = mcc.evaluate(stack, on_any_network(stack, mcc.Options()))
+    general = mcc.evaluate(stack, precode(on_any_network, stack, mcc.Options()))
     assert found.share.mean() >= general.share.mean() * (1 - 1e-3)
     assert mcc.solve(stack[17], "wmmse").value == pytest.approx(found.value[17], rel=1e-12)
 

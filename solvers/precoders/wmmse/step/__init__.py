@@ -1,1 +1,0 @@
-"""One round of `wmmse` on any network, with a run in each lane."""
