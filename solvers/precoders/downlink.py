@@ -19,7 +19,7 @@ from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.matrices import adjoint, triangular_factor
-from mccbench.solvers.core.scoring.budgets import Budgets, outside, span, with_tones
+from mccbench.solvers.core.scoring.admission import Budgets, outside, span, with_tones
 from mccbench.solvers.core.scoring.precoding import Precoding
 
 PIECE = 2**20  # entries of the largest working array, where draws or tones can be taken in turns

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.core.matrices import adjoint, log2_det, squared, triangular_factor
-from mccbench.solvers.core.scoring.budgets import outside, span
+from mccbench.solvers.core.scoring.admission import outside, span
 from mccbench.solvers.precoders.downlink import Design, Downlink, check_size, on_stacks, side_by_side
 from mccbench.solvers.precoders.prices import PRICE_TOL, PricedInverse, Response, balance
 

@@ -7,7 +7,7 @@ import mccbench as mcc
 from mccbench.solvers.precoders.downlink import Downlink, precode
 from mccbench.solvers.precoders.rzf import least_squares, regularised_inverse
 from mccbench.solvers.precoders.wmmse.any_network import CompiledRound, on_any_network
-from mccbench.speed.targets.wmmse import textbook_wmmse
+from mccbench.speed.linear_targets import textbook_wmmse
 
 
 def plain_round(downlink, precoders):
