@@ -1,5 +1,6 @@
-"""What a search over powers proves, and the check of it, which searches nothing. Rates are in nats until the end.
+"""Power control, what a search over its powers proves, and the check of that, which searches nothing.
 
+`PowerControlForm` states the problem, with every noise and every budget scaled to 1. Rates are in nats until the end.
 A box gives each power x_k a range, and so each interference I_k = Σ_j cross_kj·x_j a range too. Two facts deal with it.
 
 Narrowing. With q_k = −w_k·∂R_k/∂I_k, a unit of x_j costs the others c_j = Σ_k q_k·cross_kj. At an optimum x_j is
@@ -17,21 +18,69 @@ the total in place of a power of 1. Raising all powers alike gains Σ q_k, which
 prices. So ν ≤ Σ q_k; and where no user's own budget can bind, ν = Σ q_k and the whole total is spent.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Real
-from mccbench.solvers.core.matrices import NAT
+from mccbench.scenarios.network import NetworkStack
+from mccbench.solvers.core.matrices import NAT, squared
 from mccbench.solvers.core.solution import NoAnswer
-from mccbench.solvers.linear.power_control.form import PowerControl
 
 ROUNDING = 1e-12  # relative: narrowing leaves this much room
 CHECKED_ENTRIES = 2**15  # boxes times users, at a time
 
 
-class Proof(NamedTuple):
+def is_power_control(stack: NetworkStack) -> bool:
+    """Whether each user has one antenna and is sent by one antenna of its own, and no receiver is protected."""
+    if stack.tones > 1 or max(stack.rx_antennas) > 1 or stack.protect:
+        return False
+    return bool(stack.knows.sum(axis=1).max() == stack.knows.sum(axis=0).max() == 1)
+
+
+class PowerControlForm(NamedTuple):
+    """User k sends with the share x_k of its budget, and has the SINR direct_k·x_k / (1 + Σ_j cross_kj·x_j).
+
+    The total budget reads Σ_k drain_k·x_k ≤ 1. No user's own budget is above the total, so drain_k ≤ 1.
+    """
+
+    direct: Real  # (draws, users); 0 for a user who can gain nothing, and is best left off
+    cross: Real  # (draws, users, users), receiver first, with zeros on the diagonal
+    weights: Real  # (users,)
+    budgets: Real  # (draws, users), as powers
+    drain: Real  # (draws, users); all 0 where there is no total that could bind
+
+    @classmethod
+    def of(cls, stack: NetworkStack) -> PowerControlForm:
+        antennas = stack.knows.argmax(axis=1)
+        budgets = np.full((len(stack), stack.users), np.inf)
+        if stack.power is not None:
+            budgets = stack.power[:, stack.owner[antennas]]
+        if stack.antenna_power is not None:
+            budgets = np.minimum(budgets, stack.antenna_power[:, antennas])
+        total = np.inf if stack.total_power is None else stack.total_power[:, None]
+        budgets = np.where(stack.knows.any(axis=1), np.minimum(budgets, total), 0)
+        links = np.stack([link.reshape(len(stack), -1) for link in stack.h], axis=1)[:, :, antennas]
+        with np.errstate(all="ignore"):
+            gains = squared(links) * (budgets[:, None] / stack.noise[:, :, None])
+            direct = gains.diagonal(0, 1, 2) * (stack.weights > 0)
+            drain = np.where(budgets.sum(axis=1, keepdims=True) > total, budgets / total, 0)
+        return cls(direct, np.where(np.eye(stack.users, dtype=bool), 0, gains), stack.weights, budgets, drain)
+
+    def most_heard(self, draws: int | slice) -> Real:
+        """Each user's interference if the whole total went to its worst interferer."""
+        with np.errstate(all="ignore"):
+            return np.asarray(np.fmax.reduce(self.cross[draws] / self.drain[draws, None], axis=-1))
+
+    def without_interference(self) -> Real:
+        """(draws,): the weighted rate in nats if each user had its whole budget and heard no other."""
+        return np.asarray(np.log1p(self.direct) @ self.weights)
+
+
+class PowerProof(NamedTuple):
     """A tree of boxes. Box 0 holds all powers, and boxes 2j + 1 and 2j + 2 are the halves of box `parents[j]`.
 
     That box is first narrowed to the ranges from `low[j]` to `high[j]`, and then the power of `users[j]` is cut.
@@ -45,10 +94,20 @@ class Proof(NamedTuple):
     high: Real
 
 
-def proved_bound(form: PowerControl, draw: int, proof: Proof) -> float:
+class _Draw(NamedTuple):
+    """One draw of a `PowerControlForm`."""
+
+    direct: Real
+    cross: Real
+    weights: Real
+    drain: Real
+    most_heard: Real | None  # under a total
+
+
+def proved_bound(form: PowerControlForm, draw: int, proof: PowerProof) -> float:
     """The bound in bits that a proof gives for one draw. Any damage raises it, or raises `NoAnswer`."""
     direct, drain = form.direct[draw], form.drain[draw]
-    own = _Draw(direct, form.cross[draw], form.weights, drain, form.most_heard(draw) if drain.any() else None)
+    gains = _Draw(direct, form.cross[draw], form.weights, drain, form.most_heard(draw) if drain.any() else None)
     _check_tree(proof, len(direct))
     split_of = np.full(len(proof.prices), -1)
     split_of[proof.parents] = np.arange(len(proof.parents))
@@ -56,20 +115,20 @@ def proved_bound(form: PowerControl, draw: int, proof: Proof) -> float:
     with np.errstate(all="ignore"):
         for first in range(0, len(split_of), at_a_time):
             boxes = np.arange(first, min(first + at_a_time, len(split_of)))
-            low, high = _narrowed(own, *_ranges(proof, boxes, direct > 0))
-            is_settled = _holds_no_optimum(own, low, high)
+            low, high = _narrowed(gains, *_ranges(proof, boxes, direct > 0))
+            is_settled = _holds_no_optimum(gains, low, high)
             at = np.flatnonzero(split_of[boxes] >= 0)
             splits = split_of[boxes[at]]
             is_settled[at] |= ((proof.low[splits] <= low[at]) & (proof.high[splits] >= high[at])).all(axis=1)
             left = ~is_settled
-            bounds = _bounds(own, low[left], high[left], proof.prices[boxes[left]])
+            bounds = _bounds(gains, low[left], high[left], proof.prices[boxes[left]])
             bound = np.maximum(bound, bounds.max(initial=0))
     without_interference = form.weights @ np.log1p(direct)
     return float(np.fmin(bound, without_interference)) / NAT
 
 
-def _ranges(proof: Proof, boxes: NDArray[np.intp], can_gain: NDArray[np.bool_]) -> tuple[Real, Real]:
-    """They follow from the parents', so two halves leave nothing out, whatever a proof says."""
+def _ranges(proof: PowerProof, boxes: NDArray[np.intp], can_gain: NDArray[np.bool_]) -> tuple[Real, Real]:
+    """Each box's ranges, which follow from its parent's. So two halves leave nothing out, whatever a proof says."""
     low, high = np.zeros((len(boxes), len(can_gain))), np.tile(can_gain.astype(float), (len(boxes), 1))
     halves = np.flatnonzero(boxes > 0)
     splits, is_upper = np.divmod(boxes[halves] - 1, 2)
@@ -77,16 +136,6 @@ def _ranges(proof: Proof, boxes: NDArray[np.intp], can_gain: NDArray[np.bool_]) 
     low[halves] = np.where(is_cut & (is_upper[:, None] == 1), proof.cuts[splits, None], proof.low[splits])
     high[halves] = np.where(is_cut & (is_upper[:, None] == 0), proof.cuts[splits, None], proof.high[splits])
     return low, high
-
-
-class _Draw(NamedTuple):
-    """Of `PowerControl`."""
-
-    direct: Real
-    cross: Real
-    weights: Real
-    drain: Real
-    most_heard: Real | None  # under a total
 
 
 def _slack(draw: _Draw, low: Real) -> Real:
@@ -107,6 +156,7 @@ def _interference(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
 
 
 def _narrowed(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
+    """The ranges to which an optimum in each box is confined."""
     direct, cross, weights, drain, most_heard = draw
 
     def prices(powers: Real, disturbance: Real) -> Real:
@@ -132,6 +182,7 @@ def _holds_no_optimum(draw: _Draw, low: Real, high: Real) -> NDArray[np.bool_]:
 
 
 def _bounds(draw: _Draw, low: Real, high: Real, all_prices: Real) -> Real:
+    """Each box's bound at its prices."""
     direct, cross, weights, drain, _ = draw
     prices, total_price = all_prices[:, :-1], all_prices[:, -1]
     costs, interference = prices @ cross + total_price[:, None] * drain, np.stack(_interference(draw, low, high))
@@ -143,11 +194,11 @@ def _bounds(draw: _Draw, low: Real, high: Real, all_prices: Real) -> Real:
 def _best_power(
     direct: Real, weights: Real, costs: Real, disturbance: Real, low: Real | float, high: Real | float
 ) -> Real:
-    """Where there is nothing to gain or to lose, `low`."""
+    """The power in a range that is best against its cost, and `low` where there is nothing to gain or to lose."""
     return np.asarray(np.fmin(np.fmax(weights / costs - disturbance / direct, low), high))
 
 
-def _check_tree(proof: Proof, users: int) -> None:
+def _check_tree(proof: PowerProof, users: int) -> None:
     splits = len(proof.parents)
     shapes = [(2 * splits + 1, users + 1), (splits,), (splits,), (splits,), (splits, users), (splits, users)]
     if [part.shape for part in proof] != shapes:

@@ -15,14 +15,12 @@ from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
-from mccbench.solvers.linear.found import Found
+from mccbench.solvers.linear.branch_and_bound import LEAST_TOL, SearchResult
+from mccbench.solvers.linear.form import LinearLayout, outside_the_form
 from mccbench.solvers.linear.power_control import search as over_powers
-from mccbench.solvers.linear.power_control.form import suits as is_power_control
-from mccbench.solvers.linear.shared.form import outside_the_form
-from mccbench.solvers.linear.shared.layout import Layout
-from mccbench.solvers.linear.stopping import LEAST_TOL
+from mccbench.solvers.linear.power_control.proof import is_power_control
 from mccbench.solvers.linear.sum_rate import search as over_interference
-from mccbench.solvers.linear.sum_rate.problem import LinearSumRate, Searched, has_many_pairs
+from mccbench.solvers.linear.sum_rate.problem import LinearSumRate, SumRateAnswer, has_many_pairs
 from mccbench.solvers.precoders.wmmse.method import wmmse
 from mccbench.solvers.precoders.wmmse.one_budget.calling import suits as has_one_budget
 
@@ -31,24 +29,27 @@ JUDGED_ABOVE_SNR = 1e16  # where the judge's allowance for rounding may decide a
 _TOO_STRONG = "the gains and powers are too large to search in double precision"
 
 
-class Auto(StackMethod[LinearSumRate]):
+class SumRateAuto(StackMethod[LinearSumRate]):
     every_program = (
-        (over_interference.SEARCH, LANES),
-        (over_interference.SEARCH, 1),
-        (over_powers.POWER_CONTROL, LANES),
+        (over_interference.INTERFERENCE_SEARCH, LANES),
+        (over_interference.INTERFERENCE_SEARCH, 1),
+        (over_powers.POWER_SEARCH, LANES),
     )
 
     def refusal(self, problem: LinearSumRate) -> str:
         return wmmse.refusal(problem) if _why_no_search(problem.stack, None) else ""
 
     def programs(self, problem: LinearSumRate) -> list[tuple[Program, int]]:
-        """Without those that only an open gap needs, after a search of some seconds."""
+        """The programs to prepare, without those that only an open gap needs after a search of some seconds."""
         if is_power_control(problem.stack):
-            return [(over_powers.POWER_CONTROL, LANES)]
+            return [(over_powers.POWER_SEARCH, LANES)]
         if _why_no_search(problem.stack, None):
             return wmmse.programs(problem) + relaxed.programs(problem)
         for_start = wmmse.programs(problem) if has_one_budget(problem.stack) else []
-        return [(over_interference.SEARCH, over_interference.cost(Layout.of(problem.stack)).width), *for_start]
+        return [
+            (over_interference.INTERFERENCE_SEARCH, over_interference.cost(LinearLayout.of(problem.stack)).width),
+            *for_start,
+        ]
 
     def draws_per_piece(self, problem: LinearSumRate) -> int:
         stack = problem.stack
@@ -56,44 +57,43 @@ class Auto(StackMethod[LinearSumRate]):
             return over_powers.draws_per_piece(stack.users)
         if _why_no_search(stack, None):
             return wmmse.draws_per_piece(problem)
-        return over_interference.draws_per_piece(Layout.of(stack))
+        return over_interference.draws_per_piece(LinearLayout.of(stack))
 
     def answer(self, problem: LinearSumRate, options: Options, evidence: bool) -> object:
         stack, count = problem.stack, len(problem)
         with np.errstate(all="ignore"):
             evidence = evidence or _highest_snr(stack) > JUDGED_ABOVE_SNR
             if (reason := _why_no_search(stack, options.max_iterations)) or not count:
-                answer = Searched(
-                    wmmse(stack, Options()), np.zeros(count, np.int64), {}, np.full(count, reason, object)
-                )
+                no_boxes, why_open = np.zeros(count, np.int64), np.full(count, reason, object)
+                answer = SumRateAnswer(wmmse(stack, Options()), no_boxes, {}, why_open)
                 return answer if evidence else problem.bounded(answer, np.full(count, np.inf), options.tol)
 
-            found, why_open = _search(problem, options, evidence)
-            is_close = found.bound <= found.value * (1 + min(options.tol, problem.default_tol))
+            result, reason = _search(problem, options, evidence)
+            is_close = result.bound <= result.value * (1 + min(options.tol, problem.default_tol))
             if is_close.all() and not evidence:  # a search's best precoding just meets its tightest limit
-                is_sending = found.value > 0
-                return problem.results(found.value, found.bound, options.tol, iterations=found.boxes, load=is_sending)
+                load = result.value > 0
+                return problem.results(result.value, result.bound, options.tol, iterations=result.boxes, load=load)
 
-            is_searched = np.isfinite(found.bound)
-            answer = Searched(
-                precoding=_with_wmmse(problem, found.precoding, np.flatnonzero(~is_close)),
-                boxes=np.where(is_searched, found.boxes, 0),
-                proofs={draw: proof for draw, proof in enumerate(found.proofs) if is_searched[draw]},
-                why_open=np.where(is_searched, why_open, _TOO_STRONG).astype(object),
+            is_searched = np.isfinite(result.bound)
+            answer = SumRateAnswer(
+                precoding=_with_wmmse(problem, result.precoding, np.flatnonzero(~is_close)),
+                boxes=np.where(is_searched, result.boxes, 0),
+                proofs={draw: proof for draw, proof in enumerate(result.proofs) if is_searched[draw]},
+                why_open=np.where(is_searched, reason, _TOO_STRONG).astype(object),
             )
-            return (
-                answer if evidence else problem.bounded(answer, np.where(is_searched, found.bound, np.inf), options.tol)
-            )
+            bounds = np.where(is_searched, result.bound, np.inf)
+            return answer if evidence else problem.bounded(answer, bounds, options.tol)
 
 
 def _why_no_search(stack: NetworkStack, asked_boxes: int | None) -> str:
+    """Why neither search suits these networks, or nothing if one does."""
     if is_power_control(stack):
         return ""
     if reason := outside_the_form(stack):
         return f"the search takes one-antenna users on one tone, but {reason}"
     if not any(stack.senders):
         return "no transmitter knows any message"
-    layout = Layout.of(stack)
+    layout = LinearLayout.of(stack)
     if over_interference.cost(layout).working_bytes > over_interference.MOST_WORKING_BYTES:
         return "the network is too large to search"
     if asked_boxes is None and over_interference.box_limit(layout, None) < FEWEST_BOXES:
@@ -107,8 +107,8 @@ def _highest_snr(stack: NetworkStack) -> float:
     return float(gain * limits.max(initial=0, where=np.isfinite(limits)))
 
 
-def _search(problem: LinearSumRate, options: Options, evidence: bool) -> tuple[Found, str]:
-    """With what would have ended it before its gap closed."""
+def _search(problem: LinearSumRate, options: Options, evidence: bool) -> tuple[SearchResult, str]:
+    """Run the search that suits. Returns its result, and what would have ended it before its gap closed."""
     stack, tol, asked = problem.stack, options.tol, options.max_iterations
     if is_power_control(stack):
         box_limit = partial(over_powers.box_limit, stack.users, with_proofs=evidence)
@@ -117,12 +117,12 @@ def _search(problem: LinearSumRate, options: Options, evidence: bool) -> tuple[F
         start = _scored(problem, wmmse(stack, Options()))
     else:
         start = np.zeros((*stack.h[0].shape[:-2], stack.tx_antennas, stack.users), np.complex128), np.zeros(len(stack))
-    found = over_interference.search(stack, start, tol, asked, evidence)
-    return found, _why_open(options, partial(over_interference.box_limit, Layout.of(stack)))
+    result = over_interference.search(stack, start, tol, asked, evidence)
+    return result, _why_open(options, partial(over_interference.box_limit, LinearLayout.of(stack)))
 
 
 def _with_wmmse(problem: LinearSumRate, precoding: Precoding, draws: NDArray[np.intp]) -> Precoding:
-    """On these draws, whichever is better."""
+    """The precoding, with that of `wmmse` on those of these draws where it is better."""
     if not len(draws) or has_many_pairs(problem.stack) or wmmse.refusal(problem):
         return precoding
     precoders, rates = _scored(problem, precoding)
@@ -133,7 +133,7 @@ def _with_wmmse(problem: LinearSumRate, precoding: Precoding, draws: NDArray[np.
 
 
 def _why_open(options: Options, box_limit: Callable[[int | None], int]) -> str:
-    """`box_limit` gives the boxes that a search may have for some `max_iterations`."""
+    """Why a search may end with its gap open. `box_limit` gives the boxes that some `max_iterations` allows."""
     if options.tol < LEAST_TOL:
         return f"double precision lets the search prove no less than {LEAST_TOL:g}"
     if box_limit(options.max_iterations) == box_limit(sys.maxsize):
@@ -147,4 +147,4 @@ def _scored(problem: LinearSumRate, precoding: Precoding) -> tuple[Complex, Real
     return np.concatenate(policy.precoders, axis=-1), problem.sum_rate(policy)
 
 
-auto = Auto()
+auto = SumRateAuto()

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Real
-from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.capacity.relaxed import relaxed_bound
 from mccbench.solvers.core.interface import Options, Status, Unsupported
 from mccbench.solvers.core.problem import OVERFLOW, KnownOptimum, Problem
@@ -20,11 +20,10 @@ from mccbench.solvers.core.score import BOUND_ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, Role, Solver
-from mccbench.solvers.linear.power_control import proof as power_proof
-from mccbench.solvers.linear.power_control.form import PowerControl, suits
-from mccbench.solvers.linear.shared.form import LinearForm, outside_the_form
-from mccbench.solvers.linear.sum_rate.known import known_networks
-from mccbench.solvers.linear.sum_rate.proof import Proof, proved_bound
+from mccbench.solvers.linear.form import LinearForm, outside_the_form
+from mccbench.solvers.linear.power_control.proof import PowerControlForm, PowerProof, is_power_control
+from mccbench.solvers.linear.power_control.proof import proved_bound as proved_over_powers
+from mccbench.solvers.linear.sum_rate.proof import InterferenceProof, proved_bound
 from mccbench.solvers.precoders.table import LINEAR_BASELINES
 
 _RELAXED = "the bound is a relaxed one, which holds for any coding"
@@ -36,7 +35,7 @@ MANY_PAIRS = 256
 AUTO = Solver("auto", "linear.sum_rate.method:auto", Role.EXACT, COMPILED, "branch and bound", "one box")
 
 
-class Searched(NamedTuple):
+class SumRateAnswer(NamedTuple):
     """What `auto` found for each draw."""
 
     precoding: Precoding
@@ -60,15 +59,15 @@ class LinearSumRate(Problem):
     solvers = (AUTO, *LINEAR_BASELINES)
 
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
-        if not isinstance(answer, Searched):
+        if not isinstance(answer, SumRateAnswer):
             raise NoAnswer.of_type(answer)
         with np.errstate(all="ignore"):
             bounds, damaged = _check_proofs(self.stack, answer.proofs)
-        found = self.bounded(answer, bounds, options.tol)
-        found.withdraw(Status.ERROR, damaged)
-        return found
+        result = self.bounded(answer, bounds, options.tol)
+        result.withdraw(Status.ERROR, damaged)
+        return result
 
-    def bounded(self, answer: Searched, bounds: Real, tol: float) -> BatchSolution:
+    def bounded(self, answer: SumRateAnswer, bounds: Real, tol: float) -> BatchSolution:
         """Score the precoding against the search's bounds, or against one for any coding where that is lower."""
         achieved = self.on(self.stack).achieved(answer.precoding)
         value = self.sum_rate(achieved.policy)
@@ -82,43 +81,65 @@ class LinearSumRate(Problem):
 
         more: dict[str, Any] = {"iterations": answer.boxes, "load": achieved.load, "policy": achieved.policy}
         bound = np.where(has_bound, np.maximum(bound, value), value)
-        found = self.results(value, bound, tol, if_open=Status.FEASIBLE, **more)
-        for draw in np.flatnonzero(found.status == Status.FEASIBLE):
-            notes = [found.message[draw], answer.why_open[draw]]
+        result = self.results(value, bound, tol, if_open=Status.FEASIBLE, **more)
+        for draw in np.flatnonzero(result.status == Status.FEASIBLE):
+            notes = [result.message[draw], answer.why_open[draw]]
             if answer.boxes[draw]:
                 notes[0] += f", at box {answer.boxes[draw]:,}"
             if any_coding[draw] < bounds[draw]:
                 notes.append(_RELAXED if self.network.nesting_fault else "the bound is the capacity")
-            found.message[draw] = "; ".join(notes)
+            result.message[draw] = "; ".join(notes)
         for draw in np.flatnonzero(np.isfinite(value) & ~has_bound):
-            found.mark(Status.FEASIBLE, {draw: f"no bound could be computed; {answer.why_open[draw]}"})
-            found.bound[draw], found.share[draw], found.proved[draw] = math.nan, math.nan, False
-        found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(is_refuted), _REFUTED))
-        found.withdraw(Status.ERROR, dict.fromkeys(achieved.errors, OVERFLOW))
-        return found
+            result.mark(Status.FEASIBLE, {draw: f"no bound could be computed; {answer.why_open[draw]}"})
+            result.bound[draw], result.share[draw], result.proved[draw] = math.nan, math.nan, False
+        result.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(is_refuted), _REFUTED))
+        result.withdraw(Status.ERROR, dict.fromkeys(achieved.errors, OVERFLOW))
+        return result
 
     @classmethod
     def known_optima(cls) -> Iterator[KnownOptimum]:
-        return (KnownOptimum(name, cls(network), value) for name, network, value in known_networks())
+        return (KnownOptimum(name, cls(network), value) for name, network, value in _known_networks())
 
 
 def has_many_pairs(stack: NetworkStack) -> bool:
     """Whether the search over powers stands alone, even if its gap stays open."""
-    return stack.users > MANY_PAIRS and suits(stack)
+    return stack.users > MANY_PAIRS and is_power_control(stack)
 
 
 def _check_proofs(stack: NetworkStack, proofs: Mapping[int, object]) -> tuple[Real, dict[int, str]]:
     """Each draw's bound in bits, which is infinite without a proof, and what is wrong with the malformed proofs."""
     bounds, damaged = np.full(len(stack), math.inf), {}
-    linear_form, power_control = cache(lambda: LinearForm.of(stack)), cache(lambda: PowerControl.of(stack))
+    linear_form, power_control = cache(lambda: LinearForm.of(stack)), cache(lambda: PowerControlForm.of(stack))
     for draw, proof in proofs.items():
         try:
-            if isinstance(proof, Proof) and not outside_the_form(stack):
+            if isinstance(proof, InterferenceProof) and not outside_the_form(stack):
                 bounds[draw] = proved_bound(linear_form().take(slice(draw, draw + 1)), stack.weights, proof)
-            elif isinstance(proof, power_proof.Proof) and suits(stack):
-                bounds[draw] = power_proof.proved_bound(power_control(), draw, proof)
+            elif isinstance(proof, PowerProof) and is_power_control(stack):
+                bounds[draw] = proved_over_powers(power_control(), draw, proof)
             else:
                 damaged[draw] = "the proof is of a kind that does not hold for this network"
         except NoAnswer as fault:
             damaged[draw] = str(fault)
     return bounds, damaged
+
+
+def _known_networks() -> Iterator[tuple[str, Network, float]]:
+    """A network for each keyword, with its best linear sum rate in closed form."""
+    yield "a limit on each antenna", Network([[1, 2j]], antenna_power=[9, 4]), math.log2(1 + (3 + 2 * 2) ** 2)
+    yield "a protected receiver", Network([[1, 1j]], 10, protect=[([[1, 0]], 1)]), math.log2(1 + (1 + 3) ** 2)
+    yield "a null", Network([[1, 1j, 1]], 10, protect=[([[1, 1, 0]], 0)]), math.log2(1 + 2 * 10)
+    yield "more users than antennas, one of them silent", Network(np.c_[[1, 0, 2j]], 10), math.log2(1 + 4 * 10)
+    yield "identical users", Network([[1, 1j], [1, 1j]], 10), math.log2(1 + 2 * 10)
+
+    # Orthogonal users with the gains 1 and 4. The powers are level − 1 and 2·level − 1/4, with the level 17/12.
+    orthogonal = np.array([[1, 1j], [4j, 4]]) / math.sqrt(2)
+    weighted = math.log2(17 / 12) + 2 * math.log2(4 * 2 * 17 / 12)
+    yield "weights and noise", Network(orthogonal, 3, weights=[1, 2], noise=[1, 4]), weighted
+
+    isolated = Network([[1, 1j, 0, 0], [0, 0, 2, 0]], [5, 10], transmitters=[2, 2], senders=[[0], [1]])
+    yield "two isolated cells", isolated, math.log2(1 + 2 * 5) + math.log2(1 + 4 * 10)
+
+    # Each of two pairs sends with all of its power or none: the sum rate has no maximum in between.
+    both = math.log2(1 + 10 / 2) + math.log2(1 + 20 / 3)
+    yield "two pairs that both send", Network.from_gains([[1, 0.1], [0.2, 2]], 10), both
+    yield "two pairs of which one keeps still", Network.from_gains([[1, 1], [1, 2]], 10), math.log2(1 + 20)

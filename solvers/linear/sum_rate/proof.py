@@ -1,6 +1,6 @@
 """What a search proves, and the check of it, which searches nothing.
 
-A box gives each user's interference I_k a range. Take any point x = (q, λ) ≥ 0, and add (∗) of `shared/inequality.py`
+A box gives each user's interference I_k a range. Take any point x = (q, λ) ≥ 0, and add (∗) of `inequality.py`
 to the weighted sum rate. Every precoding within the limits then has
 
     Σ w_k R_k ≤ Σ λ_l + Σ φ_k(I_k),    φ_k(I) = the most of w_k log(1 + S/(1 + I)) − n_k S + q_k I over 0 ≤ S ≤ S_max,k
@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Real
 from mccbench.solvers.core.matrices import NAT, squared
 from mccbench.solvers.core.solution import NoAnswer
-from mccbench.solvers.linear.shared.form import LinearForm
-from mccbench.solvers.linear.shared.inequality import admissible, needs_at
+from mccbench.solvers.linear.form import LinearForm
+from mccbench.solvers.linear.inequality import admissible, needs_at
 
 CHECKED_BYTES = 2**22  # of links, at a time. The check needs about ten times that, however long the proof is.
 
 
-class Proof(NamedTuple):
+class InterferenceProof(NamedTuple):
     """A tree of boxes. Box 0 is the first box, and boxes 2j + 1 and 2j + 2 are the halves of box `parents[j]`.
 
     A box that is split keeps only the ranges from `low` to `high`. Of those, its lower half has `users`' up to
@@ -46,7 +46,7 @@ class FirstBox(NamedTuple):
 
 
 def first_box(form: LinearForm) -> FirstBox:
-    """At a price of 1 for every limit in use, all beams together cost at most the number of those limits."""
+    """The box that holds every precoding. At a price of 1 for each limit in use, beams cost at most their count."""
     layout, budget = form.layout, form.in_use.sum(axis=1)
     heard = np.zeros((len(form), layout.users, layout.users))  # by whom, of whose beam, for each unit of its cost
     for index, group in enumerate(layout.groups):
@@ -59,14 +59,14 @@ def first_box(form: LinearForm) -> FirstBox:
     return FirstBox(heard.diagonal(0, 1, 2), np.where(np.eye(layout.users), 0, heard).max(axis=2))
 
 
-def proved_bound(form: LinearForm, weights: Real, proof: Proof) -> float:
+def proved_bound(form: LinearForm, weights: Real, proof: InterferenceProof) -> float:
     """The bound in bits that a proof gives for a form of one draw. Any damage raises it, or raises `NoAnswer`."""
     _check_tree(proof, form)
     most_signal, most_interference = (most[0] for most in first_box(form))
     users, is_split = form.layout.users, np.isin(np.arange(len(proof.points)), proof.parents)
     bound, at_a_time = 0.0, max(CHECKED_BYTES // form.layout.link_bytes, 1)
-    for first in range(0, len(is_split), at_a_time):
-        boxes = np.arange(first, min(first + at_a_time, len(is_split)))
+    for first_checked in range(0, len(is_split), at_a_time):
+        boxes = np.arange(first_checked, min(first_checked + at_a_time, len(is_split)))
         low, high = _ranges(proof, boxes, most_interference)
         points = admissible(form, proof.points[None, boxes])
         needs, powers, prices = needs_at(form, points).values[0], points[0, :, :users], points[0, :, users:].sum(1)
@@ -91,7 +91,7 @@ def _phi(interference: Real, weights: Real, needs: Real, powers: Real, most_sign
         return np.asarray(weights * np.log1p(signal / (1 + interference)) - needs * signal + powers * interference)
 
 
-def _ranges(proof: Proof, boxes: NDArray[np.intp], most_interference: Real) -> tuple[Real, Real]:
+def _ranges(proof: InterferenceProof, boxes: NDArray[np.intp], most_interference: Real) -> tuple[Real, Real]:
     """Each box's ranges, which follow from its parent's. So the boxes cover the first one, whatever a proof says."""
     parents, is_lower_half = np.append(0, proof.parents)[(boxes + 1) // 2], boxes % 2 == 1
     is_cut = proof.users[parents, None] == np.arange(len(most_interference))
@@ -101,7 +101,7 @@ def _ranges(proof: Proof, boxes: NDArray[np.intp], most_interference: Real) -> t
     return low, high
 
 
-def _check_tree(proof: Proof, form: LinearForm) -> None:
+def _check_tree(proof: InterferenceProof, form: LinearForm) -> None:
     splits, users = len(proof.parents), form.layout.users
     boxes = 2 * splits + 1
     shapes = [(splits,), (boxes, form.layout.variables), (boxes, users), (boxes, users), (boxes,), (boxes, 2)]

@@ -1,1 +1,1 @@
-"""Rate targets under linear precoding: the best worst rate, and the least power. `bounds.py` has what is proved."""
+"""Rate targets under linear precoding: the best worst rate, and the least power. `proof.py` has what is proved."""

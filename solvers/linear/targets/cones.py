@@ -17,11 +17,11 @@ from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.convex.calling import Backend
 from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.solution import NoAnswer
-from mccbench.solvers.linear.shared.form import LinearForm
-from mccbench.solvers.linear.shared.inequality import admissible, needs_at
-from mccbench.solvers.linear.targets.bounds import ratio_bound, unreachable
-from mccbench.solvers.linear.targets.duality import leaks_of, powered, uplink_point
+from mccbench.solvers.linear.form import LinearForm
+from mccbench.solvers.linear.inequality import admissible, needs_at
+from mccbench.solvers.linear.targets.fixed_point import leaks_of, powered, uplink_point
 from mccbench.solvers.linear.targets.problem import TargetAnswer, TargetProblem
+from mccbench.solvers.linear.targets.proof import ratio_bound, unreachable
 
 MOST_ENTRIES = 2000  # of all beams together
 MAX_PROGRAMS = 100
@@ -42,14 +42,14 @@ def scs(problem: TargetProblem, options: Options) -> TargetAnswer:
     return _solve(problem, options, SCS)
 
 
-class Solved(NamedTuple):
+class ConeSolution(NamedTuple):
     objective: float
     beams: Complex  # (1, users, dimension)
     prices: Real  # (1, limits): the multipliers of the limits' cones
     is_finished: bool  # otherwise the solver ran out of iterations, and the objective says nothing
 
 
-class Failed(NamedTuple):
+class ConeFailure(NamedTuple):
     cause: str
 
 
@@ -74,35 +74,35 @@ class ConeProgram:
                     loading[limit].append(_as_real(units[user] * charged[group.term_limits == limit]) @ variable)
 
         amplitudes = {limit: cp.hstack(parts) for limit, parts in loading.items() if parts}
-        total = amplitudes.pop(layout.limits - 1) if layout.has_total else None
+        total = amplitudes.pop(layout.limits - 1) if layout.minimises_power else None
         self._limits = {limit: cp.norm(amplitude) <= 1 for limit, amplitude in amplitudes.items()}
         self._over_roots = cp.Parameter(layout.users)  # 1/√γ
         noise, targets = np.ones(1) if least_power else cp.Variable(1), []
-        for user, own in heard.items():
+        for user, from_own_beam in heard.items():
             interference = [other[2 * user : 2 * user + 2] for sender, other in heard.items() if sender != user]
-            targets.append(cp.SOC(self._over_roots[user] * own[2 * user], cp.hstack([noise, *interference])))
+            targets.append(cp.SOC(self._over_roots[user] * from_own_beam[2 * user], cp.hstack([noise, *interference])))
         self.unit = float(np.linalg.norm(units)) if least_power else 1.0  # of the objective
         aim = cp.Minimize(cp.norm(total) / self.unit) if least_power else cp.Maximize(noise[0])
         self._program = cp.Problem(aim, [*targets, *self._limits.values()])
 
-    def solve(self, sinrs: Real, backend: Backend) -> Solved | Failed:
+    def solve(self, sinrs: Real, backend: Backend) -> ConeSolution | ConeFailure:
         layout = self._form.layout
         self._over_roots.value = 1 / np.sqrt(np.where(sinrs > 0, sinrs, 1))
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # of inaccuracy, which the judge sees
                 backend.solve(self._program)
         except cp.SolverError:
-            return Failed("a solver error")
+            return ConeFailure("a solver error")
         if self._program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
-            return Failed(f"the status {self._program.status}")
+            return ConeFailure(f"the status {self._program.status}")
         beams, prices = np.zeros((1, layout.users, layout.dimension), np.complex128), np.zeros((1, layout.limits))
         for user, variable in self._variables.items():
             beams[0, user, : variable.size // 2] = self._units[user] * variable.value.copy().view(np.complex128)
         for limit, constraint in self._limits.items():
             prices[0, limit] = self.unit * constraint.dual_value
         if not all(np.isfinite(part).all() for part in (self._program.value, beams, prices)):
-            return Failed("numbers that are not finite")
-        return Solved(self.unit * self._program.value, beams, prices, self._program.status != cp.USER_LIMIT)
+            return ConeFailure("numbers that are not finite")
+        return ConeSolution(self.unit * self._program.value, beams, prices, self._program.status != cp.USER_LIMIT)
 
 
 def _as_real(matrix: Complex) -> Real:
@@ -139,15 +139,15 @@ def _least_power(form: LinearForm, rates: Real, backend: Backend, options: Optio
     return fairest._replace(converged=np.array([False]), failure=failure)
 
 
-def _meet_targets(form: LinearForm, rates: Real, units: Real, backend: Backend) -> TargetAnswer | Failed:
+def _meet_targets(form: LinearForm, rates: Real, units: Real, backend: Backend) -> TargetAnswer | ConeFailure:
     """One program, in which `units` are the amplitudes that the users' beams are expected to have."""
     if not (np.isfinite(units).all() and units[rates[0] > 0].all()):
-        return Failed("amplitudes beyond double precision")
+        return ConeFailure("amplitudes beyond double precision")
     solved = ConeProgram(form, units, least_power=True).solve(np.expm1(rates[0]), backend)
-    if isinstance(solved, Failed):
+    if isinstance(solved, ConeFailure):
         return solved
     if _reached(form, rates, solved.beams)[0] < 1 - NEARLY:
-        return Failed("beams that miss them")
+        return ConeFailure("beams that miss them")
     prices = solved.prices * solved.objective  # of the powers, where the cones have amplitudes
     prices[0, -1] = 1
     point = uplink_point(form, rates, prices, _unit_beams(form, solved.beams), keeps_sum=False)
@@ -162,17 +162,17 @@ def _bisect(form: LinearForm, rates: Real, backend: Backend, options: Options) -
     while high - low > AIM * options.tol * low and count < (options.max_iterations or MAX_PROGRAMS) and not failure:
         trial, count = (1 - TRIALS[failures]) * low + TRIALS[failures] * high, count + 1
         solved = program.solve(np.expm1(trial * rates[0]), backend)
-        if isinstance(solved, Solved) and (within := _reached(form, rates, solved.beams))[0] > reached:
+        if isinstance(solved, ConeSolution) and (within := _reached(form, rates, solved.beams))[0] > reached:
             reached, best = within[0], solved._replace(beams=within[1])
-        if isinstance(solved, Solved) and solved.is_finished:
+        if isinstance(solved, ConeSolution) and solved.is_finished:
             low, high, failures = (trial, high, 0) if solved.objective >= 1 else (low, trial, 0)
         elif (failures := failures + 1) == len(TRIALS):
-            cause = solved.cause if isinstance(solved, Failed) else "its limit on iterations"
+            cause = solved.cause if isinstance(solved, ConeFailure) else "its limit on iterations"
             failure = f"{backend.name} failed on {failures} cone programs in a row, and ended the last with {cause}"
     if best is None:
         raise NoAnswer(failure or f"{backend.name} found no beams that reach every user")
     point = uplink_point(form, reached * rates, best.prices, _unit_beams(form, best.beams), keeps_sum=True)
-    if form.layout.has_total:
+    if form.layout.minimises_power:
         point[:, -1] = 0
     answer = _answer(form, point, best.beams, count, high - low <= AIM * options.tol * low)
     return answer._replace(failure=failure), best.beams
@@ -186,8 +186,8 @@ def _unit_beams(form: LinearForm, beams: Complex) -> Complex:
 def _signals(form: LinearForm, beams: Complex) -> Real:
     signals = np.zeros(beams.shape[:2])
     for index, group in enumerate(form.layout.groups):
-        own = form.rows_of(index)[:, group.users] * beams[:, group.users, : len(group.antennas)]
-        signals[:, group.users] = np.abs(own.sum(axis=2)) ** 2
+        products = form.rows_of(index)[:, group.users] * beams[:, group.users, : len(group.antennas)]
+        signals[:, group.users] = np.abs(products.sum(axis=2)) ** 2
     return signals
 
 

@@ -8,8 +8,7 @@ from support import SHARED, gaussian, needs_shared
 import mccbench as mcc
 from mccbench.solvers.core.solution import NoAnswer
 from mccbench.solvers.linear.power_control import search as searching
-from mccbench.solvers.linear.power_control.form import PowerControl, suits
-from mccbench.solvers.linear.power_control.proof import proved_bound
+from mccbench.solvers.linear.power_control.proof import PowerControlForm, is_power_control, proved_bound
 from mccbench.solvers.linear.power_control.search import search
 
 TOL = 1e-6
@@ -26,7 +25,7 @@ def rayleigh_gains(seed, draws, users):
 
 
 def checked(stack, found):
-    form = PowerControl.of(stack)
+    form = PowerControlForm.of(stack)
     return np.array([proved_bound(form, draw, proof) for draw, proof in enumerate(found.proofs)])
 
 
@@ -44,7 +43,7 @@ def proved(gains, power=1.0, noise=1.0, weights=None):
 
 
 def hard_gains(seed, draws):
-    """Gains, budgets and weights over many decades, with zeros among each, and users who are copies of others."""
+    """PairGains, budgets and weights over many decades, with zeros among each, and users who are copies of others."""
     rng = np.random.default_rng(seed)
     users = rng.integers(1, 7)
     gains = rng.exponential(size=(draws, users, users)) * 10 ** rng.uniform(-3, 0, (draws, users, users))
@@ -120,7 +119,7 @@ def test_a_search_goes_on_in_the_same_memory_when_that_is_crowded(monkeypatch):
     free = search(stack, 1e-9, None, False)
     monkeypatch.setattr(searching, "WAITING_BYTES", 2**17)
     monkeypatch.setattr(searching, "MOST_SLICE_BOXES", 32)
-    monkeypatch.setattr(searching, "POWER_CONTROL", searching.Program(searching.power_control, "anew"))
+    monkeypatch.setattr(searching, "POWER_SEARCH", searching.Program(searching.search_powers, "anew"))
     crowded = search(stack, 1e-9, None, True)
     assert crowded.value == pytest.approx(free.value, rel=1e-9)
     assert checked(stack, crowded) == pytest.approx(free.value, rel=2e-9)
@@ -147,18 +146,18 @@ def test_pairs_in_another_order_with_antenna_limits_and_an_idle_antenna():
     }
     stack = mcc.NetworkStack(h, senders=[[3], [0], [2]], **keywords)
     expected = proved(abs(h[:, :, [3, 0, 2]]) ** 2, [0.5, 1, 3], [0.1, 0.2, 0.3])
-    assert suits(stack)
+    assert is_power_control(stack)
     assert search(stack, TOL, None, False).value == pytest.approx(expected, rel=TOL)
-    assert not suits(mcc.NetworkStack(h, senders=[[3], [3], [2]], **keywords))
-    assert not suits(mcc.NetworkStack(h, senders=[[3, 1], [0], [2]], **keywords))
-    assert not suits(mcc.NetworkStack(h, senders=[[3], [0], [2]], protect=[(h[0], 1)], **keywords))
+    assert not is_power_control(mcc.NetworkStack(h, senders=[[3], [3], [2]], **keywords))
+    assert not is_power_control(mcc.NetworkStack(h, senders=[[3, 1], [0], [2]], **keywords))
+    assert not is_power_control(mcc.NetworkStack(h, senders=[[3], [0], [2]], protect=[(h[0], 1)], **keywords))
 
 
 @pytest.fixture(scope="module")
 def sound():
     stack = mcc.NetworkStack.from_gains(rayleigh_gains(6, 1, 6) * (3 + 100 * np.eye(6)))
     found = search(stack, TOL, None, True)
-    return PowerControl.of(stack), found.proofs[0], found.value[0]
+    return PowerControlForm.of(stack), found.proofs[0], found.value[0]
 
 
 @pytest.mark.parametrize(
@@ -256,7 +255,7 @@ def test_a_total_that_cannot_bind_changes_nothing():
 @pytest.mark.parametrize("power", [None, 0.4])
 def test_no_damage_proves_less_than_the_optimum_under_a_total(power):
     stack = mcc.NetworkStack.from_gains(rayleigh_gains(6, 1, 5) * (3 + 100 * np.eye(5)), power, total_power=1)
-    found, form, rng = search(stack, TOL, None, True), PowerControl.of(stack), np.random.default_rng(0)
+    found, form, rng = search(stack, TOL, None, True), PowerControlForm.of(stack), np.random.default_rng(0)
     for name in ["prices", "cuts", "low", "high"] * 10:
         part = getattr(found.proofs[0], name)
         changed = np.where(rng.random(part.shape) < 10 ** rng.uniform(-3, 0), rng.random(part.shape).round(1), part)

@@ -12,7 +12,7 @@ from support import SHARED, needs_shared, seeded_gaussian, spent
 import mccbench as mcc
 from mccbench.solvers.core.solver import this_worker
 from mccbench.solvers.lanes.workspaces import forget_workspaces
-from mccbench.solvers.linear import progress
+from mccbench.solvers.linear import branch_and_bound
 from mccbench.solvers.linear.sum_rate import search
 
 KNOWN = {known.name: known for known in mcc.LinearSumRate.known_optima()}
@@ -246,7 +246,7 @@ def short_slices(monkeypatch):
 
 
 def test_a_long_search_outgrows_its_first_tree_and_shows_its_gap(short_slices, monkeypatch, capsys):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(branch_and_bound, "QUIET_SECONDS", 0)
     solution = best(short_slices)
     lines = re.findall(r"between (\S+) and (\S+) bit, a gap of", capsys.readouterr().err)
     assert solution.status == "optimal" and solution.iterations > 100 and lines

@@ -7,10 +7,10 @@ from support import gaussian
 
 import mccbench as mcc
 from mccbench.solvers.core.solution import NoAnswer
-from mccbench.solvers.linear.shared.form import LinearForm
+from mccbench.solvers.linear.form import LinearForm
 from mccbench.solvers.linear.sum_rate import proof as checking
 from mccbench.solvers.linear.sum_rate.method import auto
-from mccbench.solvers.linear.sum_rate.proof import Proof, first_box, proved_bound
+from mccbench.solvers.linear.sum_rate.proof import InterferenceProof, first_box, proved_bound
 
 OPTIONS = mcc.Options(tol=1e-6)
 PROBLEM = mcc.LinearSumRate(mcc.Network(gaussian(np.random.default_rng(3), 4, 4), antenna_power=2.5))
@@ -36,7 +36,7 @@ def changed(proof, name, where, value):
 
 
 def without_last_split(proof):
-    return Proof(proof.parents[:-1], *(part[:-2] for part in proof[1:]))
+    return InterferenceProof(proof.parents[:-1], *(part[:-2] for part in proof[1:]))
 
 
 WEAKENED = {
@@ -51,8 +51,8 @@ WEAKENED = {
     "the cuts are of other users": lambda proof: proof._replace(users=(proof.users + 1) % 4),
 }
 MALFORMED = {
-    "half a split": (lambda proof: Proof(proof.parents, *(part[:-1] for part in proof[1:])), "do not fit"),
-    "no first box": (lambda proof: Proof(*(part[:0] for part in proof)), "do not fit"),
+    "half a split": (lambda proof: InterferenceProof(proof.parents, *(part[:-1] for part in proof[1:])), "do not fit"),
+    "no first box": (lambda proof: InterferenceProof(*(part[:0] for part in proof)), "do not fit"),
     "a box is its own parent": (lambda proof: changed(proof, "parents", 1, 3), "no tree"),
     "a parent before the first box": (lambda proof: changed(proof, "parents", 1, -1), "no tree"),
     "a negative power": (lambda proof: changed(proof, "points", (5, 0), -1), "negative"),

@@ -8,9 +8,9 @@ from support import gaussian, spent
 import mccbench as mcc
 from mccbench.solvers.lanes.language import as_plain_python
 from mccbench.solvers.lanes.memory import Memory
-from mccbench.solvers.linear.shared import kernel, workspace
-from mccbench.solvers.linear.shared.form import LinearForm
-from mccbench.solvers.linear.shared.inequality import admissible, needs_at
+from mccbench.solvers.linear.form import LinearForm
+from mccbench.solvers.linear.inequality import admissible, needs_at
+from mccbench.solvers.linear.needs import add_curvature, copy_form, evaluate, load, new_needs
 
 
 def form_and_point(seed):
@@ -20,11 +20,11 @@ def form_and_point(seed):
 
 
 def evaluated(form, x):
-    needs = workspace.new_needs(Memory(1), form.layout, 1)
-    workspace.give(needs, form)
+    needs = new_needs(Memory(1), form.layout, 1)
+    copy_form(needs, form)
     with as_plain_python():
-        workspace.load(needs, 0)
-        kernel.evaluate(needs, x)
+        load(needs, 0)
+        evaluate(needs, x)
     return needs
 
 
@@ -65,7 +65,7 @@ def test_the_kernel_agrees_with_numpy_and_with_differences(seed):
     weights = 1 / np.where(needs.values > 0, needs.values, 1)
     curvature = np.zeros((len(x[0]), len(x[0])))
     with as_plain_python():
-        kernel.add_curvature(needs, weights, curvature)
+        add_curvature(needs, weights, curvature)
     step = 1e-5 * x[0] * np.random.default_rng(seed).normal(size=x.size)
     above, below = evaluated(form, x[0] + step), evaluated(form, x[0] - step)
     assert weights @ needs.slopes @ step == pytest.approx(weights @ (above.values - below.values) / 2, abs=1e-12)

@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.matrices import adjoint, squared, triangular_factor
-from mccbench.solvers.linear.shared.form import LinearForm
-from mccbench.solvers.linear.shared.layout import Group
+from mccbench.solvers.linear.form import LinearForm, SenderGroup
 
 # A free antenna would make M_k singular. Raising a price only changes the point, so (∗) holds at the raised one.
 LEAST_PRICE = 1e-24  # of the point's largest entry
@@ -26,7 +25,7 @@ ROUNDING = 4e-15  # of a column's length, in its factorisation
 
 
 class Needs(NamedTuple):
-    """A user whom no beam reaches has the need 0 and no beam, with which (∗) still holds."""
+    """Each user's need and beam. A user whom no beam reaches has 0 and no beam, with which (∗) still holds."""
 
     values: Real  # n_k: (draws, [points,] users)
     beams: Complex  # u_k: (draws, [points,] users, dimension)
@@ -42,7 +41,7 @@ def admissible(form: LinearForm, points: Real) -> Real:
 
 
 def needs_at(form: LinearForm, points: Real) -> Needs:
-    """At admissible points, (draws, [points,] users + limits). A point with NaN gives NaN."""
+    """The needs at admissible points, (draws, [points,] users + limits). A point that overflows gives NaN."""
     if points.ndim == 2:
         many = needs_at(form, points[:, None])
         return Needs(many.values[:, 0], many.beams[:, 0])
@@ -59,7 +58,7 @@ def needs_at(form: LinearForm, points: Real) -> Needs:
     return Needs(np.where(audible, values, 0), np.where(audible[..., None], beams, 0))
 
 
-def _row_prices(form: LinearForm, groups: list[Group], points: Real) -> Real:
+def _row_prices(form: LinearForm, groups: list[SenderGroup], points: Real) -> Real:
     """(draws, points, groups, rows): what a unit of power on each row costs."""
     users, protected = form.layout.users, len(form.layout.protected_limits)
     shares = np.stack([form.shares[:, None, group.terms] for group in groups], axis=2)
@@ -70,16 +69,16 @@ def _row_prices(form: LinearForm, groups: list[Group], points: Real) -> Real:
 
 
 def _needs(rows: Complex, prices: Real, users: NDArray[np.intp]) -> Needs:
-    """Of (groups, users). One M, with every user's term, serves a whole group: M⁻¹h_k† points as u_k does."""
-    is_own = np.arange(rows.shape[-2])[:, None] == users[:, None]
-    factor, links = _factor(rows, prices), adjoint(rows) @ is_own
+    """The needs of (groups, users). One M, with every user's term, serves a group: M⁻¹h_k† points as u_k does."""
+    is_served = np.arange(rows.shape[-2])[:, None] == users[:, None]
+    factor, links = _factor(rows, prices), adjoint(rows) @ is_served
     beams = np.asarray(np.linalg.solve(factor, _whitened(factor, links)), np.complex128)
     beams /= (links.conj() * beams).sum(axis=-2, keepdims=True)
-    heard = np.where(is_own, 0, rows @ beams)
+    heard = np.where(is_served, 0, rows @ beams)
     # As a sum of positive terms, a beam's cost keeps its digits at any SINR.
     costs = (prices[..., None] * squared(heard)).sum(axis=-2)
     # (∗) holds for any number below the need, so rounding is taken off. A beam that it has turned costs more than the
-    # need, by what its residual shows. And columns that are nearly dependent leave M itself in doubt.
+    # need, by what its residual shows. And columns that are nearly dependent leave M itself uncertain.
     residuals = adjoint(rows) @ (prices[..., None] * heard) - costs[..., None, :] * links
     excess = squared(_whitened(factor, residuals)).sum(axis=-2)
     cancelled = squared(factor).sum(axis=-2) / squared(factor.diagonal(0, -2, -1))

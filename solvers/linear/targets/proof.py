@@ -1,4 +1,4 @@
-"""What a point x = (q, λ) proves about rate targets, by (∗) of `shared/inequality.py`.
+"""What a point x = (q, λ) proves about rate targets, by (∗) of `inequality.py`.
 
 Beams that give each user the SINR γ_k have S_k ≥ γ_k (1 + I_k). Where q_k ≤ γ_k n_k for every user, the left side of
 (∗) is then at least Σq, so such beams need Σq ≤ Σλ. Every bound here is that one fact:
@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.linear.shared.form import LinearForm
-from mccbench.solvers.linear.shared.inequality import ROUNDING, admissible, needs_at
+from mccbench.solvers.linear.form import LinearForm
+from mccbench.solvers.linear.inequality import ROUNDING, admissible, needs_at
 
 # Uplink powers are judged at these shares of themselves too. Between two, the concave need lies above its chord.
 ANCHORS = (0.0, 0.99)
@@ -28,10 +28,10 @@ class RatioBound(NamedTuple):
 
 
 def ratio_bound(form: LinearForm, rates: Real, points: Real) -> RatioBound:
-    """`rates` are (draws, users) in nats. The total, if the form has one, is no limit here."""
+    """Bound the worst ratio to `rates`, (draws, users) in nats. A power to be minimised is no limit here."""
     users = form.layout.users
     x = admissible(form, points)
-    if form.layout.has_total:
+    if form.layout.minimises_power:
         x[:, -1] = 0
     q, prices = x[:, :users] * (rates > 0), x[:, users:].sum(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
@@ -55,7 +55,9 @@ def with_price_floor(form: LinearForm, points: Real, share: float) -> Real:
     return raised
 
 
-def in_doubt(stack: NetworkStack, form: LinearForm, points: Real, rates: Real, room: Real) -> NDArray[np.intp]:
+def sensitive_to_rounding(
+    stack: NetworkStack, form: LinearForm, points: Real, rates: Real, room: Real
+) -> NDArray[np.intp]:
     """The draws whose relative gap the judge's rounding might widen by more than `room`, by a generous estimate.
 
     `rates` are what the beams achieve, in nats. Rounding grows with how loud the strongest beam could be at a listener,
@@ -73,8 +75,8 @@ def in_doubt(stack: NetworkStack, form: LinearForm, points: Real, rates: Real, r
 
         heard = form.layout.dimension * peak(form.links)
         if stack.protect:  # what a null takes from a link is not in the form, but its rounding is
-            given = np.max([peak(h) for h in stack.h], axis=0) / least(stack.noise)
-            heard += stack.tx_antennas * given * form.amplitudes.max(axis) ** 2
+            raw_peak = np.max([peak(h) for h in stack.h], axis=0) / least(stack.noise)
+            heard += stack.tx_antennas * raw_peak * form.amplitudes.max(axis) ** 2
         loudest = form.layout.dimension * heard / np.minimum(least(rates), 1)
         spread = prices.shape[1] * prices.max(axis) / least(prices)
         # What is heard is off by a rounding of its amplitude, and a need by that squared times the condition of M.
