@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,25 +10,26 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mccbench.scenarios.arrays import Real
-from mccbench.solvers.capacity.answers import DualAnswer
-from mccbench.solvers.capacity.form.layout import Layout
-from mccbench.solvers.capacity.form.normal_form import NormalForm
-from mccbench.solvers.capacity.judging.judges import Bounds, Verdict, find_verdict
-from mccbench.solvers.capacity.known import known_networks
-from mccbench.solvers.capacity.limits import beyond_all
+from mccbench.scenarios.channel import paper_example
+from mccbench.scenarios.network import Network
+from mccbench.solvers.capacity.certificate import DualAnswer
+from mccbench.solvers.capacity.judge import Bounds, Verdict, find_verdict
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.problem import OVERFLOW, KnownOptimum, Problem
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
+from mccbench.solvers.engine.normal_form import FormLayout, NormalForm
+from mccbench.solvers.engine.sizes import beyond_all
 from mccbench.solvers.precoders.table import BASELINES
 
 
 def _compiled(name: str, summary: str, iteration: str) -> Solver:
-    return Solver(name, f"capacity.methods.compiled:{name}", Role.EXACT, COMPILED, summary, iteration)
+    return Solver(name, f"capacity.compiled:{name}", Role.EXACT, COMPILED, summary, iteration)
 
 
 def reference(name: str, module: str, summary: str) -> Solver:
-    home, iteration = f"capacity.{module}:{name}", "one cvxpy solve at fixed prices"
+    """The table's row for a cvxpy search over the prices, which is the function `name` in that module."""
+    home, iteration = f"{module}:{name}", "one cvxpy solve at fixed prices"
     return Solver(name, home, Role.REFERENCE, CVXPY, summary, iteration, ("search",), CVXPY_TOL)
 
 
@@ -47,17 +49,17 @@ class Capacity(Problem):
         AUTO,
         NEWTON,
         IWF,
-        reference("clarabel", "convex.reference", "the interior-point ground truth"),
-        reference("scs", "convex.reference", "a first-order reference"),
+        reference("clarabel", "capacity.reference", "the interior-point ground truth"),
+        reference("scs", "capacity.reference", "a first-order reference"),
         *BASELINES,
     )
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout.of(self.network)
+    def layout(self) -> FormLayout:
+        return FormLayout.of(self.network)
 
     def normal_form(self) -> NormalForm:
-        """Made anew for each caller, so that a judge shares nothing with a solver."""
+        """The form is made anew for each caller, so that a judge shares nothing with a solver."""
         with np.errstate(all="ignore"):
             return NormalForm.of(self.stack)
 
@@ -81,16 +83,17 @@ class Capacity(Problem):
     def certified(
         self, form: NormalForm, answer: DualAnswer, verdict: Verdict, options: Options, policies: bool
     ) -> BatchSolution:
-        more: dict[str, Any] = answer.effort() | self.own_fields(form, answer.prices, verdict if policies else None)
+        """The result of an answer that has been judged. A price of NaN marks a draw that overflowed."""
+        more: dict[str, Any] = answer.effort() | self.extra_fields(form, answer.prices, verdict if policies else None)
         if policies:
             more["policy"] = verdict.policy(self.has_tones)
         if_open = np.where(answer.converged, Status.INACCURATE, Status.NOT_CONVERGED)
-        found = self.bounded(form, verdict.bounds, options.tol, iterations=answer.iterations, if_open=if_open, **more)
-        found.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(np.isnan(answer.prices[:, 0])), OVERFLOW))
-        return found
+        result = self.bounded(form, verdict.bounds, options.tol, iterations=answer.iterations, if_open=if_open, **more)
+        result.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(np.isnan(answer.prices[:, 0])), OVERFLOW))
+        return result
 
     def bounded(self, form: NormalForm, bounds: Bounds, tol: float, **more: Any) -> BatchSolution:
-        """A policy just meets its tightest limit, unless there is nobody to send to."""
+        """The result of these bounds. A policy just meets its tightest limit, unless there is nobody to send to."""
         prices = bounds.marginal_rates(form.limits)
         return self.results(bounds.lower, bounds.upper, tol, load=bounds.lower > 0, prices=prices, **more)
 
@@ -98,14 +101,37 @@ class Capacity(Problem):
     def has_tones(self) -> bool:
         return self.network.has_tones
 
-    def own_fields(self, form: NormalForm, prices: Real, verdict: Verdict | None) -> dict[str, Any]:
+    def extra_fields(self, form: NormalForm, prices: Real, verdict: Verdict | None) -> dict[str, Any]:
         """What a kind of network adds to a stack's result, from a solver's prices and its feasible covariances."""
         return {}
 
-    def own_fields_of_one(self, prices: list[float], verdict: Verdict) -> dict[str, Any]:
-        """The same for one draw, without NumPy's overhead."""
+    def extra_fields_of_one(self, prices: list[float], verdict: Verdict) -> dict[str, Any]:
+        """What a kind of network adds to the result of one draw, without NumPy's overhead."""
         return {}
 
     @classmethod
     def known_optima(cls) -> Iterator[KnownOptimum]:
         return (KnownOptimum(name, cls(network), value) for name, network, value in known_networks())
+
+
+def known_networks() -> Iterator[tuple[str, Network, float]]:
+    """A network for each keyword, with its optimum. Each is a closed form, but for two that were certified to 1e-8."""
+    rotation = np.array([[1, 1j], [1j, 1]]) / math.sqrt(2)
+    filled = math.log2(4 * 17 / 8) + math.log2(17 / 8)
+    yield "one MIMO link", Network([np.diag([2, 1]) @ rotation], 3), filled
+    yield "two tones", Network(np.reshape([2, 1j], (1, 2, 1, 1)), 1.5), filled / 2
+    yield "three users that interfere", Network([[1, -0.3, 0.2], [-0.4, 2, 0.5], [-0.1, 0.2, 3]], 5), 8.35371866
+    yield "more users than antennas, one of them silent", Network(np.c_[[1, 0, 2j]], 10), math.log2(1 + 4 * 10)
+
+    # The powers are 2·level − 1/4 and level − 1, with the level 17/12.
+    weighted = 2 * math.log2(4 * 2 * 17 / 12) + math.log2(17 / 12)
+    yield "weights", Network(np.diag([1, 2]) @ rotation, 3, weights=[1, 2]), weighted
+
+    # The gains are 4, 1 and 1, and the level is 11/4.
+    unequal = Network(np.split(np.diag([2, 1j, 2]), [2]), 6, noise=[1, 4])
+    yield "users that differ in antennas and noise", unequal, math.log2(11) + 2 * math.log2(11 / 4)
+
+    yield "a limit on each antenna", Network([[1, 2j]], antenna_power=[9, 4]), math.log2(1 + (3 + 2 * 2) ** 2)
+    yield "a protected receiver", Network([[1, 1j]], 10, protect=[([[1, 0]], 1)]), math.log2(1 + (1 + 3) ** 2)
+    yield "a null", Network([[1, 1j, 1]], 10, protect=[([[1, 1, 0]], 0)]), math.log2(1 + 2 * 10)
+    yield "a message that one transmitter does not know", paper_example().network("cognitive"), 4.576828131

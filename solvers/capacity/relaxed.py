@@ -7,7 +7,7 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.capacity.methods.compiled import auto
+from mccbench.solvers.capacity.compiled import auto
 from mccbench.solvers.capacity.problem import AUTO, Capacity
 from mccbench.solvers.core.driver import solve_stack
 from mccbench.solvers.core.interface import DEFAULT_TOL, Options, Status, Unsupported
@@ -31,7 +31,7 @@ def relaxed_bound(stack: NetworkStack, tol: float = DEFAULT_TOL) -> Real:
     with contextlib.suppress(Unsupported):
         bounds.append(_capacity(_cooperating(stack), tol))
     try:
-        alone = [stack.weights[user] * _capacity(own, tol) for user, own in _each_user_alone(stack)]
+        alone = [stack.weights[user] * _capacity(link, tol) for user, link in _each_user_alone(stack)]
         bounds.append(sum(alone, np.where(stack.finite(), 0.0, np.nan)))
     except Unsupported:
         if not bounds:
@@ -46,22 +46,22 @@ def _capacity(stack: NetworkStack, tol: float) -> Real:
 def _cooperating(stack: NetworkStack) -> NetworkStack:
     """Every transmitter that knows some message knows all. A user that none serves still gets nothing."""
     union = tuple(sorted(set().union(*stack.senders)))
-    weights = stack.weights * [bool(own) for own in stack.senders]
+    weights = stack.weights * [bool(senders) for senders in stack.senders]
     return stack.changed(senders=(union,) * stack.users, weights=weights if weights.any() else stack.weights)
 
 
 def _each_user_alone(stack: NetworkStack) -> Iterator[tuple[int, NetworkStack]]:
-    """From its own senders, with all of their power and all of any total, and with no interference."""
+    """Each user's link from its own senders, with all of their power and of any total, and with no interference."""
     for user, senders in enumerate(stack.senders):
         if senders and stack.weights[user]:
-            own, antennas = sorted(senders), stack.knows[user]
+            serving, antennas = sorted(senders), stack.knows[user]
             yield (
                 user,
                 stack.changed(
                     h=(stack.h[user][..., antennas],),
-                    power=None if stack.power is None else stack.power[:, own],
-                    transmitters=tuple(stack.transmitters[transmitter] for transmitter in own),
-                    senders=(tuple(range(len(own))),),
+                    power=None if stack.power is None else stack.power[:, serving],
+                    transmitters=tuple(stack.transmitters[transmitter] for transmitter in serving),
+                    senders=(tuple(range(len(serving))),),
                     weights=np.ones(1),
                     antenna_power=None if stack.antenna_power is None else stack.antenna_power[:, antennas],
                     protect=tuple((g[..., antennas], limit) for g, limit in stack.protect),
@@ -70,12 +70,12 @@ def _each_user_alone(stack: NetworkStack) -> Iterator[tuple[int, NetworkStack]]:
             )
 
 
-class Relaxed(StackMethod[Problem]):
-    """The yardstick of a network whose capacity is not known. Its `value` is that of silence."""
+class RelaxedBound(StackMethod[Problem]):
+    """The reference bound of a network whose capacity is not known. Its `value` is that of silence."""
 
     def programs(self, problem: Problem) -> list[tuple[Program, int]]:
-        parts = [_cooperating(problem.stack), *(own for _, own in _each_user_alone(problem.stack))]
-        return [each for part in map(Capacity, parts) if not auto.refusal(part) for each in auto.programs(part)]
+        parts = [_cooperating(problem.stack), *(link for _, link in _each_user_alone(problem.stack))]
+        return [program for part in map(Capacity, parts) if not auto.refusal(part) for program in auto.programs(part)]
 
     def prepare(self, problem: Problem, evidence: bool) -> None:
         """Each of the capacities decides for itself."""
@@ -85,9 +85,11 @@ class Relaxed(StackMethod[Problem]):
 
     def answer(self, problem: Problem, options: Options, evidence: bool) -> BatchSolution:
         bound = relaxed_bound(problem.stack, options.tol)
-        found = problem.results(np.zeros_like(bound), bound, options.tol, iterations=0, load=0, if_open=Status.FEASIBLE)
-        found.message[found.status == Status.FEASIBLE] = RELAXED
-        return found
+        result = problem.results(
+            np.zeros_like(bound), bound, options.tol, iterations=0, load=0, if_open=Status.FEASIBLE
+        )
+        result.message[result.status == Status.FEASIBLE] = RELAXED
+        return result
 
 
-relaxed = Relaxed()
+relaxed = RelaxedBound()

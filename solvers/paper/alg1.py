@@ -4,23 +4,16 @@ It runs in the normal form, where u = log(α·p_c/p_p) stands for α and the cov
 paper's factor γ is not needed. `live` marks the lanes whose channel is not solved yet.
 """
 
-from mccbench.solvers.capacity.kernels.bounds import end_iteration
-from mccbench.solvers.capacity.kernels.objective import evaluate
-from mccbench.solvers.capacity.kernels.split import first_split, minimise_split
-from mccbench.solvers.capacity.kernels.transfer import load, write_results
-from mccbench.solvers.capacity.kernels.water import (
+from mccbench.solvers.engine.objective import end_iteration, evaluate, first_split, minimise_split
+from mccbench.solvers.engine.water_filling import (
     Water,
     find_effective_channel,
     remember,
     start_without_power,
     water_fill,
 )
-from mccbench.solvers.lanes.language import (
-    any_of,
-    draws_from,
-    kernel,
-    lane_count,
-)
+from mccbench.solvers.engine.workspace import load, write_results
+from mccbench.solvers.lanes.language import any_of, draws_from, kernel, lane_count
 
 PRIMARY, COGNITIVE = 0, 1
 U_BOUND = 30.0  # when a water-fill leaves S1 = 0, step 4's minimum lies at infinity
@@ -38,7 +31,7 @@ def algorithm_1(
         live = load(space, draws)
         # 1. Start from the given α, with no power.
         start_without_power(water)
-        u = first_split(space, alpha0 * space.given_limits[draws, 1] / space.given_limits[draws, 0], U_BOUND)
+        u = first_split(space, alpha0 * space.raw_limits[draws, 1] / space.raw_limits[draws, 0], U_BOUND)
         for iteration in range(max_iterations):
             # 2. Each user's effective channel, with the other's last signal as noise.
             find_effective_channel(water, PRIMARY, live)

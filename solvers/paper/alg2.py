@@ -1,27 +1,15 @@
 """Algorithm 2 of Soundararajan and Vishwanath, as published: Algorithm 1 with one descent step as step 4."""
 
-from mccbench.solvers.capacity.kernels.bounds import end_iteration
-from mccbench.solvers.capacity.kernels.objective import evaluate, slope
-from mccbench.solvers.capacity.kernels.split import first_split, set_split
-from mccbench.solvers.capacity.kernels.transfer import load, write_results
-from mccbench.solvers.capacity.kernels.water import (
+from mccbench.solvers.engine.objective import end_iteration, evaluate, first_split, set_split, slope
+from mccbench.solvers.engine.water_filling import (
     Water,
     find_effective_channel,
     remember,
     start_without_power,
     water_fill,
 )
-from mccbench.solvers.capacity.kernels.workspace import Workspace
-from mccbench.solvers.lanes.language import (
-    Mask,
-    Number,
-    any_of,
-    draws_from,
-    inlined,
-    kernel,
-    lane_count,
-    where,
-)
+from mccbench.solvers.engine.workspace import FormWorkspace, load, write_results
+from mccbench.solvers.lanes.language import Mask, Number, any_of, draws_from, inlined, kernel, lane_count, where
 from mccbench.solvers.lanes.linalg import clip
 from mccbench.solvers.paper.alg1 import COGNITIVE, PRIMARY, U_BOUND
 
@@ -38,15 +26,19 @@ def algorithm_2(
     for first in range(0, count, lane_count()):
         draws = draws_from(first, count)
         live = load(space, draws)
+        # 1. Start from the given α, with no power.
         start_without_power(water)
-        u = first_split(space, alpha0 * space.given_limits[draws, 1] / space.given_limits[draws, 0], U_BOUND)
+        u = first_split(space, alpha0 * space.raw_limits[draws, 1] / space.raw_limits[draws, 0], U_BOUND)
         for iteration in range(max_iterations):
+            # 2. Each user's effective channel, with the other's last signal as noise.
             find_effective_channel(water, PRIMARY, live)
             find_effective_channel(water, COGNITIVE, live)
+            # 3. One joint water-fill.
             water_fill(water)
             # 4. One Newton step in log α.
             u = _descend(space, u, live)
             remember(water, iteration, u)
+            # 5. Repeat until the bounds meet.
             live = end_iteration(space, tol, live)
             if not any_of(live):
                 break
@@ -54,8 +46,8 @@ def algorithm_2(
 
 
 @inlined
-def _descend(space: Workspace, u: Number, live: Mask) -> Number:
-    """Newton's step, halved until f falls."""
+def _descend(space: FormWorkspace, u: Number, live: Mask) -> Number:
+    """Take Newton's step in u, halved until f falls, and return the new u."""
     evaluate(space, True)
     value, gradient = space.value, slope(space)
     step = where(live, clip(u + where(space.curvature > 0.0, -gradient / space.curvature, 0.0), U_BOUND) - u, 0.0)

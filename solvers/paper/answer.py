@@ -1,19 +1,17 @@
-"""What a solver of the paper's min-max problem gives back, and the checks on it."""
+"""What a solver of the paper's min-max problem gives back, the checks on it, and its meaning in the normal form."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.solvers.capacity.answers import DualAnswer
-from mccbench.solvers.capacity.form.layout import Layout
-from mccbench.solvers.capacity.form.normal_form import NormalForm
-from mccbench.solvers.capacity.judging.certificate import certify
+from mccbench.solvers.capacity.certificate import DualAnswer, certify
 from mccbench.solvers.core.solution import Iterate, NoAnswer
-from mccbench.solvers.paper.scaling import prices_of
+from mccbench.solvers.engine.normal_form import FormLayout, NormalForm
 
 
 class Step(NamedTuple):
@@ -43,8 +41,8 @@ class Answer:
     trace: Sequence[Step] = ()
 
 
-def as_dual_answer(answer: Answer, prices: Real, layout: Layout) -> DualAnswer:
-    """Checks all that a user's solver may have got wrong."""
+def as_dual_answer(answer: Answer, prices: Real, layout: FormLayout) -> DualAnswer:
+    """Put an answer in the judge's terms, checking all that a user's solver may have got wrong."""
     s1, s2 = _covariance("s1", answer.s1, layout.receive[0]), _covariance("s2", answer.s2, layout.receive[1])
     inner, setup = answer.inner_iterations, answer.setup_seconds
     return DualAnswer(
@@ -73,6 +71,7 @@ def _covariance(name: str, value: ArrayLike, size: int) -> Complex:
 
 
 def certified_trace(form: NormalForm, answer: Answer) -> tuple[Iterate, ...]:
+    """Each step's objective at its own α, and its bounds at the α that it chose next."""
     if not answer.trace:
         return ()
     alphas, s1, s2, next_alphas = (np.array(column) for column in zip(*answer.trace, strict=True))
@@ -83,3 +82,41 @@ def certified_trace(form: NormalForm, answer: Answer) -> tuple[Iterate, ...]:
     )
     columns = (alphas, before.objective, after.lower, after.upper)
     return tuple(Iterate(k + 1, *(float(column[k]) for column in columns)) for k in range(len(alphas)))
+
+
+# Between a channel's normal form and the paper's α, S1 and S2.
+#
+# The prices of p_p and p_c are in the ratio p_p : α·p_c, and tr S1 + tr S2 is the joint budget p_p + α·p_c. A silent
+# transmitter has no price, which no finite α gives: α is then its limit, 0 or infinity.
+#
+# The functions take numbers for one channel, where NumPy's overhead would exceed the solve, or arrays for a stack.
+
+
+SILENT = 1e-25  # a price below this stands for 0
+
+
+def _where(condition: Any, yes: Any, no: Any) -> Any:
+    return (yes if condition else no) if isinstance(condition, bool) else np.where(condition, yes, no)
+
+
+def prices_of(alpha: Any, p_p: Any, p_c: Any) -> tuple[Any, Any]:
+    """The two prices, at any scale. Where α says nothing they are equal: the certificate drops a silent one's."""
+    telling = (alpha > 0) & (alpha < math.inf) & (p_p > 0) & (p_c > 0)
+    return _where(telling, p_p, 1.0), _where(telling, alpha, 1.0) * _where(telling, p_c, 1.0)
+
+
+def alpha_of(price_p: Any, price_c: Any, p_p: Any, p_c: Any) -> Any:
+    """The α that two prices stand for, or its limit where a transmitter is silent."""
+    silent_p, silent_c = (price_p < SILENT) | (p_p == 0), (price_c < SILENT) | (p_c == 0)
+    if (silent := silent_p | silent_c) is False or (silent is not True and not silent.any()):
+        return price_c / price_p * p_p / p_c
+    grows = _where(silent_p, p_p > 0, p_c == 0)
+    alpha = price_c / _where(silent_p, 1.0, price_p) * p_p / _where(silent_c, 1.0, p_c)
+    return _where(silent, _where(grows, math.inf, 0.0), alpha)
+
+
+def budget_of(alpha: Any, p_p: Any, p_c: Any) -> Any:
+    """p_p + α·p_c; at α = 0 or infinity, the power of the transmitter that is not silent."""
+    finite = alpha < math.inf
+    primary_is_silent = _where(finite, (alpha == 0) & (p_p == 0), p_c > 0)
+    return _where(primary_is_silent, p_c, p_p + _where(finite, alpha, 0.0) * p_c)

@@ -15,7 +15,7 @@ import numpy as np
 from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.channel import Channel
 from mccbench.solvers.core.matrices import NAT, adjoint, squared, triangular_factor
-from mccbench.solvers.core.policy import Policy
+from mccbench.solvers.core.solution import Policy
 
 ROUNDING = 1e-14
 NO_PRICE = 1e-100  # a silent transmitter's
@@ -29,9 +29,9 @@ class LogDet(NamedTuple):
 
     @staticmethod
     def of(link: Complex, precoder: Complex) -> "LogDet":
-        modes, sizes, _ = np.linalg.svd(link @ precoder)
+        directions, sizes, _ = np.linalg.svd(link @ precoder)
         gains = np.pad(sizes**2, (0, len(link) - len(sizes)))
-        return LogDet(float(np.log1p(gains).sum()), adjoint(modes) @ link / np.sqrt(1 + gains)[:, None])
+        return LogDet(float(np.log1p(gains).sum()), adjoint(directions) @ link / np.sqrt(1 + gains)[:, None])
 
     @property
     def gradient(self) -> Complex:
@@ -47,7 +47,7 @@ class LogDet(NamedTuple):
 
 
 def converse_bound(channel: Channel, policy: Policy) -> float:
-    """In bits. It meets the sum rate of the `cognitive` model when `policy` is that model's optimum.
+    """A bound in bits on the sum rate of any code. It meets the `cognitive` model's if `policy` is its optimum.
 
     The excess is first order in the policy's error, so solve for it with tol = 1e-13.
     """
@@ -57,18 +57,18 @@ def converse_bound(channel: Channel, policy: Policy) -> float:
         return 0.0
     n_pt, n_ct = a.shape[1], b.shape[1]
     both = np.hstack([primary, np.pad(cognitive, ((n_pt, 0), (0, 0)))])
-    total, leak, own = LogDet.of(np.hstack([a, b]), both), LogDet.of(b, cognitive), LogDet.of(c, cognitive)
+    total, leak, direct = LogDet.of(np.hstack([a, b]), both), LogDet.of(b, cognitive), LogDet.of(c, cognitive)
 
     # At the optimum, a budget's price is what its transmitter's power earns.
     earned = (both.conj() * (total.gradient @ both)).real.sum(axis=1)
-    earned_c = earned[n_pt:].sum() + own.along(cognitive) - leak.along(cognitive)
+    earned_c = earned[n_pt:].sum() + direct.along(cognitive) - leak.along(cognitive)
     prices = np.maximum([earned[:n_pt].sum(), earned_c], NO_PRICE)
     steepest_p = np.linalg.norm(total.root / np.sqrt(np.repeat(prices, [n_pt, n_ct])), 2) ** 2
     price_c = prices[1] * max(steepest_p, 1)
 
     # V is C†C plus the multiplier of Σ ⪰ 0. That is at least B†B too, but for the policy's error.
     shared_gradient = total.gradient[n_pt:, n_pt:] - leak.gradient
-    multiplier = price_c * np.eye(n_ct) - shared_gradient - own.gradient
+    multiplier = price_c * np.eye(n_ct) - shared_gradient - direct.gradient
     enhanced = LogDet.of(_raised(np.vstack([c, _positive_root(multiplier)]), b, price_c), cognitive)
 
     steepest_c = np.linalg.eigvalsh(shared_gradient + enhanced.gradient)[-1]
@@ -91,7 +91,7 @@ def _raised(link: Complex, other: Complex, floor: float) -> Complex:
     would be made good in the weak ones too.
     """
     metric = triangular_factor(np.vstack([link, np.sqrt(floor) * np.eye(link.shape[1])]))
-    have, need = (np.linalg.solve(adjoint(metric), adjoint(each)) for each in (link, other))
+    have, need = (np.linalg.solve(adjoint(metric), adjoint(matrix)) for matrix in (link, other))
     return np.vstack([link, _positive_root(need @ adjoint(need) - have @ adjoint(have)) @ metric])
 
 

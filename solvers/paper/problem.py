@@ -1,12 +1,7 @@
-"""The paper's problem: the sum capacity of a `Channel`. Start reading here.
+"""The sum capacity of a `Channel`: its two models, its solvers, and how an answer in terms of α is judged.
 
-The primary and the cognitive radio are a network of two users, and `Capacity` solves and judges it as one. The paper
-writes the two prices as one number α, and the capacity as
-
-    min over α > 0  of  max over tr S1 + tr S2 ≤ p_p + α·p_c  of  log |I + G†·S1·G + K†·S2·K|
-
-with G = [h_pp, h_cp/√α] and K = [0, h_cc/√α]. `alg1.py` and `alg2.py` are its two algorithms, `search.py` is the cvxpy
-search over α, `converse.py` is its outer bound, and `scaling.py` goes between α and the prices.
+The primary and the cognitive radio are a network of two users, and `Capacity` solves and judges it as one. This adds
+the paper's α, S1 and S2 to the result.
 """
 
 from __future__ import annotations
@@ -14,32 +9,45 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Real
-from mccbench.scenarios.channel import Channel, ChannelStack
+from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack, paper_example
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.capacity.answers import DualAnswer
-from mccbench.solvers.capacity.form.layout import Layout
-from mccbench.solvers.capacity.form.normal_form import NormalForm
-from mccbench.solvers.capacity.judging.judges import Verdict, find_verdict
+from mccbench.solvers.capacity.certificate import DualAnswer
+from mccbench.solvers.capacity.judge import Verdict, find_verdict
 from mccbench.solvers.capacity.problem import AUTO, IWF, NEWTON, Capacity, reference
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.problem import KnownOptimum
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
-from mccbench.solvers.paper.answer import Answer, as_dual_answer, certified_trace
-from mccbench.solvers.paper.form import channel_form, channel_layout
-from mccbench.solvers.paper.known import known_channels
-from mccbench.solvers.paper.models import MODELS
-from mccbench.solvers.paper.scaling import alpha_of, budget_of, prices_of
+from mccbench.solvers.engine.normal_form import Block, FormLayout, NormalForm
+from mccbench.solvers.paper.answer import Answer, alpha_of, as_dual_answer, budget_of, certified_trace, prices_of
 from mccbench.solvers.precoders.table import BASELINES
 
 OVERSPEND_ALLOWED = 1e-6
+_CT_PLACE, _PT_PLACE = 0, 1  # of the cognitive and the primary transmitter in the layout
+
+
+class ChannelModel(NamedTuple):
+    """`SENDERS` in `scenarios/channel.py` says who knows which message in each model."""
+
+    meaning: str
+    reference_accuracy: float  # the relative error that the cvxpy references must stay within
+
+
+MODELS = {
+    "cooperative": ChannelModel(
+        "the paper's equation (2): an upper bound, as if both transmitters knew both messages", 1e-7
+    ),
+    "cognitive": ChannelModel(
+        "the paper's equation (1): what the radios can reach, as the primary knows only its own message", 5e-7
+    ),
+}
 
 
 def _algorithm(number: int, iteration: str) -> Solver:
@@ -48,10 +56,10 @@ def _algorithm(number: int, iteration: str) -> Solver:
     return Solver(name, home, Role.EXACT, COMPILED, summary, iteration, ("alpha0",))
 
 
-_CLARABEL = reference("clarabel", "paper.references", "the interior-point ground truth")
+_CLARABEL = reference("clarabel", "paper.search", "the interior-point ground truth")
 _TEXTBOOK = Solver(
     "textbook",
-    "paper.references:textbook",
+    "paper.search:textbook",
     Role.EXACT,
     CVXPY,
     "cvxpy as one would write it unaided",
@@ -73,7 +81,7 @@ class ChannelCapacity(Capacity):
         NEWTON,
         IWF,
         _CLARABEL,
-        reference("scs", "paper.references", "a first-order reference"),
+        reference("scs", "paper.search", "a first-order reference"),
         _TEXTBOOK,
         *BASELINES,
     )
@@ -89,7 +97,7 @@ class ChannelCapacity(Capacity):
         return self.channel.network(self.model, self.mu)
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> FormLayout:
         return channel_layout(self.channel.antennas, self.model, self.mu)
 
     def normal_form(self) -> NormalForm:
@@ -100,12 +108,12 @@ class ChannelCapacity(Capacity):
         return isinstance(self.channel, ChannelStack)
 
     def __len__(self) -> int:
-        return len(self.channel) if isinstance(self.channel, ChannelStack) else 1
+        return len(self._channels) if self.is_stack else 1
 
     def __getitem__(self, draws: int | slice | NDArray[np.intp]) -> Self:
         return type(self)(self._channels[draws], self.model, self.mu)
 
-    @property
+    @cached_property
     def _channels(self) -> ChannelStack:
         return self.channel if isinstance(self.channel, ChannelStack) else ChannelStack.of(self.channel)
 
@@ -129,8 +137,8 @@ class ChannelCapacity(Capacity):
     def for_plug_in(self, takes_networks: bool) -> tuple[Any, Any]:
         if takes_networks or not isinstance(self.channel, Channel):
             return super().for_plug_in(takes_networks)
-        own = self.channel.whitened().copy()
-        return own, ChannelCapacity(own, self.model, self.mu)
+        white = self.channel.whitened().copy()
+        return white, ChannelCapacity(white, self.model, self.mu)
 
     @classmethod
     def known_optima(cls) -> Iterator[KnownOptimum]:
@@ -138,7 +146,7 @@ class ChannelCapacity(Capacity):
             for case in known_channels():
                 yield KnownOptimum(f"{case.name} ({model})", cls(case.channel, model), getattr(case, model))
 
-    def own_fields(self, form: NormalForm, prices: Real, verdict: Verdict | None) -> dict[str, Any]:
+    def extra_fields(self, form: NormalForm, prices: Real, verdict: Verdict | None) -> dict[str, Any]:
         with np.errstate(all="ignore"):
             fields = {"alpha": alpha_of(*prices.T, *form.limits.T)}
             if verdict:
@@ -146,7 +154,7 @@ class ChannelCapacity(Capacity):
                 fields["s1"], fields["s2"] = form.layout.unpack(budgets * verdict.covariances[:, 0])
         return fields
 
-    def own_fields_of_one(self, prices: list[float], verdict: Verdict) -> dict[str, Any]:
+    def extra_fields_of_one(self, prices: list[float], verdict: Verdict) -> dict[str, Any]:
         p_p, p_c = self.channel.p_p, self.channel.p_c
         alpha = alpha_of(prices[0], prices[1], p_p, p_c)
         s1, s2 = verdict.layout.unpack(budget_of(alpha, p_p, p_c) * verdict.covariances[0, 0])
@@ -157,6 +165,10 @@ class ChannelCapacity(Capacity):
             return super().judge(answer, options, fast=fast, policies=policies)
         if not isinstance(answer, Answer):
             raise NoAnswer.of_type(answer, "Answer or Precoding")
+        return self._judge_in_alpha(answer, options, policies)
+
+    def _judge_in_alpha(self, answer: Answer, options: Options, policies: bool) -> BatchSolution:
+        """Certify one channel's answer in the paper's scaling, and hold it to the joint budget."""
         form = self.normal_form()
         powers, in_use = form.limits[0].tolist(), form.in_use[0].tolist()
         alpha = np.asarray(answer.alpha, dtype=np.float64).item()
@@ -167,16 +179,74 @@ class ChannelCapacity(Capacity):
         budget = budget_of(alpha, *powers)
         spent = float(verdict.trace[0]) / budget if budget > 0 else 0.0
 
-        found = self.certified(form, dual, verdict, options, policies)
+        result = self.certified(form, dual, verdict, options, policies)
         if not all(in_use):  # whatever α was given, only its limit is right
             alpha = alpha_of(float(in_use[0]), float(in_use[1]), *powers)
-        if found.feasible[0]:
+        if result.feasible[0]:
             s1, s2 = form.layout.unpack(budget_of(alpha, *powers) * verdict.covariances[:, 0])
-            found = replace(found, alpha=np.array([alpha]), s1=s1, s2=s2, trace=certified_trace(form, answer))
-            found.load[0] = spent
+            result = replace(result, alpha=np.array([alpha]), s1=s1, s2=s2, trace=certified_trace(form, answer))
+            result.load[0] = spent
             if spent > 1 + OVERSPEND_ALLOWED:
-                found.mark(
+                result.mark(
                     Status.INACCURATE, {0: f"overspends power: tr s1 + tr s2 is {spent:.7g} times p_p + alpha*p_c"}
                 )
-                found.feasible[0] = False
-        return found
+                result.feasible[0] = False
+        return result
+
+
+# A channel in the normal form: a network of two users, with the cognitive transmitter first.
+
+
+@lru_cache(256)
+def channel_layout(antennas: tuple[int, int, int, int], model: str = "cooperative", mu: float = 1.0) -> FormLayout:
+    n_pt, n_ct, n_pr, n_cr = antennas
+    return FormLayout(
+        order=(0, 1),
+        receive=(n_pr, n_cr),
+        weights=(float(mu), 1.0),
+        senders=tuple(map(len, SENDERS[model])),
+        hears=(2, 1),
+        transmitters=(1, 0),
+        transmit=(n_ct, n_pt),
+    )
+
+
+def channel_form(channel: Channel | ChannelStack, model: str = "cooperative", mu: float = 1.0) -> NormalForm:
+    """The normal form of a channel or a stack of them, with the limits p_p and p_c. The links are not copied."""
+    white = channel.whitened()
+    if isinstance(white, Channel):
+        h_pp, h_cp, h_cc = white.h_pp[None, None], white.h_cp[None, None], white.h_cc[None, None]
+        limits = np.array([[white.p_p, white.p_c]])
+    else:
+        h_pp, h_cp, h_cc = white.h_pp[:, None], white.h_cp[:, None], white.h_cc[:, None]
+        limits = np.stack([white.p_p, white.p_c], axis=1)
+    (_, _, n_pr, n_pt), (_, _, n_cr, n_ct) = h_pp.shape, h_cc.shape
+    blocks = (Block(h_cp, 0, _CT_PLACE), Block(h_cc, n_pr, _CT_PLACE), Block(h_pp, 0, _PT_PLACE))
+    return NormalForm(channel_layout((n_pt, n_ct, n_pr, n_cr), model, mu), blocks, limits)
+
+
+class KnownChannel(NamedTuple):
+    name: str
+    channel: Channel
+    cooperative: float
+    cognitive: float
+
+
+def known_channels() -> Iterator[KnownChannel]:
+    """Channels whose optimum is known: in closed form, but for the first, which three methods certified to 1e-8."""
+    yield KnownChannel("the paper's example", paper_example(), 5.286718874, 4.576828131)
+
+    rotation = np.array([[1, 1j], [1j, 1]]) / math.sqrt(2)
+    h_pp, h_cc = rotation @ np.diag([2, 1]), np.array([[3, 4j, 0]]) / 5
+    # Water-filling power 3 over the gains 4 and 1 reaches the level 17/8.
+    separate = math.log2(4 * 17 / 8) + math.log2(17 / 8) + math.log2(1 + 7)
+    yield KnownChannel("no cross link", Channel(h_pp, np.zeros((2, 3)), h_cc, 3, 7), separate, separate)
+
+    joint = math.log2(1 + (math.sqrt(4) * 1 + math.sqrt(9) * 2) ** 2)
+    yield KnownChannel("a cross link that is best used only to help", Channel(1, 2j, 0.5, 4, 9), joint, joint)
+
+    strong = math.log2(1 + 1e4) + math.log2(1 + 4e4)
+    yield KnownChannel("40 dB", Channel(1j, 0, 2, 1e4, 1e4), strong, strong)
+
+    noisy = math.log2(1 + 6 / 2) + math.log2(1 + 5 / 0.5)
+    yield KnownChannel("unequal noise", Channel(1, 0, 1, 6, 5, noise_p=2, noise_c=0.5), noisy, noisy)

@@ -1,4 +1,8 @@
-"""A channel's outer minimisation: a search for the split t, the cognitive transmitter's price."""
+"""The cvxpy search over α: `clarabel` and `scs`, which are the ground truth, and `textbook`.
+
+At each α a conic solver finds the best covariances, and a search in one dimension finds the α where that maximum is
+least. It runs in t = α·p_c/(p_p + α·p_c), the cognitive transmitter's price, or in u = log(t/(1 − t)).
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,25 +11,59 @@ import cvxpy as cp
 import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.solvers.capacity.convex.game import Game, terms
-from mccbench.solvers.capacity.convex.program import Effort, Inner, Noise, Program
-from mccbench.solvers.capacity.convex.trials import AIM, Trial, best_of, certified
-from mccbench.solvers.capacity.form.normal_form import NormalForm
-from mccbench.solvers.core.convex.calling import Backend
-from mccbench.solvers.core.interface import Options
-from mccbench.solvers.paper.answer import Answer
-from mccbench.solvers.paper.scaling import alpha_of, budget_of
+from mccbench.solvers.capacity.reference import CertifiedTrial, best_of, certified
+from mccbench.solvers.core.cone_solvers import ConeSolver
+from mccbench.solvers.core.interface import Options, Unsupported
+from mccbench.solvers.engine.convex import (
+    CLARABEL,
+    REFERENCE_AIM,
+    SCS,
+    Effort,
+    Game,
+    Inner,
+    LogDetProgram,
+    Noise,
+    terms,
+)
+from mccbench.solvers.engine.normal_form import NormalForm
+from mccbench.solvers.engine.sizes import CLARABEL_RECEIVE, SCS_RECEIVE, beyond_antennas
+from mccbench.solvers.paper.answer import Answer, alpha_of, budget_of
+from mccbench.solvers.paper.problem import ChannelCapacity
 
 GOLDEN_SOLVES = 31
 BISECTION_SOLVES = 45
-NARROWEST = 1e-8
-FARTHEST = 31.0
+NARROWEST = 1e-8  # the bracket in u at which bisection stops
+FARTHEST = 31.0  # the |u| at which a price counts as 0
+
+
+def clarabel(problem: ChannelCapacity, options: Options) -> Answer:
+    """The ground truth: an interior-point method on the conditioned problem."""
+    _check_size("clarabel", problem, CLARABEL_RECEIVE)
+    return certified_search(problem.normal_form(), CLARABEL, options)
+
+
+def scs(problem: ChannelCapacity, options: Options) -> Answer:
+    """A second reference: a first-order method on the conditioned problem."""
+    _check_size("scs", problem, SCS_RECEIVE)
+    return certified_search(problem.normal_form(), SCS, options)
+
+
+def textbook(problem: ChannelCapacity, options: Options) -> Answer:
+    """What one would write unaided: golden-section search, Clarabel's defaults and no conditioning."""
+    _check_size("textbook", problem, CLARABEL_RECEIVE)
+    return trusting_search(problem.normal_form(), ConeSolver("CLARABEL", {"max_threads": 1}), options)
+
+
+def _check_size(name: str, problem: ChannelCapacity, receive_limit: int) -> None:
+    layout = problem.layout
+    if refusal := beyond_antennas(name, max(layout.transmit), max(layout.receive), receive_limit):
+        raise Unsupported(refusal)
 
 
 class SplitProgram:
     """A channel's program at any u = log(t/(1−t)). Where a transmitter is silent, u plays no part."""
 
-    def __init__(self, form: NormalForm, backend: Backend, conditioned: bool) -> None:
+    def __init__(self, form: NormalForm, backend: ConeSolver, conditioned: bool) -> None:
         self._form, self._backend, self.effort = form, backend, Effort()
         game = Game.of(form)
         self._terms, self._noise = terms(game.layout, game.reach), None
@@ -35,10 +73,10 @@ class SplitProgram:
             amplitudes = np.sqrt(game.loading @ np.linalg.norm(game.links[0], axis=1) ** 2)
             self._noise = Noise(primary, cognitive - primary, cp.Parameter(), amplitudes[1] / amplitudes.sum())
         self.has_choice = self._noise is not None
-        self._program = Program(game, self.effort, self._noise, conditioned)
+        self._program = LogDetProgram(game, self.effort, self._noise, conditioned)
 
     def solve(self, u: float) -> Inner | None:
-        """The value is f, up to a constant."""
+        """Find the best covariances at u. Their value is f, up to a constant."""
         if self._noise is None:
             return self._program.solve(self._backend)
         self._noise.t.value = t = _prices(u)[1]
@@ -59,12 +97,12 @@ class SplitProgram:
         )
 
 
-def certified_search(form: NormalForm, backend: Backend, options: Options) -> Answer:
-    """Returns the best certified iterate, which need not be the last."""
+def certified_search(form: NormalForm, backend: ConeSolver, options: Options) -> Answer:
+    """Search with a certificate at every α, and return the best iterate, which need not be the last."""
     program = SplitProgram(form, backend, conditioned=True)
-    trials: list[Trial] = []
+    trials: list[CertifiedTrial] = []
 
-    def attempt(u: float) -> Trial | None:
+    def attempt(u: float) -> CertifiedTrial | None:
         inner = program.solve(u)
         if inner is None:
             return None
@@ -83,25 +121,25 @@ def certified_search(form: NormalForm, backend: Backend, options: Options) -> An
     return program.answer(best.prices, best.covariances)
 
 
-def trusting_search(form: NormalForm, backend: Backend, options: Options) -> Answer:
+def trusting_search(form: NormalForm, backend: ConeSolver, options: Options) -> Answer:
     """Golden-section search on the solver's own word, as one would write it without a certificate."""
     program = SplitProgram(form, backend, conditioned=False)
-    found: list[tuple[float, Inner]] = []
+    solved: list[tuple[float, Inner]] = []
 
     def value(u: float) -> float:
         inner = program.solve(u)
         if inner is None:
             return math.inf
-        found.append((u, inner))
+        solved.append((u, inner))
         return inner.value
 
     if program.has_choice:
         _golden_section(value, options)
     else:
         value(0.0)
-    if not found:
+    if not solved:
         raise program.effort.failure()
-    u, best = min(found, key=lambda pair: pair[1].value)
+    u, best = min(solved, key=lambda pair: pair[1].value)
     return program.answer(_prices(u), best.covariances)
 
 
@@ -109,7 +147,7 @@ def _prices(u: float) -> Real:
     return np.array([1 / (1 + math.exp(u)), 1 / (1 + math.exp(-u))])
 
 
-def _bisect(attempt: Callable[[float], Trial | None], options: Options) -> None:
+def _bisect(attempt: Callable[[float], CertifiedTrial | None], options: Options) -> None:
     """Bisect u = log(α·p_c/p_p) on the sign of ∂f/∂t, after doubling outwards until that sign changes."""
     low, high, u, failures = -math.inf, math.inf, 0.0, 0
     lower, upper = 0.0, math.inf
@@ -125,7 +163,7 @@ def _bisect(attempt: Callable[[float], Trial | None], options: Options) -> None:
         slope = trial.slopes[1] - trial.slopes[0]
         low, high = (u, high) if slope < 0 else (low, u)
         lower, upper = max(lower, trial.lower), min(upper, trial.upper)
-        aim = AIM * options.tol * lower
+        aim = REFERENCE_AIM * options.tol * lower
         # The inner solver's noise can keep the upper bound from closing, long after α has settled.
         settled = trial.objective - trial.lower <= 0.1 * aim and trial.upper - trial.lower <= 100 * aim
         if upper - lower <= aim or settled or high - low < NARROWEST or abs(u) >= FARTHEST:

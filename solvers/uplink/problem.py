@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from math import log2, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +15,15 @@ from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.capacity.form.layout import Layout
 from mccbench.solvers.core.interface import Options, Status
-from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import KnownOptimum, Parameter, Problem, per_user
+from mccbench.solvers.core.scoring.admission import with_tones
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
-from mccbench.solvers.core.solution import BatchSolution, NoAnswer
+from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Policy
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
-from mccbench.solvers.uplink.certificate import certify, decoding_order
-from mccbench.solvers.uplink.form import uplink_layout
-from mccbench.solvers.uplink.known import known_uplinks
-from mccbench.solvers.uplink.reception import send_up
+from mccbench.solvers.engine.normal_form import Block, FormLayout, NormalForm, shared
+from mccbench.solvers.uplink.certificate import certify, decoding_order, send_up
 
 _SUM_ROUNDING = 1e-13  # by which equal shares of a total can add up to more than it
 
@@ -41,7 +39,7 @@ class Covariances(NamedTuple):
 
 
 def _compiled(name: str, summary: str, iteration: str) -> Solver:
-    return Solver(name, f"uplink.methods:{name}", Role.EXACT, COMPILED, summary, iteration)
+    return Solver(name, f"uplink.compiled:{name}", Role.EXACT, COMPILED, summary, iteration)
 
 
 def _reference(name: str, summary: str) -> Solver:
@@ -109,14 +107,14 @@ class Uplink(Problem):
         return self.network.rx_antennas
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> FormLayout:
         return uplink_layout(self.stack)
 
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
         if not isinstance(answer, Covariances):
             raise NoAnswer.of_type(answer)
         proof = certify(self.stack, self.limits, answer.of_users)
-        precoders = tuple(each if self.stack.has_tones else each[:, 0] for each in proof.precoders)
+        precoders = tuple(precoder if self.stack.has_tones else precoder[:, 0] for precoder in proof.precoders)
         return self.results(
             proof.lower,
             proof.upper,
@@ -153,7 +151,8 @@ def _check_total(stack: NetworkStack, budgets: Real) -> None:
     if stack.total_power is None:
         return
     sums = budgets.sum(axis=1)
-    for draw in np.flatnonzero(sums > stack.total_power * (1 + _SUM_ROUNDING))[:1]:
+    if (is_over := sums > stack.total_power * (1 + _SUM_ROUNDING)).any():
+        draw = is_over.argmax()
         raise InputError(
             f"the users' budgets add up to {sums[draw]:.12g}, above the total_power of {stack.total_power[draw]:.12g}, "
             "but an uplink cannot limit their sum as well. To keep the budgets, give the network a power in place of "
@@ -173,7 +172,68 @@ def _downlink_only(stack: NetworkStack) -> str:
                 f"senders means nothing on an uplink, where all antennas receive together, but user {user} has only "
                 f"{list(senders)} of the {len(stack.transmitters)} transmitters"
             )
-    for draw in np.flatnonzero(stack.noise.min(axis=1) < stack.noise.max(axis=1))[:1]:
+    if (differs := stack.noise.min(axis=1) < stack.noise.max(axis=1)).any():
+        draw = differs.argmax()
         noises = f"{stack.noise[draw].min():g} to {stack.noise[draw].max():g}"
         return f"noise is the one receiver's on an uplink, so it cannot differ between users, but runs from {noises}"
     return ""
+
+
+# An uplink in the engine's normal form, whose objective is the rate of a downlink's dual uplink already.
+#
+# Here the receiver's noise is fixed, as it is there under one limit, and each user has a trace of its own. A user's
+# links are scaled by its budget, so that this trace is 1. The form's signals are h† S h and ours are hᵀ S h*, so its
+# covariances are the conjugates of ours.
+
+
+def uplink_layout(stack: NetworkStack) -> FormLayout:
+    """The layout's one transmitter is our receiver, and its receivers are our users, the heaviest first."""
+    order = stack.order
+    return shared(
+        FormLayout(
+            order=order,
+            receive=tuple(stack.rx_antennas[user] for user in order),
+            weights=tuple(float(stack.weights[user]) for user in order),
+            senders=(1,) * stack.users,
+            hears=(1,) * stack.users,
+            transmitters=(0,),
+            transmit=(stack.tx_antennas,),
+            tones=stack.tones,
+            has_user_traces=True,
+        )
+    )
+
+
+def uplink_form(stack: NetworkStack, budgets: Real) -> NormalForm:
+    with np.errstate(all="ignore"):
+        amplitudes = np.sqrt(_spent(stack, budgets) / stack.noise)[:, :, None, None, None]
+        links = np.concatenate([with_tones(stack.h[user], stack) * amplitudes[:, user] for user in stack.order], axis=2)
+    return NormalForm(uplink_layout(stack), (Block(links, 0, 0),), np.ones((len(stack), 1)))
+
+
+def sent_covariances(stack: NetworkStack, budgets: Real, in_order: Sequence[Complex]) -> list[Complex]:
+    """Turn the form's covariances, (draws, tones, antennas, antennas), into the users' own numbers and units."""
+    totals = stack.tones * _spent(stack, budgets)[:, :, None, None, None]
+    return [totals[:, user] * in_order[place].conj() for user, place in enumerate(np.argsort(stack.order))]
+
+
+def _spent(stack: NetworkStack, budgets: Real) -> Real:
+    """The budgets that the users spend: one of no weight stays silent."""
+    return np.where(stack.weights > 0, budgets, 0.0)
+
+
+def known_uplinks() -> Iterator[tuple[str, Network, list[float], float]]:
+    """Uplinks whose capacity has a closed form, each with its name, its users' budgets and its optimum."""
+    rotation = np.array([[1, 1j], [1j, 1]]) / sqrt(2)
+    filled = log2(4 * 17 / 8) + log2(17 / 8)  # a power of 3 over the gains 4 and 1
+    yield "one MIMO user", Network([rotation @ np.diag([2, 1])], 1), [3], filled
+    yield "one user on two tones", Network(np.reshape([2, 1j], (1, 2, 1, 1)), 1), [1.5], filled / 2
+
+    scalar = np.c_[[1, 0, 2j]]
+    yield "three users at one antenna, one of them silent", Network(scalar, 1, noise=2), [4, 5, 6], log2(1 + 28 / 2)
+    yield "weights", Network(scalar, 1, weights=[3, 2, 1]), [4, 5, 6], 3 * log2(1 + 4) + log2(1 + 24 / 5)
+    yield "a user with no power", Network(scalar, 1), [4, 5, 0], log2(1 + 4)
+    yield "a user that steers its beam", Network([[[1], [2j]], [[1]]], 1), [2, 3], log2(1 + 5 * 2 + 3)
+
+    # The second user is heard on one antenna alone, so the first leaves that one to it.
+    yield "a user that avoids another", Network([rotation, [[1, 0]]], 1), [2, 9], log2(1 + 9) + log2(1 + 2)

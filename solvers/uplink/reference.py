@@ -1,42 +1,45 @@
-"""`clarabel` and `scs` on a small uplink: the ground truth, from the capacity's conditioned `log_det` program."""
+"""`clarabel` and `scs` on a small uplink: the ground truth, from the engine's conditioned `log_det` program."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mccbench.scenarios.arrays import Complex
-from mccbench.solvers.capacity.convex.backends import CLARABEL, SCS_FOR_NETWORKS
-from mccbench.solvers.capacity.convex.game import Game
-from mccbench.solvers.capacity.convex.program import FAINTEST, Effort, at_fixed_prices
-from mccbench.solvers.capacity.convex.trials import AIM
-from mccbench.solvers.capacity.limits import CLARABEL_RECEIVE, SCS_RECEIVE
-from mccbench.solvers.core.convex.calling import Backend
+from mccbench.solvers.core.cone_solvers import ConeSolver
 from mccbench.solvers.core.interface import Options, Unsupported
-from mccbench.solvers.uplink.certificate import Certificate, certify
-from mccbench.solvers.uplink.form import sent_covariances, uplink_form
-from mccbench.solvers.uplink.problem import Covariances, Uplink
-from mccbench.solvers.uplink.sizes import beyond_reference
+from mccbench.solvers.engine.convex import (
+    CLARABEL,
+    FAINTEST,
+    REFERENCE_AIM,
+    SCS_FOR_NETWORKS,
+    Effort,
+    Game,
+    at_fixed_prices,
+)
+from mccbench.solvers.engine.sizes import CLARABEL_RECEIVE, COVARIANCES, SCS_RECEIVE, beyond
+from mccbench.solvers.uplink.certificate import UplinkCertificate, certify
+from mccbench.solvers.uplink.problem import Covariances, Uplink, sent_covariances, uplink_form
 
 
-class Attempt(NamedTuple):
+class ConicAttempt(NamedTuple):
     """One program is the whole problem, but no one scaling of it suits users that lie 60 dB apart."""
 
     faintest: float  # fainter links are amplified to this, which overstates the curvature
     settings: dict[str, Any]
 
 
-class Trial(NamedTuple):
+class UplinkTrial(NamedTuple):
     in_form: list[Complex]
     sent: list[Complex]
-    proof: Certificate
+    proof: UplinkCertificate
 
 
-CLARABEL_ATTEMPTS = (Attempt(FAINTEST / 100, {}), Attempt(FAINTEST, {}), Attempt(FAINTEST * 10, {}))
+CLARABEL_ATTEMPTS = (ConicAttempt(FAINTEST / 100, {}), ConicAttempt(FAINTEST, {}), ConicAttempt(FAINTEST * 10, {}))
 SCS_ATTEMPTS = (
-    Attempt(FAINTEST, {}),
-    Attempt(FAINTEST, {"scale": 1e-3}),
-    Attempt(FAINTEST / 100, {}),
-    Attempt(FAINTEST / 10, {"scale": 1e-2}),
+    ConicAttempt(FAINTEST, {}),
+    ConicAttempt(FAINTEST, {"scale": 1e-3}),
+    ConicAttempt(FAINTEST / 100, {}),
+    ConicAttempt(FAINTEST / 10, {"scale": 1e-2}),
 )
 
 
@@ -51,12 +54,24 @@ def scs(problem: Uplink, options: Options) -> Covariances:
 
 
 def _check_size(name: str, problem: Uplink, most_antennas: int) -> None:
-    if refusal := beyond_reference(name, problem.layout, most_antennas):
-        raise Unsupported(refusal)
+    """Refuse an uplink that is more work than about the largest downlink that the solver takes."""
+    layout = problem.layout
+    rows, terms = min(layout.antennas, sum(layout.receive)), len(set(layout.weights) - {0})
+    refusal = beyond(
+        name,
+        ("antennas per user", max(layout.receive), most_antennas),
+        ("users' antennas in all", sum(layout.receive), 2 * most_antennas),
+        ("users times tones", len(layout.order) * layout.tones, COVARIANCES),
+        ("entries in its log-det matrices", layout.tones * terms * rows**2, 16 * most_antennas**2),
+    )
+    if refusal:
+        raise Unsupported(f"{refusal}: use newton or auto")
 
 
-def _best_attempt(problem: Uplink, options: Options, backend: Backend, attempts: tuple[Attempt, ...]) -> Covariances:
-    """Stops at the first answer that is certified well within `tol`."""
+def _best_attempt(
+    problem: Uplink, options: Options, backend: ConeSolver, attempts: tuple[ConicAttempt, ...]
+) -> Covariances:
+    """Make the attempts in turn, and stop at the first answer that is certified well within `tol`."""
     form, effort, layout = uplink_form(problem.stack, problem.limits), Effort(), problem.layout
     even = _trial(problem, [np.tile(np.eye(size, dtype=complex), (layout.tones, 1, 1)) for size in layout.receive])
     if not form.row_energies.any():
@@ -70,7 +85,7 @@ def _best_attempt(problem: Uplink, options: Options, backend: Backend, attempts:
             trial = _trial(problem, inner.covariances)
             if best is None or trial.proof.lower > best.proof.lower:
                 best = trial
-            if best.proof.upper - best.proof.lower <= AIM * options.tol * best.proof.lower:
+            if best.proof.upper - best.proof.lower <= REFERENCE_AIM * options.tol * best.proof.lower:
                 break
     if best is None:
         raise effort.failure()
@@ -78,9 +93,9 @@ def _best_attempt(problem: Uplink, options: Options, backend: Backend, attempts:
     return Covariances(best.sent, effort.solves, inner_iterations=inner_iterations, setup_seconds=setup_seconds)
 
 
-def _trial(problem: Uplink, covariances: list[Complex]) -> Trial:
+def _trial(problem: Uplink, covariances: list[Complex]) -> UplinkTrial:
     """These solvers meet the traces only to their tolerance, and more power never harms, so each is made 1."""
-    traces = [np.maximum(np.linalg.eigvalsh(each), 0).sum() for each in covariances]
-    in_form = [each / (trace or 1) for each, trace in zip(covariances, traces, strict=True)]
-    sent = sent_covariances(problem.stack, problem.limits, [each[None] for each in in_form])
-    return Trial(in_form, sent, certify(problem.stack, problem.limits, sent))
+    traces = [np.maximum(np.linalg.eigvalsh(s), 0).sum() for s in covariances]
+    in_form = [s / (trace or 1) for s, trace in zip(covariances, traces, strict=True)]
+    sent = sent_covariances(problem.stack, problem.limits, [s[None] for s in in_form])
+    return UplinkTrial(in_form, sent, certify(problem.stack, problem.limits, sent))

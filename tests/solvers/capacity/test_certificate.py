@@ -9,8 +9,8 @@ from scipy import optimize
 from support import MODELS, ROOT, channels, gaussian, hard_networks, paper_objective, rayleigh
 
 import mccbench as mcc
-from mccbench.solvers.capacity.form.normal_form import NormalForm
-from mccbench.solvers.capacity.judging.judges import find_verdict
+from mccbench.solvers.capacity.judge import find_verdict
+from mccbench.solvers.engine.normal_form import NormalForm
 
 
 def answering(alpha, s1, s2):
@@ -89,10 +89,11 @@ def test_no_power_certifies_no_rate():
 
 
 def test_the_numpy_certificate_shares_no_code_with_the_kernels():
-    for name in ("judging/certificate", "judging/whitening", "judging/policy", "form/normal_form", "form/layout"):
-        tree = ast.parse((ROOT / f"solvers/capacity/{name}.py").read_text(encoding="utf-8"))
+    for name in ("capacity/certificate", "uplink/certificate", "engine/normal_form"):
+        tree = ast.parse((ROOT / f"solvers/{name}.py").read_text(encoding="utf-8"))
         imports = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
-        assert not [line for line in imports if any(word in line for word in ("kernels", "lanes", "methods"))]
+        others = [line for line in imports if "engine.normal_form" not in line]
+        assert not [line for line in others if any(word in line for word in ("engine", "lanes", "compiled", "judge"))]
 
 
 @pytest.mark.parametrize("seed", range(30))

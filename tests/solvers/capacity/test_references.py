@@ -5,11 +5,12 @@ import pytest
 from support import gaussian, known, rayleigh
 
 import mccbench as mcc
-from mccbench.solvers.capacity.convex.game import Game
-from mccbench.solvers.capacity.convex.prices import expand
-from mccbench.solvers.capacity.form.normal_form import NormalForm
-from mccbench.solvers.capacity.judging.certificate import evaluate
+from mccbench.scenarios.network import NetworkStack
+from mccbench.solvers.capacity.certificate import evaluate
+from mccbench.solvers.capacity.reference import expand
 from mccbench.solvers.core.matrices import adjoint
+from mccbench.solvers.engine.convex import Game
+from mccbench.solvers.engine.normal_form import NormalForm
 
 both = pytest.mark.parametrize("solver", ["clarabel", "scs"])
 
@@ -82,7 +83,7 @@ def test_a_channel_and_its_network_agree():
 
 
 def test_derivatives_in_the_prices_against_finite_differences():
-    form, rng = NormalForm.of(everything(2, 10)), np.random.default_rng(0)
+    form, rng = NormalForm.of(NetworkStack.of(everything(2, 10))), np.random.default_rng(0)
     game, step = Game.of(form), 1e-6
     roots, turns = ([gaussian(rng, 2, size, size) for size in form.layout.receive] for _ in range(2))
     prices, move = rng.dirichlet(np.ones(5)), rng.normal(size=5)

@@ -1,8 +1,6 @@
 """How large a problem each solver takes. Past a limit the answer is a refusal, not an hour of swapping."""
 
-from mccbench.scenarios.channel import Antennas
-from mccbench.solvers.capacity.form.layout import Layout
-from mccbench.solvers.core.interface import Unsupported
+from mccbench.solvers.engine.normal_form import FormLayout
 
 TRANSMIT = 8192  # antennas of one transmitter
 WATER_FILLING_RECEIVE = 512  # antennas of one receiver
@@ -10,21 +8,27 @@ NEWTON_RECEIVE = 48
 CLARABEL_RECEIVE = 8
 SCS_RECEIVE = 16
 
-MODES = 1024  # receive antennas in all
+RECEIVE_IN_ALL = 1024  # receive antennas in all
 TONES = 65_536
 LIMITS = 4200
 NEWTON_UNKNOWNS = 2 * NEWTON_RECEIVE**2  # Σ rx²: the system has their square as entries
 NEWTON_STEP_WORK = 5e10  # multiplications, or about half a minute
 MEMORY = 3e9  # bytes for one draw
+COVARIANCES = 64  # of a cvxpy program
+NEEDS_NEWTON = "Newton's method, which this problem needs,"
 _ADVICE = "use fewer tones, users or antennas"
 
 
-def check_size(method: str, antennas: Antennas, receive_limit: int) -> None:
-    if refusal := _beyond_antennas(method, max(antennas[:2]), max(antennas[2:]), receive_limit):
-        raise Unsupported(refusal)
+def beyond(method: str, *sizes: tuple[str, int, int]) -> str:
+    """Names the first size that is over its limit, or nothing. Each comes as (what it counts, size, limit)."""
+    for what, size, most in sizes:
+        if size > most:
+            return f"{method} takes at most {most:,} {what}, not {size:,}"
+    return ""
 
 
-def _beyond_antennas(method: str, transmit: int, receive: int, receive_limit: int) -> str:
+def beyond_antennas(method: str, transmit: int, receive: int, receive_limit: int) -> str:
+    """Why the largest transmitter or the largest receiver has too many antennas, or nothing."""
     if transmit > TRANSMIT:
         return f"{method} takes at most {TRANSMIT} antennas per transmitter, not {transmit}"
     if receive > receive_limit:
@@ -32,30 +36,29 @@ def _beyond_antennas(method: str, transmit: int, receive: int, receive_limit: in
     return ""
 
 
-def beyond_all(method: str, layout: Layout) -> str:
+def beyond_all(method: str, layout: FormLayout) -> str:
     """Why the problem is too large even for water-filling and the certificate, or nothing."""
-    if refusal := _beyond_antennas(method, max(layout.transmit), max(layout.receive), WATER_FILLING_RECEIVE):
-        return refusal
-    modes = layout.first_modes[-1]
-    sizes = {
-        "receive antennas in all": (modes, MODES),
-        "tones": (layout.tones, TONES),
-        "limits": (layout.limits, LIMITS),
-    }
-    for name, (size, most) in sizes.items():
-        if size > most:
-            return f"{method} takes at most {most:,} {name}, not {size:,}"
-    return _beyond_memory(method, 16 * layout.tones * modes * (12 * layout.antennas + 8 * modes))
+    rx_total = layout.rx_total
+    return (
+        beyond_antennas(method, max(layout.transmit), max(layout.receive), WATER_FILLING_RECEIVE)
+        or beyond(
+            method,
+            ("receive antennas in all", rx_total, RECEIVE_IN_ALL),
+            ("tones", layout.tones, TONES),
+            ("limits", layout.limits, LIMITS),
+        )
+        or _beyond_memory(method, 16 * layout.tones * rx_total * (12 * layout.antennas + 8 * rx_total))
+    )
 
 
-def beyond_newton(layout: Layout) -> str:
-    """The same for Newton's method, on a layout that is reduced."""
-    method, unknowns, n = "Newton's method, which this problem needs,", layout.unknowns, layout.antennas
-    if refusal := _beyond_antennas(method, 0, max(layout.receive), NEWTON_RECEIVE):
+def beyond_newton(layout: FormLayout) -> str:
+    """Why a reduced problem is too large for Newton's method, or nothing."""
+    method, unknowns, n = NEEDS_NEWTON, layout.unknowns, layout.antennas
+    if refusal := beyond_antennas(method, 0, max(layout.receive), NEWTON_RECEIVE):
         return refusal
     if unknowns > NEWTON_UNKNOWNS:
         return f"{method} takes receivers whose antennas' squares add up to {NEWTON_UNKNOWNS:,}, not {unknowns:,}"
-    priced = 2 * n * n * layout.first_modes[-1] * len(layout.groups) if layout.limits > 1 else 0
+    priced = 2 * n * n * layout.rx_total * len(layout.groups) if layout.limits > 1 else 0
     work = layout.tones * (unknowns * (unknowns + layout.limits) ** 2 / 3 + priced)
     if work > NEWTON_STEP_WORK:
         return f"{method} takes at most {NEWTON_STEP_WORK:.0e} multiplications a step, not {work:.0e}: {_ADVICE}"

@@ -1,8 +1,11 @@
-"""The precoders of `judging/policy.py`, and the rates that they achieve."""
+"""The precoders of an answer, and the rates that they achieve, as `capacity/certificate.py` finds them in NumPy.
 
-from mccbench.solvers.capacity.form.layout import Layout
-from mccbench.solvers.capacity.kernels.objective import factor_group, form_signals
-from mccbench.solvers.capacity.kernels.workspace import Workspace, add_by_limit, modes_of
+The compiled judge reports them, and Newton's method goes on until their rate meets the upper bound.
+"""
+
+from mccbench.solvers.engine.normal_form import FormLayout
+from mccbench.solvers.engine.objective import factor_group, form_signals
+from mccbench.solvers.engine.workspace import FormWorkspace, add_by_limit, axis_lengths, rx_count
 from mccbench.solvers.lanes.language import (
     Matrices,
     Matrix,
@@ -14,6 +17,7 @@ from mccbench.solvers.lanes.language import (
     larger,
     number,
     record,
+    shaped,
     sqrt,
     where,
 )
@@ -37,21 +41,19 @@ NEGLIGIBLE, IDLE = 1e-7, 0.5
 
 @record
 class Beams:
-    beams: Matrices  # tones, modes, antennas: the conjugate of each stream's precoder
-    row_powers: Vector
-    antenna_scales: Vector  # what brings the beams into the limits
-    loads: Vector
-    rates: Vector  # in nats, summed over the tones
+    beams: Matrices = shaped("tones", "rx_total", "antennas")  # the conjugate of each stream's precoder
+    row_powers: Vector = shaped("rows")
+    antenna_scales: Vector = shaped("antennas")  # what brings the beams into the limits
+    loads: Vector = shaped("limits")
+    rates: Vector = shaped("users")  # in nats, summed over the tones
 
 
-def new_beams(memory: Memory, layout: Layout) -> Beams:
-    modes, real = layout.first_modes[-1], memory.real
-    rows, beams = layout.row_limits.shape[1], memory.complex(layout.tones, modes, layout.antennas)
-    return Beams(beams, real(rows), real(layout.antennas), real(layout.limits), real(len(layout.order)))
+def new_beams(memory: Memory, layout: FormLayout) -> Beams:
+    return memory.allocate(Beams, **axis_lengths(layout))
 
 
 @kernel
-def transmit(space: Workspace, policy: Beams) -> Number:
+def find_beams(space: FormWorkspace, policy: Beams) -> Number:
     """Fill in the beams and the users' rates. Returns the weighted sum."""
     fill(policy.row_powers, 0.0)
     for tone in range(space.tones):
@@ -66,8 +68,8 @@ def transmit(space: Workspace, policy: Beams) -> Number:
 
     fill(policy.rates, 0.0)
     for tone in range(space.tones):
-        for mode in range(space.protected, space.modes):
-            scale_each(policy.beams[tone, mode], policy.antenna_scales, policy.beams[tone, mode], space.antennas)
+        for rx in range(space.protected, space.rx_total):
+            scale_each(policy.beams[tone, rx], policy.antenna_scales, policy.beams[tone, rx], space.antennas)
         for user in range(space.users):
             policy.rates[user] += _rate(space, policy.beams[tone], tone, user)
     total = number(0.0)
@@ -77,45 +79,45 @@ def transmit(space: Workspace, policy: Beams) -> Number:
 
 
 @inlined
-def _form_beams(space: Workspace, policy: Beams, tone: int) -> None:
+def _form_beams(space: FormWorkspace, policy: Beams, tone: int) -> None:
     """Each stream leaves along its uplink filter, with the power that gives it its uplink SINR."""
     beams, n = policy.beams[tone], space.antennas
     idle = space.level * (0.0 if space.has_separate_budgets else IDLE)
     form_signals(space, tone)
-    clear(beams, 0, space.modes, n)
+    clear(beams, 0, space.rx_total, n)
     for group in range(space.groups):
         factor_group(space, group)
         reach = space.group_antennas[group]
         for back in range(space.group_stops[group] - space.group_starts[group]):
             user = space.group_stops[group] - 1 - back
-            for behind in range(modes_of(space, user)):
-                j = space.first_modes[user + 1] - 1 - behind
-                disturbance = energy(space.roots[tone, j], 0, modes_of(space, user))
+            for behind in range(rx_count(space, user)):
+                j = space.first_rx[user + 1] - 1 - behind
+                disturbance = energy(space.roots[tone, j], 0, rx_count(space, user))
                 is_off = (disturbance < NEGLIGIBLE) & (space.weights[0] * space.gains[j] <= idle * disturbance)
-                for later in range(j + 1, space.modes):
+                for later in range(j + 1, space.rx_total):
                     disturbance += abs2(inner(space.signals[j], beams[later], 0, reach))
                 gain = space.gains[j]
                 amplitude = where(is_off | (gain == 0.0), 0.0, sqrt(disturbance + disturbance / gain))
                 for row in range(reach):
                     beams[j, row] = amplitude * space.streams[group, j, row]
-    for j in range(space.protected, space.modes):
+    for j in range(space.protected, space.rx_total):
         scale_each(beams[j], space.scales, beams[j], n)
         for row in range(n):
             policy.row_powers[row] += abs2(beams[j, row])
-        for mode in range(space.protected):
-            policy.row_powers[n + mode] += abs2(inner(space.links[tone, mode], beams[j], 0, n))
+        for rx in range(space.protected):
+            policy.row_powers[n + rx] += abs2(inner(space.links[tone, rx], beams[j], 0, n))
 
 
 @inlined
-def _rate(space: Workspace, beams: Matrix, tone: int, user: int) -> Number:
+def _rate(space: FormWorkspace, beams: Matrix, tone: int, user: int) -> Number:
     """What the user's own streams add to the log-determinant of what it hears of the later ones."""
-    first, size, heard = space.first_modes[user], modes_of(space, user), space.work
+    first, size, heard = space.first_rx[user], rx_count(space, user), space.work
     for i in range(size):
-        for j in range(first, space.modes):
+        for j in range(first, space.rx_total):
             heard[i, j] = inner(space.links[tone, first + i], beams[j], 0, space.reach[user])
     set_identity(space.factor, 0, size, 1.0)
     for i in range(size if user + 1 < space.users else 0):
-        absorb(heard, i, size, first + size, space.modes, space.factor[i])
+        absorb(heard, i, size, first + size, space.rx_total, space.factor[i])
     for i in range(size):
         space.gains[i] = absorb(heard, i, size, first, first + size, space.factor[i])
     return log_product(space.gains, 0, size)

@@ -1,1 +1,0 @@
-"""The problem in cvxpy, and the searches over the prices around it."""

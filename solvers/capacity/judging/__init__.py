@@ -1,1 +1,0 @@
-"""What an answer is worth: its bounds, its policy and its status."""
