@@ -1,24 +1,37 @@
-"""Timing a solver alone, and then certifying what it returned."""
+"""What a worker process does with a task: it times the solver alone, and then certifies what it returned."""
 
 import contextlib
+import math
+import signal
 import statistics
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
-from mccbench.running.task import Columns, columns_of
+from mccbench.running.task import Columns, Measurement, Task, timed_out
+from mccbench.running.worker_process import Notice, Phase
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core import driver
-from mccbench.solvers.core.interface import Options, Status, Unsupported
+from mccbench.solvers.core.interface import Options, Role, Status, Unsupported
 from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import find_solver
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solution import BatchSolution
-from mccbench.solvers.core.solver import Solver
+from mccbench.solvers.core.solver import CVXPY, Solver
 from mccbench.solvers.lanes.program import CompilerFault
+
+SLICE_SECONDS = 1.0  # then rows go back to be stored
+THREADS_SHOW_FROM = 0.05  # seconds; a shorter solve is lost in the CPU clock's steps
+THREADED_FROM = 1.5  # CPU seconds in a second
+BOUNDS_KEPT = 64  # the precoders of a cell come one after another, and are scored against the same optimum
+ALARM_AFTER = 10  # seconds past a phase's limit
 
 REPEAT_BELOW = 1e-3  # seconds
 REPEATS = 9
@@ -28,6 +41,8 @@ INDEPENDENT = "numpy"  # the certificate that shares no arithmetic with the comp
 
 
 class Timed(NamedTuple):
+    """A solver's answer before it is judged, and how long it took."""
+
     answer: object  # what the solver returned or raised
     seconds: float
     timing: str = ""  # how the seconds were found
@@ -37,8 +52,119 @@ class Timed(NamedTuple):
         return isinstance(self.answer, BaseException)
 
 
+class TaskServer:
+    """Serves a worker process's tasks, and tells the parent of each phase and each row through `send`."""
+
+    def __init__(self, send: Callable[[object], None]) -> None:
+        self._send = send
+        self._warmed: set[tuple[str, str, type]] = set()
+        self._imported: set[Solver] = set()
+        self._best: dict[tuple[object, ...], BatchSolution] = {}
+
+    def serve(self, task: Task, folder: str) -> None:
+        solver = self._load(task, Path(folder))
+        if not task.imported:
+            self._warm(solver, task)
+        if not (task.batch and solver.takes_stacks and self._serve_batch(solver, task)):
+            self._serve_one_by_one(solver, task)
+        self._send(Phase.DONE)
+
+    def _load(self, task: Task, folder: Path) -> Solver:
+        """Import and compile the solver, which is not counted against it."""
+        if task.sources and any(b"set_num_threads" in code for code in task.sources.files.values()):
+            # Numba has one thread here, and would raise for a solver that asks for more.
+            import_module("numba").set_num_threads = lambda n: None  # type: ignore[attr-defined]
+        if task.imported:  # it is never called: the file has its answers
+            solver = Solver(task.solver, lambda network, options: None, Role.HEURISTIC)
+        else:
+            solver = find_solver(task.sources.spec if task.sources else task.solver, type(task.problem), folder)
+        driver.prepare(task.problem, solver)
+        if solver.language == CVXPY and solver not in self._imported:  # cvxpy finishes importing on its first call
+            call(next(task.problem.known_optima()).problem, solver, task.options)
+            self._imported.add(solver)
+        return solver
+
+    def _warm(self, solver: Solver, task: Task) -> None:
+        use = (task.solver, task.options.model, type(task.problem))
+        if use not in self._warmed:
+            self._enter(Phase.WARMING, task)
+            if not isinstance(call(task.problem[0], solver, task.options).answer, Unsupported):  # that warms nothing
+                self._warmed.add(use)
+        if solver.stack_method:
+            self._enter(Phase.WARMING, task)
+            _lay_out_workspace(task.problem if task.batch else task.problem[0], solver, task.options)
+
+    def _serve_batch(self, solver: Solver, task: Task) -> bool:
+        """Solve all draws in one call. This gives up, with False, where a failure should cost only some draw's row."""
+        self._enter(Phase.SOLVING, task)
+        timed = time_batch(task.problem, solver, task.options, task.certificate)
+        if timed.raised and not isinstance(timed.answer, Unsupported):
+            return False
+        columns = self._certify(solver, timed, task, slice(None))
+        if len(task.draws) > 1 and set(columns["status"]) == {Status.ERROR}:
+            return False
+        self._deliver(columns)
+        return True
+
+    def _serve_one_by_one(self, solver: Solver, task: Task) -> None:
+        started = time.monotonic()
+        for index in range(len(task.draws)):
+            problem = task.problem[index]
+            if task.imported:
+                timed = Timed(task.imported.precoding(index), math.nan)
+            else:
+                timed = self._time(problem, solver, task)
+            if timed.seconds > task.timeout:
+                self._deliver(timed_out(task.timeout))
+            else:
+                self._deliver(self._certify(solver, timed, task, index))
+            if time.monotonic() - started > SLICE_SECONDS:
+                return
+
+    def _time(self, problem: Problem, solver: Solver, task: Task) -> Timed:
+        self._enter(Phase.SOLVING, task)
+        wall, cpu = time.perf_counter(), time.process_time()
+        timed = time_one(problem, solver, task.options)
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        if timed.seconds > THREADS_SHOW_FROM and cpu > THREADED_FROM * wall:
+            self._send(Notice(f"{task.solver} starts threads of its own, so its times are not those of one core."))
+        if isinstance(timed.answer, KeyboardInterrupt):  # a library that listens for Ctrl-C itself, as SCS does
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)
+        return timed
+
+    def _certify(self, solver: Solver, timed: Timed, task: Task, some: int | slice) -> Columns:
+        self._enter(Phase.JUDGING, task)
+        problem, certificate = task.problem[some], task.certificate if isinstance(some, slice) else INDEPENDENT
+        key = (task.group, task.draws[some].tobytes(), driver.bounding_options(problem, task.options).tol, certificate)
+
+        def best() -> BatchSolution:
+            if key not in self._best:
+                if len(self._best) >= BOUNDS_KEPT:
+                    del self._best[next(iter(self._best))]
+                self._best[key] = _best_known(problem, task.options, certificate)
+            return self._best[key]
+
+        return _certified(problem, solver, timed, task.options, certificate, best)
+
+    def _enter(self, phase: Phase, task: Task) -> None:
+        _die_after(None)  # sending blocks for as long as the parent is suspended
+        self._send(phase)
+        _die_after(phase.seconds(task.timeout))
+
+    def _deliver(self, columns: Columns) -> None:
+        _die_after(None)
+        self._send(columns)
+
+
+def _die_after(seconds: float | None) -> None:
+    """Set an alarm that ends this process, in case the parent was killed on POSIX and a solver holds the GIL."""
+    if hasattr(signal, "alarm"):
+        signal.alarm(0 if seconds is None else math.ceil(seconds) + ALARM_AFTER)
+
+
 def refusal(problem: Problem, solver: Solver) -> str:
-    """In a sweep, a network without a known optimum is no mistake: it costs only the rows that ask for it."""
+    """Why the solver refuses, or nothing. A network without a known optimum costs only the rows that ask for it."""
     try:
         return driver.refusal(problem, solver)
     except InputError as error:
@@ -46,7 +172,7 @@ def refusal(problem: Problem, solver: Solver) -> str:
 
 
 def call(problem: Problem, solver: Solver, options: Options, evidence: bool = True) -> Timed:
-    """The solver's inputs are copied before the clock starts."""
+    """Call a solver once. Its inputs are copied before the clock starts."""
     try:
         run = driver.call_of(problem, solver, options, evidence)
     except (Unsupported, InputError) as error:
@@ -61,8 +187,8 @@ def call(problem: Problem, solver: Solver, options: Options, evidence: bool = Tr
     return Timed(answer, perf_counter() - started, "once")
 
 
-def lay_out_workspace(problem: Problem, solver: Solver, options: Options) -> None:
-    """The first call on a shape does that, and it would count against whichever solver came first."""
+def _lay_out_workspace(problem: Problem, solver: Solver, options: Options) -> None:
+    """The first call on a shape lays out a workspace, which would count against whichever solver came first."""
     with contextlib.suppress(Exception):  # the timed call reports it
         driver.call_of(problem, solver, replace(options, max_iterations=1))()
 
@@ -76,7 +202,7 @@ def time_one(problem: Problem, solver: Solver, options: Options) -> Timed:
 
 
 def time_batch(problem: Problem, solver: Solver, options: Options, certificate: str) -> Timed:
-    """One call for all draws, whose time is shared out evenly."""
+    """Time one call for all draws, and share its time out evenly."""
     evidence = certificate == INDEPENDENT
     first = call(problem, solver, options, evidence)
     seconds = [first.seconds]
@@ -85,16 +211,16 @@ def time_batch(problem: Problem, solver: Solver, options: Options, certificate: 
     return Timed(first.answer, min(seconds) / len(problem), "amortised")
 
 
-def best_known(problem: Problem, options: Options, certificate: str) -> BatchSolution:
+def _best_known(problem: Problem, options: Options, certificate: str) -> BatchSolution:
     """The bound that a precoding is held against, from the same judge as the suite's other bounds."""
-    yardstick, tight = problem.bounding_solver(), driver.bounding_options(problem, options)
-    answer = call(problem, yardstick, tight, certificate == INDEPENDENT).answer
+    bounding, tight = problem.bounding_solver(), driver.bounding_options(problem, options)
+    answer = call(problem, bounding, tight, certificate == INDEPENDENT).answer
     if isinstance(answer, BaseException):
         return driver.failed(problem, answer)
-    return driver.judge(problem, yardstick, answer, tight, policies=False)
+    return driver.judge(problem, bounding, answer, tight, policies=False)
 
 
-def certified(
+def _certified(
     problem: Problem,
     solver: Solver,
     timed: Timed,
@@ -102,19 +228,19 @@ def certified(
     certificate: str,
     best: Callable[[], BatchSolution],
 ) -> Columns:
-    """A row for each of the problem's draws. `best` gives `best_known`, which only a precoding needs."""
+    """A row for each of the problem's draws. `best` gives `_best_known`, which only a precoding needs."""
     answer = timed.answer
     try:
         # The solver may have turned NumPy's or Python's warnings into errors.
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             if isinstance(answer, BaseException):
-                found = driver.failed(problem, answer)
+                result = driver.failed(problem, answer)
             else:
-                found = driver.judge(problem, solver, answer, options, policies=False, best=best)
+                result = driver.judge(problem, solver, answer, options, policies=False, best=best)
     except (MemoryError, OSError, CompilerFault):
         raise  # the machine's fault
     except Exception as error:  # an answer that cannot even be read as numbers
-        found = driver.failed(problem, error)
-    if (found.status == Status.UNSUPPORTED).all():
-        return columns_of(found)
-    return columns_of(found, timed.seconds, timed.timing, certificate, isinstance(answer, Precoding))
+        result = driver.failed(problem, error)
+    if (result.status == Status.UNSUPPORTED).all():
+        return Measurement(result).columns()
+    return Measurement(result, timed.seconds, timed.timing, certificate, isinstance(answer, Precoding)).columns()

@@ -3,12 +3,10 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from mccbench.running.exchange.groups import Group, distinct
-from mccbench.running.exchange.reading import read_precoders
-from mccbench.running.manifest import read_plan, with_channels
+from mccbench.running.exchange import DrawGroup, distinct, read_precoders
+from mccbench.running.folder import read_plan, with_channels
 from mccbench.running.models import in_order
-from mccbench.running.plan import Plan
-from mccbench.running.solvers import PlannedSolver
+from mccbench.running.plan import Plan, PlannedSolver
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.scenarios.suites import drawing
@@ -20,6 +18,8 @@ from mccbench.solvers.core.scoring.precoding import Precoding
 
 
 class Scenario(NamedTuple):
+    """One draw of a stored run."""
+
     plan: Plan
     cell: Cell
     draw: int
@@ -43,13 +43,13 @@ def find_scenario(folder: Path, scenario: str) -> Scenario:
     raise InputError(f"{folder} has no scenario {scenario!r}. Names are in runs.csv, and look like {example}")
 
 
-def groups_of_results(folder: Path) -> list[Group]:
+def groups_of_results(folder: Path) -> list[DrawGroup]:
     plan = read_plan(folder)
     cells = [with_channels(folder, cell) for cell in plan.cells]
-    return distinct(Group(cells[job.cell], job.model) for job in plan.jobs)
+    return distinct(DrawGroup(cells[job.cell], job.model) for job in plan.jobs)
 
 
-def find_solver(folder: Path, solver: PlannedSolver, scenario: Scenario, model: str | None) -> str | SolverFunction:
+def stored_solver(folder: Path, solver: PlannedSolver, scenario: Scenario, model: str | None) -> str | SolverFunction:
     """What to give to `solve`. A file of precoders becomes a solver that answers with this draw's.
 
     Without a `model`, each of a channel's two is taken from the options.
@@ -60,9 +60,9 @@ def find_solver(folder: Path, solver: PlannedSolver, scenario: Scenario, model: 
 
         @network_solver
         def stored_precoders(network: Network, options: Options) -> Precoding:
-            if (entered := file.of(scenario.cell, model or options.model)) is None:
+            if (imported := file.of(scenario.cell, model or options.model)) is None:
                 raise Unsupported(f"{solver.spec} has no precoders for this")
-            return entered.precoding(scenario.draw)
+            return imported.precoding(scenario.draw)
 
         return stored_precoders
     if ".py:" in solver.spec:
@@ -70,3 +70,6 @@ def find_solver(folder: Path, solver: PlannedSolver, scenario: Scenario, model: 
     if solver.spec not in built_in_solvers():
         use_folders([home.resolve()])
     return solver.spec
+
+
+from mccbench.running.replay import stored_solver as find_solver  # noqa  # fmt: skip  # isort: skip  # forward

@@ -1,4 +1,7 @@
-"""The rows on disk: Parquet files that are each written whole or not at all."""
+"""The rows on disk: Parquet files that are each written whole or not at all.
+
+Files of an earlier format stay as they are, and are brought up to date as they are read.
+"""
 
 import time
 from pathlib import Path
@@ -8,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mccbench.running.task import STORED_COLUMNS
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import atomic_write
 
@@ -18,27 +22,8 @@ MERGE_FROM = 200  # files
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 SCHEMA = pa.schema(
     {
-        "job": _TEXT,
-        "draw": pa.int32(),
-        "status": _TEXT,
-        "feasible": pa.bool_(),  # whether the answer keeps every limit and meets every target
-        "value": pa.float64(),
-        "bound": pa.float64(),
-        "bound_is_tight": pa.bool_(),  # whether it is known to be within tol of the optimum
-        "precoded": pa.bool_(),  # whether the answer was a precoding, which brings no bound of its own
-        "load": pa.float32(),
-        "sum_rate": pa.float64(),
-        "alpha": pa.float64(),
-        "iterations": pa.int32(),
-        "inner_iterations": pa.int32(),
-        "seconds": pa.float64(),
-        "setup_seconds": pa.float64(),
-        "timing": _TEXT,
-        "certificate": _TEXT,
-        "message": _TEXT,
-        "cpu": _TEXT,
-        "machine": _TEXT,
-        "bad_input": pa.bool_(),
+        name: _TEXT if column.type == "text" else pa.type_for_alias(column.type)
+        for name, column in STORED_COLUMNS.items()
     },
     metadata={"mccbench_format_version": str(FORMAT_VERSION)},
 )
@@ -52,7 +37,7 @@ def check_version(version: object, path: Path) -> None:
 
 
 class Store:
-    """Files are numbered, and of two rows for one job and draw the later one counts."""
+    """A result folder's rows. Files are numbered, and of two rows for one job and draw the later one counts."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder / "rows"
@@ -93,7 +78,7 @@ class Store:
             path.unlink()
 
     def remove_leftovers(self) -> None:
-        """Half-written files of a run that was killed."""
+        """Delete the half-written files of a run that was killed."""
         for path in [*self.folder.glob(".part-*.tmp"), *self.folder.parent.glob(".runs.csv.*.tmp")]:
             path.unlink()
 
@@ -130,12 +115,12 @@ def _read(path: Path, columns: list[str] | None) -> Any:
 
 
 def _from_format_1(table: Any) -> Any:
-    """It refused files that hold NaN."""
+    """Format 1 refused files that hold NaN, so none of its rows is of a bad input."""
     return table.append_column("bad_input", _column(False, pa.bool_(), len(table)))
 
 
 def _from_format_2(table: Any) -> Any:
-    """Every row is about capacity, and has no load."""
+    """In format 2, every row is about capacity, and has no load."""
     rows = table.select(["status", "feasible", "sum_rate", "alpha"]).to_pandas()
     # This tells a precoding from a channel's certificate. On networks, the solver's role was always declared.
     precoded = rows["sum_rate"].notna() & rows["alpha"].isna()

@@ -1,22 +1,27 @@
-"""The unit of work, and the columns of the rows that it gives back."""
+"""The unit of work that a worker gets, and the columns of the rows that it gives back."""
 
+from __future__ import annotations
+
+import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.running.exchange.entered import Entered
+from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.plugins.sources import Sources
 from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solution import BatchSolution
 
 MESSAGE_LENGTH = 500
 
-Columns = dict[str, Any]  # of `store.SCHEMA`, each a list or an array
+Columns = dict[str, Any]  # some of `STORED_COLUMNS`, each a list or an array
 
 
 class MachineFault(InputError):
@@ -30,21 +35,42 @@ class Task:
     solver: str
     sources: Sources | None
     options: Options
-    group: str  # the same for all tasks whose draws of one number pose the same problem
+    group: str  # tasks with the same id hold the same problem for the same draw
     draws: NDArray[np.intp]
     problem: Problem
     batch: bool
     certificate: str
     timeout: float
-    entered: Entered | None = None  # precoders from a file, in place of a solver
+    imported: ImportedPrecoders | None = None  # in place of a solver
 
-    def part(self, some: slice | NDArray[np.intp]) -> "Task":
-        entered = self.entered and self.entered.part(some)
-        return replace(self, draws=self.draws[some], problem=self.problem[some], entered=entered)
+    def part(self, some: slice | NDArray[np.intp]) -> Task:
+        imported = self.imported and self.imported.part(some)
+        return replace(self, draws=self.draws[some], problem=self.problem[some], imported=imported)
 
 
-class Rows(NamedTuple):
-    """The first rows of a task, as columns."""
+@dataclass(frozen=True, eq=False)
+class ImportedPrecoders:
+    """A file's precoders for some draws, which stand in for a solver's answers."""
+
+    precoders: list[Complex]  # for each user, (draws, [tones,] tx, streams)
+    coding: str
+    orders: NDArray[np.intp]  # (draws, users)
+
+    def part(self, some: slice | NDArray[np.intp]) -> ImportedPrecoders:
+        return ImportedPrecoders([of_user[some] for of_user in self.precoders], self.coding, self.orders[some])
+
+    def precoding(self, draw: int) -> Precoding:
+        return Precoding([of_user[draw] for of_user in self.precoders], coding=self.coding, order=self.orders[draw])
+
+    def digest(self) -> str:
+        content = hashlib.sha256(f"{self.coding} {[of_user.shape for of_user in self.precoders]}".encode())
+        for part in (*self.precoders, self.orders):
+            content.update(part.tobytes())
+        return content.hexdigest()
+
+
+class TaskRows(NamedTuple):
+    """The rows for a task's first draws, and where they were measured."""
 
     columns: Columns
     cpu: str
@@ -56,35 +82,72 @@ class Rows(NamedTuple):
         return len(self.columns["status"])
 
 
-def columns_of(
-    found: BatchSolution, seconds: float = math.nan, timing: str = "", certificate: str = "", precoded: bool = False
-) -> Columns:
-    """`seconds` are each draw's."""
-    count = len(found)
-    answered = ~np.isnan(found.value) | (found.status == Status.INFEASIBLE)
-    own = {name: getattr(found, name) for name in ("feasible", "value", "bound", "load", "sum_rate", "alpha")}
-    return own | {
-        "status": found.status.tolist(),
-        "bound_is_tight": found.proved,
-        "precoded": np.full(count, precoded),
-        "iterations": np.ma.masked_array(found.iterations, ~answered).tolist(),
-        "inner_iterations": [None] * count if found.inner_iterations is None else found.inner_iterations.tolist(),
-        "seconds": np.full(count, seconds),
-        "setup_seconds": [None] * count if found.setup_seconds is None else found.setup_seconds,
-        "timing": [timing] * count,
-        "certificate": np.where(answered, certificate, "").tolist(),
-        "message": [text and _one_line(text) for text in found.message],
-    }
+@dataclass(frozen=True)
+class Measurement:
+    """The certified result for some draws, with how it was obtained."""
+
+    result: BatchSolution
+    seconds: float = math.nan  # for each draw
+    timing: str = ""
+    certificate: str = ""
+    precoded: bool = False
+
+    def columns(self) -> Columns:
+        return {name: column.values(self) for name, column in STORED_COLUMNS.items() if column.values}
+
+    @property
+    def answered(self) -> NDArray[np.bool_]:
+        return np.asarray(~np.isnan(self.result.value) | (self.result.status == Status.INFEASIBLE))
+
+    def for_all(self, value: object) -> list[Any]:
+        return [value] * len(self.result)
+
+    def optional(self, values: NDArray[Any] | None) -> list[Any]:
+        """A column that only some solvers give, and that is null for the others."""
+        return self.for_all(None) if values is None else list(values.tolist())
+
+
+class StoredColumn(NamedTuple):
+    type: str  # Arrow's name for it, or "text"
+    values: Callable[[Measurement], Any] | None = None  # None for a column that the runner adds
+
+
+# Every column of a stored row. A change here is a new format: see `store`.
+STORED_COLUMNS = {
+    "job": StoredColumn("text"),
+    "draw": StoredColumn("int32"),
+    "status": StoredColumn("text", lambda run: run.result.status.tolist()),
+    # Whether the answer keeps every limit and meets every target.
+    "feasible": StoredColumn("bool", lambda run: run.result.feasible),
+    "value": StoredColumn("float64", lambda run: run.result.value),
+    "bound": StoredColumn("float64", lambda run: run.result.bound),
+    # Whether the bound is known to be within tol of the optimum.
+    "bound_is_tight": StoredColumn("bool", lambda run: run.result.proved),
+    # Whether the answer was a precoding, which brings no bound of its own.
+    "precoded": StoredColumn("bool", lambda run: np.full(len(run.result), run.precoded)),
+    "load": StoredColumn("float32", lambda run: run.result.load),
+    "sum_rate": StoredColumn("float64", lambda run: run.result.sum_rate),
+    "alpha": StoredColumn("float64", lambda run: run.result.alpha),
+    "iterations": StoredColumn("int32", lambda run: np.ma.masked_array(run.result.iterations, ~run.answered).tolist()),
+    "inner_iterations": StoredColumn("int32", lambda run: run.optional(run.result.inner_iterations)),
+    "seconds": StoredColumn("float64", lambda run: np.full(len(run.result), run.seconds)),
+    "setup_seconds": StoredColumn("float64", lambda run: run.optional(run.result.setup_seconds)),
+    "timing": StoredColumn("text", lambda run: run.for_all(run.timing)),
+    "certificate": StoredColumn("text", lambda run: np.where(run.answered, run.certificate, "").tolist()),
+    "message": StoredColumn("text", lambda run: [text and _one_line(text) for text in run.result.message]),
+    "cpu": StoredColumn("text"),
+    "machine": StoredColumn("text"),
+    "bad_input": StoredColumn("bool"),
+}
 
 
 def unanswered(status: Status, message: str, count: int = 1) -> Columns:
-    return columns_of(BatchSolution.unanswered(count, status, message))
+    return Measurement(BatchSolution.unanswered(count, status, message)).columns()
 
 
 def timed_out(timeout: float) -> Columns:
-    return columns_of(
-        BatchSolution.unanswered(1, Status.TIMEOUT, f"stopped at the limit of {timeout:g} s"), timeout, "limit"
-    )
+    result = BatchSolution.unanswered(1, Status.TIMEOUT, f"stopped at the limit of {timeout:g} s")
+    return Measurement(result, timeout, "limit").columns()
 
 
 def _one_line(text: str) -> str:

@@ -11,7 +11,7 @@ from support import compute, read_runs
 import mccbench as mcc
 from mccbench.gate.baseline import read_baseline
 from mccbench.report.writing.csv_files import write_runs
-from mccbench.running.models import pose
+from mccbench.running.models import Model
 from mccbench.running.plan import plan_suite
 from mccbench.running.replay import find_scenario
 from mccbench.running.results import load_results
@@ -33,7 +33,7 @@ def test_stored_results_open_whole_and_their_channels_are_the_same(stored, tmp_p
     rows = results.rows.assign(scenario=results.scenarios(results.rows))
     for row in rows.query("solver in ('short', 'limited') and status == 'optimal'").itertuples():
         scenario = find_scenario(folder, row.scenario)
-        problem = pose(scenario.cell, row.model, scenario.stack)[0]
+        problem = Model.named(row.model).build(scenario.cell, scenario.stack)[0]
         assert mcc.solve(problem).value == pytest.approx(row.value, rel=problem.default_tol)
 
 

@@ -1,2 +1,2 @@
 # forward mccbench.scenarios.suites.drawing
-from mccbench.scenarios.suites.drawing import channels as channels  # fmt: skip  # isort: skip  # forward
+from mccbench.scenarios.suites.drawing import channels as channels  # noqa  # fmt: skip  # isort: skip  # forward

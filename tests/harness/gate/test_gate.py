@@ -5,7 +5,7 @@ import pytest
 from commands import run
 from support import compute, write_solver, write_suite
 
-from mccbench.gate.baseline import Expected, Outcome, baseline_of, default_path, read_baseline
+from mccbench.gate.baseline import Expected, Verdict, baseline_of, default_path, read_baseline
 from mccbench.gate.checks import check_results
 from mccbench.running.models import pose, problem_of
 from mccbench.running.plan import plan_suite
@@ -63,13 +63,13 @@ def test_what_counts_as_a_change_from_the_baseline(tmp_path):
     def faults(key, expected):
         return [text for check in check_results(results, baseline | {key: expected}) for text in check.faults]
 
-    assert faults(mine, Expected(Outcome.SOLVED, rate * (1 + 5e-8), 8)) == []
-    assert faults(mine, Expected(Outcome.FAILED)) == []
-    assert faults(mine, Expected(Outcome.SOLVED, rate, 7)) == ["iterations grew from 7 to 10"]
-    assert faults(mine, Expected(Outcome.SOLVED, rate + 1e-5, 10)) == [
+    assert faults(mine, Expected(Verdict.SOLVED, rate * (1 + 5e-8), 8)) == []
+    assert faults(mine, Expected(Verdict.FAILED)) == []
+    assert faults(mine, Expected(Verdict.SOLVED, rate, 7)) == ["iterations grew from 7 to 10"]
+    assert faults(mine, Expected(Verdict.SOLVED, rate + 1e-5, 10)) == [
         f"the sum rate moved from {rate + 1e-5:.9f} to {rate:.9f}"
     ]
-    assert faults(reference, Expected(Outcome.SOLVED, rate, 2)) == [
+    assert faults(reference, Expected(Verdict.SOLVED, rate, 2)) == [
         f"iterations grew from 2 to {baseline[reference].iterations}"
     ]
     assert faults(mine._replace(solver="gone"), baseline[mine]) == ["in the baseline, but not run"]
@@ -89,7 +89,7 @@ def test_the_built_in_gate_has_no_borderline_row():
             for nudge in (0.99, 1.01) if expected else ():
                 options = replace(solver.options_for(cell, job.model), tol=nudge * 1e-8)
                 found = solve_one(problem, solver.declaration(job.model), options)
-                assert (found.status == "optimal") == (expected.outcome == Outcome.SOLVED)
+                assert (found.status == "optimal") == (expected.outcome == Verdict.SOLVED)
                 assert expected.iterations is None or found.iterations <= 1.25 * expected.iterations
                 checked += 1
     assert checked > 400

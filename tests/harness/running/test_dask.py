@@ -9,7 +9,7 @@ import pytest
 from support import compute, write_solver, write_suite
 
 import mccbench as mcc
-from mccbench.running.workers.cluster import _execute_remotely
+from mccbench.running.workers import _execute_remotely
 
 distributed = pytest.importorskip("distributed")
 
@@ -77,7 +77,7 @@ def test_a_cluster_gives_the_same_rows_although_a_worker_is_killed_and_its_loss_
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch):
-    monkeypatch.setattr("mccbench.running.workers.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("mccbench.running.workers.CONNECT_SECONDS", 1)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(mcc.InputError, match="cannot reach a Dask scheduler"):

@@ -9,9 +9,8 @@ import pytest
 from support import compute, write_solver, write_suite
 
 import mccbench as mcc
-from mccbench.running import measure
+from mccbench.running import measure, workers
 from mccbench.running.results import load_results
-from mccbench.running.workers import clock, sandbox
 from mccbench.scenarios.suites import drawing
 from mccbench.solvers.core.registry import as_problem, find_solver
 
@@ -52,7 +51,7 @@ def test_no_process_to_be_had_is_named(tmp_path, monkeypatch):
     def refuse(*_, **__):
         raise BlockingIOError(11, "Resource temporarily unavailable")
 
-    monkeypatch.setattr(sandbox, "subprocess", SimpleNamespace(Popen=refuse, PIPE=subprocess.PIPE))
+    monkeypatch.setattr(workers, "subprocess", SimpleNamespace(Popen=refuse, PIPE=subprocess.PIPE))
     with pytest.raises(mcc.InputError, match=r"cannot start.*temporarily unavailable"):
         compute(write_suite(tmp_path), tmp_path / "out")
 
@@ -77,8 +76,10 @@ def test_a_solve_that_was_suspended_is_measured_again(tmp_path, capsys):
 
 def test_the_clock_stands_still_in_a_suspension_but_not_under_a_busy_gil(monkeypatch):
     now = {"wall": 0.0, "cpu": 0.0}
-    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now["wall"], process_time=lambda: now["cpu"]))
-    awake = clock.AwakeClock(os.getpid())
+    monkeypatch.setattr(
+        workers, "time", SimpleNamespace(monotonic=lambda: now["wall"], process_time=lambda: now["cpu"])
+    )
+    awake = workers.AwakeClock(os.getpid())
     now.update(wall=5.0, cpu=4.9)
     assert (awake.read(), awake.was_suspended) == (5, False)
     now.update(wall=500.0)

@@ -9,10 +9,9 @@ from support import compute, write_suite
 
 import mccbench as mcc
 from mccbench.cli.suites import replaying
-from mccbench.gate.baseline import Expected, Outcome, baseline_of, read_baseline, write_baseline
+from mccbench.gate.baseline import Expected, Verdict, baseline_of, read_baseline, write_baseline
 from mccbench.gate.checks import check_results
-from mccbench.running.plan import plan_suite
-from mccbench.running.vetting import vet
+from mccbench.running.plan import plan_suite, validate_plan
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.suite import find_suite
 
@@ -93,13 +92,13 @@ def test_the_gate_holds_a_power_from_above_and_infeasibility_itself(results, tmp
     write_baseline(tmp_path / "baseline.json", baseline_of(results))
     baseline = read_baseline(tmp_path / "baseline.json")
     met, unmet = (key for key in baseline if (key.solver, key.model) == ("heuristic", "min_power"))
-    assert (baseline[met], baseline[unmet]) == (Expected(Outcome.FEASIBLE, 10), Expected(Outcome.INFEASIBLE))
+    assert (baseline[met], baseline[unmet]) == (Expected(Verdict.FEASIBLE, 10), Expected(Verdict.INFEASIBLE))
 
     def faults(key, expected):
         return " ".join(faults_by_solver(results, baseline | {key: expected}).values())
 
-    assert faults(met, Expected(Outcome.FEASIBLE, 11)) == ""
-    assert faults(met, Expected(Outcome.FEASIBLE, 9)) == "the total power rose from 9.000000000 to 10.000000000"
+    assert faults(met, Expected(Verdict.FEASIBLE, 11)) == ""
+    assert faults(met, Expected(Verdict.FEASIBLE, 9)) == "the total power rose from 9.000000000 to 10.000000000"
     assert faults(met, baseline[unmet]) == "it was infeasible, and is now feasible"
     assert faults(unmet, baseline[met]) == "it was feasible, and is now infeasible"
 
@@ -112,7 +111,7 @@ def test_a_search_that_stops_early_is_bounded_but_may_not_lose_a_proof(tmp_path)
     assert (row.status, row.bounded, row.solved, row.proved) == ("feasible", True, False, False)
     (key,) = baseline_of(results)
     assert faults_by_solver(results, {}) == {}
-    assert "no longer proved" in faults_by_solver(results, {key: Expected(Outcome.SOLVED, row.value, 9)}).popitem()[1]
+    assert "no longer proved" in faults_by_solver(results, {key: Expected(Verdict.SOLVED, row.value, 9)}).popitem()[1]
 
 
 def test_cells_have_no_known_capacity_and_clusters_are_solved_with_each_draws_senders(tmp_path):
@@ -206,7 +205,7 @@ def test_the_gate_gives_a_users_solver_only_the_capacity_and_the_problems_that_i
 )
 def test_a_badly_posed_problem_names_its_cause(tmp_path, sweep, top, cause):
     with pytest.raises(mcc.InputError, match=cause):
-        vet(plan_suite(write_suite(tmp_path, RANDOM + sweep, **top)))
+        validate_plan(plan_suite(write_suite(tmp_path, RANDOM + sweep, **top)))
 
 
 def test_an_export_says_who_serves_whom_in_each_draw_of_a_cluster(tmp_path):

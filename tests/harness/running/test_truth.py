@@ -2,9 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mccbench.running.plan import Plan
-from mccbench.running.solvers import PlannedSolver
-from mccbench.running.truth import add_truth
+from mccbench.running.plan import Plan, PlannedSolver
+from mccbench.running.results import add_truth
 from mccbench.solvers.core.interface import Role
 
 OURS = [PlannedSolver(name, name, {}) for name in ("scs", "auto", "clarabel", "zf")]
