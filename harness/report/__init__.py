@@ -1,2 +1,5 @@
-"""From stored rows to a report: `summaries/` add them up, `tables/` and `figure_data/` say what is shown,
-`figures/` draw it, and `writing/` words its numbers and names. `build.py` joins these."""
+"""From stored rows to a report. `build` says what it holds, and writes it.
+
+Each subject has a module with its summary, its tables, and its figures' data and drawing: `convergence`,
+`exact_solvers`, `optima`, `precoder_shares`, `fairness` and `cognition_schemes`. The others serve them all.
+"""

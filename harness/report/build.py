@@ -1,36 +1,94 @@
-"""Writing the whole report from stored rows."""
+"""What the report holds, and writing it from stored rows: tables, figures, runs.csv, the method and the page."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
-from mccbench.report import markup, method
-from mccbench.report.figure_data import Plot, all_plots
-from mccbench.report.figures.style import COLUMN_INCHES, new_axes, save
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from mccbench.report import cognition_schemes, convergence, exact_solvers, fairness, method, optima, precoder_shares
 from mccbench.report.page import to_html
-from mccbench.report.summaries.shares import scored_rows
-from mccbench.report.summaries.sweeps import sweep_views
-from mccbench.report.tables import Table, all_tables
-from mccbench.report.writing.csv_files import write_csv, write_runs
-from mccbench.report.writing.text import markdown
+from mccbench.report.style import COLUMN_INCHES, Plot, new_axes, save
+from mccbench.report.sweep_views import sweep_views
+from mccbench.report.tables import Table, latex_prose, to_latex, to_markdown
+from mccbench.running.models import Model
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
+from mccbench.scenarios.files.text import for_spreadsheet
 from mccbench.solvers.core.registry import built_in_solvers
 
 WRITTEN_LIST = ".written"
+ROWS_AT_A_TIME = 50_000
+# Scripts read runs.csv by position, so a further column goes at the end.
+_FIRST_COLUMNS = [
+    "model",
+    "solver",
+    "status",
+    "sum_rate",
+    "upper_bound",
+    "truth",
+    "rel_error",
+    "solved",
+    "iterations",
+    "seconds",
+]
+_LAST_COLUMNS = [
+    "truth_source",
+    "alpha",
+    "inner_iterations",
+    "setup_seconds",
+    "timing",
+    "certificate",
+    "cpu",
+    "machine",
+    "message",
+]
+_ROUGH_COLUMNS = ("seconds", "setup_seconds", "rel_error", "load")  # more than seven digits of these would be noise
+
+
+def contents(results: Results) -> tuple[list[Table], list[Plot]]:
+    """The report's tables and figures, in the page's order. The first table is the summary, even if it is empty."""
+    scored = precoder_shares.scored_rows(results)
+    views = sweep_views(
+        results,
+        solvers=exact_solvers.summarise_solvers(results, results.attempts, ["cell", "model", "solver"]),
+        optima=optima.summarise_optima(results),
+        shares=precoder_shares.shares_by_cell(results, scored),
+        gains=cognition_schemes.summarise_gains(results),
+    )
+    sweeps = list(views)
+
+    tables = [exact_solvers.summary_table(results), *precoder_shares.summary_tables(results, scored)]
+    for sweep in sweeps:
+        tables += exact_solvers.sweep_tables(results, sweep)
+        tables += optima.sweep_tables(sweep)
+        tables += precoder_shares.sweep_tables(results, sweep)
+        tables += cognition_schemes.sweep_tables(sweep)
+    tables += [
+        *fairness.tables(results),
+        *cognition_schemes.channel_tables(results),
+        *exact_solvers.setup_tables(results),
+    ]
+
+    plots = [*convergence.plots(results), *cognition_schemes.channel_plots(results)]
+    for sweep in sweeps:
+        plots += precoder_shares.sweep_plots(results, sweep, scored)
+    for sweep in sweeps:
+        plots += [*optima.sweep_plots(results, sweep), *cognition_schemes.sweep_plots(sweep)]
+    plots += [*exact_solvers.sweep_plots(results, sweeps), *fairness.plots(results), *exact_solvers.profiles(results)]
+    return tables, plots
 
 
 def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = False) -> list[Table]:
-    """runs.csv, tables, figures, the method and the page. Returns the tables, the summary first."""
+    """Write the whole report into the results' folder, and return its tables."""
     folder = results.folder
     write_runs(results)
     for name in ("tables", "figures"):
         (folder / name).mkdir(exist_ok=True)
-    scored = scored_rows(results)
-    sweeps = list(sweep_views(results, scored))
-    tables = list(all_tables(results, sweeps, scored))
+    tables, plots = contents(results)
     written = [path for table in tables for path in write_table(table, folder / "tables")]
 
-    plots = all_plots(results, sweeps, scored)
     others = [solver.label for solver in results.plan.solvers if solver.label not in built_in_solvers()]
     for plot in plots:
         if "solver" in plot.data and others:  # so that a user's solver, too, looks the same everywhere
@@ -38,17 +96,8 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
             plot = plot._replace(data=plot.data.assign(style=numbered))
         written += write_plot(plot, folder / "figures", inches, ("pdf", "png", "svg") if svg else ("pdf", "png"))
 
-    paragraph = method.paragraph(results)
-    lists = {
-        "One iteration is:": method.iteration_meanings(results),
-        "How the files were read:": method.readings(results),
-    }
-    lines = [markdown(paragraph)]
-    for title, entries in lists.items():
-        if entries:
-            lines += ["", title, "", *(f"- {markdown(name)}: {markdown(text)}" for name, text in entries.items())]
-    write_text(folder / "method.md", "\n".join([*lines, ""]))
-    write_text(folder / "method.tex", markup.latex_prose(paragraph) + "\n")
+    write_text(folder / "method.md", method.as_markdown(results))
+    write_text(folder / "method.tex", latex_prose(method.paragraph(results)) + "\n")
     write_text(folder / "report.html", to_html(results, tables, plots))
     _remove_outdated(folder, written)
     return tables
@@ -61,8 +110,8 @@ def table_files(name: str, folder: Path) -> list[Path]:
 def write_table(table: Table, folder: Path) -> list[Path]:
     csv, md, tex = table_files(table.name, folder)
     write_csv(csv, table.data)
-    write_text(md, markup.to_markdown(table))
-    write_text(tex, markup.to_latex(table))
+    write_text(md, to_markdown(table))
+    write_text(tex, to_latex(table))
     return [csv, md, tex]
 
 
@@ -77,8 +126,58 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8")
 
 
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    with atomic_write(path) as temporary:
+        _for_spreadsheets(table).to_csv(
+            temporary, index=False, float_format="%.10g", lineterminator="\n", compression=None
+        )
+
+
+def write_runs(results: Results) -> None:
+    """Write runs.csv, which has every row with its cell's parameters."""
+    cells = results.cells
+    first, last = list(_FIRST_COLUMNS), list(_LAST_COLUMNS)
+    has_heuristics = any(solver.is_heuristic for solver in results.plan.solvers)
+    has_other_problems = any(not Model.named(job.model).is_capacity for job in results.plan.jobs)
+    if has_other_problems:  # otherwise sum_rate and upper_bound say it all
+        last += ["value", "bound"]
+    if has_heuristics:
+        first += ["share", "feasible"]
+        last.append("load")
+    if has_heuristics or has_other_problems:
+        last.append("proved")
+    with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
+        for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
+            rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]
+            rows = rows.assign(share=rows["share"].where(rows["heuristic"]))
+            parameters = cells.take(rows["cell"].to_numpy()).set_axis(rows.index)
+            scenarios = results.scenarios(rows).rename("scenario")
+            table = pd.concat([scenarios, rows[first], parameters, rows[["draw", *last]]], axis=1)
+            # Arrow would write true and false.
+            table = _for_spreadsheets(table.astype(dict.fromkeys(table.select_dtypes(bool), "category")))
+            table = table.astype({name: "float32" for name in _ROUGH_COLUMNS if name in table})
+            if start == 0:
+                file.write((",".join(table.columns) + "\n").encode())
+            arrow = pa.Table.from_pandas(table, preserve_index=False)
+            pyarrow.csv.write_csv(arrow, file, pyarrow.csv.WriteOptions(include_header=False))
+
+
+def _for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with every text made safe for spreadsheets."""
+    safe = {}
+    for name, column in table.items():
+        if column.dtype.kind not in "iufb":
+            categories = column.astype("category").cat
+            names = [
+                for_spreadsheet(value) if isinstance(value, str) else str(value) for value in categories.categories
+            ]
+            texts = pd.array(names, dtype="string[pyarrow]").take(categories.codes.to_numpy(), allow_fill=True)
+            safe[str(name)] = pd.Series(texts, table.index)
+    return table.assign(**safe)
+
+
 def _remove_outdated(folder: Path, written: list[Path]) -> None:
-    """Only what an earlier report wrote: a user's own files in these folders stay."""
+    """Delete what an earlier report wrote and this one did not. A user's own files in these folders stay."""
     record = folder / WRITTEN_LIST
     now = {path.relative_to(folder).as_posix() for path in written}
     before = set(record.read_text(encoding="utf-8").splitlines()) if record.exists() else set()

@@ -1,16 +1,17 @@
 """What changed between two result folders."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mccbench.report import numbers
 from mccbench.report.findings import sound
 from mccbench.report.method import machines_of
-from mccbench.report.tables import Column, Table
-from mccbench.report.writing import numbers
-from mccbench.running.models import problem_of
+from mccbench.report.tables import Column, Table, caption_of, remark
+from mccbench.running.models import Model
 from mccbench.running.results import Results
 from mccbench.running.truth import SOLVED_WITHIN
 
@@ -26,29 +27,30 @@ class Comparison:
 
 
 def compare(old: Results, new: Results) -> Comparison:
-    """Rows are paired by scenario, model and solver, and only where the channel is the same."""
+    """Set two folders side by side. Rows are paired by scenario, model and solver, if the channel is the same."""
     places: dict[tuple[str, str], int] = {}
     before, after = _rows(old, places), _rows(new, places)
     pairs = before.merge(after, on=_KEYS, suffixes=("_old", "_new"))
     was, now = pairs["value_old"], pairs["value_new"]
     change = ((now - was).abs() / np.maximum(was, now)).mask(was == now, 0.0)
     moved = (change > SOLVED_WITHIN) | (was.isna() != now.isna())
-    rising = pairs["model"].map(lambda model: problem_of(model).more_is_better).astype(bool)
+    rising = pairs["model"].map(lambda model: Model.named(model).problem.more_is_better).astype(bool)
     worse = moved & ((now < was).where(rising, now > was) | now.isna())
     pairs = pairs.assign(change=change, moved=moved, worse=worse)
 
     warnings = _machine_warnings(old, new)
-    for name, own in (("OLD", before), ("NEW", after)):
-        if len(own) > len(pairs):
-            lone = sorted(set(own["solver"]) - set(pairs["solver"]))
+    for name, rows in (("OLD", before), ("NEW", after)):
+        if len(rows) > len(pairs):
+            lone = sorted(set(rows["solver"]) - set(pairs["solver"]))
             solvers = f" (all rows of {', '.join(lone)})" if lone else ""
-            warnings.append(f"{len(own) - len(pairs):,} rows of {name} have no partner on the same channel{solvers}.")
+            warnings.append(f"{len(rows) - len(pairs):,} rows of {name} have no partner on the same channel{solvers}.")
     if ((pairs["timing_old"] == "amortised") != (pairs["timing_new"] == "amortised")).any():
         warnings.append("Some times are amortised over a batch in one folder and not in the other.")
     return Comparison(_table(pairs), _changes(pairs, [prefix for prefix, _ in places]), warnings)
 
 
 def _rows(results: Results, places: dict[tuple[str, str], int]) -> pd.DataFrame:
+    """A folder's rows, each with its cell's `place`: a number that both folders share for the same channels."""
     numbered = [
         places.setdefault((cell.scenario(""), cell.channels_digest), len(places)) for cell in results.plan.cells
     ]
@@ -69,12 +71,12 @@ def _machine_warnings(old: Results, new: Results) -> list[str]:
     def differences(before: dict[str, Any], after: dict[str, Any]) -> str:
         return "; ".join(f"{key} {before[key]} → {after.get(key)}" for key in before if before[key] != after.get(key))
 
-    found = []
+    warnings = []
     if machines := differences(facts(old), facts(new)):
-        found.append(f"The machines or their load differ, so the times are not comparable: {machines}.")
+        warnings.append(f"The machines or their load differ, so the times are not comparable: {machines}.")
     if versions := differences(old.provenance["versions"], new.provenance["versions"]):
-        found.append(f"The versions differ: {versions}.")
-    return found
+        warnings.append(f"The versions differ: {versions}.")
+    return warnings
 
 
 def _table(pairs: pd.DataFrame) -> Table:
@@ -84,32 +86,30 @@ def _table(pairs: pd.DataFrame) -> Table:
         how |= {f"{name}_{side}": (f"{name}_{side}", summary) for side in ("old", "new")}
     data = pairs.groupby(["model", "solver"], observed=True, sort=False).agg(**how).reset_index()
 
-    def arrow(title: str, name: str, show: Any) -> Column:
-        cells = [f"{show(a)} → {show(b)}" for a, b in zip(data[f"{name}_old"], data[f"{name}_new"], strict=True)]
-        return Column(title, cells, list(data[f"{name}_new"]))
+    def arrow(title: str, name: str, show: Callable[[float], str]) -> Column:
+        return Column.of_several(
+            title, data, [f"{name}_new", f"{name}_old"], lambda new, old: f"{show(old)} → {show(new)}"
+        )
 
+    has_heuristics = data["heuristic"].any()
+    moved = "A value has moved if it changed by more than 1e−6, relative."
     columns = [
         Column("Model", list(data["model"])),
         Column("Solver", list(data["solver"])),
-        Column(
-            "Values moved",
-            [f"{a:,}/{b:,}" for a, b in zip(data["moved"], data["rows"], strict=True)],
-            list(data["moved"]),
-        ),
-        Column.of("Worse", data["worse"], numbers.count),
-        Column("Largest move", list(map(numbers.error, data["change"])), list(data["change"])),
+        Column.of_several("Values moved", data, ["moved", "rows"], "{:,}/{:,}".format, moved),
+        Column.of("Worse", data["worse"], numbers.count, "Worse: the wrong way, or lost."),
+        Column.of("Largest move", data["change"], numbers.error),
         arrow("Solved (%)", "solved", numbers.percent),
+        *([arrow("Mean share (%)", "share", lambda share: f"{100 * share:.2f}")] if has_heuristics else []),
         arrow("Mean iterations", "iterations", lambda value: numbers.significant(value, 3)),
         arrow("Median time", "seconds", numbers.duration),
     ]
-    caption = "A value has moved if it changed by more than 1e−6, relative. Worse: the wrong way, or lost."
-    if data["heuristic"].any():
-        columns.insert(6, arrow("Mean share (%)", "share", lambda share: f"{100 * share:.2f}"))
-        caption += " For a heuristic, solved means that it answered within the limits."
-    return Table("compare", "OLD → NEW", caption, data, columns, [False] * len(data))
+    solved = remark("For a heuristic, solved means that it answered within the limits.", has_heuristics)
+    return Table("compare", "OLD → NEW", caption_of(*columns, solved), data, columns, [False] * len(data))
 
 
 def _changes(pairs: pd.DataFrame, prefixes: list[str]) -> list[str]:
+    """A line for each of the gravest changes, those that lost a solution first."""
     changed = pairs.assign(lost=pairs["solved_old"] & ~pairs["solved_new"])
     changed = changed[changed["moved"] | (changed["solved_old"] != changed["solved_new"])]
     rows: list[Any] = list(

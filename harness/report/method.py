@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from mccbench.report.summaries.statistics import SHIFT_SECONDS
-from mccbench.report.writing import numbers
-from mccbench.report.writing.problems import CAPACITY_MODELS
-from mccbench.report.writing.text import listed
+from mccbench.report import numbers
+from mccbench.report.exact_solvers import SHIFT_SECONDS
+from mccbench.report.tables import markdown
+from mccbench.report.titles import listed
 from mccbench.running.measure import REPEATS
-from mccbench.running.models import problem_of
+from mccbench.running.models import Model
 from mccbench.running.plan import Plan
 from mccbench.running.results import Results
 from mccbench.running.solvers import PlannedSolver
@@ -17,17 +17,17 @@ from mccbench.solvers.core.interface import DEFAULT_TOL
 _UNTIMED = ("pandas", "matplotlib")
 
 
-def machines_of(results: Results) -> pd.DataFrame:
-    """The cpu and machine of the rows that were timed."""
-    return results.counted.loc[results.counted["seconds"].notna(), ["cpu", "machine"]].drop_duplicates()
-
-
-def readings(results: Results) -> dict[str, str]:
-    """How each sweep's file was read."""
-    return {cell.sweep: "; ".join(cell.notes) for cell in results.plan.cells if cell.notes}
+def as_markdown(results: Results) -> str:
+    lists = {"One iteration is:": iteration_meanings(results), "How the files were read:": readings(results)}
+    lines = [markdown(paragraph(results))]
+    for title, entries in lists.items():
+        if entries:
+            lines += ["", title, "", *(f"- {markdown(name)}: {markdown(text)}" for name, text in entries.items())]
+    return "\n".join([*lines, ""])
 
 
 def paragraph(results: Results) -> str:
+    """The method in words that a paper can take over."""
     plan, provenance, instances = results.plan, results.provenance, results.instances
     draws = sorted({cell.draws for cell in plan.cells})
     per_cell = f"{draws[0]:,}" if len(draws) == 1 else f"{draws[0]:,} to {draws[-1]:,}"
@@ -66,12 +66,24 @@ def paragraph(results: Results) -> str:
     )
 
 
+def _tolerances(plan: Plan) -> str:
+    """Which solver had which tolerance. It is named with a problem only where that has a tolerance of its own."""
+    names: dict[float, dict[str, None]] = {}
+    for job in plan.jobs:
+        solver, cell = plan.solvers[job.solver], plan.cells[job.cell]
+        if not solver.is_heuristic:
+            tol = solver.options_for(cell, job.model).tol
+            is_usual = tol == DEFAULT_TOL or tol != Model.named(job.model).problem.default_tol
+            names.setdefault(tol, {})[solver.label if is_usual else f"{solver.label} on {job.model}"] = None
+    return "; ".join(f"{numbers.error(tol)} for {listed(list(names[tol]))}" for tol in sorted(names))
+
+
 def iteration_meanings(results: Results) -> dict[str, str]:
-    """By solver. One of ours counts differently in each problem."""
+    """What one iteration of each solver is. A built-in one counts differently in each problem."""
     meanings = {}
     for solver, model in _attempted(results):
         if solver.is_built_in:
-            name = solver.label if model in CAPACITY_MODELS else f"{solver.label} on {model}"
+            name = solver.label if Model.named(model).is_capacity else f"{solver.label} on {model}"
             meanings[name] = solver.declaration(model).iteration
         elif not solver.is_file:
             meanings[solver.label] = "whatever the solver reports"
@@ -84,13 +96,11 @@ def _attempted(results: Results) -> list[tuple[PlannedSolver, str]]:
     return [(solvers[label], model) for label, model in pairs.to_numpy()]
 
 
-def _tolerances(plan: Plan) -> str:
-    """A solver is named with a problem only where that has a tolerance of its own."""
-    names: dict[float, dict[str, None]] = {}
-    for job in plan.jobs:
-        solver, cell = plan.solvers[job.solver], plan.cells[job.cell]
-        if not solver.is_heuristic:
-            tol = solver.options_for(cell, job.model).tol
-            is_usual = tol == DEFAULT_TOL or tol != problem_of(job.model).default_tol
-            names.setdefault(tol, {})[solver.label if is_usual else f"{solver.label} on {job.model}"] = None
-    return "; ".join(f"{numbers.error(tol)} for {listed(list(names[tol]))}" for tol in sorted(names))
+def readings(results: Results) -> dict[str, str]:
+    """How each sweep's file was read."""
+    return {cell.sweep: "; ".join(cell.notes) for cell in results.plan.cells if cell.notes}
+
+
+def machines_of(results: Results) -> pd.DataFrame:
+    """The cpu and machine of the rows that were timed."""
+    return results.counted.loc[results.counted["seconds"].notna(), ["cpu", "machine"]].drop_duplicates()

@@ -10,11 +10,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
-from mccbench.report import findings, method
-from mccbench.report.figure_data.plot import Plot
-from mccbench.report.figures.style import with_palette
+from mccbench.report import findings, method, numbers
+from mccbench.report.style import Plot, with_palette
 from mccbench.report.tables import Table
-from mccbench.report.writing import numbers
 from mccbench.running.results import Results
 from mccbench.scenarios.quoting import shell_line
 
@@ -22,22 +20,8 @@ FAILURES_PER_SOLVER = 50
 ROWS_PER_TABLE = 600
 
 
-def replay_command(folder: Path, scenario: str, solver: str, model: str) -> str:
-    places = [folder.as_posix(), scenario]
-    if any(place.startswith("-") for place in places):  # or it would be read as a flag
-        places.insert(0, "--")
-    return shell_line(["mccbench", "replay", "--solver", solver, "--model", model, *places])
-
-
-def _for_the_screen(png: Path) -> str:
-    """In base 64, at half the resolution of print, which halves the page's size."""
-    content = io.BytesIO()
-    with Image.open(png) as picture:
-        with_palette(picture.convert("RGB").reduce(2)).save(content, "png")
-    return base64.b64encode(content.getvalue()).decode()
-
-
 def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
+    """Fill in the page. The figures' PNG files must have been written."""
     unsolved = results.counted[~findings.sound(results.counted)]
     # Evenly through the suite, so that one bad cell does not fill the list.
     rank = unsolved.groupby("solver", observed=True).cumcount()
@@ -72,3 +56,18 @@ def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
         provenance=results.provenance,
         error=numbers.error,
     )
+
+
+def replay_command(folder: Path, scenario: str, solver: str, model: str) -> str:
+    places = [folder.as_posix(), scenario]
+    if any(place.startswith("-") for place in places):  # or it would be read as a flag
+        places.insert(0, "--")
+    return shell_line(["mccbench", "replay", "--solver", solver, "--model", model, *places])
+
+
+def _for_the_screen(png: Path) -> str:
+    """A picture in base 64, at half the resolution of print, which halves the page's size."""
+    content = io.BytesIO()
+    with Image.open(png) as picture:
+        with_palette(picture.convert("RGB").reduce(2)).save(content, "png")
+    return base64.b64encode(content.getvalue()).decode()

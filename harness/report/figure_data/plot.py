@@ -1,14 +1,3 @@
-"""A figure before it is drawn."""
+"""Forwarding lines."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
-import pandas as pd
-from matplotlib.axes import Axes
-
-
-class Plot(NamedTuple):
-    name: str
-    caption: str
-    draw: Callable[..., Axes]
-    data: pd.DataFrame
+from mccbench.report.style import Plot as Plot  # fmt: skip  # isort: skip  # forward

@@ -3,23 +3,20 @@
 >>> ax = figures.sum_rate(pandas.read_csv("results/figures/sum_rate_models_snr_db.csv"))  # doctest: +SKIP
 """
 
-from mccbench.report.figures.channel import (
-    cognition,
-    convergence,
-    convergence_error,
-    rate_region,
-    tone_power,
-    value_against_alpha,
-)
-from mccbench.report.figures.optima import mean_value, sum_rate, user_rates
-from mccbench.report.figures.performance import (
+from mccbench.report.cognition_schemes import cognition, cognition_gain, rate_region, tone_power
+from mccbench.report.convergence import convergence, convergence_error, value_against_alpha
+from mccbench.report.exact_solvers import (
     error_against_time,
+    failure_map,
     iteration_distribution,
     performance_profile,
+    solve_time,
+    solved_share,
     speed,
 )
-from mccbench.report.figures.precoders import precoder_rates, share_against_time, share_distribution
-from mccbench.report.figures.sweep import cognition_gain, failure_map, solve_time, solved_share
+from mccbench.report.fairness import user_rates
+from mccbench.report.optima import mean_value, sum_rate
+from mccbench.report.precoder_shares import precoder_rates, share_against_time, share_distribution
 
 __all__ = [
     "cognition",

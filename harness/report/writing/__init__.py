@@ -1,1 +1,3 @@
-"""Numbers, names and a user's text as they are written, and CSV files."""
+"""Forwarding lines."""
+
+from mccbench.report import numbers as numbers  # fmt: skip  # isort: skip  # forward

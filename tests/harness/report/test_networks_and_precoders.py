@@ -5,12 +5,8 @@ from scipy import stats
 from support import compute, read_runs, write_suite
 
 from mccbench.report import findings
-from mccbench.report.build import write_report
+from mccbench.report.build import contents, write_report
 from mccbench.report.compare import compare
-from mccbench.report.figure_data import all_plots
-from mccbench.report.summaries.shares import scored_rows
-from mccbench.report.summaries.sweeps import sweep_views
-from mccbench.report.tables import all_tables
 from mccbench.running.curves import write_curves
 from mccbench.running.plan import plan_suite
 from mccbench.scenarios.suites import drawing
@@ -105,8 +101,7 @@ def test_the_report_says_how_a_file_was_read(results):
 
 
 def test_the_figures_redraw_from_their_data(results):
-    scored = scored_rows(results)
-    plots = {plot.name: plot for plot in all_plots(results, list(sweep_views(results, scored)), scored)}
+    plots = {plot.name: plot for plot in contents(results)[1]}
     names = "precoders_link_snr_db share_link share_time_link tone_power cognition cognition_gain_radio_snr_db"
     data = {}
     for name in [*names.split(), "sum_rate_measured_interference_db"]:
@@ -130,8 +125,7 @@ def test_heuristics_alone_are_set_beside_the_optimum_and_compared(tmp_path):
         computed(write_suite(tmp_path, sweep, solvers=f"[{{solver = '{name}', label = 'mine'}}]"), tmp_path / name)
         for name in ("mrt", "zf_dpc")
     )
-    scored = scored_rows(old)
-    tables = {table.name: table for table in all_tables(old, list(sweep_views(old, scored)), scored)}
+    tables = {table.name: table for table in contents(old)[0]}
     assert tables["summary"].data.empty
     assert tables["rates_sweep1"].data["mean_rate"][0] == pytest.approx(old.rows["upper_bound"].mean())
     assert [column.cells for column in tables["precoders"].columns[:2]] == [["mine"], ["NumPy"]]

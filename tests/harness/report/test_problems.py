@@ -7,13 +7,10 @@ import pandas as pd
 import pytest
 from support import compute, read_runs
 
-from mccbench.report import figures, findings, markup
+from mccbench.report import figures, findings
+from mccbench.report.build import contents, write_csv, write_runs
 from mccbench.report.compare import compare
-from mccbench.report.figure_data import all_plots
-from mccbench.report.summaries.shares import scored_rows
-from mccbench.report.summaries.sweeps import sweep_views
-from mccbench.report.tables import all_tables
-from mccbench.report.writing.csv_files import write_csv, write_runs
+from mccbench.report.tables import to_latex
 from mccbench.running.curves import write_curves
 from mccbench.running.plan import plan_suite
 from mccbench.running.truth import add_truth
@@ -70,11 +67,10 @@ draws = 2
 
 class Report:
     def __init__(self, results):
-        scored = scored_rows(results)
-        sweeps = list(sweep_views(results, scored))
         self.results = results
-        self.tables = {table.name: table for table in all_tables(results, sweeps, scored)}
-        self.plots = {plot.name: plot for plot in all_plots(results, sweeps, scored)}
+        tables, plots = contents(results)
+        self.tables = {table.name: table for table in tables}
+        self.plots = {plot.name: plot for plot in plots}
 
     def links(self, sweep, **parameters):
         """(draws, users, antennas)"""
@@ -114,7 +110,7 @@ def test_a_mean_power_is_over_the_feasible_draws_and_says_so(report):
     np.testing.assert_allclose(table.data["feasible_share"], feasible.mean(axis=1))
     np.testing.assert_allclose(table.data["median_value"], np.median(np.where(feasible, needed, np.inf), 1), rtol=1e-7)
     assert "over the feasible draws alone" in table.caption
-    assert r"\infty" in markup.to_latex(table)
+    assert r"\infty" in to_latex(table)
 
     ax = report.drawn("min_power_target_sinr_db")
     assert ax.get_ylabel() == "Mean total power\nof the feasible draws (dB)"

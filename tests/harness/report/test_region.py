@@ -9,7 +9,7 @@ import mccbench as mcc
 from mccbench.cli.reporting import draw_region
 from mccbench.cognition import best_sum_rates, rate_pairs
 from mccbench.region import trace_region
-from mccbench.report.summaries.cognition import summarise_pairs
+from mccbench.report.cognition_schemes import summarise_pairs
 from mccbench.scenarios.channel import ChannelStack
 
 

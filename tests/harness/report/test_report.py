@@ -16,10 +16,8 @@ from support import ROOT, compute, read_runs, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.report import figures, findings
+from mccbench.report.build import contents
 from mccbench.report.compare import compare
-from mccbench.report.figure_data import all_plots
-from mccbench.report.summaries.shares import scored_rows
-from mccbench.report.summaries.sweeps import sweep_views
 from mccbench.running.results import load_results
 
 MARKUP, FORMULA = "<b>R&D_50% $x #1</b>", "=1+1"
@@ -80,8 +78,7 @@ def test_every_figure_is_fit_to_print(awkward):
 @pytest.mark.filterwarnings("ignore:Glyph")
 def test_figures_redraw_from_their_csv_and_no_legend_covers_data_or_leaves_the_page(awkward):
     results = load_results(awkward)
-    scored = scored_rows(results)
-    for plot in all_plots(results, list(sweep_views(results, scored)), scored):
+    for plot in contents(results)[1]:
         ax = plot.draw(pd.read_csv(awkward / f"figures/{plot.name}.csv"))
         ax.figure.draw_without_rendering()
         box = ax.get_legend().get_window_extent()

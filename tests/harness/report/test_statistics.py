@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mccbench.report.summaries import statistics
-from mccbench.report.writing import numbers, text
+from mccbench.report import numbers, statistics
+from mccbench.report.tables import latex
+from mccbench.report.titles import slug
 
 
 @pytest.mark.parametrize(("solved", "total"), [(0, 10), (7, 10), (10, 10), (999, 1000)])
@@ -43,6 +44,6 @@ def test_rounding(shown, expected):
 
 @given(st.text(min_size=1), st.text(min_size=1))
 def test_any_name_gives_ascii_latex_and_its_own_file_name(first, second):
-    assert text.latex(first).isascii()
-    assert text.slug(first).replace("_", "").isalnum()
-    assert (text.slug(first) == text.slug(second)) == (first == second)
+    assert latex(first).isascii()
+    assert slug(first).replace("_", "").isalnum()
+    assert (slug(first) == slug(second)) == (first == second)

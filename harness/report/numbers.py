@@ -24,6 +24,7 @@ def duration(seconds: float, digits: int = 2) -> str:
 
 
 def error(value: float) -> str:
+    """A relative error, such as 3e−9."""
     if not math.isfinite(value):
         return MISSING
     if value == 0 or value >= 0.01:
@@ -41,7 +42,7 @@ def fixed(decimals: int) -> Callable[[float], str]:
 
 
 def percent(share: float) -> str:
-    """Never rounds a share with failures up to 100, nor one with successes down to 0."""
+    """A share in percent. One with failures is never rounded up to 100, nor one with successes down to 0."""
     for decimals in range(8):
         text = f"{100 * share:.{decimals}f}"
         if float(text) not in (0, 100) or abs(100 * share - float(text)) < 1e-10:
@@ -54,7 +55,7 @@ def percent_with_range(share: float, low: float, high: float) -> str:
 
 
 def with_interval(value: float, half_width: float) -> str:
-    """Both rounded to the interval's first digit, or second if the first is 1 or 2. A lone draw keeps 7 digits."""
+    """A mean ± its interval, to the interval's first digit, or second if that is 1 or 2. A lone draw keeps 7 digits."""
     if not math.isfinite(value):
         return MISSING
     if not half_width > 1e-7 * abs(value):

@@ -1,0 +1,91 @@
+"""What fairness costs in sum rate and gives the weak users, from the stored rates of single users."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mccbench.report import numbers
+from mccbench.report.style import RATE_UNIT, Plot, figure, legend, model_look, setting_of, staggered_markers
+from mccbench.report.tables import Column, Table, caption_of, grouped
+from mccbench.report.titles import describe, slug
+from mccbench.running.curves import cell_key, read_curves
+from mccbench.running.curves.user_rates import MAX_MIN, STARVED_BELOW
+from mccbench.running.models import Model
+from mccbench.running.results import Results
+from mccbench.scenarios.suites.cell import Cell
+
+
+class Fairness(NamedTuple):
+    """The users' rates in one cell. Both tables have a `model`, and the `label` that readers see."""
+
+    sweep: str
+    setting: str
+    quantiles: pd.DataFrame
+    summary: pd.DataFrame
+
+
+def _cells(results: Results) -> Iterator[Fairness]:
+    """The stored rates of each cell in which max-min fairness was solved."""
+    curves = read_curves(results)
+    if "fairness" not in curves:
+        return
+    fair = results.instances.loc[results.instances["model"] == MAX_MIN, "cell"].unique()
+    cells = {cell_key(results.plan.cells[index]): results.plan.cells[index] for index in fair}
+    for key in curves["fairness"]["key"].unique():
+        if cell := cells.get(key):
+            parts = [curves[name][curves[name]["key"] == key] for name in ("user_rates", "fairness")]
+            labels = {name: _objective(Model.named(name), cell) for name in parts[1]["model"]}
+            parts = [
+                table.drop(columns=["key", "scenario"]).assign(label=table["model"].map(labels)) for table in parts
+            ]
+            yield Fairness(cell.sweep, describe(cell.parameters), *parts)
+
+
+def _objective(model: Model, cell: Cell) -> str:
+    title = model.label if model.of_channel else model.optimum_title([cell])
+    return title if model.name == MAX_MIN else f"sum rate: {title}"
+
+
+def tables(results: Results) -> Iterator[Table]:
+    for cell in _cells(results):
+        data, bits = cell.summary, numbers.fixed(2)
+        starved = f"Starved: users with less than {STARVED_BELOW:g} bit."
+        uncertified = "draws that have the best answer found in place of the optimum, or are left out."
+        columns = [
+            Column("Objective", list(data["label"])),
+            Column.of("Draws", data["draws"], numbers.count),
+            Column.of("Mean sum rate", data["mean_sum_rate"], bits, "In bits, without weights."),
+            Column.of("Mean worst rate", data["mean_worst_rate"], bits),
+            Column.of("5th percentile", data["p5_rate"], bits),
+            Column.of(
+                "Median", data["median_rate"], bits, "The percentile and the median are over all users of all draws."
+            ),
+            Column.of("Starved (%)", data["starved_share"], numbers.percent, starved),
+            Column.tally("Uncertified", data["uncertified"], uncertified),
+        ]
+        title = f"Users' rates in sweep {cell.sweep}, with {cell.setting}"
+        yield grouped(f"user_rates_{slug(cell.sweep)}", title, caption_of(*columns), data, columns, ["model"])
+
+
+def plots(results: Results) -> Iterator[Plot]:
+    for cell in _cells(results):
+        caption = (
+            f"The distribution of single users' rates under each objective, over {cell.summary['draws'].max():,} "
+            f"draws of sweep {cell.sweep}."
+        )
+        if uncertified := cell.summary["uncertified"].sum():
+            caption += f" {uncertified:,} of the answers are not certified: see its table."
+        data = cell.quantiles.assign(setting=cell.setting)
+        yield Plot(f"user_rates_{slug(cell.sweep)}", caption, user_rates, data)
+
+
+@figure
+def user_rates(data: pd.DataFrame, ax: Axes) -> None:
+    """The distribution of single users' rates. Columns: model, label, rate, below (from 0 to 1), setting."""
+    for number, (model, rows) in enumerate(data.groupby("model", sort=False)):
+        label, markers = rows["label"].iloc[0], staggered_markers(number)
+        ax.plot(rows["rate"], 100 * rows["below"], label=label, markevery=markers, **model_look(model))
+    ax.set(xlabel=f"A user's rate {RATE_UNIT}", ylabel="Users at or below it (%)", ylim=(-3, 104))
+    legend(ax, setting_of(data))

@@ -1,0 +1,454 @@
+"""How far each heuristic is from the optimum: its share, its loss in decibels, and the price of being linear.
+
+A row without an answer has share 0, so that a failure is never averaged away.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mccbench.report import numbers
+from mccbench.report.optima import LINEAR, instance_optima
+from mccbench.report.statistics import OUTAGE, TAIL, band, mean_half_width, mean_with_interval
+from mccbench.report.style import (
+    RATE_UNIT,
+    Curve,
+    Plot,
+    figure,
+    in_shown_unit,
+    legend,
+    line_with_band,
+    setting_of,
+    solver_lines,
+    staggered_markers,
+    swept_axis,
+    time_axis,
+)
+from mccbench.report.sweep_views import Slice, SweepView, by_model, ordered, x_axes
+from mccbench.report.tables import (
+    Column,
+    Table,
+    amortised_remark,
+    caption_of,
+    code_column,
+    grouped,
+    mean_column,
+    model_column,
+    named_as_rates,
+    remark,
+    setting_columns,
+    time_column,
+    unequal_attempts_remark,
+)
+from mccbench.report.titles import listed
+from mccbench.running.curves import cell_key, read_curves
+from mccbench.running.models import Model
+from mccbench.running.results import Results
+from mccbench.running.truth import SOLVED_WITHIN
+from mccbench.scenarios.suites.cell import NETWORK
+
+ON_THE_SAME_NETWORK = (NETWORK, "cognitive")  # the capacity's models; `cooperative` has more senders
+DISTRIBUTION_POINTS = 200
+OPTIMUM_LOOKS: tuple[dict[str, Any], ...] = (
+    {"color": "black", "linewidth": 1.5, "zorder": 1.9},
+    # Wide and light, as a good precoder's line runs on top of it.
+    {"color": "0.68", "linewidth": 3.2, "solid_capstyle": "butt", "zorder": 1.8},
+    {"color": "black", "linewidth": 0.8, "linestyle": (0, (1, 1.5)), "zorder": 1.9},
+)
+BARS_SPREAD = 0.6  # of the distance between two settings
+_KEYS = ["cell", "model", "solver"]
+
+
+def scored_rows(results: Results) -> pd.DataFrame:
+    """The heuristics' rows, and the exact solvers' on the same instances, with their cell's `loss_db`.
+
+    An infeasible instance has no optimum to take a share of, and is left out.
+    """
+    rows = results.counted
+    rows = rows[rows["instance"].isin(results.heuristics["instance"]) & rows["attainable"]]
+    answered, share = rows["value"].notna(), rows["share"].fillna(0.0)
+    rising = rows["model"].isin(
+        [model for model in rows["model"].unique() if Model.named(model).problem.more_is_better]
+    )
+    rows = rows[["instance", "cell", "model", "solver", "heuristic", "truth", "seconds"]].assign(
+        # No answer is a rate of 0. As a cost it would be infinite, so only the share can show it.
+        value=rows["value"].fillna(0.0).where(rising | (share > 0)),
+        share=share,
+        failed=~answered,
+        infeasible=answered & ~rows["feasible"].to_numpy(bool),
+        of_bound=~rows["proved"] & rows["truth"].notna(),
+        amortised=rows["timing"] == "amortised",
+    )
+    return rows.assign(loss_db=_losses(results, rows))
+
+
+def _losses(results: Results, rows: pd.DataFrame) -> "pd.Series[float]":
+    """For each row, the loss in decibels of its solver's mean in its cell. A cost has none."""
+    groups, backoff = rows.groupby(_KEYS, observed=True), Backoff(results)
+    totals = groups[["value", "truth"]].sum()
+    kept = (totals["value"] / totals["truth"]).fillna(groups["share"].min())  # where the optimum is 0
+    losses = [
+        backoff.loss_db(cell, model, share) if Model.named(model).problem.more_is_better else np.nan
+        for (cell, model, _), share in zip(kept.index, kept, strict=True)
+    ]
+    return pd.Series(np.array(losses, float)[groups.ngroup().to_numpy(int)], rows.index)
+
+
+class Backoff:
+    """The stored curves of the mean optimum against the noise, which turn a lost share into decibels."""
+
+    def __init__(self, results: Results) -> None:
+        stored = read_curves(results).get("backoff")
+        self.cells = results.plan.cells
+        self.curves = {} if stored is None else dict(list(stored.groupby("key")))
+
+    def loss_db(self, cell: int, model: str, kept: float) -> float:
+        """The rise in noise that leaves the optimum this share of its mean. NaN beyond the stored curve."""
+        from scipy.interpolate import PchipInterpolator
+
+        if kept >= 1 - SOLVED_WITHIN:
+            return 0.0
+        curve = self.curves.get(cell_key(self.cells[cell], model))
+        if curve is None or not kept > 0:
+            return np.nan
+        falling = curve[curve["kept"] < curve["kept"].cummin().shift(fill_value=np.inf)]
+        if len(falling) < 2:
+            return np.nan
+        spline = PchipInterpolator(-np.log(falling["kept"]), falling["backoff_db"], extrapolate=False)
+        return float(spline(-np.log(kept)))
+
+
+def summarise_shares(scored: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """A row per group of scored rows. `of_bound` counts the shares of a bound that is not known to be the optimum."""
+    groups = scored.groupby(by, observed=True)
+    count, of_bound = groups.size(), groups["of_bound"].sum()
+    truth_half_width = mean_half_width(groups["truth"].std(), groups["truth"].count())
+    summary = {
+        "heuristic": groups["heuristic"].any(),
+        "attempts": count,
+        "failed": groups["failed"].sum(),
+        "infeasible": groups["infeasible"].sum(),
+        "of_bound": of_bound,
+        "mean_optimum": groups["truth"].mean().where(of_bound == 0),
+        "mean_optimum_half_width": truth_half_width.where(of_bound == 0),
+        "mean_bound": groups["truth"].mean(),
+        **mean_with_interval("mean_value", groups["value"]),
+        **mean_with_interval("mean_share", groups["share"]),
+        "p5_share": groups["share"].quantile(OUTAGE),
+        "loss_db": groups["loss_db"].mean().where(groups["loss_db"].count() == count),
+        "median_seconds": groups["seconds"].median(),
+        "p95_seconds": groups["seconds"].quantile(TAIL),
+        "amortised": groups["amortised"].any(),
+    }
+    return pd.DataFrame(summary).reset_index()
+
+
+def shares_by_cell(results: Results, scored: pd.DataFrame) -> pd.DataFrame:
+    """The shares by cell, model and solver. Where a cell has both problems, a linear heuristic's loss is split.
+
+    The parts are the price of being linear and the method's own loss: price_share + own_share = 1 − mean_share, and
+    price_db + own_db = loss_db. Where the best linear rate is `price_bounded`, the best one found stands in, so the
+    price may be lower. A heuristic's row under `linear` repeats its split row, and is dropped.
+    """
+    shares = summarise_shares(scored, _KEYS)
+    if LINEAR not in set(results.instances["model"].unique()):
+        return shares
+    optima = instance_optima(results)
+    linear = optima[optima["model"] == LINEAR].assign(price_bounded=optima["bounded"] | optima["uncertain"])
+    rows = scored[scored["heuristic"] & scored["model"].isin(ON_THE_SAME_NETWORK)]
+    rows = rows[_is_linear(results, scored, rows)].merge(optima[["instance", "draw"]], on="instance")
+    rows = rows.merge(linear[["cell", "draw", "value", "price_bounded"]], on=["cell", "draw"], suffixes=("", "_linear"))
+    if rows.empty:
+        return shares
+    best = np.maximum(rows["value_linear"], rows["value"])  # a heuristic may pass an optimum by its tolerance
+    rows = rows.assign(best=best, price_share=(1 - best / rows["truth"]).clip(lower=0).mask(rows["truth"] == 0, 0.0))
+    groups, backoff = rows.groupby(_KEYS, observed=True), Backoff(results)
+    kept = (groups["best"].sum() / groups["truth"].sum()).fillna(1.0)
+    split = groups.agg(
+        attempts=("price_share", "count"), price_share=("price_share", "mean"), price_bounded=("price_bounded", "sum")
+    ).assign(
+        price_db=[backoff.loss_db(cell, model, share) for (cell, model, _), share in zip(kept.index, kept, strict=True)]
+    )
+    # By `attempts` too, so that the two parts are always of the same draws.
+    shares = shares.merge(split.reset_index(), on=[*_KEYS, "attempts"], how="left")
+    shares["own_share"] = 1 - shares["mean_share"] - shares["price_share"]
+    shares["own_db"] = shares["loss_db"] - shares["price_db"]
+
+    is_split = shares["price_share"].notna().groupby([shares["cell"], shares["solver"]], observed=True).transform("any")
+    shares = shares[~(is_split & (shares["model"] == LINEAR))]
+    return shares[shares.groupby(["cell", "model"], observed=True)["heuristic"].transform("any")]
+
+
+def _is_linear(results: Results, scored: pd.DataFrame, rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Mark the rows of linear precoders: the built-ins that the linear problem lists, and any whose answers it took."""
+    names = {solver.name for solver in Model.named(LINEAR).problem.solvers}
+    built_in = [solver.label for solver in results.plan.solvers if solver.spec in names]
+    answered = scored.loc[(scored["model"] == LINEAR) & ~scored["failed"], "solver"]
+    return rows["solver"].isin([*built_in, *answered.unique()])
+
+
+def summary_tables(results: Results, scored: pd.DataFrame) -> Iterator[Table]:
+    if scored.empty:
+        return
+    data = summarise_shares(scored, ["model", "solver"])
+    measures, caption = _measures(results, data, Column.of("Channels", data["attempts"], numbers.count))
+    pooled = remark("The loss is a mean over the settings.", _has_loss(data).any())
+    caption, columns = caption_of(caption, pooled, unequal_attempts_remark(data)), [model_column(data), *measures]
+    data = named_as_rates(data, "mean_sum_rate")
+    yield grouped("precoders", "Precoders over all sweeps", caption, data, columns, ["model"], _findings(data))
+
+
+def sweep_tables(results: Results, sweep: SweepView) -> Iterator[Table]:
+    data, title = sweep.shares, f"Precoders in sweep {sweep.title}"
+    if data.empty:
+        return
+    measures, caption = _measures(results, data, mean_column(sweep.problem, data))
+    columns = [*setting_columns(sweep, data), *measures]
+    if not sweep.problem.more_is_better:
+        caption += f" A mean {sweep.quantity} is over the draws on which the solver's share is not 0."
+    data = named_as_rates(data, "mean_sum_rate").assign(sweep=sweep.name)
+    yield grouped(f"precoders_{sweep.stem}", title, caption, data, columns, ["cell", "model"], _price_findings(sweep))
+
+
+def _measures(results: Results, data: pd.DataFrame, lead: Column) -> tuple[list[Column], str]:
+    """The columns that the summary and a sweep's table share, with `lead` before the shares, and their caption."""
+    has_targets = any(Model.named(model).problem.has_targets for model in data["model"])
+    has_loss = _has_loss(data)
+    from_files = data["solver"].isin([solver.label for solver in results.plan.solvers if solver.is_file])
+    shares = _share_columns(data, has_targets)
+    loss = Column.of(
+        "Loss (dB)",
+        data["loss_db"],
+        numbers.fixed(2),
+        "Loss: the rise in noise at which the mean optimum falls to the solver's.",
+    ).only_if(has_loss.any())
+    split_percent, split_db = _split_columns(data)
+    untimed = remark("Precoders from a file have no time.", from_files.any())
+    time = time_column(data, caption_of("Time: median / 95th percentile.", untimed))
+    missing = remark(
+        "A loss is missing where a value is 0, the optimum is not known, or the run is unfinished.",
+        (has_loss & data["loss_db"].isna()).any(),
+    )
+    or_missed = ", or missed a target" if has_targets else ""
+    faults = [
+        Column.tally("Failed", data["failed"], "gave no answer, which is a share of 0."),
+        Column.tally(
+            "Violations", data["infeasible"], f"broke a limit, and was scored after scaling into it{or_missed}."
+        ),
+    ]
+    solver = [Column("Solver", list(data["solver"])), code_column(results.plan, data)]
+    columns = [*solver, lead, *shares, *split_percent, loss, *split_db, time, *faults]
+    return columns, caption_of(*shares, loss, *split_percent, time, missing, *faults, amortised_remark(data))
+
+
+def _share_columns(data: pd.DataFrame, has_targets: bool) -> list[Column]:
+    percent, of_bound = 100 * data[["mean_share", "mean_share_half_width", "p5_share"]], data["of_bound"] > 0
+    of = "optimum or bound" if of_bound.any() else "optimum"
+    note = caption_of(
+        f"Share: of each channel's certified {of}, as a mean with its 95% interval and as the 5th percentile.",
+        remark(
+            "≥: some of these shares are of a bound that may be out of reach, because it is relaxed or its search "
+            "ended open.",
+            of_bound.any(),
+        ),
+        remark("Draws whose targets cannot be met are left out, and missing a target is a share of 0.", has_targets),
+    )
+    mean = Column.of_several(
+        "Share (%)", percent, ["mean_share", "mean_share_half_width"], numbers.share_with_interval, note
+    )
+    tail = Column.of("5th percentile (%)", percent["p5_share"], numbers.fixed(1))
+    return [_marked(mean, "≥", of_bound), _marked(tail, "≥", of_bound)]
+
+
+def _split_columns(data: pd.DataFrame) -> tuple[list[Column], list[Column]]:
+    """The price of being linear and the method's own loss: in percent, and in decibels."""
+    if "price_share" not in data or data["price_share"].isna().all():
+        return [], []
+    own_is_open = data["price_bounded"] > 0
+    price_is_open = own_is_open | (data["of_bound"] > 0)
+    note = caption_of(
+        "Linear and Own split what is lost, in percent and in decibels, into the price of being linear, which the best "
+        "linear precoder pays too, and the method's own.",
+        remark("≤ and ≥ in these: an optimum is only bounded.", price_is_open.any()),
+    )
+    in_percent = [
+        _marked(Column.of("Linear (%)", 100 * data["price_share"], numbers.fixed(1), note), "≤", price_is_open),
+        _marked(Column.of("Own (%)", 100 * data["own_share"], numbers.fixed(1)), "≥", own_is_open),
+    ]
+    return in_percent, [
+        _marked(Column.of("Linear (dB)", data["price_db"], numbers.fixed(2)), "≤", price_is_open),
+        _marked(Column.of("Own (dB)", data["own_db"], numbers.fixed(2)), "≥", own_is_open),
+    ]
+
+
+def _marked(column: Column, sign: str, where: "pd.Series[bool]") -> Column:
+    """Put the sign before the numbers that are only bounds."""
+    rows = zip(column.cells, column.values or (), where, strict=True)
+    cells = [f"{sign} {cell}" if marked and math.isfinite(value) else cell for cell, value, marked in rows]
+    return replace(column, cells=cells)
+
+
+def _has_loss(data: pd.DataFrame) -> "pd.Series[bool]":
+    return pd.Series([Model.named(model).problem.more_is_better for model in data["model"]], data.index, bool)
+
+
+def _findings(summary: pd.DataFrame) -> list[str]:
+    sentences = []
+    for key, group in summary[summary["heuristic"]].groupby("model", observed=True):
+        model = Model.named(str(key))
+        rows: list[Any] = list(group.sort_values("mean_share", ascending=False).itertuples())
+        shares = listed([f"{row.solver} {'at least ' if row.of_bound else ''}{row.mean_share:.1%}" for row in rows])
+        sentences.append(f"On {model.place}, the mean shares of the optimum are {shares}.")
+        if group["of_bound"].any():
+            sentences[-1] += " Where it is not known, a share is of a bound, which may be out of reach."
+        broke = "broke a limit or missed a target" if model.problem.has_targets else "broke a limit"
+        sentences += [
+            f"{row.solver} {fault} on {count:,} of {row.attempts:,} {model.noun}."
+            for row in rows
+            for fault, count in (("gave no answer", row.failed), (broke, row.infeasible))
+            if count
+        ]
+    return sentences
+
+
+def _price_findings(sweep: SweepView) -> list[str]:
+    """What being linear costs, over those settings of a sweep in which both optima are proved."""
+    shares = sweep.shares
+    if "price_share" not in shares:
+        return []
+    rows = shares[shares["price_share"].notna() & (shares["price_bounded"] + shares["of_bound"] == 0)]
+    if rows.empty:
+        return []
+    losses = rows.groupby("solver", observed=True)["own_share"].mean().sort_values()
+    return [
+        f"In sweep {sweep.name}, being linear costs {rows['price_share'].mean():.1%} of the optimum on average. "
+        f"The methods' own losses add {listed([f'{loss:z.1%} for {name}' for name, loss in losses.items()])}."
+    ]
+
+
+def sweep_plots(results: Results, sweep: SweepView, scored: pd.DataFrame) -> Iterator[Plot]:
+    for key in x_axes(sweep):
+        for part in by_model(sweep.shares, sweep, [key]):
+            yield _mean_plot(results, sweep, key, part)
+    for part in by_model(sweep.shares, sweep, [], most=1):
+        cell = part.rows["cell"].iloc[0]
+        rows = scored[(scored["cell"] == cell) & (scored["model"] == part.model) & scored["heuristic"]]
+        count = rows["instance"].nunique()
+        of = sweep.problem.bound_name() if rows["of_bound"].any() else "optimum"
+        if count > 1:
+            caption = f"The distribution of the share of the {of}, over {count:,} channels of sweep {sweep.name}."
+            data = _distribution(rows).assign(of=of, setting=part.setting)
+            yield Plot(f"share_{part.name}", caption, share_distribution, data)
+        if part.rows["median_seconds"].notna().any():
+            data = part.rows[["solver"]].assign(
+                seconds=part.rows["median_seconds"], **band(part.rows, "share", "mean_share")
+            )
+            caption = f"Mean share of the {of}, with its 95% interval, against time in sweep {sweep.name}."
+            data = data.assign(of=of, setting=part.setting_of_times)
+            yield Plot(f"share_time_{part.name}", caption, share_against_time, data)
+
+
+def _mean_plot(results: Results, sweep: SweepView, key: str, part: Slice) -> Plot:
+    rows = part.rows[part.rows["heuristic"]]
+    optima = ordered(sweep.optima[sweep.optima["cell"].isin(rows["cell"])], key)
+    curves = [_top_curve(results, sweep, key, part.model, optima[optima["model"] == part.model])]
+    if part.model in ON_THE_SAME_NETWORK:
+        curves += _linear_curves(key, optima[optima["model"] == LINEAR])
+    above = pd.concat(curves).assign(optimum=True)
+    below = rows[[key]].assign(solver=rows["solver"].astype(str), **band(rows, "rate", "mean_value"), optimum=False)
+    measure = f"Mean {sweep.quantity}"
+    data = pd.concat([above, below]).assign(measure=measure, unit=sweep.problem.unit, setting=part.setting)
+    names = listed([f"the {name}" for name in above["solver"].unique()])
+    caption = f"{measure} of each precoder beside {names}, in sweep {sweep.name}, with 95% bands."
+    if sweep.problem.has_targets:
+        caption += " Each mean is over the draws on which that solver met the targets, so they are not the same draws."
+        data["setting"] += ", each over the draws that it can serve"
+    return Plot(f"precoders_{part.name}_{key}", caption, precoder_rates, data)
+
+
+def _top_curve(results: Results, sweep: SweepView, key: str, model: str, optima: pd.DataFrame) -> pd.DataFrame:
+    """The curve of the optimum, or of the bound, that the shares are of."""
+    if optima["bounded"].any() or optima["uncertain"].any():
+        name = sweep.problem.bound_name()
+    else:
+        name = Model.named(model).optimum_title(results.plan.cells[cell] for cell in optima["cell"])
+    return optima[[key]].assign(solver=name, **band(optima, "rate", "mean_bound"))
+
+
+def _linear_curves(key: str, optima: pd.DataFrame) -> list[pd.DataFrame]:
+    if optima.empty:
+        return []
+    names = {"mean_value": "best linear"}
+    if optima["bounded"].any() or optima["uncertain"].any():
+        names = {"mean_value": "best linear found", "mean_bound": "bound on linear"}
+    return [optima[[key]].assign(solver=name, **band(optima, "rate", column)) for column, name in names.items()]
+
+
+def _distribution(rows: pd.DataFrame) -> pd.DataFrame:
+    curves = []
+    for solver, shares in rows.groupby("solver", observed=True)["share"]:
+        ranks = np.unique(np.linspace(0, len(shares) - 1, DISTRIBUTION_POINTS).round().astype(int))
+        curves.append(
+            pd.DataFrame({"solver": solver, "share": np.sort(shares)[ranks], "below": (ranks + 1) / len(shares)})
+        )
+    return pd.concat(curves, ignore_index=True)
+
+
+@figure
+def precoder_rates(data: pd.DataFrame, ax: Axes) -> None:
+    """Each precoder's rate under the optimum, with 95% bands.
+
+    Columns: the swept quantity, solver, optimum (true for the curves of optima and bounds), rate, low,
+    high, measure, setting; and unit, as for `mean_value`, if the values are not rates.
+    """
+    data, unit = in_shown_unit(data, ["rate", "low", "high"])
+    position, best = swept_axis(data, ax), data[data["optimum"]].groupby("solver", sort=False)
+    curves: list[Curve] = [(rows, look | {"label": name}) for (name, rows), look in zip(best, cycle(OPTIMUM_LOOKS))]
+    curves += solver_lines(data[~data["optimum"]])
+    for number, (rows, look) in enumerate(curves):
+        line_with_band(ax, position, rows, "rate", look, BARS_SPREAD * ((number + 0.5) / len(curves) - 0.5))
+    ax.set_ylabel(f"{data['measure'].iloc[0]} {unit}")
+    if unit == RATE_UNIT:
+        ax.set_ylim(bottom=0)
+    legend(ax, setting_of(data))
+
+
+@figure
+def share_distribution(data: pd.DataFrame, ax: Axes) -> None:
+    """The share of the optimum, channel by channel. Columns: solver, share, below (from 0 to 1), setting."""
+    for number, (rows, look) in enumerate(solver_lines(data)):
+        across, up = [rows["share"].iloc[0], *rows["share"]], [0, *rows["below"]]
+        marks = staggered_markers(number)
+        ax.plot([100 * x for x in across], [100 * y for y in up], drawstyle="steps-post", markevery=marks, **look)
+    ax.set(xlabel=f"Share of the {_of(data)} (%)", ylabel="Channels at or below it (%)", ylim=(-3, 104))
+    ax.set_xlim(min(ax.get_xlim()[0], 90), 101)
+    legend(ax, setting_of(data))
+
+
+@figure
+def share_against_time(data: pd.DataFrame, ax: Axes) -> None:
+    """A point for each solver, or a line if it has no time. Columns: solver, seconds, share, low, high, setting."""
+    for rows, look in solver_lines(data):
+        if rows["seconds"].isna().all():
+            look.update(marker="", label=f"{look['label']} (not timed)")
+            ax.axhline(100 * rows["share"].iloc[0], **look)
+        else:
+            ax.vlines(rows["seconds"], 100 * rows["low"], 100 * rows["high"], color=look["color"], linewidth=0.8)
+            look.update(markersize=6, linestyle="none")
+            ax.plot(rows["seconds"], 100 * rows["share"], **look)
+    ax.margins(x=0.1)
+    time_axis(ax, "x")
+    ax.set(xlabel="Median time per channel", ylabel=f"Mean share of the {_of(data)} (%)")
+    ax.set_ylim(min(ax.get_ylim()[0] - 2, 90), 104)
+    legend(ax, setting_of(data))
+
+
+def _of(data: pd.DataFrame) -> str:
+    """What the shares are of: the optimum, unless a column `of` names a bound."""
+    return str(data["of"].iloc[0]) if "of" in data else "optimum"

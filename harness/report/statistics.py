@@ -1,0 +1,57 @@
+"""The intervals that every summary uses. All are 95%."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mccbench.scenarios.arrays import Real
+
+Z = float(special.ndtri(0.975))
+OUTAGE = 0.05
+TAIL = 0.95  # the quantile of times and iterations that is shown beside the median
+
+
+def wilson_interval(solved: Any, total: Any) -> tuple[Any, Any]:
+    """Wilson's interval for the share of successes, as its lower and upper end."""
+    centre = (solved + Z**2 / 2) / (total + Z**2)
+    half = Z * np.sqrt(solved * (total - solved) / total + Z**2 / 4) / (total + Z**2)
+    return np.clip(centre - half, 0, 1), np.clip(centre + half, 0, 1)
+
+
+def mean_half_width(deviation: Any, count: Any) -> Any:
+    """Half the width of Student's interval for a mean. It is NaN for a single draw."""
+    return special.stdtrit(count - 1, 0.975) * deviation / np.sqrt(count)
+
+
+def mean_with_interval(name: str, groups: Any) -> dict[str, Any]:
+    """The columns NAME and NAME_half_width of a summary, from a grouped column."""
+    return {name: groups.mean(), f"{name}_half_width": mean_half_width(groups.std(), groups.count())}
+
+
+def share_with_range(name: str, successes: Any, total: Any) -> dict[str, Any]:
+    """The columns NAME, NAME_low and NAME_high of a summary."""
+    low, high = wilson_interval(successes, total)
+    return {name: successes / total, f"{name}_low": low, f"{name}_high": high}
+
+
+def band(data: pd.DataFrame, name: str, column: str) -> dict[str, Any]:
+    """A figure's columns `name`, low and high, from a summary's COLUMN and COLUMN_half_width."""
+    middle, half = data[column], data[f"{column}_half_width"]
+    return {name: middle, "low": middle - half, "high": middle + half}
+
+
+def outage_interval(rates: Real) -> tuple[float, float, float]:
+    """The 5% quantile between the order statistics that hold it for any distribution. A rate is never below 0."""
+    ordered, count = np.sort(rates[~np.isnan(rates)]), int((~np.isnan(rates)).sum())
+    if count == 0:
+        return np.nan, np.nan, np.nan
+    reach = min(count, int(OUTAGE * count + 3 * np.sqrt(count)) + 2)
+    at_most = special.bdtr(np.arange(reach + 1), count, OUTAGE)
+    low, high = np.searchsorted(at_most, [0.025, 0.975])
+    return (
+        float(np.quantile(ordered, OUTAGE)),
+        float(ordered[low - 1]) if low else 0.0,
+        float(ordered[high]) if high < count else np.inf,
+    )

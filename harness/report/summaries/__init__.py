@@ -1,1 +1,0 @@
-"""What the rows add up to."""
