@@ -10,8 +10,8 @@ import pandas as pd
 from mccbench.report import numbers
 from mccbench.report.findings import sound
 from mccbench.report.method import machines_of
+from mccbench.report.sweep_views import where_problem
 from mccbench.report.tables import Column, Table, caption_of, remark
-from mccbench.running.models import Model
 from mccbench.running.results import Results
 from mccbench.running.truth import SOLVED_WITHIN
 
@@ -34,7 +34,7 @@ def compare(old: Results, new: Results) -> Comparison:
     was, now = pairs["value_old"], pairs["value_new"]
     change = ((now - was).abs() / np.maximum(was, now)).mask(was == now, 0.0)
     moved = (change > SOLVED_WITHIN) | (was.isna() != now.isna())
-    rising = pairs["model"].map(lambda model: Model.named(model).problem.more_is_better).astype(bool)
+    rising = where_problem(pairs, lambda problem: problem.more_is_better)
     worse = moved & ((now < was).where(rising, now > was) | now.isna())
     pairs = pairs.assign(change=change, moved=moved, worse=worse)
 

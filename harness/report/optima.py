@@ -23,7 +23,7 @@ from mccbench.report.style import (
     swept_axis,
     text_of,
 )
-from mccbench.report.sweep_views import SweepView, ordered, slices, x_axes
+from mccbench.report.sweep_views import SweepView, ordered, slices, where_problem, x_axes
 from mccbench.report.tables import Column, Table, caption_of, grouped, mean_column, named_as_rates, parameter_columns
 from mccbench.report.titles import describe, slug, with_unit
 from mccbench.running.models import Model
@@ -68,10 +68,8 @@ def instance_optima(results: Results) -> pd.DataFrame:
 def summarise_optima(results: Results) -> pd.DataFrame:
     """A row per cell and model. Means are over the draws with a value; the median ranks an infeasible one worst."""
     instances = instance_optima(results)
-    worst = {
-        model: 0.0 if Model.named(model).problem.more_is_better else np.inf for model in instances["model"].unique()
-    }
-    instances["ranked"] = instances["value"].mask(instances["infeasible"], instances["model"].map(worst).astype(float))
+    worst = np.where(where_problem(instances, lambda problem: problem.more_is_better), 0.0, np.inf)
+    instances["ranked"] = instances["value"].mask(instances["infeasible"], worst)
     groups = instances.groupby(["cell", "model"], observed=True)
     draws, values, bounds = groups.size(), groups["value"], groups["bound"]
     summary = pd.DataFrame(

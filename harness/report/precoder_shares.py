@@ -30,7 +30,7 @@ from mccbench.report.style import (
     swept_axis,
     time_axis,
 )
-from mccbench.report.sweep_views import Slice, SweepView, by_model, ordered, x_axes
+from mccbench.report.sweep_views import Slice, SweepView, by_model, ordered, where_problem, x_axes
 from mccbench.report.tables import (
     Column,
     Table,
@@ -73,12 +73,9 @@ def scored_rows(results: Results) -> pd.DataFrame:
     rows = results.counted
     rows = rows[rows["instance"].isin(results.heuristics["instance"]) & rows["attainable"]]
     answered, share = rows["value"].notna(), rows["share"].fillna(0.0)
-    rising = rows["model"].isin(
-        [model for model in rows["model"].unique() if Model.named(model).problem.more_is_better]
-    )
     rows = rows[["instance", "cell", "model", "solver", "heuristic", "truth", "seconds"]].assign(
         # No answer is a rate of 0. As a cost it would be infinite, so only the share can show it.
-        value=rows["value"].fillna(0.0).where(rising | (share > 0)),
+        value=rows["value"].fillna(0.0).where(_is_rate(rows) | (share > 0)),
         share=share,
         failed=~answered,
         infeasible=answered & ~rows["feasible"].to_numpy(bool),
@@ -198,7 +195,7 @@ def summary_tables(results: Results, scored: pd.DataFrame) -> Iterator[Table]:
         return
     data = summarise_shares(scored, ["model", "solver"])
     measures, caption = _measures(results, data, Column.of("Channels", data["attempts"], numbers.count))
-    pooled = remark("The loss is a mean over the settings.", _has_loss(data).any())
+    pooled = remark("The loss is a mean over the settings.", _is_rate(data).any())
     caption, columns = caption_of(caption, pooled, unequal_attempts_remark(data)), [model_column(data), *measures]
     data = named_as_rates(data, "mean_sum_rate")
     yield grouped("precoders", "Precoders over all sweeps", caption, data, columns, ["model"], _findings(data))
@@ -218,8 +215,8 @@ def sweep_tables(results: Results, sweep: SweepView) -> Iterator[Table]:
 
 def _measures(results: Results, data: pd.DataFrame, lead: Column) -> tuple[list[Column], str]:
     """The columns that the summary and a sweep's table share, with `lead` before the shares, and their caption."""
-    has_targets = any(Model.named(model).problem.has_targets for model in data["model"])
-    has_loss = _has_loss(data)
+    has_targets = where_problem(data, lambda problem: problem.has_targets).any()
+    has_loss = _is_rate(data)
     from_files = data["solver"].isin([solver.label for solver in results.plan.solvers if solver.is_file])
     shares = _share_columns(data, has_targets)
     loss = Column.of(
@@ -294,8 +291,9 @@ def _marked(column: Column, sign: str, where: "pd.Series[bool]") -> Column:
     return replace(column, cells=cells)
 
 
-def _has_loss(data: pd.DataFrame) -> "pd.Series[bool]":
-    return pd.Series([Model.named(model).problem.more_is_better for model in data["model"]], data.index, bool)
+def _is_rate(data: pd.DataFrame) -> "pd.Series[bool]":
+    """Mark the rows whose value is a rate, which more noise would lower."""
+    return where_problem(data, lambda problem: problem.more_is_better)
 
 
 def _findings(summary: pd.DataFrame) -> list[str]:

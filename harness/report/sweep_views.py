@@ -1,9 +1,10 @@
 """A sweep's part of the results, and the slices of it that one figure can show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mccbench.report.titles import describe, slug
@@ -67,7 +68,7 @@ def sweep_views(
     results: Results, *, solvers: pd.DataFrame, optima: pd.DataFrame, shares: pd.DataFrame, gains: pd.DataFrame
 ) -> Iterator[SweepView]:
     """Deal the subjects' summaries out to the sweeps."""
-    axis = ["" if Model.named(model).problem.is_sum_rate else model for model in optima["model"]]
+    axis = np.where(where_problem(optima, lambda problem: problem.is_sum_rate), "", optima["model"].astype(str))
     for (name, _), rows in optima.groupby([results.cells["sweep"].to_numpy()[optima["cell"]], axis], sort=False):
         problem, cells = Model.named(rows["model"].iloc[0]).problem, results.cells.loc[rows["cell"].unique()]
         keys = [key for key in cells.columns if any(key in results.plan.cells[k].parameters for k in cells.index)]
@@ -82,6 +83,11 @@ def sweep_views(
         yield SweepView(
             str(name), problem, is_network, varied, fixed, *(parameters.merge(part, on="cell") for part in parts)
         )
+
+
+def where_problem(rows: pd.DataFrame, holds: Callable[[type[Problem]], bool]) -> "pd.Series[bool]":
+    """Mark the rows of those models for whose problem something holds."""
+    return rows["model"].isin([name for name in rows["model"].unique() if holds(Model.named(name).problem)])
 
 
 def x_axes(sweep: SweepView) -> Iterator[str]:

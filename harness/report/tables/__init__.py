@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mccbench.report import numbers
-from mccbench.report.sweep_views import SweepView
+from mccbench.report.sweep_views import SweepView, where_problem
 from mccbench.report.titles import shown, title_of, with_unit
 from mccbench.running.models import Model
 from mccbench.running.plan import Plan
@@ -159,7 +159,7 @@ def time_column(data: pd.DataFrame, note: str = "") -> Column:
 
 def named_as_rates(data: pd.DataFrame, name: str) -> pd.DataFrame:
     """For the CSV file, `mean_value` gets this name where it is a sum rate, and keeps its own for other problems."""
-    is_rate = np.array([Model.named(model).problem.is_sum_rate for model in data["model"]], bool)
+    is_rate = where_problem(data, lambda problem: problem.is_sum_rate)
     names = {"mean_value": name, "mean_value_half_width": f"{name}_half_width"}
     if is_rate.all():
         return data.rename(columns=names)
