@@ -1,3 +1,3 @@
 """Forwarding lines."""
 
-from mccbench.report.style import Plot as Plot  # fmt: skip  # isort: skip  # forward
+from mccbench.report.style import Plot as Plot  # noqa  # fmt: skip  # isort: skip  # forward

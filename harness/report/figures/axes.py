@@ -1,3 +1,3 @@
 """Forwarding lines."""
 
-from mccbench.report.style import swept_axis as swept_axis  # fmt: skip  # isort: skip  # forward
+from mccbench.report.style import swept_axis as swept_axis  # noqa  # fmt: skip  # isort: skip  # forward

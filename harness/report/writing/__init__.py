@@ -1,3 +1,3 @@
 """Forwarding lines."""
 
-from mccbench.report import numbers as numbers  # fmt: skip  # isort: skip  # forward
+from mccbench.report import numbers as numbers  # noqa  # fmt: skip  # isort: skip  # forward

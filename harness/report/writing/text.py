@@ -1,3 +1,3 @@
 """Forwarding lines."""
 
-from mccbench.report.titles import slug as slug  # fmt: skip  # isort: skip  # forward
+from mccbench.report.titles import slug as slug  # noqa  # fmt: skip  # isort: skip  # forward
