@@ -14,7 +14,7 @@ from mccbench.report import findings, method, numbers
 from mccbench.report.style import Plot, with_palette
 from mccbench.report.tables import Table
 from mccbench.running.results import Results
-from mccbench.scenarios.quoting import shell_line
+from mccbench.scenarios.wording import shell_line
 
 FAILURES_PER_SOLVER = 50
 ROWS_PER_TABLE = 600

@@ -91,6 +91,8 @@ def test_heuristics_fail_only_by_their_own_faults(results):
     page = (results.folder / "report.html").read_text(encoding="utf-8")
     assert (page.count("replay --solver greedy"), page.count("replay --solver quarter")) == (24, 0)
     assert f"greedy gave no answer on {raised} of 24 networks" in page
+    assert "Violations: broke a limit" in page  # Infeasible heads the proofs that targets cannot be met
+    assert "Infeasible" not in page
 
 
 def test_the_report_says_how_a_file_was_read(results):
