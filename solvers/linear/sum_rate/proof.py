@@ -52,7 +52,7 @@ def first_box(form: LinearForm) -> FirstBox:
     for index, group in enumerate(layout.groups):
         rows = form.rows_of(index)
         priced = np.sqrt(form.shares[:, group.terms, None]) * rows[:, group.term_rows]
-        unused = np.eye(rows.shape[2]) * ~rows.any(axis=1, keepdims=True)
+        unused = np.eye(rows.shape[2]) * ~rows[:, layout.listeners :].any(axis=1, keepdims=True)
         factor = np.linalg.qr(np.concatenate([priced, unused], axis=1), mode="r")
         heard[..., group.users] = squared(rows[:, : layout.users] @ np.linalg.inv(factor)).sum(2)[..., None]
     heard *= budget[:, None, None]

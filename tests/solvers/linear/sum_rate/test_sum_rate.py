@@ -287,3 +287,12 @@ def test_many_pairs_are_bounded_without_wmmse_or_the_capacity(monkeypatch):
     assert found.status == "feasible"
     assert all_on < found.value < found.bound <= alone * (1 + 1e-12)
     assert (in_a_batch.value[0], in_a_batch.bound[0]) == pytest.approx((found.value, found.bound), rel=1e-9)
+
+
+def test_links_that_overflow_beside_a_null_cost_only_their_own_draw():
+    h, g = seeded_gaussian(0, 3, 3, 3), seeded_gaussian(1, 3, 1, 3)
+    h[1] *= 1e307
+    stack = mcc.NetworkStack(h, 1e4, protect=[(g, 0)])
+    together, others = all_best(stack), all_best(stack[::2])
+    assert together.status[1] != "optimal" and (together.status[::2] == "optimal").all()
+    assert together.value[::2] == pytest.approx(others.value, rel=1e-12)
