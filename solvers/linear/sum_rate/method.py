@@ -22,7 +22,7 @@ from mccbench.solvers.linear.power_control.proof import is_power_control
 from mccbench.solvers.linear.sum_rate import search as over_interference
 from mccbench.solvers.linear.sum_rate.problem import LinearSumRate, SumRateAnswer, has_many_pairs
 from mccbench.solvers.precoders.wmmse.method import wmmse
-from mccbench.solvers.precoders.wmmse.one_budget.calling import suits as has_one_budget
+from mccbench.solvers.precoders.wmmse.shortcut import suits as has_one_budget
 
 FEWEST_BOXES = 16  # where the default would allow fewer, no search is begun
 JUDGED_ABOVE_SNR = 1e16  # where the judge's allowance for rounding may decide a status

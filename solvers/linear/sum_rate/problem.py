@@ -24,7 +24,7 @@ from mccbench.solvers.linear.form import LinearForm, outside_the_form
 from mccbench.solvers.linear.power_control.proof import PowerControlForm, PowerProof, is_power_control
 from mccbench.solvers.linear.power_control.proof import proved_bound as proved_over_powers
 from mccbench.solvers.linear.sum_rate.proof import InterferenceProof, proved_bound
-from mccbench.solvers.precoders.table import LINEAR_BASELINES
+from mccbench.solvers.precoders import LINEAR_BASELINES
 
 _RELAXED = "the bound is a relaxed one, which holds for any coding"
 _REFUTED = "double precision cannot settle this: the rate is over its bound"

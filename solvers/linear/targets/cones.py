@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.solvers.core.convex.calling import Backend
+from mccbench.solvers.core.cone_solvers import ConeSolver
 from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.solution import NoAnswer
 from mccbench.solvers.linear.form import LinearForm
@@ -28,10 +28,10 @@ MAX_PROGRAMS = 100
 TRIALS = (0.5, 0.4, 0.6, 0.2, 0.8)  # where in the bracket to ask, after so many failures in a row
 AIM = 0.005  # of tol: the ground truth must be better than what it is asked to certify
 NEARLY = 1e-6  # beams that miss their targets by more than this share are no solution
-CLARABEL = Backend(
+CLARABEL = ConeSolver(
     "CLARABEL", {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11, "max_threads": 1}, keep_stalled=True
 )
-SCS = Backend("SCS", {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 5000})
+SCS = ConeSolver("SCS", {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 5000})
 
 
 def clarabel(problem: TargetProblem, options: Options) -> TargetAnswer:
@@ -85,7 +85,7 @@ class ConeProgram:
         aim = cp.Minimize(cp.norm(total) / self.unit) if least_power else cp.Maximize(noise[0])
         self._program = cp.Problem(aim, [*targets, *self._limits.values()])
 
-    def solve(self, sinrs: Real, backend: Backend) -> ConeSolution | ConeFailure:
+    def solve(self, sinrs: Real, backend: ConeSolver) -> ConeSolution | ConeFailure:
         layout = self._form.layout
         self._over_roots.value = 1 / np.sqrt(np.where(sinrs > 0, sinrs, 1))
         try:
@@ -110,7 +110,7 @@ def _as_real(matrix: Complex) -> Real:
     return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0, -1], [1, 0]])
 
 
-def _solve(problem: TargetProblem, options: Options, backend: Backend) -> TargetAnswer:
+def _solve(problem: TargetProblem, options: Options, backend: ConeSolver) -> TargetAnswer:
     layout = problem.layout
     if (entries := sum(len(group.users) * len(group.antennas) for group in layout.groups)) > MOST_ENTRIES:
         raise Unsupported(f"cvxpy takes beams with at most {MOST_ENTRIES:,} entries in all, not {entries:,}")
@@ -123,7 +123,7 @@ def _solve(problem: TargetProblem, options: Options, backend: Backend) -> Target
         return _bisect(form, rates, backend, options)[0]
 
 
-def _least_power(form: LinearForm, rates: Real, backend: Backend, options: Options) -> TargetAnswer:
+def _least_power(form: LinearForm, rates: Real, backend: ConeSolver, options: Options) -> TargetAnswer:
     """Where the solver finds no beams, bisection looks for the proof that there are none, or for some to start from."""
     alone = np.eye(1, form.layout.variables, form.layout.variables - 1)
     units = np.sqrt(np.expm1(rates[0]) * needs_at(form, admissible(form, alone)).values[0])  # with no other user
@@ -139,7 +139,7 @@ def _least_power(form: LinearForm, rates: Real, backend: Backend, options: Optio
     return fairest._replace(converged=np.array([False]), failure=failure)
 
 
-def _meet_targets(form: LinearForm, rates: Real, units: Real, backend: Backend) -> TargetAnswer | ConeFailure:
+def _meet_targets(form: LinearForm, rates: Real, units: Real, backend: ConeSolver) -> TargetAnswer | ConeFailure:
     """One program, in which `units` are the amplitudes that the users' beams are expected to have."""
     if not (np.isfinite(units).all() and units[rates[0] > 0].all()):
         return ConeFailure("amplitudes beyond double precision")
@@ -154,7 +154,7 @@ def _meet_targets(form: LinearForm, rates: Real, units: Real, backend: Backend) 
     return _answer(form, point, solved.beams, programs=1)
 
 
-def _bisect(form: LinearForm, rates: Real, backend: Backend, options: Options) -> tuple[TargetAnswer, Complex]:
+def _bisect(form: LinearForm, rates: Real, backend: ConeSolver, options: Options) -> tuple[TargetAnswer, Complex]:
     """The answer for the best worst rate, and its beams in the form."""
     program = ConeProgram(form, (rates[0] > 0).astype(float), least_power=False)
     low, high = 0.0, ratio_bound(form, rates, np.ones((1, form.layout.variables))).ratio[0]

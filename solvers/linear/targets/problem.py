@@ -18,12 +18,11 @@ from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.driver import solve_stack
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.matrices import NAT, squared
-from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import KnownOptimum, Parameter, Problem, per_user
 from mccbench.solvers.core.scoring.admission import ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
-from mccbench.solvers.core.solution import BatchSolution, NoAnswer
+from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Policy
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, NUMPY, Role, Solver
 from mccbench.solvers.linear.form import LinearForm, LinearLayout, outside_the_form
 from mccbench.solvers.linear.targets.proof import (
@@ -34,7 +33,7 @@ from mccbench.solvers.linear.targets.proof import (
     unreachable,
     with_price_floor,
 )
-from mccbench.solvers.precoders.table import LINEAR_BASELINES
+from mccbench.solvers.precoders import LINEAR_BASELINES
 
 MOST_MULTIPLICATIONS = 2e9  # for one evaluation of the needs, which then takes about a second
 MOST_BYTES = 2**27  # of one draw's links in the form; the solver and the judge hold several copies

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mccbench as mcc
-from mccbench.solvers.core.convex.calling import Backend
+from mccbench.solvers.core.cone_solvers import ConeSolver
 from mccbench.solvers.linear.targets.cones import ConeProgram
 
 # Each pair has the SINR p / (1 + p/4): at most 2, and 1 with p = 4/3.
@@ -16,14 +16,14 @@ PAIRS = mcc.Network.from_gains([[1, 0.25], [0.25, 1]], 4)
 
 def fail(monkeypatch, fails):
     """`fails` is asked with each program's number, and whether that is for the least power."""
-    solve, calls = Backend.solve, itertools.count()
+    solve, calls = ConeSolver.solve, itertools.count()
 
     def failing(backend, program):
         if fails(next(calls), isinstance(program.objective, cp.Minimize)):
             raise cp.SolverError
         solve(backend, program)
 
-    monkeypatch.setattr(Backend, "solve", failing)
+    monkeypatch.setattr(ConeSolver, "solve", failing)
 
 
 @pytest.mark.parametrize("failing", [{0}, {1, 2, 3}, range(0, 100, 2)])
