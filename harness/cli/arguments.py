@@ -15,7 +15,7 @@ from typer.core import TyperCommand, TyperOption
 
 from mccbench.cli.terminal import warn
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.quoting import shell_word
+from mccbench.scenarios.wording import shell_word
 
 SHELL_EXPANDS_PATTERNS = os.name != "nt"
 _PAIRED_WITH_THE_FILES = ("--precoders", "--powers")

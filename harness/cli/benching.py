@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 from mccbench.cli.overwriting import inputs_so_far, is_same_place, refuse_replacing
 from mccbench.cli.terminal import showing_progress, tell
 from mccbench.cores import available_cores
-from mccbench.running.folder import locked, other_results, rewritten_files
-from mccbench.running.manifest import PLAN_FILE
+from mccbench.running.folder import PLAN_FILE, locked, other_results, rewritten_files
 from mccbench.running.plan import Plan, plan_suite
 from mccbench.running.runner import run_plan
 from mccbench.running.task import MachineFault
@@ -88,7 +87,7 @@ def _report(plan: Plan, folder: Path, wide: bool, svg: bool) -> None:
 
 
 def _default_folder(plan: Plan, overwrite: bool) -> Path:
-    from mccbench.report.writing.text import slug
+    from mccbench.report.titles import slug
 
     if overwrite or not (DEFAULT_FOLDER / PLAN_FILE).exists() or not other_results(DEFAULT_FOLDER, plan):
         return DEFAULT_FOLDER
@@ -101,9 +100,8 @@ def check(
     suite: str, solvers: list[str], baseline_path: Path | None, update: bool, junit: Path | None, jobs: int | None
 ) -> int:
     """Run the gate, and return the exit code."""
-    from mccbench.gate.baseline import Outcome, baseline_of, default_path, read_baseline, write_baseline
-    from mccbench.gate.checks import check_results
-    from mccbench.gate.junit import write_junit
+    from mccbench.gate.baseline import Verdict, baseline_of, default_path, read_baseline, write_baseline
+    from mccbench.gate.checks import check_results, write_junit
     from mccbench.running.results import load_results
 
     suite_path = find_suite(suite)
@@ -136,7 +134,7 @@ def check(
     for row in failed:
         print(f"FAIL {_name(row)}: {'; '.join(row.faults)}")
     for row in checks:
-        if row.key in baseline and baseline[row.key].outcome == Outcome.FAILED and not row.faults:
+        if row.key in baseline and baseline[row.key].outcome == Verdict.FAILED and not row.faults:
             print(f"known failure: {_name(row)}" if row.skipped else f"now solved, so --update: {_name(row)}")
     for solver, count in Counter(row.key.solver for row in checks if row.improved).items():
         print(f"{solver} beats its baseline in {count} of its rows: --update holds it to that")

@@ -2,7 +2,7 @@
 
 from mccbench.cli.terminal import print_columns
 from mccbench.running.models import keys_of
-from mccbench.running.posing import read_suite
+from mccbench.running.plan import read_suite
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.fading import FADINGS
 from mccbench.scenarios.suites.suite import built_in_suites

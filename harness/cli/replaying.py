@@ -5,16 +5,11 @@ from pathlib import Path
 from mccbench.cli.files.solving import Output, solve_channels, solve_networks
 from mccbench.cli.overwriting import inputs_so_far, is_same_place, refuse_replacing
 from mccbench.cli.terminal import tell
-from mccbench.running.exchange.entered import names_a_file
-from mccbench.running.exchange.reading import holds_precoders
-from mccbench.running.exchange.writing import write_groups
-from mccbench.running.folder import stored_files
-from mccbench.running.manifest import PLAN_FILE, read_plan, save_stack
+from mccbench.running.exchange import holds_precoders, names_a_file, write_groups
+from mccbench.running.folder import PLAN_FILE, read_plan, save_stack, stored_files
 from mccbench.running.models import Model
-from mccbench.running.plan import groups_of_suite
-from mccbench.running.posing import read_suite
-from mccbench.running.replay import Scenario, find_scenario, find_solver, groups_of_results
-from mccbench.running.solvers import PlannedSolver
+from mccbench.running.plan import PlannedSolver, groups_of_suite, read_suite
+from mccbench.running.replay import Scenario, find_scenario, groups_of_results, stored_solver
 from mccbench.scenarios.channel import SENDERS, ChannelStack
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.suites.cell import NETWORK
@@ -40,7 +35,7 @@ def replay(
     stored = (solver for solver in scenario.plan.solvers if label in (solver.label, f"'{solver.label}"))
     solver = next(stored, None) or PlannedSolver(label, label, {}, home=str(Path.cwd()))
     model = _chosen_model(scenario, model or _first_model(folder, solver, scenario))
-    spec = find_solver(folder, solver, scenario, model)
+    spec = stored_solver(folder, solver, scenario, model)
     settings, output = solver.settings_for(cell) | {"trace": trace}, Output(as_json)
     if max_iterations is not None:
         settings["max_iterations"] = max_iterations
@@ -60,7 +55,7 @@ def _first_model(folder: Path, solver: PlannedSolver, scenario: Scenario) -> str
 
 def _takes(folder: Path, solver: PlannedSolver, scenario: Scenario, model: str) -> bool:
     problem = Model.named(model).build(scenario.cell, scenario.stack)
-    candidate = registry.find_solver(find_solver(folder, solver, scenario, model), type(problem))
+    candidate = registry.find_solver(stored_solver(folder, solver, scenario, model), type(problem))
     try:
         return not driver.refusal(problem, candidate)
     except InputError:  # the capacity, where the senders are not nested

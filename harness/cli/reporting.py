@@ -12,12 +12,10 @@ from mccbench.cores import available_cores
 from mccbench.region import favouring, trace_region
 from mccbench.report import figures, findings
 from mccbench.report.build import table_files, write_plot, write_report, write_table
+from mccbench.report.cognition_schemes import PAIRS_TABLE, pairs_table
 from mccbench.report.compare import compare
-from mccbench.report.figure_data.plot import Plot
-from mccbench.report.figures.style import COLUMN_INCHES, PAGE_INCHES
-from mccbench.report.tables.cognition import PAIRS_TABLE, pairs_table
-from mccbench.running.folder import locked
-from mccbench.running.manifest import read_plan
+from mccbench.report.style import COLUMN_INCHES, PAGE_INCHES, Plot
+from mccbench.running.folder import locked, read_plan
 from mccbench.running.results import Results, load_results
 from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mccbench.api import evaluate
 from mccbench.cli.files import loading
 from mccbench.cli.files.loading import FileOptions, Files, Loaded, ProblemChoice
 from mccbench.cli.files.outcome import Outcome, Run, ordered_coding
 from mccbench.cli.files.showing import print_networks
 from mccbench.cli.files.solving import Output, hand_over, with_faults_named
 from mccbench.cli.terminal import showing_progress, tell, warn
-from mccbench.evaluating import evaluate
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import DoubtfulScore, InputError
 from mccbench.scenarios.files.load.beside import name_of_powers, read_per_user, read_precoders, with_both_readings
@@ -23,11 +23,10 @@ from mccbench.scenarios.files.notes import is_unused, warning_of_empty
 from mccbench.scenarios.files.save.results import SCORE_COLUMNS
 from mccbench.scenarios.files.selecting.advice import UnsettledAxes, how_to_conjugate
 from mccbench.scenarios.network_fields import ByUser
-from mccbench.solvers.core.doubts import FAR_HIGHER, GOOD_SHARE, MANY_RATES, POOR_SHARE, forces_zeros
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import as_problem
-from mccbench.solvers.core.score import Score
+from mccbench.solvers.core.score import FAR_HIGHER, GOOD_SHARE, MANY_RATES, POOR_SHARE, Score, forces_zeros
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solution import BatchSolution
 

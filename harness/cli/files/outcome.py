@@ -12,10 +12,9 @@ from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.files.save.results import ResultColumns, Tables
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.matrices import squared
-from mccbench.solvers.core.policy import Policy
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM
-from mccbench.solvers.core.solution import BatchSolution, Iterate
+from mccbench.solvers.core.solution import BatchSolution, Iterate, Policy
 
 _ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE)
 

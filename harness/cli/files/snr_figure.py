@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 
 from mccbench.cli.files.outcome import Run
 from mccbench.cli.files.showing import quantity_of
-from mccbench.report.figures.axes import swept_axis
-from mccbench.report.figures.style import RATE_UNIT, figure, legend, save, solver_lines, staggered_markers
+from mccbench.report.style import RATE_UNIT, figure, legend, save, solver_lines, staggered_markers, swept_axis
 from mccbench.scenarios.files.selecting.readings import Sizes
 from mccbench.solvers.core.problem import Problem
 

@@ -9,7 +9,7 @@ import pytest
 from mccbench.cli import arguments
 from mccbench.cli.terminal import as_encodable
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.quoting import shell_word
+from mccbench.scenarios.wording import shell_word
 
 
 @pytest.fixture(autouse=True)
