@@ -24,7 +24,7 @@ from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
 from mccbench.scenarios.suites.suite import SolverEntry, Suite, Sweep, load_suite, setting
 from mccbench.scenarios.suites.sweeps import expand, rules_of
 from mccbench.solvers.core.interface import Options, Role, mark_of
-from mccbench.solvers.core.plugins.sources import Sources, find_sources
+from mccbench.solvers.core.plugins.loading import SolverSources, find_sources
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import (
     DEFAULT_PROBLEM,
@@ -62,7 +62,7 @@ class PlannedSolver:
     label: str
     spec: str
     options: dict[str, Any]
-    sources: Sources | None = field(default=None, repr=False)
+    sources: SolverSources | None = field(default=None, repr=False)
     home: str = "."  # in a stored plan: where its file is, seen from the results
     declared_role: Role | None = None  # of a user's function or file
     file: PrecoderFile | None = field(default=None, repr=False)

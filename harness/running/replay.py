@@ -12,7 +12,7 @@ from mccbench.scenarios.network import Network
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import Cell
 from mccbench.solvers.core.interface import Options, SolverFunction, Unsupported, network_solver
-from mccbench.solvers.core.plugins.search_path import use_folders
+from mccbench.solvers.core.plugins.loading import use_folders
 from mccbench.solvers.core.registry import built_in_solvers
 from mccbench.solvers.core.scoring.precoding import Precoding
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.interface import Options, Status
-from mccbench.solvers.core.plugins.sources import Sources
+from mccbench.solvers.core.plugins.loading import SolverSources
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solution import BatchSolution
@@ -33,7 +33,7 @@ class Task:
     """Some draws of one job, with all that a worker on another machine needs."""
 
     solver: str
-    sources: Sources | None
+    sources: SolverSources | None
     options: Options
     group: str  # tasks with the same id hold the same problem for the same draw
     draws: NDArray[np.intp]

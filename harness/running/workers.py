@@ -31,7 +31,7 @@ from mccbench.running.task import Columns, MachineFault, Task, TaskRows, timed_o
 from mccbench.running.worker_process import GREETING, Notice, Phase, Tether, WorkerFault
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.interface import Status
-from mccbench.solvers.core.plugins.sources import Sources
+from mccbench.solvers.core.plugins.loading import SolverSources
 
 CONNECT_SECONDS = 10
 ANSWER_SECONDS = 30
@@ -195,7 +195,7 @@ def _joined(pieces: list[Columns]) -> Columns:
     return pieces[0] if len(pieces) == 1 else {name: [piece[name][0] for piece in pieces] for name in pieces[0]}
 
 
-def _sandbox_for(sources: Sources | None) -> Sandbox:
+def _sandbox_for(sources: SolverSources | None) -> Sandbox:
     """The worker process that this thread keeps for these sources."""
     with _sandboxes_lock:
         _sandboxes[:] = [sandbox for sandbox in _sandboxes if sandbox.is_open]
@@ -232,7 +232,7 @@ class Attempt:
 class Sandbox:
     """One worker process, for our solvers or for one user's, which can be killed at the time limit."""
 
-    def __init__(self, sources: Sources | None) -> None:
+    def __init__(self, sources: SolverSources | None) -> None:
         self.sources, self.owner = sources, threading.get_ident()
         self._folder = sources.folder if sources else ""
         self._copy: tempfile.TemporaryDirectory[str] | None = None

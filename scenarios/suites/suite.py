@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails
 
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files import read_toml
-from mccbench.scenarios.senders import transmitters_in
+from mccbench.scenarios.network_fields import transmitters_in
 from mccbench.scenarios.wording import brief
 
 BUILT_IN_FOLDER = Path(__file__).parent / "built_in"

@@ -16,8 +16,7 @@ from mccbench.scenarios.fading import FADINGS, NODES
 from mccbench.scenarios.files import load_channels, load_networks, parse_matrix
 from mccbench.scenarios.files.notes import warning
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.scenarios.network_fields import BUDGETS
-from mccbench.scenarios.senders import read_senders
+from mccbench.scenarios.network_fields import BUDGETS, read_senders
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import (
     LIST_KEYS,

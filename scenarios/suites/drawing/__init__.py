@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.fading import FADINGS, Link, exponential_correlation, tapped_delay_line
+from mccbench.scenarios.fading import FADINGS, FadingLink, exponential_correlation, tapped_delay_line
 from mccbench.scenarios.files import parse_matrix
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.cell import Cell, ChannelCell, NetworkCell, evenly
@@ -222,9 +222,9 @@ def uniforms(seed: int, start: int, stop: int, per_row: int) -> Real:
     return np.asarray((stream.random_raw((stop - start, per_row)) >> np.uint64(11)) * 2.0**-53)
 
 
-def _link_of(cell: Cell, receiver: Node, transmitter: Node) -> Link:
+def _link_of(cell: Cell, receiver: Node, transmitter: Node) -> FadingLink:
     keys = ("k_factor", "spacing", "arrival_deg", "departure_deg")
-    return Link(
+    return FadingLink(
         receiver[1],
         transmitter[1],
         receive_correlation=correlation(cell, *receiver),

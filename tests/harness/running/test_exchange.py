@@ -8,7 +8,7 @@ import scipy.io
 from support import compute, write_suite
 
 import mccbench as mcc
-from mccbench.cli.suites import replaying
+from mccbench.cli import replaying
 from mccbench.running.plan import plan_suite
 
 SWEEPS = [

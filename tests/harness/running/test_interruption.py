@@ -10,7 +10,7 @@ from commands import COMMAND, run
 from support import compute, read_runs, write_solver, write_suite
 
 import mccbench as mcc
-from mccbench.cli.suites import benching
+from mccbench.cli import benching
 from mccbench.report.writing.csv_files import write_runs
 from mccbench.running.results import load_results
 

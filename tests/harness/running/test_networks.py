@@ -7,7 +7,7 @@ import pytest
 from support import compute, gaussian, write_solver, write_suite
 
 import mccbench as mcc
-from mccbench.cli.suites import replaying
+from mccbench.cli import replaying
 from mccbench.gate.baseline import baseline_of, read_baseline, write_baseline
 from mccbench.gate.checks import check_results
 from mccbench.scenarios.files import save_networks

@@ -6,8 +6,7 @@ import sys
 
 import pytest
 
-from mccbench.solvers.core.plugins.loading import load
-from mccbench.solvers.core.plugins.sources import find_sources
+from mccbench.solvers.core.plugins.loading import find_sources, load
 
 
 @pytest.fixture(autouse=True)

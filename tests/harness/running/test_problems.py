@@ -8,7 +8,7 @@ from scipy.io import loadmat
 from support import compute, write_suite
 
 import mccbench as mcc
-from mccbench.cli.suites import replaying
+from mccbench.cli import replaying
 from mccbench.gate.baseline import Expected, Verdict, baseline_of, read_baseline, write_baseline
 from mccbench.gate.checks import check_results
 from mccbench.running.plan import plan_suite, validate_plan
