@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -25,7 +24,7 @@ _NO_SENDER = "none"
 
 
 @dataclass(frozen=True)
-class Cell(ABC):
+class Cell:
     """What cells of both kinds share. `Cell(...)` makes a `ChannelCell` or a `NetworkCell`, as its parameters say."""
 
     is_network: ClassVar[bool]
@@ -91,26 +90,28 @@ class Cell(ABC):
         parameters = {key: value for key, value in self.parameters.items() if key != "gain_pc_db"}
         return replace(self, parameters=parameters, given_digest=self.given_digest.partition("-")[0])
 
-    @property
-    @abstractmethod
-    def users(self) -> int: ...
+    # What each kind of cell defines.
 
     @property
-    @abstractmethod
+    def users(self) -> int:
+        raise NotImplementedError
+
+    @property
     def entries(self) -> int:
         """How many complex numbers one draw holds."""
+        raise NotImplementedError
 
-    @abstractmethod
     def array_sizes(self, node: str) -> set[int]:
         """The numbers of antennas that the matrix correlation_NODE must fit."""
+        raise NotImplementedError
 
-    @abstractmethod
     def dirty_paper_is_capacity(self, model: str) -> bool:
         """Whether the optimum of dirty-paper coding is known to be the capacity."""
+        raise NotImplementedError
 
     @cached_property
-    @abstractmethod
-    def _idle_keys(self) -> set[str]: ...
+    def _idle_keys(self) -> set[str]:
+        raise NotImplementedError
 
 
 class ChannelCell(Cell):

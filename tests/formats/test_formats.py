@@ -10,7 +10,7 @@ from support import compute, read_runs
 
 import mccbench as mcc
 from mccbench.gate.baseline import read_baseline
-from mccbench.report.writing.csv_files import write_runs
+from mccbench.report.build import write_runs
 from mccbench.running.models import Model
 from mccbench.running.plan import plan_suite
 from mccbench.running.replay import find_scenario

@@ -11,7 +11,7 @@ from support import compute, read_runs, write_solver, write_suite
 
 import mccbench as mcc
 from mccbench.cli import benching
-from mccbench.report.writing.csv_files import write_runs
+from mccbench.report.build import write_runs
 from mccbench.running.results import load_results
 
 
