@@ -109,18 +109,3 @@ def problem_keys() -> tuple[ProblemKey, ...]:
     """The keys that all problems together add to a suite."""
     keys = {key: parameter for name in PROBLEMS for key, parameter in keys_of(problem_named(name)).items()}
     return tuple(ProblemKey(key, key != parameter.key, parameter.is_relative) for key, parameter in keys.items())
-
-
-# Superseded by `Model`.
-
-
-def problem_of(model: str) -> type[Problem]:
-    return Model.named(model).problem
-
-
-def pose(cell: Cell, model: str, stack: Stack) -> Problem:
-    return Model.named(model).build(cell, stack)
-
-
-def reference_accuracy(model: str) -> float:
-    return Model.named(model).reference_accuracy

@@ -7,7 +7,7 @@ from support import compute, write_solver, write_suite
 
 from mccbench.gate.baseline import Expected, Verdict, baseline_of, default_path, read_baseline
 from mccbench.gate.checks import check_results
-from mccbench.running.models import pose, problem_of
+from mccbench.running.models import Model
 from mccbench.running.plan import plan_suite
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.suite import find_suite
@@ -82,10 +82,10 @@ def test_the_built_in_gate_has_no_borderline_row():
     for job in plan.jobs:
         cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
         is_exact_kernel = solver.language_in(job.model) == "compiled" and not solver.is_heuristic
-        is_counted = is_exact_kernel and not problem_of(job.model).may_stay_open
+        is_counted = is_exact_kernel and not Model.named(job.model).problem.may_stay_open
         for draw in range(job.draws if is_counted else 0):
             expected = baseline.get((cell.scenario(draw), job.model, solver.label))
-            problem = pose(cell, job.model, drawing.draws(cell, draw, draw + 1))[0]
+            problem = Model.named(job.model).build(cell, drawing.draws(cell, draw, draw + 1))[0]
             for nudge in (0.99, 1.01) if expected else ():
                 options = replace(solver.options_for(cell, job.model), tol=nudge * 1e-8)
                 found = solve_one(problem, solver.declaration(job.model), options)
