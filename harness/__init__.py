@@ -39,8 +39,8 @@ if TYPE_CHECKING:
     from mccbench.solvers.core.solution import Policy as Policy
     from mccbench.solvers.core.solution import Solution as Solution
     from mccbench.solvers.linear.sum_rate.problem import LinearSumRate as LinearSumRate
-    from mccbench.solvers.linear.targets.max_min import MaxMin as MaxMin
-    from mccbench.solvers.linear.targets.min_power import MinPower as MinPower
+    from mccbench.solvers.linear.targets.problem import MaxMin as MaxMin
+    from mccbench.solvers.linear.targets.problem import MinPower as MinPower
     from mccbench.solvers.paper.answer import Answer as Answer
     from mccbench.solvers.paper.converse import converse_bound as converse_bound
     from mccbench.solvers.uplink.problem import Uplink as Uplink

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
-from mccbench.scenarios.channel import SENDERS
-from mccbench.scenarios.errors import InputError, unknown
+from mccbench.scenarios.channel import check_model
+from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.driver import solve_one
 from mccbench.solvers.core.interface import Role, SolverFunction, Status, mark_of, takes_networks
 from mccbench.solvers.core.problem import KnownOptimum
@@ -52,8 +52,8 @@ def check_solver(
 
 
 def _cases(solver: Solver, models: Sequence[str], with_networks: bool) -> list[KnownOptimum]:
-    if unknown_models := [model for model in models if model not in SENDERS]:
-        raise unknown("model", unknown_models[0], SENDERS)
+    for model in models:
+        check_model(model)
     names = (not solver.is_built_in and mark_of(solver.method, "solved_problems")) or [DEFAULT_PROBLEM]
     cases = []
     if DEFAULT_PROBLEM in names:

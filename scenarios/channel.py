@@ -21,6 +21,11 @@ LEVELS = ("p_p", "p_c", "noise_p", "noise_c")
 SENDERS = {"cooperative": ((0, 1), (0, 1)), "cognitive": ((0, 1), (1,))}
 
 
+def check_model(model: object) -> None:
+    if not isinstance(model, str) or model not in SENDERS:
+        raise unknown("model", model, SENDERS)
+
+
 class Antennas(NamedTuple):
     """Antenna counts: primary and cognitive transmitter, then primary and cognitive receiver."""
 
@@ -46,8 +51,7 @@ class _Links:
         return Antennas(self.h_pp.shape[-1], self.h_cc.shape[-1], self.h_pp.shape[-2], self.h_cc.shape[-2])
 
     def _as_network(self, model: str, mu: float) -> dict[str, Any]:
-        if not isinstance(model, str) or model not in SENDERS:
-            raise unknown("model", model, SENDERS)
+        check_model(model)
         n_pt, n_ct, _, n_cr = self.antennas
         h_pc = self.h_pc
         if h_pc is None or model == "cooperative":

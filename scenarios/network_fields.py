@@ -178,8 +178,8 @@ def _weights(value: ArrayLike | None, users: int) -> Real:
     return weights
 
 
-def _levels(name: str, value: ArrayLike, count: int, each: str, draws: int | None) -> Real:
-    """Numbers that are not negative, one for `each` of so many things, as (count,) or (draws, count)."""
+def _levels(name: str, value: ArrayLike, count: int, thing: str, draws: int | None) -> Real:
+    """Numbers that are not negative, one for each of `count` things, as (count,) or (draws, count)."""
     numbers = as_numbers(name, value) if name == "weights" else as_powers(name, value)
     if numbers.imag.any(where=~np.isnan(numbers.real)):
         raise InputError(f"{name} must be real, but is complex")
@@ -189,7 +189,7 @@ def _levels(name: str, value: ArrayLike, count: int, each: str, draws: int | Non
     if draws is not None and (levels.shape in ((draws, count), (draws, 1)) or (count, levels.shape) == (1, (draws,))):
         return np.broadcast_to(levels.reshape(draws, levels.shape[1] if levels.ndim == 2 else 1), (draws, count))
     if levels.size not in (1, count) or levels.squeeze().ndim > 1:
-        choices = f"one for each {each} ({count})" + ("" if draws is None else f", or shaped ({draws}, {count})")
+        choices = f"one for each {thing} ({count})" + ("" if draws is None else f", or shaped ({draws}, {count})")
         raise InputError(f"{name} must be a number or {choices}, but has shape {levels.shape}")
     if np.isnan(levels).any():
         raise InputError(f"{name} must be a number, but is NaN")

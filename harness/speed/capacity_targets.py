@@ -15,24 +15,23 @@ import numpy as np
 import pandas as pd
 
 from mccbench.api import solve, solve_batch, solve_networks
-from mccbench.report import figures
-from mccbench.report.figure_data.plot import Plot
+from mccbench.report import figures, numbers
+from mccbench.report.style import Plot
 from mccbench.report.tables import Column, Table
-from mccbench.report.writing import numbers
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.channel import Channel, ChannelStack
-from mccbench.solvers.capacity.form.normal_form import NormalForm
-from mccbench.solvers.capacity.kernels.water import new_water
-from mccbench.solvers.capacity.methods import routes
-from mccbench.solvers.capacity.methods.newton import new_newton
 from mccbench.solvers.core.driver import call_of
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.matrices import NAT, adjoint
 from mccbench.solvers.core.registry import as_problem, find_solver, make_options
+from mccbench.solvers.engine import methods
+from mccbench.solvers.engine.newton import new_newton
+from mccbench.solvers.engine.normal_form import NormalForm
+from mccbench.solvers.engine.water_filling import new_water
 from mccbench.solvers.lanes.language import abs2, fused
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.workspaces import BoundProgram
-from mccbench.solvers.paper.form import channel_form
+from mccbench.solvers.paper.problem import channel_form
 from mccbench.solvers.uplink.problem import Uplink
 from mccbench.speed.clocks import (
     POWER,
@@ -301,9 +300,13 @@ def _utilisation() -> pd.DataFrame:
 
 def _uncompiled(form: NormalForm) -> Callable[[], object]:
     room = (Memory(1), form.layout, len(form))
-    if routes.water_fills(form.layout):
-        return lambda: routes.run(BoundProgram(routes.WATER_FILLING, new_water(*room), None), form, False, TOL / 2, 40)
-    return lambda: routes.run(BoundProgram(routes.NEWTON, new_newton(*room), None), form, False, TOL / 2, 40, 0.0, 0.0)
+    if methods.water_fills(form.layout):
+        return lambda: methods.run(
+            BoundProgram(methods.WATER_FILLING, new_water(*room), None), form, False, TOL / 2, 40
+        )
+    return lambda: methods.run(
+        BoundProgram(methods.NEWTON, new_newton(*room), None), form, False, TOL / 2, 40, 0.0, 0.0
+    )
 
 
 def _operations_of(work: Callable[[], object]) -> int:

@@ -22,7 +22,7 @@ from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.solution import BatchSolution
 
 if TYPE_CHECKING:  # pandas and matplotlib would add 120 MB to the process whose memory is measured
-    from mccbench.report.figure_data.plot import Plot
+    from mccbench.report.style import Plot
     from mccbench.report.tables import Table
 
 

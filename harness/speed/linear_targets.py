@@ -16,7 +16,7 @@ from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.matrices import NAT, adjoint, squared
 from mccbench.solvers.linear.sum_rate.problem import LinearSumRate
-from mccbench.solvers.linear.targets.max_min import MaxMin
+from mccbench.solvers.linear.targets.problem import MaxMin
 from mccbench.speed.clocks import (
     POWER,
     TOL,

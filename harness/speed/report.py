@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from mccbench.report import numbers
 from mccbench.report.build import write_plot, write_table
-from mccbench.report.figure_data.plot import Plot
-from mccbench.report.figures.style import COLUMN_INCHES
+from mccbench.report.style import COLUMN_INCHES, Plot
 from mccbench.report.tables import Column, Table
-from mccbench.report.writing import numbers
+from mccbench.running.folder import PROVENANCE_FILE, write_versioned
 from mccbench.running.machine import describe_machine
-from mccbench.running.manifest import PROVENANCE_FILE, write_document
 from mccbench.scenarios.errors import unknown
 from mccbench.solvers.lanes.workspaces import forbid_uncompiled
 from mccbench.speed import capacity_targets, linear_targets, scaling_targets
@@ -72,7 +71,7 @@ class SpeedReport:
         for plot in (finding for finding in self.findings if isinstance(finding, Plot)):
             write_plot(plot, folder, COLUMN_INCHES, ("pdf", "png"))
         threads = {"blas_threads": 1 if blas_can_be_limited() else None}
-        write_document(folder / PROVENANCE_FILE, describe_machine() | threads)
+        write_versioned(folder / PROVENANCE_FILE, describe_machine() | threads)
 
 
 def groups_named(names: Sequence[str]) -> list[SpeedGroup]:

@@ -11,7 +11,7 @@ from functools import partial, update_wrapper
 from numbers import Integral, Real
 from typing import Any, TypeVar, overload
 
-from mccbench.scenarios.channel import SENDERS
+from mccbench.scenarios.channel import check_model
 from mccbench.scenarios.errors import InputError, unknown
 
 DEFAULT_TOL = 1e-8
@@ -80,8 +80,7 @@ class Options:
     problem: Any = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, str) or self.model not in SENDERS:
-            raise unknown("model", self.model, SENDERS)
+        check_model(self.model)
         if self.search not in SEARCHES:
             raise unknown("search", self.search, SEARCHES)
         for name in ("mu", "tol", "alpha0"):
@@ -145,9 +144,12 @@ def network_solver(function: Any = None, *, role: str | None = None, problems: S
     names = (problems,) if isinstance(problems, str) else problems and tuple(problems)
     marks = {"takes_networks": True, "solver_role": Role(role or Role.HEURISTIC), "solved_problems": names}
     try:
-        function.takes_networks = True
+        return _marked(function, marks)
     except AttributeError:  # a bound method, or a function written in C
-        function = update_wrapper(partial(function), function)
+        return _marked(update_wrapper(partial(function), function), marks)
+
+
+def _marked(function: Marked, marks: Mapping[str, Any]) -> Marked:
     for name, mark in marks.items():
         setattr(function, name, mark)
     return function

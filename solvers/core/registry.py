@@ -19,8 +19,8 @@ from mccbench.solvers.core.solver import Solver, imported
 PROBLEMS = {
     "capacity": "capacity.problem:Capacity",
     "linear": "linear.sum_rate.problem:LinearSumRate",
-    "max_min": "linear.targets.max_min:MaxMin",
-    "min_power": "linear.targets.min_power:MinPower",
+    "max_min": "linear.targets.problem:MaxMin",
+    "min_power": "linear.targets.problem:MinPower",
     "uplink": "uplink.problem:Uplink",
 }
 _OF_CHANNELS = "paper.problem:ChannelCapacity"

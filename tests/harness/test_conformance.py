@@ -4,7 +4,7 @@ from plain import BASELINES
 from support import MODELS, ROOT
 
 import mccbench as mcc
-from mccbench.solvers.capacity.known import known_networks
+from mccbench.solvers.capacity.problem import known_networks
 from mccbench.solvers.precoders.rzf import rzf
 
 EXAMPLE = ROOT / "examples/my_precoder.py"

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mccbench as mcc
-from mccbench.cli.timing import measure_speed
+from mccbench.cli.reporting import measure_speed
 from mccbench.speed import capacity_targets, clocks, linear_targets, report, scaling_targets
 from mccbench.speed.clocks import race, rayleigh_networks
 

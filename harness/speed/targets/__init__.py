@@ -1,1 +1,0 @@
-# forward mccbench.speed
