@@ -41,7 +41,7 @@ class Memory:
 
         `known` has the lengths that those shapes name, and every other field: sizes, flags, tables and inner records.
         """
-        kinds, contents = kinds_of(record), {}
+        kinds, contents = kinds_of(cast(Any, record)), {}
         for field in fields(cast(Any, record)):
             name, kind, axes = field.name, kinds[field.name], field.metadata.get("axes")
             if axes is not None or (isinstance(kind, Kind) and kind.ndim == 0):
