@@ -31,11 +31,11 @@ def save_figure(run: Run, path: Path) -> bool:
     ]
     if not rows or (means := pd.DataFrame(rows))["value"].isna().all():
         return False
-    save(_curves(means, None, run.problem), path.with_suffix(""), [path.suffix.removeprefix(".")])
+    draw = figure(lambda data, ax: _curves(data, ax, run.problem))
+    save(draw(means), path.with_suffix(""), [path.suffix.removeprefix(".")])
     return True
 
 
-@figure
 def _curves(means: pd.DataFrame, ax: Axes, problem: Problem) -> None:
     for curve, (rows, look) in enumerate(solver_lines(means)):
         if rows["is_optimum"].all() and not rows["open"].any():
