@@ -1,9 +1,13 @@
-"""What every format is read into: a tree of arrays, cells and structs."""
+"""What every format is read into, a tree of arrays, cells and structs, and the limits within which it is read."""
 
 from __future__ import annotations
 
+import copy
+import errno
 import math
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -12,12 +16,15 @@ from typing import Any, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.files.limits import Budget, TooLarge, cause_of
+from mccbench.scenarios.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _FEW = 1000  # entries, which may be read just to describe them
+
+LIMIT_VARIABLE = "MCCBENCH_MAX_FILE_GB"
+DEFAULT_LIMIT_GB = 2.0
 
 
 @dataclass(frozen=True)
@@ -86,12 +93,15 @@ def in_full(node: Node, seen: set[int] | None = None) -> Node:
     node, seen = loaded(node), set() if seen is None else seen
     if id(node) not in seen:
         seen.add(id(node))
-        for key in node if isinstance(node, dict) else np.ndindex(node.shape) if is_cell(node) else ():
+        keys = node if isinstance(node, dict) else np.ndindex(node.shape) if is_cell(node) else ()
+        for key in keys:
             node[key] = in_full(node[key], seen)  # type: ignore[index]
     return node
 
 
-def deferred(kind: str, shape: Sequence[int], entry_size: int, budget: Budget, read: Callable[[], Node]) -> Deferred:
+def deferred(
+    kind: str, shape: Sequence[int], entry_size: int, budget: ByteBudget, read: Callable[[], Node]
+) -> Deferred:
     """An array that spends the file's budget only when it is read."""
     sizes = tuple(map(int, shape))
 
@@ -127,7 +137,7 @@ def from_parts(real: Array, imaginary: Array) -> Array:
 
 
 def padded(array: Array, axis: int, length: int) -> Array:
-    """With zeros at the end of one axis."""
+    """Fill one axis up to this length with zeros at its end."""
     if array.shape[axis] == length:
         return array
     widths = [(0, 0)] * array.ndim
@@ -232,3 +242,79 @@ def _outline(node: Node) -> str:
 
 def abridged(words: Sequence[str], most: int = 12) -> str:
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+class TooLarge(InputError):
+    """Reading would pass the limit on size. `excess` is the message without its subject."""
+
+    def __init__(self, subject: object, excess: str = "") -> None:
+        super().__init__(f"{subject} {excess}".rstrip())
+        self.excess = excess
+
+
+class ByteBudget:
+    """The bytes that the variables taken from one file may unpack to. Readers spend them before they allocate."""
+
+    def __init__(self, subject: object) -> None:
+        self._subject = subject
+        self._spent = 0
+        self._limit = _limit_gb() * 1e9
+
+    def another(self) -> ByteBudget:
+        """A budget with the same limit, of which nothing is spent."""
+        twin = copy.copy(self)
+        twin._spent = 0
+        return twin
+
+    def spend(self, size: int) -> None:
+        if self._spent + size > self._limit:
+            raise TooLarge(
+                self._subject,
+                f"would unpack to {(self._spent + size) / 1e9:.3g} GB or more, past the limit of "
+                f"{self._limit / 1e9:g} GB. Save a part of it, or raise the size limit {LIMIT_VARIABLE}",
+            )
+        self._spent += max(size, 0)
+
+
+def _limit_gb() -> float:
+    setting = os.environ.get(LIMIT_VARIABLE) or DEFAULT_LIMIT_GB
+    try:
+        if float(setting) > 0:
+            return float(setting)
+    except ValueError:
+        pass
+    raise InputError(f"{LIMIT_VARIABLE} must be a positive number of gigabytes, but is {setting!r}")
+
+
+def read_bytes(path: Path, count: int = -1) -> bytes:
+    """The first `count` bytes of a regular file, or all of them if they are within the limit."""
+    try:
+        if not path.is_file():
+            cause = "it is a folder" if path.is_dir() else "it is not a regular file"
+            raise OSError(cause if path.exists() else "no such file")
+        if count < 0:
+            ByteBudget(path).spend(path.stat().st_size)
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def cause_of(error: BaseException) -> str:
+    return str(error) or type(error).__name__
+
+
+@contextmanager
+def refusing_damage(path: Path, kind: str) -> Iterator[None]:
+    """Turn a failure to find a file's variables into an `InputError`. The libraries raise a dozen types."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except RecursionError:
+        raise InputError(f"cannot read {path}: its variables are nested too deeply") from None
+    except Exception as error:
+        # The system's own errors have a number, but a seek before the start comes from a wrong offset in the file.
+        if isinstance(error, NotImplementedError) or getattr(error, "errno", None) not in (None, errno.EINVAL):
+            raise InputError(f"cannot read {path}: {cause_of(error)}") from None
+        raise InputError(f"{path} is a truncated or damaged {kind} file: {cause_of(error)}") from None

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.entries import parse_number
 from mccbench.scenarios.files.notes import warning
+from mccbench.scenarios.files.text import parse_number
 from mccbench.scenarios.files.tree import Booleans, Document
 
 _TRUTH = {"true": True, "false": False}
@@ -21,7 +21,7 @@ _COMMENT = re.compile(r"\s*(%|//|```|#(?![A-Z/0]+[!?]|N/A))")  # #N/A and #DIV/0
 _SPACED_ENTRY = re.compile(r"\([^()]*\)|\S+(?:\s+[-+]\s+\S+|(?<=[-+])\s+\S+)?")
 
 
-class _Row(NamedTuple):
+class _CsvRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -33,7 +33,7 @@ def read_csv(path: Path, text: str) -> Document:
         if line.strip(' \t,;|"') and not _COMMENT.match(line)
     }
     delimiter = _declared_delimiter(lines) or _detected_delimiter(path, lines)
-    rows = [_Row(number, _cells(path, number, line, delimiter)) for number, line in lines.items()]
+    rows = [_CsvRow(number, _cells(path, number, line, delimiter)) for number, line in lines.items()]
     if booleans := _of_booleans(path, rows):
         return booleans
     start = next((index for index, row in enumerate(rows) if not _is_heading(row)), None)
@@ -52,14 +52,14 @@ def read_csv(path: Path, text: str) -> Document:
     if headings and width == sum(map(bool, headings[-1].cells)) > len(rows[0].cells):
         notes.append(warning(f"{path}: a column with a heading is empty, and is left out. Write zeros to keep it"))
     if _has_row_labels(headings, rows):
-        rows = [_Row(row.line, row.cells[1:]) for row in rows]
+        rows = [_CsvRow(row.line, row.cells[1:]) for row in rows]
         notes.append(f"{path}: skipped the first column, which labels the rows")
     if _has_decimal_commas(path, rows):
         notes.append(f"{path}: commas inside cells are read as decimal commas")
     return Document(path, np.array([_numbers(path, row, rows[0]) for row in rows]), notes=tuple(notes))
 
 
-def _of_booleans(path: Path, rows: list[_Row]) -> Document | None:
+def _of_booleans(path: Path, rows: list[_CsvRow]) -> Document | None:
     """A table of TRUE and FALSE, below any headings and beside any labels. None for another file."""
     start = next((index for index, row in enumerate(rows) if any(cell.lower() in _TRUTH for cell in row.cells)), None)
     if start is None:
@@ -79,11 +79,11 @@ def _of_booleans(path: Path, rows: list[_Row]) -> Document | None:
 
 def _declared_delimiter(lines: dict[int, str]) -> str | None:
     """Take out Excel's `sep=;` line, if there is one."""
-    for number, line in list(lines.items())[:1]:
-        if declared := re.fullmatch(r'"?sep=([,;|\t ])"?\s*', line, re.IGNORECASE):
-            del lines[number]
-            return declared[1]
-    return None
+    first = next(iter(lines), None)
+    if first is None or not (declared := re.fullmatch(r'"?sep=([,;|\t ])"?\s*', lines[first], re.IGNORECASE)):
+        return None
+    del lines[first]
+    return declared[1]
 
 
 def _detected_delimiter(path: Path, lines: dict[int, str]) -> str:
@@ -131,7 +131,7 @@ def _is_label(cell: str) -> bool:
     return _value(cell) is None and (bool(_LABEL.match(cell)) or _has_words(cell))
 
 
-def _is_heading(row: _Row) -> bool:
+def _is_heading(row: _CsvRow) -> bool:
     cells = [cell for cell in row.cells if cell]
     # A title may hold a number ("Channel of run 3"), but a labelled row holds nothing else after its label.
     labels = [_is_label(cell) for cell in cells]
@@ -140,16 +140,16 @@ def _is_heading(row: _Row) -> bool:
     return any(labels)
 
 
-def _without_empty_columns(rows: list[_Row]) -> list[_Row]:
+def _without_empty_columns(rows: list[_CsvRow]) -> list[_CsvRow]:
     used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
-    return [_Row(row.line, row.cells[used[0] : used[-1] + 1]) for row in rows] if used else rows
+    return [_CsvRow(row.line, row.cells[used[0] : used[-1] + 1]) for row in rows] if used else rows
 
 
 def _counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     return any(cells == [str(start + step) for step in range(len(cells))] for start in starts)
 
 
-def _has_numbered_columns(path: Path, rows: list[_Row]) -> bool:
+def _has_numbered_columns(path: Path, rows: list[_CsvRow]) -> bool:
     """Whether the first row is the header that pandas writes: `,0,1` above an index, or `0,1`."""
     first = rows[0].cells
     if len(rows) < 2 or len(first) < 2:
@@ -164,7 +164,7 @@ def _has_numbered_columns(path: Path, rows: list[_Row]) -> bool:
     return False
 
 
-def _has_row_labels(headings: list[_Row], rows: list[_Row]) -> bool:
+def _has_row_labels(headings: list[_CsvRow], rows: list[_CsvRow]) -> bool:
     if any(len(row.cells) < 2 for row in rows):
         return False
     column = [row.cells[0] for row in rows]
@@ -174,7 +174,7 @@ def _has_row_labels(headings: list[_Row], rows: list[_Row]) -> bool:
     return labelled or (above_index and _counts_up(column))
 
 
-def _has_decimal_commas(path: Path, rows: list[_Row]) -> bool:
+def _has_decimal_commas(path: Path, rows: list[_CsvRow]) -> bool:
     comma = next(((row.line, cell) for row in rows for cell in row.cells if "," in cell), None)
     if comma and any("." in cell for row in rows for cell in row.cells):
         raise InputError(
@@ -184,7 +184,7 @@ def _has_decimal_commas(path: Path, rows: list[_Row]) -> bool:
     return comma is not None
 
 
-def _numbers(path: Path, row: _Row, first: _Row) -> list[complex]:
+def _numbers(path: Path, row: _CsvRow, first: _CsvRow) -> list[complex]:
     numbers = []
     for column, cell in enumerate(row.cells, start=1):
         if (value := _value(cell)) is None:

@@ -9,13 +9,11 @@ from typing import IO
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.formats.csv_matrix import read_csv
 from mccbench.scenarios.files.formats.markup import read_markup
-from mccbench.scenarios.files.formats.mat4 import is_mat4, read_mat4
-from mccbench.scenarios.files.formats.mat5 import read_mat5
+from mccbench.scenarios.files.formats.matlab import is_mat4, read_mat4, read_mat5
 from mccbench.scenarios.files.formats.numpy_files import read_npy, read_npz
 from mccbench.scenarios.files.formats.octave import is_octave_text, read_octave
-from mccbench.scenarios.files.limits import read_bytes, refusing_damage
 from mccbench.scenarios.files.text import read_numeric_text, refuse_binary
-from mccbench.scenarios.files.tree import Document, in_full
+from mccbench.scenarios.files.tree import Document, in_full, read_bytes, refusing_damage
 
 SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".json", ".toml", ".csv", ".tsv", ".txt", ".dat")
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.formats.octave import range_of
-from mccbench.scenarios.files.limits import Budget, refusing_damage
 from mccbench.scenarios.files.tree import (
+    ByteBudget,
     Deferred,
     Document,
     Node,
@@ -28,6 +28,7 @@ from mccbench.scenarios.files.tree import (
     joined_parts,
     kind_of,
     loaded,
+    refusing_damage,
     struct_array,
 )
 
@@ -40,7 +41,7 @@ _WAYS_TO_OPEN: list[dict[str, Any]] = [
 def read_hdf5(path: Path, matlab: bool, files: ExitStack) -> Document:
     with refusing_damage(path, "MATLAB v7.3" if matlab else "HDF5"):
         file = files.enter_context(_opened(path))
-        reader = _Reader(file, Budget(path))
+        reader = _Hdf5Reader(file, ByteBudget(path))
         root = reader.group(file["/"])
         if isinstance(root, dict):
             root |= {_text(name): _attribute(file, name) for name in file.attrs if name not in root}
@@ -71,8 +72,8 @@ def _matlab_class(item: Any) -> str | None:
     return str(_attribute(item, "MATLAB_class")) if "MATLAB_class" in item.attrs else None
 
 
-class _Reader:
-    def __init__(self, file: Any, budget: Budget) -> None:
+class _Hdf5Reader:
+    def __init__(self, file: Any, budget: ByteBudget) -> None:
         self.column_major = False
         self._file = file
         self._budget = budget

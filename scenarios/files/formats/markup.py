@@ -14,8 +14,16 @@ import numpy as np
 
 from mccbench.scenarios.decibels import quantity_in
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.entries import Ragged, parse_array, parse_number
-from mccbench.scenarios.files.text import UNDECODED, plain, read_marked_text, read_text, refuse_undecoded
+from mccbench.scenarios.files.text import (
+    UNDECODED,
+    Ragged,
+    parse_array,
+    parse_number,
+    plain,
+    read_marked_text,
+    read_text,
+    refuse_undecoded,
+)
 from mccbench.scenarios.files.tree import Booleans, Document, Node, Unreadable, cell_of, joined_parts
 
 T = TypeVar("T")
@@ -114,9 +122,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _marking_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = dict(pairs)
-    for key, count in Counter(key for key, _ in pairs).items() if len(table) < len(pairs) else ():
-        if count > 1:
-            table[key] = Unreadable(f"ambiguous: the key {key!r} appears twice")
+    if len(table) < len(pairs):
+        repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+        table |= {key: Unreadable(f"ambiguous: the key {key!r} appears twice") for key in repeated}
     return table
 
 

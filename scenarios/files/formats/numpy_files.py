@@ -11,15 +11,25 @@ from typing import IO
 from numpy.lib import format as npy
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.limits import Budget, refusing_damage
-from mccbench.scenarios.files.tree import Document, Node, Unreadable, attempted, deferred, from_array, kind_of, loaded
+from mccbench.scenarios.files.tree import (
+    ByteBudget,
+    Document,
+    Node,
+    Unreadable,
+    attempted,
+    deferred,
+    from_array,
+    kind_of,
+    loaded,
+    refusing_damage,
+)
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
 def read_npy(path: Path) -> Document:
     with refusing_damage(path, ".npy"):
-        return Document(path, _array(lambda: path.open("rb"), path.stat().st_size, Budget(path)))
+        return Document(path, _array(lambda: path.open("rb"), path.stat().st_size, ByteBudget(path)))
 
 
 def read_npz(path: Path, file: IO[bytes]) -> Document:
@@ -30,14 +40,14 @@ def read_npz(path: Path, file: IO[bytes]) -> Document:
         raise InputError(f"{path} is a PyTorch file, which holds a pickle: use numpy.savez(file, H=tensor.numpy())")
     if not members:
         raise InputError(f"{path} is a zip archive without NumPy arrays. Save a spreadsheet as CSV")
-    budget, variables = Budget(path), {}
+    budget, variables = ByteBudget(path), {}
     for member in members:
         find = partial(_array, partial(archive.open, member), member.file_size, budget)
         variables[member.filename.removesuffix(".npy")] = attempted(find)
     return Document(path, variables)
 
 
-def _array(opener: Opener, size: int, budget: Budget) -> Node:
+def _array(opener: Opener, size: int, budget: ByteBudget) -> Node:
     with opener() as file:
         read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files.limits import Budget, refusing_damage
 from mccbench.scenarios.files.tree import (
     Array,
+    ByteBudget,
     Document,
     Node,
     Unreadable,
@@ -20,6 +20,7 @@ from mccbench.scenarios.files.tree import (
     deferred,
     from_entries,
     is_cell,
+    refusing_damage,
     struct_array,
 )
 
@@ -30,7 +31,7 @@ _COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
 _NUMERIC = re.compile(r"(?:(?:float|complex|u?int\d+|bool) ?)*(?:scalar|matrix)?")
 
 
-class _Block:
+class _OctaveSection:
     """One `# name:` section. The elements of a cell or struct are the sections that follow it."""
 
     def __init__(self, name: str, text: str) -> None:
@@ -87,7 +88,7 @@ def is_octave_text(text: str) -> bool:
 def read_octave(path: Path, text: str) -> Document:
     if not text.rstrip(" \t").endswith("\n"):
         raise InputError(f"{path} ends inside a line, so it looks truncated. If it is whole, add a line end")
-    budget = Budget(path)
+    budget = ByteBudget(path)
     with refusing_damage(path, "Octave text"):
         listed = _blocks(text)
         if not text.endswith("\n\n") and _NUMERIC.fullmatch(listed[-1].kind):  # Octave ends with blank lines
@@ -96,18 +97,18 @@ def read_octave(path: Path, text: str) -> Document:
         return Document(path, {block.name: _value(block, blocks, budget) for block in blocks}, matlab=True)
 
 
-def _blocks(text: str) -> list[_Block]:
-    blocks: list[_Block] = []
+def _blocks(text: str) -> list[_OctaveSection]:
+    blocks: list[_OctaveSection] = []
     pieces = _NAME_LINE.split(text)
     for name, rest in zip(pieces[1::2], pieces[2::2], strict=True):
         if blocks and blocks[-1].is_unfinished_text:  # a string may hold what looks like a variable
             blocks[-1].body += f"# name: {name}\n{rest}"
         else:
-            blocks.append(_Block(name, rest))
+            blocks.append(_OctaveSection(name, rest))
     return blocks
 
 
-def _value(block: _Block, following: Iterator[_Block], budget: Budget) -> Node:
+def _value(block: _OctaveSection, following: Iterator[_OctaveSection], budget: ByteBudget) -> Node:
     shape = block.dimensions or (1, 1)
     if block.kind.endswith("string"):
         return re.sub(r"[#%] length: \d+\n", "", block.body).strip()
@@ -134,19 +135,21 @@ def _value(block: _Block, following: Iterator[_Block], budget: Budget) -> Node:
     return Unreadable(f"an Octave {block.kind}")
 
 
-def _members(parent: _Block, count: int, blocks: Iterator[_Block], budget: Budget) -> list[tuple[str, Node]]:
+def _members(
+    parent: _OctaveSection, count: int, blocks: Iterator[_OctaveSection], budget: ByteBudget
+) -> list[tuple[str, Node]]:
     members = [(block.name, _value(block, blocks, budget)) for _, block in zip(range(count), blocks, strict=False)]
     if len(members) < count:
         raise ValueError(f"{parent.name} has {len(members)} elements, but its header calls for {count}")
     return members
 
 
-def _full(block: _Block) -> Array:
+def _full(block: _OctaveSection) -> Array:
     shape = block.dimensions or (1, 1)
     return block.entries(math.prod(shape)).reshape(shape, order="F" if "ndims" in block.keys else "C")
 
 
-def _sparse(block: _Block) -> Array:
+def _sparse(block: _OctaveSection) -> Array:
     width = 4 if "complex" in block.kind else 3
     table = block.numbers(block.count("nnz") * width).reshape(-1, width)
     entries = table[:, 2] + (1j * table[:, 3] if width == 4 else 0)
@@ -154,19 +157,19 @@ def _sparse(block: _Block) -> Array:
     return matrix != 0 if "bool" in block.kind else matrix
 
 
-def _diagonal(block: _Block) -> Array:
+def _diagonal(block: _OctaveSection) -> Array:
     entries = block.entries(min(block.dimensions))
     matrix = np.zeros(block.dimensions, dtype=entries.dtype)
     np.fill_diagonal(matrix, entries)
     return matrix
 
 
-def _range(block: _Block, budget: Budget) -> Node:
+def _range(block: _OctaveSection, budget: ByteBudget) -> Node:
     base, limit, step = map(float, _COMMENT.sub("", block.body).split()[:3])
     return range_of(base, limit, step, budget)
 
 
-def range_of(base: float, limit: float, step: float, budget: Budget) -> Node:
+def range_of(base: float, limit: float, step: float, budget: ByteBudget) -> Node:
     """base:step:limit, whose last value is never past the limit."""
     steps = (limit - base) / step if step else math.inf
     if not math.isfinite(steps):

@@ -10,8 +10,8 @@ from scipy.io import savemat
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import load_networks
-from mccbench.scenarios.files.selecting.layouts import is_within_reach
-from mccbench.scenarios.files.selecting.readings import Sizes
+from mccbench.scenarios.files.advice import is_within_reach
+from mccbench.scenarios.files.axes import Sizes
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core import driver
 from mccbench.solvers.core.registry import as_problem

@@ -13,7 +13,7 @@ from scipy.sparse import csc_matrix
 from mccbench.scenarios.decibels import as_powers, as_ratios
 from mccbench.scenarios.errors import DoubtfulReading, InputError
 from mccbench.scenarios.files import load_networks
-from mccbench.scenarios.files.load.beside import read_per_user
+from mccbench.scenarios.files.load.keywords import read_per_user
 from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.network import Network
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.files import load_channels
+from mccbench.scenarios.files import load_channels, load_networks
 
 ONES = {"Hpp": 1, "Hcp": 1, "Hcc": 1}
 
@@ -118,3 +118,14 @@ def test_powers(load, variables, options, expected):
 def test_nothing_is_guessed(load, variables, options, message):
     with pytest.raises(InputError, match=message):
         load(ONES | variables, p_c=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("axes", "slowest_first"), [("draw2,draw1,rx,tx", (1, 0, 2, 3)), ("draw1,draw2,rx,tx", (0, 1, 2, 3))]
+)
+def test_digits_order_a_channels_draw_axes_as_they_do_a_networks(tmp_path, axes, slowest_first):
+    h = np.arange(24).reshape(2, 3, 2, 2) + 1j
+    np.savez(tmp_path / "f.npz", Hpp=h, Hcp=h, Hcc=h)
+    expected = h.transpose(slowest_first).reshape(6, 2, 2)
+    assert np.array_equal(load_channels(tmp_path / "f.npz", axes=axes, p_p=1, p_c=1).h_pp, expected)
+    assert np.array_equal(load_networks(tmp_path / "f.npz", h="Hpp", axes=axes, power=1).h[0], expected)

@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import load_channels
-from mccbench.scenarios.files.selecting.subscripts import matlab_indexed
+from mccbench.scenarios.files.selector import matlab_indexed
 
 H = np.arange(120).reshape(2, 3, 4, 5) * (1 + 2j)
 DRAWS = H[..., 0].transpose(2, 0, 1)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import load_channels, parse_matrix, read_json, read_text, read_toml
-from mccbench.scenarios.files.entries import format_number, parse_number
+from mccbench.scenarios.files.text import format_number, parse_number
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])

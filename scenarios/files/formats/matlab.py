@@ -1,32 +1,38 @@
-"""MAT-files of versions 5 to 7, after MathWorks' "MAT-File Format".
+"""MAT-files of versions 4 to 7, after MathWorks' "MAT-File Format".
 
 SciPy's reader does not serve: it reads every field of a struct, crashes on a wrong data type, and rounds a complex
 number to single precision where MATLAB has stored its real part in four bytes.
 """
 
+import copy
 import math
 import struct
 import zlib
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, Self
 
 import numpy as np
 
-from mccbench.scenarios.files.formats.mat_streams import Inflated, Plain
-from mccbench.scenarios.files.limits import Budget, TooLarge, cause_of, refusing_damage
 from mccbench.scenarios.files.tree import (
     Array,
+    ByteBudget,
     Deferred,
     Document,
     Node,
+    TooLarge,
     Unreadable,
+    cause_of,
     cell_of,
     deferred,
     from_columns,
+    from_entries,
+    refusing_damage,
     struct_array,
 )
+
+_CHUNK = 2**16
 
 _HEADER_SIZE = 128
 _INT32, _MATRIX, _COMPRESSED, _UTF8 = 5, 14, 15, 16
@@ -36,6 +42,105 @@ _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _DOUBLE, _FUNCTION, _OPAQUE = 1, 2, 3, 
 _LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
 _READ_AT_ONCE = 2**14  # entries of a nested array, up to which coming back for it would cost more
 _OBJECT_NODE = Unreadable("a MATLAB object, such as a table, string or function")
+
+_V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
+_V4_TEXT, _V4_SPARSE = 1, 2
+
+
+def read_mat5(path: Path, file: IO[bytes]) -> Document:
+    variables: dict[str, Node] = {}
+    budget, stream = ByteBudget(path), _PlainStream(file, 0, path.stat().st_size)
+    with refusing_damage(path, "MATLAB"):
+        mark = stream.read(_HEADER_SIZE)[-2:]
+        if mark not in (b"IM", b"MI"):
+            raise ValueError("its header is incomplete")
+        order = "<" if mark == b"IM" else ">"
+        while stream.left:
+            start = stream.position
+            kind, size = struct.unpack(f"{order}2I", stream.read(8))
+            if kind == _COMPRESSED:
+                stream.skip(size)
+                name, node = _compressed(
+                    _MatReader(_InflatedStream(_PlainStream(file, start + 8, stream.position)), order, budget)
+                )
+            else:
+                content = _PlainStream(file, start, stream.position + stream.left)
+                name, node = _plain(_MatReader(content, order, budget))
+                # Octave overstates the size of short texts, so the size serves only where the content does not.
+                stream.skip(size if isinstance(node, _Broken) else content.position - stream.position)
+            if name:  # the one without a name holds the objects' data
+                variables[name] = node
+    return Document(path, variables, matlab=True)
+
+
+class _PlainStream:
+    """The bytes of a file from `start` to `end`."""
+
+    def __init__(self, file: IO[bytes], start: int, end: int) -> None:
+        self._file, self.position, self._end = file, start, end
+
+    def read(self, size: int) -> bytes:
+        self._file.seek(self.position)
+        self.skip(size)
+        return self._file.read(size)
+
+    def skip(self, size: int) -> None:
+        if not 0 <= size <= self.left:
+            raise ValueError("it ends inside a variable")
+        self.position += size
+
+    @property
+    def left(self) -> int:
+        return self._end - self.position
+
+    def fork(self) -> Self:
+        """A second reader at this place."""
+        return copy.copy(self)
+
+
+class _InflatedStream:
+    """What the bytes of `source` unpack to."""
+
+    def __init__(self, source: _PlainStream) -> None:
+        self._source = source
+        self._inflater = zlib.decompressobj()
+        self._ready, self._used = b"", 0
+
+    def read(self, size: int) -> bytes:
+        if self._used + size > len(self._ready):
+            pieces = [self._ready[self._used :]]
+            held = len(pieces[0])
+            while held < size:
+                pieces.append(self._more(max(size - held, 256)))
+                held += len(pieces[-1])
+            self._ready, self._used = b"".join(pieces), 0
+        taken = self._ready[self._used : self._used + size]
+        self._used += size
+        if size > _CHUNK:
+            self._ready, self._used = self._ready[self._used :], 0
+        return taken
+
+    def skip(self, size: int) -> None:
+        for start in range(0, size, _CHUNK):
+            self.read(min(_CHUNK, size - start))
+
+    def fork(self) -> Self:
+        twin = copy.copy(self)
+        twin._source, twin._inflater = self._source.fork(), self._inflater.copy()
+        return twin
+
+    def check_sum(self) -> None:
+        """Read to the end, where zlib compares its checksum."""
+        while not self._inflater.eof:
+            self._more(_CHUNK)
+
+    def _more(self, most: int) -> bytes:
+        size = min(max(most, 4096), _CHUNK, self._source.left)
+        packed = b"" if self._inflater.eof else self._inflater.unconsumed_tail or self._source.read(size)
+        unpacked = b"" if self._inflater.eof else self._inflater.decompress(packed, most)
+        if not unpacked and not packed:
+            raise ValueError("a compressed variable ends early")
+        return unpacked
 
 
 class _Header(NamedTuple):
@@ -53,34 +158,11 @@ class _Header(NamedTuple):
         return {_CELL: "cell", _CHAR: "text", _SPARSE: "sparse"}.get(self.category, ("real", "complex")[self.parts - 1])
 
 
-def read_mat5(path: Path, file: IO[bytes]) -> Document:
-    variables: dict[str, Node] = {}
-    budget, stream = Budget(path), Plain(file, 0, path.stat().st_size)
-    with refusing_damage(path, "MATLAB"):
-        mark = stream.read(_HEADER_SIZE)[-2:]
-        if mark not in (b"IM", b"MI"):
-            raise ValueError("its header is incomplete")
-        order = "<" if mark == b"IM" else ">"
-        while stream.left:
-            start = stream.position
-            kind, size = struct.unpack(f"{order}2I", stream.read(8))
-            if kind == _COMPRESSED:
-                stream.skip(size)
-                name, node = _compressed(_Reader(Inflated(Plain(file, start + 8, stream.position)), order, budget))
-            else:
-                name, node = _plain(_Reader(own := Plain(file, start, stream.position + stream.left), order, budget))
-                # Octave overstates the size of short texts, so the size serves only where the content does not.
-                stream.skip(size if isinstance(node, _Broken) else own.position - stream.position)
-            if name:  # the one without a name holds the objects' data
-                variables[name] = node
-    return Document(path, variables, matlab=True)
-
-
 class _Broken(Unreadable):
     """A variable whose end was not reached."""
 
 
-def _plain(reader: "_Reader") -> tuple[str, Node]:
+def _plain(reader: "_MatReader") -> tuple[str, Node]:
     header = reader.header()
     try:
         return header.name, reader.value(header)
@@ -90,11 +172,11 @@ def _plain(reader: "_Reader") -> tuple[str, Node]:
         )
 
 
-def _compressed(reader: "_Reader") -> tuple[str, Node]:
+def _compressed(reader: "_MatReader") -> tuple[str, Node]:
     header = reader.header()
 
     def read() -> Node:
-        assert isinstance(reader.stream, Inflated)
+        assert isinstance(reader.stream, _InflatedStream)
         node = reader.value(header, wanted=True)
         reader.stream.check_sum()
         return node
@@ -108,15 +190,18 @@ def _compressed(reader: "_Reader") -> tuple[str, Node]:
     return header.name, later.node if inner.category == _STRUCT else later
 
 
-class _Reader:
-    """`budget` is the file's, for large arrays. The small ones that are met on the way share one of their own."""
+class _MatReader:
+    """Reads one variable of a file of version 5 to 7.
 
-    def __init__(self, stream: Plain | Inflated, order: str, budget: Budget) -> None:
+    `budget` is the file's, for large arrays. The small ones that are met on the way share one of their own.
+    """
+
+    def __init__(self, stream: _PlainStream | _InflatedStream, order: str, budget: ByteBudget) -> None:
         self.stream, self._order, self._budget = stream, order, budget
         self._on_the_way = budget.another()
 
-    def fork(self) -> "_Reader":
-        return _Reader(self.stream.fork(), self._order, self._budget)
+    def fork(self) -> "_MatReader":
+        return _MatReader(self.stream.fork(), self._order, self._budget)
 
     def header(self) -> _Header:
         kind, size = struct.unpack(f"{self._order}2I", self.stream.read(8))
@@ -224,3 +309,49 @@ class _Reader:
 def _text(codes: Array, shape: tuple[int, ...]) -> str:
     text = codes.tobytes().decode(errors="replace") if codes.itemsize == 1 else "".join(map(chr, codes.tolist()))
     return "\n".join(text[row :: shape[0]] for row in range(min(shape[0], len(text))))
+
+
+def _v4_byte_order(header: bytes) -> str | None:
+    """The byte order in which a header of version 4 is plausible, or None."""
+    for order in "<>" if len(header) >= 20 else "":
+        kind, rows, columns, imag, name = struct.unpack_from(f"{order}5i", header)
+        if 0 <= kind < 2000 and kind % 1000 < 60 and min(rows, columns) >= 0 and imag in (0, 1) and 1 < name < 256:
+            return order
+    return None
+
+
+def is_mat4(head: bytes) -> bool:
+    """Whether a file starts with a plausible header of version 4, which has no signature."""
+    return _v4_byte_order(head) is not None
+
+
+def read_mat4(path: Path, file: IO[bytes]) -> Document:
+    """Read a file of version 4, which has for each variable five integers, its name and its numbers."""
+    variables: dict[str, Node] = {}
+    budget, stream = ByteBudget(path), _PlainStream(file, 0, path.stat().st_size)
+    with refusing_damage(path, "MATLAB"):
+        while stream.left:
+            if (order := _v4_byte_order(header := stream.read(20))) is None:
+                raise ValueError("a variable has an unknown layout")
+            kind, rows, columns, imag, name_size = struct.unpack(f"{order}5i", header)
+            name = stream.read(name_size).rstrip(b"\0").decode(errors="replace")
+            dtype, parts = np.dtype(order + _V4_TYPES[kind // 10 % 10]), 1 + (imag and kind % 10 != _V4_SPARSE)
+            read = partial(_v4_value, stream.fork(), dtype, (rows, columns, parts), kind % 10, budget)
+            variables[name] = deferred("complex" if imag else "real", (rows, columns), 8 * parts, budget, read)
+            stream.skip(rows * columns * parts * dtype.itemsize)
+    return Document(path, variables, matlab=True)
+
+
+def _v4_value(
+    stream: _PlainStream, dtype: np.dtype[np.generic], shape: tuple[int, int, int], kind: int, budget: ByteBudget
+) -> Node:
+    data = stream.read(shape[0] * shape[1] * shape[2] * dtype.itemsize)
+    parts = np.frombuffer(data, dtype).reshape(shape, order="F").astype(np.float64, order="C")
+    values = (parts.view(np.complex128) if shape[2] == 2 else parts)[..., 0]
+    if kind == _V4_TEXT:
+        return "\n".join("".join(chr(int(code)) for code in row) for row in values)
+    if kind == _V4_SPARSE:  # a row for each entry, counting from 1, and then one for the size
+        size, (rows, columns) = values[-1, :2].real.tolist(), values[:-1, :2].T - 1
+        entries = values[:-1, 2] + (1j * values[:-1, 3] if shape[1] == 4 else 0)
+        return deferred("sparse", size, 16, budget, partial(from_entries, size, rows, columns, entries))
+    return values
