@@ -135,7 +135,8 @@ def with_levels(channel: Channel, levels: Mapping[str, object]) -> ChannelStack:
     with Sources(None, None, [str(value) for value in levels.values() if is_selector(value)]) as sources:
         values = {name: _per_draw(name, stated_amount(name, value, sources)) for name, value in levels.items()}
     unchanged = {name: getattr(channel, name) for name in (*LINKS, "h_pc", *LEVELS)}
-    return ChannelStack(**unchanged | values)
+    keywords: dict[str, Any] = unchanged | values
+    return ChannelStack(**keywords)
 
 
 def _read_file(path: str | None, options: Mapping[str, Any], folder: str | None) -> ChannelStack:
