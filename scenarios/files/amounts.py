@@ -28,7 +28,7 @@ from mccbench.scenarios.files.selector import Selection, select
 from mccbench.scenarios.files.sources import Sources, Variable, key_of, only
 from mccbench.scenarios.files.text import DOUBLE_QUOTES, parse_array, parse_number, plain, unquoted
 from mccbench.scenarios.files.tree import Array, Deferred, Document, describe, is_numeric, shape_text
-from mccbench.scenarios.senders import transmitters_in
+from mccbench.scenarios.network_fields import transmitters_in
 from mccbench.scenarios.wording import brief
 
 _UNIT_IN_NAME = re.compile(r"(db[mw]?)(?:\W[^a-z]*(?:end[^a-z]*)*)?$", re.IGNORECASE)

@@ -27,7 +27,7 @@ from mccbench.scenarios.files.sources import Sources, Variable, fields_of, key_o
 from mccbench.scenarios.files.text import plain, unquoted
 from mccbench.scenarios.files.tree import Array, Booleans, Document, Node, describe, is_numeric, is_real, shape_text
 from mccbench.scenarios.network import NetworkStack
-from mccbench.scenarios.senders import SenderSets, read_senders
+from mccbench.scenarios.network_fields import SenderSets, read_senders
 from mccbench.scenarios.wording import brief, counted
 
 _MEASURES = {"weights": Measure.RATIO, "transmitters": Measure.ANTENNAS}
