@@ -24,8 +24,8 @@ from mccbench.solvers.engine.normal_form import U_LIMIT, NormalForm
 
 ROUNDING = 1e-15  # of each link
 NULL_ROUNDING = 1e-11  # of f, for each row of a null: the square of a rounding times NULL_GAIN
-LOWER_PRECISION = 1e-11
-LONGEST_STEP = 6.0
+LOWER_PRECISION = 1e-11  # the relative gap at which the search over a split stops
+LONGEST_STEP = 6.0  # of that search, in u
 MAX_STEPS = 60
 
 

@@ -41,7 +41,7 @@ SAME_RATE = 3e-9  # the relative difference below which two trials' rates count 
 
 # For the minimum over the prices.
 PRECISION = 1e-10  # no finer: the smaller a slack limit's price, the more f suffers from rounding
-NOISE = 1e-8
+NOISE = 1e-8  # a rise of f by this share of the level is rounding
 MAX_STEPS = 80
 
 
@@ -145,6 +145,7 @@ def _iterate(game: Game, covariances: Sequence[Complex], prices: Real) -> Ascent
 
 
 def _program(game: Game, now: AscentIterate, effort: Effort) -> LogDetProgram:
+    """One step's program: f at the present prices, less what they would gain by reacting."""
     at = now.at
     program = at_fixed_prices(game.whitened(at.prices), now.covariances, effort)
     program.objective /= at.level

@@ -151,7 +151,7 @@ def _reduced(links: Complex) -> Complex:
     return reduced
 
 
-# The program.
+# The program: the game's maximum over the covariances, in cvxpy.
 
 
 # A search goes on until its best bounds are within this share of `tol`, which makes the rate a ground truth.
