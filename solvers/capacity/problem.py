@@ -20,7 +20,7 @@ from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
 from mccbench.solvers.engine.normal_form import FormLayout, NormalForm
 from mccbench.solvers.engine.sizes import beyond_all
-from mccbench.solvers.precoders.table import BASELINES
+from mccbench.solvers.precoders import BASELINES
 
 
 def _compiled(name: str, summary: str, iteration: str) -> Solver:

@@ -27,7 +27,7 @@ from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
 from mccbench.solvers.engine.normal_form import Block, FormLayout, NormalForm
 from mccbench.solvers.paper.answer import Answer, alpha_of, as_dual_answer, budget_of, certified_trace, prices_of
-from mccbench.solvers.precoders.table import BASELINES
+from mccbench.solvers.precoders import BASELINES
 
 OVERSPEND_ALLOWED = 1e-6
 _CT_PLACE, _PT_PLACE = 0, 1  # of the cognitive and the primary transmitter in the layout
