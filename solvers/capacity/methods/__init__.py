@@ -1,1 +1,0 @@
-"""The compiled solvers that reach the optimum."""
