@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from mccbench.report import numbers
 from mccbench.report.statistics import TAIL, mean_with_interval, share_with_range
@@ -398,21 +399,28 @@ def speed(data: pd.DataFrame, ax: Axes) -> None:
 
 
 def profiles(results: Results) -> Iterator[Plot]:
-    """Compare solvers on the same channels: on the most channels, and also with the most solvers if that differs."""
+    """The profiles of each model, which compare solvers only on channels that all of them tried."""
     rows = results.pooled[["instance", "cell", "model", "solver", "solved", "seconds", "iterations", "timing"]]
     for model, attempts in rows.groupby("model", observed=True):
         tried = np.zeros((int(attempts["instance"].max()) + 1, len(results.plan.solvers)), bool)
         tried[attempts["instance"], attempts["solver"].cat.codes] = True
-        # A team is a set of solvers that tried the same channels.
-        teams = pd.DataFrame(tried[tried.any(axis=1)]).value_counts().reset_index().to_numpy()
-        members, sizes = teams[:, :-1].astype(bool), teams[:, -1].astype(int)
-        shared = np.array([sizes[(members >= team).all(axis=1)].sum() for team in members])
-        # As many solvers as still share enough channels to tell anything.
-        enough = shared >= min(max(WORTH_A_PROFILE, LEAST_SHARED * shared.max()), shared.max())
-        usual, fullest = members[np.argmax(members.sum(axis=1) * enough)], members[np.argmax(members.sum(axis=1))]
-        for team in (usual, fullest) if fullest.sum() > usual.sum() else (usual,):
+        for number, team in enumerate(_teams(tried)):
             common = attempts[tried[attempts["instance"]][:, team].all(axis=1) & team[attempts["solver"].cat.codes]]
-            yield from _profile_plots(common, Model.named(str(model)), is_further=team is not usual)
+            yield from _profile_plots(common, Model.named(str(model)), is_further=number > 0)
+
+
+def _teams(tried: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
+    """The sets of solvers to compare, as masks, from a table of which instances each solver tried.
+
+    The first has as many solvers as still share enough channels to tell anything. If more solvers share fewer
+    channels, they are a second.
+    """
+    patterns = pd.DataFrame(tried[tried.any(axis=1)]).value_counts().reset_index().to_numpy()
+    teams, counts = patterns[:, :-1].astype(bool), patterns[:, -1].astype(int)
+    shared = np.array([counts[(teams >= team).all(axis=1)].sum() for team in teams])
+    enough = shared >= min(max(WORTH_A_PROFILE, LEAST_SHARED * shared.max()), shared.max())
+    usual, fullest = teams[np.argmax(teams.sum(axis=1) * enough)], teams[np.argmax(teams.sum(axis=1))]
+    return [usual, fullest] if fullest.sum() > usual.sum() else [usual]
 
 
 def _profile_plots(rows: pd.DataFrame, model: Model, is_further: bool) -> Iterator[Plot]:
