@@ -16,8 +16,7 @@ from mccbench.report.sweep_views import SweepView, ordered, slices, x_axes
 from mccbench.report.tables import Column, Table, caption_of, grouped, parameter_columns
 from mccbench.report.titles import on_scenario, slug
 from mccbench.running.curves import cell_key, read_curves
-from mccbench.running.results import Results
-from mccbench.running.truth import SOLVED_WITHIN
+from mccbench.running.results import SOLVED_WITHIN, Results
 from mccbench.scenarios.suites.cell import NETWORK
 
 PAIRS_TABLE = "cognition_schemes"

@@ -12,8 +12,7 @@ from mccbench.report.findings import sound
 from mccbench.report.method import machines_of
 from mccbench.report.sweep_views import where_problem
 from mccbench.report.tables import Column, Table, caption_of, remark
-from mccbench.running.results import Results
-from mccbench.running.truth import SOLVED_WITHIN
+from mccbench.running.results import SOLVED_WITHIN, Results
 
 CHANGES_LISTED = 20
 _KEYS = ["place", "draw", "model", "solver"]

@@ -46,8 +46,7 @@ from mccbench.report.tables import (
 from mccbench.report.titles import listed, slug, title_of
 from mccbench.running.curves import cell_key
 from mccbench.running.models import Model
-from mccbench.running.results import Results
-from mccbench.running.truth import reference_labels
+from mccbench.running.results import Results, reference_labels
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.suites.cell import Cell, show
 from mccbench.scenarios.wording import counted

@@ -10,8 +10,7 @@ from mccbench.report import numbers
 from mccbench.report.style import RATE_UNIT, Plot, figure, legend, model_look, setting_of, staggered_markers
 from mccbench.report.tables import Column, Table, caption_of, grouped
 from mccbench.report.titles import describe, slug
-from mccbench.running.curves import cell_key, read_curves
-from mccbench.running.curves.user_rates import MAX_MIN, STARVED_BELOW
+from mccbench.running.curves import MAX_MIN, STARVED_BELOW, cell_key, read_curves
 from mccbench.running.models import Model
 from mccbench.running.results import Results
 from mccbench.scenarios.suites.cell import Cell

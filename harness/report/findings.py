@@ -5,8 +5,7 @@ import pandas as pd
 from mccbench.report.method import machines_of
 from mccbench.report.tables import Table
 from mccbench.report.titles import listed
-from mccbench.running.results import Results
-from mccbench.running.truth import CONTRADICTION, REFERENCE_FAILED
+from mccbench.running.results import CONTRADICTION, REFERENCE_FAILED, Results
 from mccbench.scenarios.files.notes import is_warning
 from mccbench.solvers.core.interface import Status
 

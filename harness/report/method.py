@@ -8,10 +8,8 @@ from mccbench.report.tables import markdown
 from mccbench.report.titles import listed
 from mccbench.running.measure import REPEATS
 from mccbench.running.models import Model
-from mccbench.running.plan import Plan
-from mccbench.running.results import Results
-from mccbench.running.solvers import PlannedSolver
-from mccbench.running.truth import FROM_BOUNDS, reference_labels
+from mccbench.running.plan import Plan, PlannedSolver
+from mccbench.running.results import FROM_BOUNDS, Results, reference_labels
 from mccbench.solvers.core.interface import DEFAULT_TOL
 
 _UNTIMED = ("pandas", "matplotlib")

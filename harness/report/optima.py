@@ -27,8 +27,7 @@ from mccbench.report.sweep_views import SweepView, ordered, slices, where_proble
 from mccbench.report.tables import Column, Table, caption_of, grouped, mean_column, named_as_rates, parameter_columns
 from mccbench.report.titles import describe, slug, with_unit
 from mccbench.running.models import Model
-from mccbench.running.results import Results
-from mccbench.running.truth import SOLVED_WITHIN
+from mccbench.running.results import SOLVED_WITHIN, Results
 from mccbench.scenarios.suites.cell import NETWORK
 
 OUTAGE_FROM = 100  # draws; with fewer, the 5% quantile has no lower confidence limit

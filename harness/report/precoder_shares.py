@@ -49,8 +49,7 @@ from mccbench.report.tables import (
 from mccbench.report.titles import listed
 from mccbench.running.curves import cell_key, read_curves
 from mccbench.running.models import Model
-from mccbench.running.results import Results
-from mccbench.running.truth import SOLVED_WITHIN
+from mccbench.running.results import SOLVED_WITHIN, Results
 from mccbench.scenarios.suites.cell import NETWORK
 
 ON_THE_SAME_NETWORK = (NETWORK, "cognitive")  # the capacity's models; `cooperative` has more senders

@@ -1,3 +1,1 @@
 """Forwarding lines."""
-
-from mccbench.report import numbers as numbers  # noqa  # fmt: skip  # isort: skip  # forward

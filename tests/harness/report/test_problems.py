@@ -13,7 +13,7 @@ from mccbench.report.compare import compare
 from mccbench.report.tables import to_latex
 from mccbench.running.curves import write_curves
 from mccbench.running.plan import plan_suite
-from mccbench.running.truth import add_truth
+from mccbench.running.results import add_truth
 from mccbench.scenarios.suites import drawing
 
 DRAWS = 12
