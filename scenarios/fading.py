@@ -122,4 +122,3 @@ FADINGS = {
     "keyhole": Fading(keyhole, "rank one: a Gaussian column times a Gaussian row"),
     "los": Fading(line_of_sight, "a line of sight between uniform linear arrays", _GEOMETRY),
 }
-from mccbench.scenarios.fading import FadingLink as Link  # noqa  # fmt: skip  # isort: skip  # forward

@@ -155,7 +155,7 @@ def _name(row: "Check") -> str:
 def _print_readings(plan: Plan) -> None:
     """Say how the files of the sweeps and of the solvers were read."""
     notes = {f"sweep {cell.sweep}": cell.notes for cell in plan.cells}
-    notes |= {solver.spec: solver.entered.notes for solver in plan.solvers if solver.entered}
+    notes |= {solver.spec: solver.file.notes for solver in plan.solvers if solver.file}
     for subject, lines in notes.items():
         for line in lines:
             tell(f"{subject}: {line}")

@@ -114,6 +114,3 @@ def _from_format_2(row: dict[str, Any]) -> dict[str, Any]:
         "outcome": Verdict.FEASIBLE if row["iterations"] is None else Verdict.SOLVED,
         "value": row["sum_rate"],
     }
-
-
-from mccbench.gate.baseline import Verdict as Outcome  # noqa  # fmt: skip  # isort: skip  # forward

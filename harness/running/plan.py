@@ -73,10 +73,6 @@ class PlannedSolver:
         return self.spec in built_in_solvers()
 
     @property
-    def entered(self) -> PrecoderFile | None:
-        return self.file
-
-    @property
     def is_file(self) -> bool:
         return names_a_file(self.spec)
 

@@ -70,6 +70,3 @@ def stored_solver(folder: Path, solver: PlannedSolver, scenario: Scenario, model
     if solver.spec not in built_in_solvers():
         use_folders([home.resolve()])
     return solver.spec
-
-
-from mccbench.running.replay import stored_solver as find_solver  # noqa  # fmt: skip  # isort: skip  # forward

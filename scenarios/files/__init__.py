@@ -7,7 +7,7 @@ from mccbench.scenarios.files.load.channels import load_channels
 from mccbench.scenarios.files.load.networks import holds_networks, load_networks
 from mccbench.scenarios.files.load.precoders import load_precoders
 from mccbench.scenarios.files.load.several import fault_of
-from mccbench.scenarios.files.save.results import check_result_path, result_records, save_results
+from mccbench.scenarios.files.results import check_result_path, result_records, save_results
 from mccbench.scenarios.files.saving import atomic_write, save_channels, save_networks
 from mccbench.scenarios.files.text import parse_matrix, read_text
 

@@ -37,8 +37,7 @@ from mccbench.scenarios.files.notes import quoted
 from mccbench.scenarios.files.selector import parse_call
 from mccbench.scenarios.files.sources import is_named_like_gains
 from mccbench.scenarios.files.tree import is_real
-from mccbench.scenarios.quoting import shell_word
-from mccbench.scenarios.wording import counted
+from mccbench.scenarios.wording import counted, shell_word
 
 _MOST_TRIED, _MOST_KEPT, _MOST_SHOWN = 300, 30, 8
 _MARGIN = 3.5  # of penalty, behind the likeliest reading

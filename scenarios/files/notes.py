@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from mccbench.scenarios.errors import DoubtfulReading
-from mccbench.scenarios.quoting import shell_word
+from mccbench.scenarios.wording import shell_word
 
 NoteKind = Literal["plain", "warning", "unused"]
 

@@ -5,6 +5,7 @@ import math
 import os
 import struct
 import sys
+import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -157,7 +158,11 @@ def matlab_order(axes: Sequence[T]) -> list[T]:
 
 
 def write_npz(file: IO[bytes], arrays: Mapping[str, Any]) -> None:
-    np.savez(file, **arrays)
+    """As `np.savez`, whose own arguments would clash with an array called `file`."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asanyarray(array))
 
 
 def write_mat(file: IO[bytes], arrays: Mapping[str, Array]) -> None:

@@ -45,7 +45,7 @@ NULL_GAIN = 1e10
 NULLED = 1e-13  # a link this close to the nulled directions carries nothing
 
 
-class SenderGroup(NamedTuple):
+class EncodingGroup(NamedTuple):
     """Users first_user to stop_user − 1, whose messages the same leading `antennas` know."""
 
     antennas: int
@@ -179,9 +179,9 @@ class FormLayout:
         return tuple(place if self.has_user_traces else 0 for place in range(len(self.order)))
 
     @cached_property
-    def groups(self) -> tuple[SenderGroup, ...]:
+    def groups(self) -> tuple[EncodingGroup, ...]:
         reach = self.reach
-        return tuple(SenderGroup(n, reach.index(n), reach.index(n) + reach.count(n)) for n in sorted(set(reach)) if n)
+        return tuple(EncodingGroup(n, reach.index(n), reach.index(n) + reach.count(n)) for n in sorted(set(reach)) if n)
 
     @cached_property
     def band_weights(self) -> Real:

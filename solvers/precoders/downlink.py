@@ -19,7 +19,7 @@ from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.matrices import adjoint, triangular_factor
-from mccbench.solvers.core.scoring.admission import Budgets, outside, span, with_tones
+from mccbench.solvers.core.scoring.admission import Budgets, outside, span
 from mccbench.solvers.core.scoring.precoding import Precoding
 
 PIECE = 2**20  # entries of the largest working array, where draws or tones can be taken in turns
@@ -48,10 +48,10 @@ class Downlink:
     @classmethod
     def of(cls, stack: NetworkStack) -> Downlink:
         h = np.zeros((len(stack), stack.tones, stack.users, _streams(stack), stack.tx_antennas), complex)
-        for user, link in enumerate(stack.whitened().h):
+        for user, link in enumerate(stack.whitened().with_tone_axis().h):
             # A user with more antennas than the transmitters have hears no more than its QR factor does.
             rows = triangular_factor(link) if link.shape[-2] > stack.tx_antennas else link
-            h[:, :, user, : rows.shape[-2]] = with_tones(rows, stack) * (stack.weights[user] > 0)
+            h[:, :, user, : rows.shape[-2]] = rows * (stack.weights[user] > 0)
         sets = list(dict.fromkeys(stack.senders))
         budgets, group = Budgets.of(stack), np.array([sets.index(senders) for senders in stack.senders])
         members = np.full((len(sets), np.bincount(group).max()), -1)

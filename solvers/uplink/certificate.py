@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.matrices import NAT, adjoint, log2_det, squared, triangular_factor
-from mccbench.solvers.core.scoring.admission import COVARIANCE_ROUNDING, ROUNDING, Faults, excess, in_units, with_tones
+from mccbench.solvers.core.scoring.admission import COVARIANCE_ROUNDING, ROUNDING, Faults, excess, in_units
 from mccbench.solvers.core.scoring.rates import Orders, Sent, whitening
 
 LINK_ROUNDING = 1e-15  # of each link
@@ -104,7 +104,7 @@ def uplink_links(stack: NetworkStack) -> list[Complex]:
 
     A receiver with more antennas than all users together is turned onto as many as they have, which changes no rate.
     """
-    links = np.concatenate([with_tones(link, stack).mT for link in stack.whitened().h], axis=3)
+    links = np.concatenate([link.mT for link in stack.whitened().with_tone_axis().h], axis=3)
     if links.shape[2] > links.shape[3]:
         links = triangular_factor(links)
     return np.split(links, np.cumsum(stack.rx_antennas)[:-1], axis=3)

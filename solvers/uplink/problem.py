@@ -17,7 +17,6 @@ from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.problem import KnownOptimum, Parameter, Problem, per_user
-from mccbench.solvers.core.scoring.admission import with_tones
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Policy
@@ -207,7 +206,8 @@ def uplink_layout(stack: NetworkStack) -> FormLayout:
 def uplink_form(stack: NetworkStack, budgets: Real) -> NormalForm:
     with np.errstate(all="ignore"):
         amplitudes = np.sqrt(_spent(stack, budgets) / stack.noise)[:, :, None, None, None]
-        links = np.concatenate([with_tones(stack.h[user], stack) * amplitudes[:, user] for user in stack.order], axis=2)
+        h = stack.with_tone_axis().h
+        links = np.concatenate([h[user] * amplitudes[:, user] for user in stack.order], axis=2)
     return NormalForm(uplink_layout(stack), (Block(links, 0, 0),), np.ones((len(stack), 1)))
 
 

@@ -24,7 +24,7 @@ LAYERS = [
 ]
 PROBLEMS = range(LAYERS.index("solvers/engine"), LAYERS.index("harness"))
 # Public names, speed targets, and what is drawn or said of the paper's own channel or of one problem.
-MAY_NAME_A_PROBLEM = ("harness/__init__.py", "harness/speed/", "harness/cognition.py", "harness/running/curves/")
+MAY_NAME_A_PROBLEM = ("harness/__init__.py", "harness/speed/", "harness/cognition.py", "harness/running/curves.py")
 
 
 def file_of(module):

@@ -17,11 +17,11 @@ from mccbench.cli.files.solving import Output, hand_over, with_faults_named
 from mccbench.cli.terminal import showing_progress, tell, warn
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import DoubtfulScore, InputError
-from mccbench.scenarios.files.load.beside import name_of_powers, read_per_user, read_precoders, with_both_readings
-from mccbench.scenarios.files.load.precoders import counted_from_0
+from mccbench.scenarios.files.advice import AdvisedAxesError, how_to_conjugate
+from mccbench.scenarios.files.load.keywords import read_per_user
+from mccbench.scenarios.files.load.precoders import counted_from_0, name_of_powers, read_precoders, with_both_readings
 from mccbench.scenarios.files.notes import is_unused, warning_of_empty
-from mccbench.scenarios.files.save.results import SCORE_COLUMNS
-from mccbench.scenarios.files.selecting.advice import UnsettledAxes, how_to_conjugate
+from mccbench.scenarios.files.results import SCORE_COLUMNS
 from mccbench.scenarios.network_fields import ByUser
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.problem import Problem
@@ -107,11 +107,11 @@ def read_for_networks(
             stated = stated._replace(powers=name_of_powers(source))
         problem = choice.build(loaded)
         precoding = _read_precoding(problem, loaded, stated)
-    except UnsettledAxes as error:
+    except AdvisedAxesError as error:
         raise with_both_readings(error, source, stated.precoders, stated.axes) from None
     with source.opened() as first:
         if stated.axes:
-            tell(*first.doubts_of_crowding(loaded.stack))
+            tell(*first.warnings_of_crowding(loaded.stack))
         # The conjugate of h alone would leave the protected receivers' channels under the other convention.
         return Submission(loaded, problem, precoding, [], "" if loaded.stack.protect else first.h_selector)
 

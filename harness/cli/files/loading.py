@@ -11,13 +11,12 @@ from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import LEVELS, SENDERS, Channel, ChannelStack, paper_example
 from mccbench.scenarios.decibels import from_decibels
 from mccbench.scenarios.errors import InputError, unknown
-from mccbench.scenarios.files.load.beside import read_per_user
+from mccbench.scenarios.files.amounts import is_selector
 from mccbench.scenarios.files.load.channels import read_channel_files, with_levels
-from mccbench.scenarios.files.load.network_file import Purpose
-from mccbench.scenarios.files.load.networks import NetworkFiles
+from mccbench.scenarios.files.load.keywords import read_per_user
+from mccbench.scenarios.files.load.networks import IntendedProblem, NetworkFiles
 from mccbench.scenarios.files.load.several import Origin
 from mccbench.scenarios.files.notes import option
-from mccbench.scenarios.files.selecting.amounts import is_selector
 from mccbench.scenarios.files.text import plain
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.problem import Parameter, Problem
@@ -48,7 +47,7 @@ def read_channels(files: Files, options: FileOptions) -> tuple[ChannelStack, Ori
     return stack, Origin([None], [len(stack)])
 
 
-def network_files(files: Files, options: FileOptions, purpose: Purpose | None = None) -> NetworkFiles:
+def network_files(files: Files, options: FileOptions, purpose: IntendedProblem | None = None) -> NetworkFiles:
     if "senders" in options:
         options = {**options, "senders": ";".join(options["senders"])}
     return NetworkFiles(files or None, options, purpose=purpose)
@@ -107,10 +106,10 @@ class ProblemChoice(NamedTuple):
         """The typed flags whose values are powers, and so take the place of the networks' limits on power."""
         return [option(parameter.key) for parameter in self.texts if parameter.is_power and not parameter.is_ratio]
 
-    def purpose(self, sets_the_power: bool = False) -> Purpose:
+    def purpose(self, sets_the_power: bool = False) -> IntendedProblem:
         """Tell the reader what the networks are for. With parameters, a lack of power is raised only by `build`."""
         may_lack_power = sets_the_power or bool(self.texts)
-        return Purpose(self._suits, may_lack_power=may_lack_power, is_uplink=self.problem.is_uplink)
+        return IntendedProblem(self._suits, may_lack_power=may_lack_power, is_uplink=self.problem.is_uplink)
 
     def build(self, loaded: Loaded) -> Problem:
         problem = self.build_on(loaded.stack, self.keywords(loaded))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.files.load.several import Origin
-from mccbench.scenarios.files.save.results import ResultColumns, Tables
+from mccbench.scenarios.files.results import ResultColumns, Tables
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.matrices import squared
 from mccbench.solvers.core.problem import Problem

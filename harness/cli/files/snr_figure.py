@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from mccbench.cli.files.outcome import Run
 from mccbench.cli.files.showing import quantity_of
 from mccbench.report.style import RATE_UNIT, figure, legend, save, solver_lines, staggered_markers, swept_axis
-from mccbench.scenarios.files.selecting.readings import Sizes
+from mccbench.scenarios.files.axes import Sizes
 from mccbench.solvers.core.problem import Problem
 
 _MOST_MARKERS = 12  # beyond so many points, markers are spaced along the line

@@ -23,14 +23,14 @@ from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import fault_of
 from mccbench.scenarios.files.load.several import Origin
-from mccbench.scenarios.files.save.results import (
+from mccbench.scenarios.files.results import (
     CHANNEL_COLUMNS,
     NETWORK_COLUMNS,
     check_result_path,
     result_records,
     save_results,
 )
-from mccbench.scenarios.files.save.writing import checked_target
+from mccbench.scenarios.files.saving import checked_target
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core import driver
 from mccbench.solvers.core.interface import Options, Role, SolverFunction, Status, Unsupported

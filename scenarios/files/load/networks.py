@@ -223,7 +223,7 @@ class NetworkFile:
             return ""
         return selection.expression or "H"
 
-    def doubts_of_crowding(self, stack: NetworkStack) -> list[str]:
+    def warnings_of_crowding(self, stack: NetworkStack) -> list[str]:
         """Warn of more users than antennas in a matrix without stated axes, which precoders were turned to suit."""
         is_default = self.axes is None and len(self.links) == 1 and not self.links[0].selection.axes
         if not is_default or stack.users <= stack.tx_antennas:

@@ -237,10 +237,6 @@ class Budgets:
         return np.asarray(self.g * self.spread(self.limits == 0)[1][:, None, :, None])
 
 
-def with_tones(matrices: Complex, stack: NetworkStack) -> Complex:
-    return matrices if stack.has_tones else matrices[:, None]
-
-
 def _sums(rows: NDArray[Any], sizes: tuple[int, ...]) -> list[NDArray[Any]]:
     return [np.add.reduceat(rows, np.cumsum([0, *sizes[:-1]]), axis=1)] if sizes else []
 

@@ -200,3 +200,12 @@ def test_the_matlab_round_trip(tmp_path):
     rows = rows[(rows["solver"] == "equal-power RZF") & (rows["snr_db"] == 10)]
     assert set(rows["status"]) == {"feasible"}
     np.testing.assert_allclose(rows["sum_rate"], loadmat(tmp_path / "score.mat")["sum_rate"][0], rtol=1e-9)
+
+
+def test_the_results_of_several_files_go_into_an_npz_file(tmp_path):
+    for gain in (1, 2):
+        np.savez(tmp_path / f"run_{gain}.npz", H=[[gain * 1j]])
+    run("network", "run_*.npz", "--power", "1", "--out", "all.npz", cwd=tmp_path)
+    written = np.load(tmp_path / "all.npz")
+    assert written["file"].tolist() == ["run_1.npz", "run_2.npz"]
+    assert written["value"] == pytest.approx(np.log2([2, 5]))

@@ -77,7 +77,7 @@ def test_the_other_builds_of_the_same_source(way, monkeypatch):
 ON_ANOTHER_CPU = """
 import numpy as np, mccbench as mcc
 from support import links
-from mccbench.solvers.capacity.methods.routes import WATER_FILLING
+from mccbench.solvers.engine.methods import WATER_FILLING
 WATER_FILLING.machine_code(8)
 h = links(0, (2, 2, 2, 2), 21)
 forwards, backwards = mcc.solve_batch(*h, 1e3, 1e3), mcc.solve_batch(*(x[::-1] for x in h), 1e3, 1e3)

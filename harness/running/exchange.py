@@ -17,8 +17,8 @@ from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.errors import InputError, unknown
 from mccbench.scenarios.files import read_document
 from mccbench.scenarios.files.load.precoders import precoders_of
-from mccbench.scenarios.files.save.writing import checked_target, replacing, write_npz
-from mccbench.scenarios.files.selecting.selector import select
+from mccbench.scenarios.files.saving import checked_target, replacing, write_npz
+from mccbench.scenarios.files.selector import select
 from mccbench.scenarios.files.tree import Document, Node, describe, is_cell, is_numeric
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites import drawing

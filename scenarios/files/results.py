@@ -9,15 +9,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mccbench.scenarios.files.entries import format_number
-from mccbench.scenarios.files.save.writing import (
-    VARIABLE_SUFFIXES,
-    checked_target,
-    matlab_order,
-    replacing,
-    write_variables,
-)
-from mccbench.scenarios.files.text import for_spreadsheet
+from mccbench.scenarios.files.saving import VARIABLE_SUFFIXES, checked_target, matlab_order, replacing, write_variables
+from mccbench.scenarios.files.text import for_spreadsheet, format_number
 from mccbench.scenarios.files.tree import Array, padded
 
 # For each model or solver, arrays with the draw on their first axis. `precoders` is a tuple with one for each user.

@@ -1,1 +1,0 @@
-"""Writing channels, networks and results."""

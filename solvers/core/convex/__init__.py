@@ -1,1 +1,0 @@
-"""Calling cvxpy's solvers."""
