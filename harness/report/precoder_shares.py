@@ -214,7 +214,7 @@ def sweep_tables(results: Results, sweep: SweepView) -> Iterator[Table]:
 
 def _measures(results: Results, data: pd.DataFrame, lead: Column) -> tuple[list[Column], str]:
     """The columns that the summary and a sweep's table share, with `lead` before the shares, and their caption."""
-    has_targets = where_problem(data, lambda problem: problem.has_targets).any()
+    has_targets = bool(where_problem(data, lambda problem: problem.has_targets).any())
     has_loss = _is_rate(data)
     from_files = data["solver"].isin([solver.label for solver in results.plan.solvers if solver.is_file])
     shares = _share_columns(data, has_targets)

@@ -103,7 +103,7 @@ def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: Batc
     for draw in achieved.faults.keys() | misses.keys():
         faults = [*achieved.faults.get(draw, ()), *([misses[draw]] if draw in misses else ())]
         shown = faults if len(faults) <= 3 else [faults[0], f"{len(faults) - 2} more faults", faults[-1]]
-        result.mark(Status.INACCURATE, {draw: _joined(*shown, result.message[draw])})
+        result.mark(Status.INACCURATE, {draw: _joined(*shown, str(result.message[draw]))})
         result.feasible[draw] = False
     result.share[list(misses)] = 0
 
