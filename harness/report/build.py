@@ -9,14 +9,13 @@ import pyarrow.csv
 
 from mccbench.report import cognition_schemes, convergence, exact_solvers, fairness, method, optima, precoder_shares
 from mccbench.report.page import to_html
-from mccbench.report.style import COLUMN_INCHES, Plot, new_axes, save
+from mccbench.report.style import COLUMN_INCHES, Plot, new_axes, save, with_styles
 from mccbench.report.sweep_views import sweep_views
 from mccbench.report.tables import Table, latex_prose, to_latex, to_markdown
 from mccbench.running.models import Model
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
 from mccbench.scenarios.files.text import for_spreadsheet
-from mccbench.solvers.core.registry import built_in_solvers
 
 WRITTEN_LIST = ".written"
 ROWS_AT_A_TIME = 50_000
@@ -89,11 +88,8 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
     tables, plots = contents(results)
     written = [path for table in tables for path in write_table(table, folder / "tables")]
 
-    others = [solver.label for solver in results.plan.solvers if solver.label not in built_in_solvers()]
     for plot in plots:
-        if "solver" in plot.data and others:  # so that a user's solver, too, looks the same everywhere
-            numbered = [others.index(label) if label in others else -1 for label in plot.data["solver"]]
-            plot = plot._replace(data=plot.data.assign(style=numbered))
+        plot = plot._replace(data=with_styles(plot.data, [solver.label for solver in results.plan.solvers]))
         written += write_plot(plot, folder / "figures", inches, ("pdf", "png", "svg") if svg else ("pdf", "png"))
 
     write_text(folder / "method.md", method.as_markdown(results))

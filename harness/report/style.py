@@ -23,7 +23,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from PIL import Image
 
 from mccbench.report import numbers
-from mccbench.report.titles import declared, shown, title_of
+from mccbench.report.questions import Question
+from mccbench.report.titles import code_of, declared, shown, title_of
+from mccbench.running.plan import Plan
 from mccbench.scenarios.files import atomic_write
 from mccbench.solvers.core.registry import PROBLEMS
 
@@ -66,6 +68,8 @@ _SOLVER_LOOKS = {
     "textbook": ("#777777", "x", (0, (1, 2.5))),
     "alg1": ("#D55E00", "^", (0, (4, 1.5))),
     "alg2": ("#0072B2", "v", (0, (1, 1))),
+    "alg1_numpy": ("#882255", ">", (0, (1, 3))),
+    "alg2_numpy": ("#44AA99", "<", (0, (3, 4))),
     "iwf": ("#E69F00", "1", (0, (3, 1, 1, 1))),
     "newton": ("#CC79A7", "+", (0, (4, 1.5, 1, 1.5))),
     "auto": ("#009E73", "s", (0, (8, 1.5))),
@@ -94,12 +98,22 @@ Position = Callable[[pd.DataFrame], Any]  # gives rows their places on the axis
 
 
 class Plot(NamedTuple):
-    """A figure before it is drawn. Its data become its CSV file, from which `draw` makes the same picture."""
+    """A figure before it is drawn. Its data become its CSV file, from which `draw` makes the same picture.
+
+    The data's column `setting` is not drawn: `full_caption` states it.
+    """
 
     name: str
     caption: str
     draw: Callable[..., Axes]
     data: pd.DataFrame
+    is_main: bool = False  # the page shows a question's first main figure, or else its first, and folds the rest
+    question: Question = Question.SOLVERS  # `build.contents` sets it, by the subject
+
+    @property
+    def full_caption(self) -> str:
+        setting = setting_of(self.data)
+        return f"{self.caption} Setting: {setting}." if setting else self.caption
 
 
 def figure(draw: Callable[[pd.DataFrame, Axes], None]) -> Callable[..., Axes]:
@@ -165,26 +179,65 @@ def _styled() -> Iterator[None]:
 
 
 def solver_lines(data: pd.DataFrame) -> Iterator[Curve]:
-    """Each solver's rows, with the keywords that draw it. `style` numbers the solvers that are not built in."""
+    """Each solver's rows, with the keywords that draw it.
+
+    A column `style` numbers the solvers that have no look of their own, and `timed` (see `how_timed`) joins the label.
+    """
     for position, (name, rows) in enumerate(data.groupby("solver", observed=True, sort=False)):
-        number = int(rows["style"].iloc[0]) if "style" in rows else position
-        spare = (
-            _SPARE_COLOURS[number % len(_SPARE_COLOURS)],
-            _SPARE_MARKERS[number % len(_SPARE_MARKERS)],
-            (0, (2 + 2 * (number % 3), 1, 2, 1)),
-        )
-        colour, marker, dash = _SOLVER_LOOKS[str(name)] if name in _SOLVER_LOOKS else spare
-        yield rows, {"color": colour, "marker": marker, "linestyle": dash, "label": str(name)}
+        look = spare_look(int(rows["style"].iloc[0]) if "style" in rows and rows["style"].iloc[0] >= 0 else position)
+        if name in _SOLVER_LOOKS:
+            look = dict(zip(("color", "marker", "linestyle"), _SOLVER_LOOKS[str(name)], strict=True))
+        timed = text_of(rows["timed"]).iloc[0] if "timed" in rows else ""
+        yield rows, look | {"label": f"{name} ({timed})" if timed else str(name)}
 
 
-def model_look(model: object, series: int = 0) -> dict[str, Any]:
-    """The keywords that draw a model's curve. The dash tells the model; marker and colour tell its curves apart."""
+def with_styles(data: pd.DataFrame, labels: Sequence[str]) -> pd.DataFrame:
+    """Add the column `style`, by which each of a suite's `labels` looks the same in all its figures."""
+    others = [label for label in labels if label not in _SOLVER_LOOKS]
+    if "solver" not in data or not data["solver"].isin(others).any():
+        return data
+    return data.assign(style=pd.Index(others).get_indexer(pd.Index(data["solver"], dtype=object)))
+
+
+def spare_look(number: int) -> dict[str, Any]:
+    """The keywords that draw a curve which has no look of its own. No two numbers look the same."""
+    rounds = number // (len(_SPARE_COLOURS) * len(_SPARE_MARKERS))
+    return {
+        "color": _SPARE_COLOURS[number % len(_SPARE_COLOURS)],
+        "marker": _SPARE_MARKERS[number % len(_SPARE_MARKERS)],
+        "linestyle": (0, (2 + 2 * (number % 3), 1 + rounds, 2, 1)),
+    }
+
+
+def model_look(model: object, series: int = 0, curve: int = 0) -> dict[str, Any]:
+    """The keywords that draw a model's curve. The dash tells the model; marker and colour tell its series apart.
+
+    A user's own model, or a series beyond the third, is told by `curve`, its number in the figure.
+    """
     if model in _MODEL_LOOKS:
         dash, markers, colours = _MODEL_LOOKS[str(model)]
-    else:  # by its place in the registry, so that a problem looks the same in every figure
-        place = list(PROBLEMS).index(str(model)) if model in PROBLEMS else 0
-        dash, markers, colours = _PROBLEM_LOOKS[(place - 1) % len(_PROBLEM_LOOKS)]
-    return {"linestyle": dash, "marker": markers[series % 3], "color": colours[series % 3]}
+    elif model in PROBLEMS:  # by its place in the registry, so that a problem looks the same in every figure
+        dash, markers, colours = _PROBLEM_LOOKS[(list(PROBLEMS).index(str(model)) - 1) % len(_PROBLEM_LOOKS)]
+    else:
+        return spare_look(curve)
+    if series >= len(markers):
+        return spare_look(curve)
+    return {"linestyle": dash, "marker": markers[series], "color": colours[series]}
+
+
+def how_timed(plan: Plan, model: str, rows: pd.DataFrame) -> list[str]:
+    """The column `timed` of a figure of times, such as "compiled, amortised", for rows with solver and amortised.
+
+    It names each solver's code unless all have the same, and says whose times are amortised over a batch.
+    """
+    labels = rows["solver"].astype(str)
+    codes = {solver.label: code_of(solver, model) for solver in plan.solvers if solver.label in set(labels)}
+    notes = {}
+    for label, share in rows["amortised"].groupby(labels).mean().items():
+        code = codes[str(label)] if len(set(codes.values())) > 1 else ""
+        amortised = "" if share == 0 else "amortised" if share == 1 else "partly amortised"
+        notes[label] = ", ".join(filter(None, [code, amortised]))
+    return list(labels.map(notes))
 
 
 def staggered_markers(curve: int) -> tuple[float, float]:
@@ -215,7 +268,7 @@ def _is_unordered(rows: pd.DataFrame) -> bool:
 
 
 def legend(ax: Axes, title: str = "", areas: Sequence[Artist] = ()) -> None:
-    """Put the legend above the axes, where it covers nothing. With no labelled line or area, it is only the title."""
+    """Put the legend above the axes, where it covers nothing. The title is one short line, and never the setting."""
     lines = [*areas, *(line for line in ax.get_lines() if not str(line.get_label()).startswith("_child"))]
     if not (lines or title):
         return
@@ -264,7 +317,7 @@ def _wrap_at_commas(title: str, letters: int) -> str:
 
 
 def setting_of(data: pd.DataFrame) -> str:
-    return text_of(data["setting"]).iloc[0] if "setting" in data else ""
+    return text_of(data["setting"]).iloc[0] if "setting" in data and len(data) else ""
 
 
 def text_of(column: "pd.Series[Any]") -> "pd.Series[str]":

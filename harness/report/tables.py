@@ -14,8 +14,9 @@ from typing import Any, Self
 import pandas as pd
 
 from mccbench.report import numbers
+from mccbench.report.questions import Question
 from mccbench.report.sweep_views import SweepView, where_problem
-from mccbench.report.titles import shown, title_of, with_unit
+from mccbench.report.titles import code_of, shown, title_of, with_unit
 from mccbench.running.models import Model
 from mccbench.running.plan import Plan
 from mccbench.solvers.core.problem import Problem
@@ -24,6 +25,7 @@ COLUMN_POINTS, PAGE_POINTS = 252.0, 516.0
 GAP_POINTS = 6.0
 LINES_PER_PAGE = 52
 FLOATS_PER_FLUSH = 10  # LaTeX can hold only so many back
+_BLANK = {numbers.MISSING, "/", " "}
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,11 @@ class Column:
     def only_if(self, condition: object) -> Self:
         return replace(self, is_shown=bool(condition))
 
+    @property
+    def says_something(self) -> bool:
+        """Whether it is shown, and is more than a column of dashes."""
+        return self.is_shown and not (self.cells and all(set(cell) <= _BLANK for cell in self.cells))
+
 
 @dataclass(frozen=True)
 class Table:
@@ -73,7 +80,9 @@ class Table:
     data: pd.DataFrame = field(repr=False)  # at full precision, for the CSV
     columns: list[Column] = field(repr=False)
     group_starts: list[bool] = field(repr=False)
-    findings: Sequence[str] = ()  # what its data show, in sentences
+    findings: Sequence[str] = ()  # what its data show; the main table's first sentence heads its question
+    is_main: bool = False  # the page shows a question's first main table, or else its first, and folds the rest
+    question: Question = Question.SOLVERS  # `build.contents` sets it, by the subject
 
 
 def grouped(
@@ -84,17 +93,18 @@ def grouped(
     columns: list[Column],
     by: list[str],
     findings: Sequence[str] = (),
+    is_main: bool = False,
 ) -> Table:
     """A table of the columns that are shown, whose rows form a group for each value of `by`."""
-    visible = [column for column in columns if column.is_shown]
+    visible = [column for column in columns if column.says_something]
     starts = list(~data.duplicated(by))
-    return Table(name, title, caption, data.drop(columns="cell", errors="ignore"), visible, starts, findings)
+    return Table(name, title, caption, data.drop(columns="cell", errors="ignore"), visible, starts, findings, is_main)
 
 
 def caption_of(*parts: str | Column) -> str:
     """Join sentences, and the notes of the columns that are shown."""
     sentences = [
-        part if isinstance(part, str) else part.note for part in parts if isinstance(part, str) or part.is_shown
+        part if isinstance(part, str) else part.note for part in parts if isinstance(part, str) or part.says_something
     ]
     return " ".join(filter(None, sentences))
 
@@ -144,7 +154,7 @@ def mean_column(problem: type[Problem], data: pd.DataFrame) -> Column:
 def code_column(plan: Plan, data: pd.DataFrame) -> Column:
     solvers = {solver.label: solver for solver in plan.solvers}
     rows = data[["solver", "model"]].to_numpy()
-    return Column("Code", [solvers[label].language_in(model) or "plug-in" for label, model in rows])
+    return Column("Code", [code_of(solvers[label], model) for label, model in rows])
 
 
 def time_column(data: pd.DataFrame, note: str = "") -> Column:

@@ -7,6 +7,7 @@ import re
 import pandas as pd
 
 from mccbench.report.numbers import MISSING
+from mccbench.running.plan import PlannedSolver
 from mccbench.scenarios.suites.cell import show
 from mccbench.scenarios.suites.suite import KEYS, Key
 from mccbench.solvers.core.problem import Problem
@@ -72,6 +73,11 @@ def _phrase(key: str, value: object) -> str:
 
 def with_unit(text: str, problem: type[Problem]) -> str:
     return f"{text} ({problem.unit})" if problem.unit else text
+
+
+def code_of(solver: PlannedSolver, model: str) -> str:
+    """What a solver is written in, as far as we know."""
+    return solver.language_in(model) or "plug-in"
 
 
 def on_scenario(curve: pd.DataFrame) -> str:
