@@ -30,7 +30,7 @@ ROUNDING = 1e-9
 SOURCES = ("reference", "upper_bound", "lower_bound", "reference_failed", "infeasible", "contradiction")
 FROM_REFERENCE, FROM_ABOVE, FROM_BELOW, REFERENCE_FAILED, INFEASIBLE, CONTRADICTION = SOURCES
 FROM_BOUNDS = (FROM_ABOVE, FROM_BELOW)
-INSTANCE_COLUMNS = ("truth", "truth_source", "best_value", "truth_gap", "proved", "attainable")
+INSTANCE_COLUMNS = ("truth", "truth_source", "best_value", "truth_gap", "proved", "attainable", "answered")
 
 Flags = NDArray[np.bool_]
 
@@ -144,7 +144,7 @@ def _planned_rows(stored: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 
 def add_truth(rows: pd.DataFrame, plan: Plan) -> None:
-    """Add these columns, of which the first six are the same for all rows of an instance.
+    """Add these columns, of which the first seven are the same for all rows of an instance.
 
     truth:         the reference's certified value, if no answer's bounds contradict it and some bound confirms it.
                    Otherwise the tightest bound, which can only overstate errors. A precoding brings the bound of its
@@ -154,8 +154,11 @@ def add_truth(rows: pd.DataFrame, plan: Plan) -> None:
     truth_gap:     how far that is from the tightest bound, where an exact solver answered
     proved:        whether the truth is the optimum, and not only a bound on it
     attainable:    false where the targets are proved infeasible
+    answered:      whether there is a value or such a proof. Otherwise the draw is not known to be feasible or not.
 
-    role, heuristic, rel_error, share
+    role, heuristic, rel_error
+    share:         of the truth
+    share_of_best: of the best value, which says more where the truth is only a bound
     solved:        within `SOLVED_WITHIN` of the truth, or rightly infeasible
     bounded:       an exact solver's feasible answer where no search closed the gap: not solved, and no failure
     """
@@ -211,9 +214,8 @@ def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
 
     # A precoding that misses targets which nothing can meet has a proved bound of NaN.
     is_tight = rows["bound_is_tight"].to_numpy(bool)
-    called_infeasible = instances.any(
-        _has_status(rows, Status.INFEASIBLE) | (is_tight & rows["bound"].isna().to_numpy())
-    )
+    has_no_optimum = is_tight & rows["bound"].isna().to_numpy() & _by_model(rows, lambda m: m.problem.has_targets)
+    called_infeasible = instances.any(_has_status(rows, Status.INFEASIBLE) | has_no_optimum)
     contradicted = called_infeasible & ~np.isnan(best)
     cases = {
         CONTRADICTION: contradicted,
@@ -234,6 +236,7 @@ def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
     rows["truth_gap"] = np.where(instances.any(~heuristic & ~np.isnan(value)), gap, np.nan)
     rows["proved"] = (trusted | (gap <= SOLVED_WITHIN) | instances.any(tight) | called_infeasible) & ~contradicted
     rows["attainable"] = ~called_infeasible | contradicted
+    rows["answered"] = called_infeasible | ~np.isnan(best)
 
 
 def _add_standing(rows: pd.DataFrame, plan: Plan) -> None:
@@ -241,10 +244,11 @@ def _add_standing(rows: pd.DataFrame, plan: Plan) -> None:
     more_is_better = _by_model(rows, lambda model: model.problem.more_is_better)
     rightly_infeasible = _has_status(rows, Status.INFEASIBLE) & ~rows["attainable"].to_numpy()
     error = np.where((value == truth) | rightly_infeasible, 0.0, np.abs(value / truth - 1))
-    share = np.where(value == truth, 1.0, np.minimum(np.where(more_is_better, value / truth, truth / value), 1.0))
-    # Missing targets that can be met earns nothing.
-    missed = np.isnan(value) & ~np.isnan(truth) & _by_model(rows, lambda model: model.problem.has_targets)
-    rows["rel_error"], rows["share"] = error, np.where(missed & _has_status(rows, Status.INACCURATE), 0.0, share)
+    rows["rel_error"] = error
+    missed = np.isnan(value) & _has_status(rows, Status.INACCURATE) & _by_model(rows, lambda m: m.problem.has_targets)
+    for name, whole in (("share", truth), ("share_of_best", best)):
+        share = np.where(value == whole, 1.0, np.minimum(np.where(more_is_better, value / whole, whole / value), 1.0))
+        rows[name] = np.where(missed & ~np.isnan(whole), 0.0, share)  # missing targets that can be met earns nothing
     rows["solved"] = ((error <= SOLVED_WITHIN) & rows["feasible"].to_numpy(bool)) | rightly_infeasible
 
     # Our search says itself when it gave up. A user's claim to be exact falls as soon as another answer is better.

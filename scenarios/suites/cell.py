@@ -39,6 +39,7 @@ class Cell:
     notes: Sequence[str] = field(default=(), compare=False)  # how its file was read
     nested: bool = field(default=False, compare=False)  # whether its given networks' users differ in senders
     cognition: bool = field(default=False, compare=False)  # whether the report shows what cognition gains on it
+    trace_draws: int = field(default=0, compare=False)  # how many are traced, if it is the middle of its sweep
 
     def __new__(cls, *args: Any, **fields: Any) -> Self:
         if cls is not Cell:

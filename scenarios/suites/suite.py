@@ -118,6 +118,7 @@ class _Shared(_TomlTable):
 
     draws: Annotated[int, Field(ge=1, le=10**9)] | None = None
     reference_draws: Annotated[int, Field(ge=0)] | None = None
+    trace_draws: Annotated[int, Field(ge=0, le=1000)] | None = None
     models: OneOrMore[str] | None = None
     problems: OneOrMore[str] | None = None
     solvers: Solvers | None = None

@@ -65,6 +65,7 @@ def expand(
             lists[key] = [show(value) if isinstance(value, list) else value for value in values]
 
     common: dict[str, Any] = {"sweep": name, "seed": suite.seed, "cognition": bool(sweep.cognition)}
+    common["trace_draws"] = setting(suite, sweep, "trace_draws") or 0
     if given is None:
         _check_fading(sweep)
         draws = setting(suite, sweep, "draws") or DEFAULT_DRAWS
