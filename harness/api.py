@@ -158,7 +158,7 @@ def evaluate(
         _warn_of_caveat(problem)
     for warning in convention_warnings(problem, precoding, result, best):
         warnings.warn(warning, stacklevel=2)
-    return Score.of(result, problem.is_stack)
+    return Score.of(problem, result, best)
 
 
 def _resolve(kind: type[Problem], solver: str | SolverFunction, /, **settings: Any) -> tuple[Solver, Options]:

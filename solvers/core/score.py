@@ -37,6 +37,8 @@ class Score:
                   precoding meets the targets
     message:      what was wrong, or that the bound is not known to be reached; otherwise nothing
     policy:       each user's rate, and the precoders as they were scored
+    best:         the best value known to be achieved, this precoding's included unless it misses a target
+    share_of_best: as `share`, but of `best`
     """
 
     sum_rate: Any = field(repr=False)
@@ -50,16 +52,39 @@ class Score:
     value: Any = math.nan
     bound: Any = math.nan
     load: Any = math.nan
+    best: Any = math.nan
+    share_of_best: Any = math.nan
 
     @staticmethod
-    def of(result: BatchSolution, is_stack: bool) -> Score:
-        """Those fields of a result that a score has: as arrays for a stack, and otherwise as the one draw's."""
-        arrays = {declared.name: getattr(result, declared.name) for declared in fields(Score)}
-        if is_stack:
+    def of(problem: Problem, result: BatchSolution, best: BatchSolution) -> Score:
+        """The `result` of `score` against `best`: as arrays for a stack, and otherwise as the one draw's."""
+        arrays: dict[str, Any] = best_achieved(problem, result, best)._asdict()
+        arrays |= {each.name: getattr(result, each.name) for each in fields(Score) if each.name not in arrays}
+        if problem.is_stack:
             return Score(**arrays)
         policy = arrays.pop("policy").of_draw(0)
         scalars = {name: values.item() for name, values in arrays.items()}
         return Score(**scalars | {"status": Status(scalars["status"])}, policy=policy)
+
+
+class BestAchieved(NamedTuple):
+    best: Real
+    share_of_best: Real
+
+
+def best_achieved(problem: Problem, result: BatchSolution, best: BatchSolution) -> BestAchieved:
+    """The better of a scored precoding's value and the bounding solver's, and the precoding's share of that.
+
+    An answer that misses a target does not count. Where neither counts, the best is NaN.
+    """
+    missed = list(problem.misses(result.policy)) if result.policy else []
+    own, other = result.value.copy(), np.where(best.feasible | (not problem.has_targets), best.value, math.nan)
+    own[missed] = math.nan
+    known = np.fmax(own, other) if problem.more_is_better else np.fmin(own, other)
+    with np.errstate(all="ignore"):
+        share = np.where(own == known, 1.0, np.minimum(own, known) / np.maximum(own, known))
+    share[missed] = 0
+    return BestAchieved(known, share)
 
 
 def coding_refusal(problem: Problem, precoding: Precoding) -> str:
@@ -97,8 +122,12 @@ def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: Batc
     result.status[~is_optimal] = Status.FEASIBLE
     result.proved[:] = best.proved | is_optimal
     result.message.fill(problem.caveat())
-    for unproved in np.flatnonzero(~result.proved):
-        result.message[unproved] = _joined(result.message[unproved], _why_unproved(best, unproved))
+    if not result.proved.all():
+        known, shares = best_achieved(problem, result, best)
+        for draw in np.flatnonzero(~result.proved):
+            lead = f"{shares[draw]:.2%} of the best known, {known[draw]:.6g} {problem.unit}".rstrip()
+            lead = lead if math.isfinite(known[draw]) else ""
+            result.message[draw] = _joined(lead, result.message[draw], _why_unproved(best, draw))
 
     for draw in achieved.faults.keys() | misses.keys():
         faults = [*achieved.faults.get(draw, ()), *([misses[draw]] if draw in misses else ())]
