@@ -1,6 +1,11 @@
-"""Two bounds on the weighted sum rate that hold for any senders and any coding, where the capacity is not known."""
+"""Bounds on the weighted sum rate that hold for any senders and any coding, where the capacity is not known.
+
+A group of users can only gain if all of their senders know all of their messages, and if the other users go away. So
+for any partition of the users, the sum of each group's capacity on its own, with every limit to itself, is a bound.
+"""
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,67 +20,128 @@ from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.solution import BatchSolution
 from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.program import Program
+from mccbench.solvers.precoders import MRT
+from mccbench.solvers.precoders.wmmse import MAX_ROUNDS
+from mccbench.solvers.precoders.wmmse.method import wmmse
 
 RELAXED = "it is a relaxed bound, as the capacity of this network is not known"
 _ENTRIES_PER_PIECE = 2**15
+_OPERATIONS_FOR_A_VALUE = 2**28  # of a draw: about a second
+
+Group = tuple[int, ...]  # of users
 
 
 def relaxed_bound(stack: NetworkStack, tol: float = DEFAULT_TOL) -> Real:
-    """(draws,) in bits: the capacity where that is known, and otherwise the lesser of the two bounds.
+    """(draws,) in bits: the capacity where that is known, and otherwise the least bound of several partitions.
 
-    NaN for a draw that holds NaN. Raises `Unsupported` if the network is too large for either.
+    NaN for a draw that holds NaN. Raises `Unsupported` if the network is too large for any.
     """
     if not stack.nesting_fault:
         return _capacity(stack, tol)
-    bounds = []
-    with contextlib.suppress(Unsupported):
-        bounds.append(_capacity(_cooperating(stack), tol))
+    return np.where(stack.finite(), _least_bound(stack, _served(stack), tol), np.nan)
+
+
+def _least_bound(stack: NetworkStack, group: Group, tol: float) -> Real:
+    """The lesser of the group's capacity and the sum of its parts' bounds."""
+    if not group:
+        return np.zeros(len(stack))
+    bounds, parts = [], _parts(stack, group)
     try:
-        alone = [stack.weights[user] * _capacity(link, tol) for user, link in _each_user_alone(stack)]
-        bounds.append(sum(alone, np.where(stack.finite(), 0.0, np.nan)))
+        bounds.append(stack.weights[list(group)].max() * _capacity(_on_its_own(stack, group), tol))
     except Unsupported:
-        if not bounds:
+        if len(group) == 1:
             raise
+    if not parts and len(group) > 1 and not (bounds and np.isfinite(bounds[0]).all()):
+        parts = [(user,) for user in group]
+    if parts:
+        with contextlib.suppress(*([Unsupported] if bounds else [])):
+            bounds.append(sum(_least_bound(stack, part, tol) for part in parts))
     return np.asarray(np.fmin.reduce(bounds))
+
+
+def _served(stack: NetworkStack) -> Group:
+    return tuple(user for user, senders in enumerate(stack.senders) if senders and stack.weights[user])
+
+
+def _parts(stack: NetworkStack, group: Group) -> list[Group]:
+    """Split a group where no sender is shared, or else by its sets of senders.
+
+    Users with the same senders are not split, as they carry no more together than the sum of what each does alone.
+    """
+    cells: dict[tuple[int, ...], Group] = defaultdict(tuple)
+    for user in group:
+        cells[stack.senders[user]] += (user,)
+    islands: dict[frozenset[int], Group] = {}
+    for senders, users in cells.items():
+        touched = [island for island in islands if not island.isdisjoint(senders)]
+        joined = sum((islands.pop(island) for island in touched), users)
+        islands[frozenset(senders).union(*touched)] = tuple(sorted(joined))
+    return next((list(split.values()) for split in (islands, cells) if len(split) > 1), [])
+
+
+def _on_its_own(stack: NetworkStack, group: Group) -> NetworkStack:
+    """These users and their senders alone, each of which knows all their messages. The largest weight becomes 1."""
+    users, serving = list(group), sorted(set().union(*(stack.senders[user] for user in group)))
+    antennas = stack.knows[users].any(axis=0)
+    return stack.changed(
+        h=tuple(stack.h[user][..., antennas] for user in users),
+        power=None if stack.power is None else stack.power[:, serving],
+        transmitters=tuple(stack.transmitters[transmitter] for transmitter in serving),
+        senders=(tuple(range(len(serving))),) * len(users),
+        weights=stack.weights[users] / stack.weights[users].max(),
+        antenna_power=None if stack.antenna_power is None else stack.antenna_power[:, antennas],
+        protect=tuple((g[..., antennas], limit) for g, limit in stack.protect),
+        noise=stack.noise[:, users],
+    )
 
 
 def _capacity(stack: NetworkStack, tol: float) -> Real:
     return solve_stack(Capacity(stack), AUTO, Options(tol=tol)).bound
 
 
-def _cooperating(stack: NetworkStack) -> NetworkStack:
-    """Every transmitter that knows some message knows all. A user that none serves still gets nothing."""
-    union = tuple(sorted(set().union(*stack.senders)))
-    weights = stack.weights * [bool(senders) for senders in stack.senders]
-    return stack.changed(senders=(union,) * stack.users, weights=weights if weights.any() else stack.weights)
+def _with_all_parts(stack: NetworkStack, group: Group) -> Iterator[Group]:
+    if group:
+        yield group
+    for part in _parts(stack, group):
+        yield from _with_all_parts(stack, part)
 
 
-def _each_user_alone(stack: NetworkStack) -> Iterator[tuple[int, NetworkStack]]:
-    """Each user's link from its own senders, with all of their power and of any total, and with no interference."""
-    for user, senders in enumerate(stack.senders):
-        if senders and stack.weights[user]:
-            serving, antennas = sorted(senders), stack.knows[user]
-            yield (
-                user,
-                stack.changed(
-                    h=(stack.h[user][..., antennas],),
-                    power=None if stack.power is None else stack.power[:, serving],
-                    transmitters=tuple(stack.transmitters[transmitter] for transmitter in serving),
-                    senders=(tuple(range(len(serving))),),
-                    weights=np.ones(1),
-                    antenna_power=None if stack.antenna_power is None else stack.antenna_power[:, antennas],
-                    protect=tuple((g[..., antennas], limit) for g, limit in stack.protect),
-                    noise=stack.noise[:, [user]],
-                ),
-            )
+def bound_programs(stack: NetworkStack) -> list[tuple[Program, int]]:
+    """What `relaxed_bound` runs on these networks."""
+    parts = [Capacity(_on_its_own(stack[:1], group)) for group in _with_all_parts(stack, _served(stack))]
+    return list(dict.fromkeys(program for part in parts if not auto.refusal(part) for program in auto.programs(part)))
+
+
+def round_operations(stack: NetworkStack) -> int:
+    """Roughly the complex products in one round of `wmmse` on one draw, as a measure of effort that is no clock."""
+    rows = stack.users * max(stack.rx_antennas) + sum(g.shape[-2] for g, _ in stack.protect)
+    widths = [sum(stack.transmitters[each] for each in senders) for senders in set(stack.senders)]
+    designing = sum(rows * width * min(rows, width) + min(rows, width) ** 3 for width in widths)
+    hearing = rows * rows * (max(widths) + max(stack.rx_antennas))
+    return stack.tones * (hearing + 4 * designing) + stack.limits.shape[1] ** 3
+
+
+def _affordable_rounds(problem: Problem) -> int:
+    return 0 if wmmse.refusal(problem) else min(_OPERATIONS_FOR_A_VALUE // round_operations(problem.stack), MAX_ROUNDS)
+
+
+def _achieved_rate(problem: Problem) -> Real:
+    """What `wmmse` achieves, or `mrt` on a network too large for that. Where neither has an answer, silence has."""
+    rounds, stack = _affordable_rounds(problem), problem.stack
+    try:
+        precoding = wmmse(stack, Options(max_iterations=rounds)) if rounds else MRT.method(stack, Options())
+    except Unsupported:
+        return np.zeros(len(stack))
+    with np.errstate(all="ignore"):
+        rate = problem.sum_rate(problem.on(stack).achieved(precoding).policy)
+    return np.where(np.isfinite(rate), rate, 0)
 
 
 class RelaxedBound(StackMethod[Problem]):
-    """The reference bound of a network whose capacity is not known. Its `value` is that of silence."""
+    """The reference bound of a network whose capacity is not known. Its `value` is a linear precoder's."""
 
     def programs(self, problem: Problem) -> list[tuple[Program, int]]:
-        parts = [_cooperating(problem.stack), *(link for _, link in _each_user_alone(problem.stack))]
-        return [program for part in map(Capacity, parts) if not auto.refusal(part) for program in auto.programs(part)]
+        return bound_programs(problem.stack) + (wmmse.programs(problem) if _affordable_rounds(problem) else [])
 
     def prepare(self, problem: Problem, evidence: bool) -> None:
         """Each of the capacities decides for itself."""
@@ -85,9 +151,8 @@ class RelaxedBound(StackMethod[Problem]):
 
     def answer(self, problem: Problem, options: Options, evidence: bool) -> BatchSolution:
         bound = relaxed_bound(problem.stack, options.tol)
-        result = problem.results(
-            np.zeros_like(bound), bound, options.tol, iterations=0, load=0, if_open=Status.FEASIBLE
-        )
+        value = np.minimum(_achieved_rate(problem), bound)  # which rounding may exceed
+        result = problem.results(value, bound, options.tol, iterations=0, load=value > 0, if_open=Status.FEASIBLE)
         result.message[result.status == Status.FEASIBLE] = RELAXED
         return result
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.capacity.relaxed import relaxed
+from mccbench.solvers.capacity.relaxed import bound_programs
 from mccbench.solvers.core.interface import Options
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solver import StackMethod
@@ -44,7 +44,7 @@ class SumRateAuto(StackMethod[LinearSumRate]):
         if is_power_control(problem.stack):
             return [(over_powers.POWER_SEARCH, LANES)]
         if _why_no_search(problem.stack, None):
-            return wmmse.programs(problem) + relaxed.programs(problem)
+            return wmmse.programs(problem) + bound_programs(problem.stack)
         for_start = wmmse.programs(problem) if has_one_budget(problem.stack) else []
         return [
             (over_interference.INTERFERENCE_SEARCH, over_interference.cost(LinearLayout.of(problem.stack)).width),
