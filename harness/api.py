@@ -1,7 +1,9 @@
 """The Python functions: solving one problem or a stack of them, and scoring a precoding against the optimum."""
 
+import contextlib
 import math
 import warnings
+from dataclasses import replace
 from functools import lru_cache
 from numbers import Integral
 from typing import Any
@@ -10,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.cores import available_cores
+from mccbench.progress import showing_progress
+from mccbench.reuse import remembering, reused
 from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.errors import DoubtfulScore, InputError
 from mccbench.scenarios.network import Network, NetworkStack
@@ -54,7 +58,7 @@ def solve(
     result = driver.solve_one(problem, chosen, settings)
     if result.message and problem.caveat() and not math.isnan(result.value) and not result.prices.size:
         _warn_of_caveat(problem)  # an answer without prices is a scored precoding
-    return result
+    return remembering(result, problem)
 
 
 def solve_batch(
@@ -85,7 +89,7 @@ def solve_batch(
     if chosen.language != COMPILED or chosen.role is not Role.EXACT:
         raise InputError(f"solve_batch runs auto, newton, alg1 or alg2, not {solver!r}")
     settings = make_options(chosen, type(problem), {"model": model, "mu": mu, "tol": tol, **options})
-    return _solve_stack(problem, chosen, settings, threads, covariances)
+    return remembering(_solve_stack(problem, chosen, settings, threads, covariances), problem)
 
 
 def solve_networks(
@@ -102,7 +106,7 @@ def solve_networks(
     Channels also take `model` and `mu`, as in `solve`.
     With `policies`, the result has each network's precoders and rates. A network that holds NaN gets the status
     "error" and spoils no other. `threads` defaults to all cores and changes no result. `progress` is called with the
-    number of networks that are done.
+    number of networks that are done; without it, long work shows its progress on stderr.
     """
     if not isinstance(stack, NetworkStack | ChannelStack) and not (isinstance(stack, Problem) and stack.is_stack):
         what = f"{type(stack).__name__} of one network" if isinstance(stack, Problem) else type(stack).__name__
@@ -116,7 +120,7 @@ def solve_networks(
     result = _solve_stack(problem, chosen, settings, threads, policies, progress)
     if problem.caveat() and _holds_a_scored_precoding(result):
         _warn_of_caveat(problem)
-    return result
+    return remembering(result, problem)
 
 
 def evaluate(
@@ -128,6 +132,7 @@ def evaluate(
     threads: int | None = None,
     *,
     max_iterations: int | None = None,
+    optimum: Solution | BatchSolution | None = None,
 ) -> Score:
     """Compute each user's rate from the precoding, and set what it achieves beside the certified optimum.
 
@@ -136,28 +141,45 @@ def evaluate(
     tol:             the relative gap that counts as optimal; by default the problem's
     threads:         for the optima of a stack; by default all cores
     max_iterations:  for the solver that finds the optimum, such as the boxes of the linear search
+    optimum:         an earlier result of the same problem, which is used in place of any search
 
     A precoding over a limit is scored after scaling into it, and is not `feasible`. NaN gives the status "error",
     to its own draw only. Wrong shapes, and an order that cannot be encoded, raise `InputError`. A `DoubtfulReading`
     warns where another common convention fits the precoding far better.
     """
+    return evaluate_with_progress(None, network, precoding, model, mu, tol, threads, max_iterations, optimum)
+
+
+def evaluate_with_progress(
+    progress: driver.Progress | None,
+    network: Network | NetworkStack | Channel | ChannelStack | Problem,
+    precoding: Precoding,
+    model: str = "cooperative",
+    mu: float = 1.0,
+    tol: float | None = None,
+    threads: int | None = None,
+    max_iterations: int | None = None,
+    optimum: Solution | BatchSolution | None = None,
+) -> Score:
+    """`evaluate` for the commands, which show the progress themselves: it is told how many optima are found."""
     problem = as_problem(network, model, mu, "network")
-    options = Options(model, mu, problem.default_tol if tol is None else tol)
+    options = Options(model, mu, problem.default_tol if tol is None else tol, max_iterations)
     if not isinstance(precoding, Precoding):
         raise InputError(f"precoding must be an mccbench.Precoding(precoders=...), but is {type(precoding).__name__}")
     threads = _thread_count(threads)
     if reason := problem.refusal() or coding_refusal(problem, precoding):
         raise InputError(reason)
     achieved = problem.achieved(precoding)  # a wrong shape is refused before the long part
-    try:
-        best = driver.best_known(problem, options, threads, max_iterations)
-    except Unsupported as error:
-        raise InputError(str(error)) from None
+    if optimum is None:
+        tight = replace(driver.bounding_options(problem, options), max_iterations=max_iterations)
+        best = _solve_stack(problem, problem.bounding_solver(), tight, threads, False, progress, "the optimum")
+    else:
+        best = reused(optimum, problem, options.tol)
     result = score(problem, precoding, achieved, best, options.tol)
     if problem.caveat():
-        _warn_of_caveat(problem)
+        _warn_of_caveat(problem, stacklevel=4)
     for warning in convention_warnings(problem, precoding, result, best):
-        warnings.warn(warning, stacklevel=2)
+        warnings.warn(warning, stacklevel=3)
     return Score.of(problem, result, best)
 
 
@@ -190,9 +212,12 @@ def _solve_stack(
     threads: int | None,
     policies: bool,
     progress: driver.Progress | None = None,
+    label: str = "",
 ) -> BatchSolution:
+    showing = contextlib.nullcontext(progress) if progress else showing_progress(label or solver.name, len(problem))
     try:
-        return driver.solve_stack(problem, solver, options, _thread_count(threads), policies, progress)
+        with showing as told:
+            return driver.solve_stack(problem, solver, options, _thread_count(threads), policies, told)
     except Unsupported as error:
         raise InputError(str(error)) from None
 
@@ -209,6 +234,6 @@ def _holds_a_scored_precoding(result: BatchSolution) -> bool:
     return bool((lacks_prices & ~np.isnan(result.value)).any())
 
 
-def _warn_of_caveat(problem: Problem) -> None:
+def _warn_of_caveat(problem: Problem, stacklevel: int = 3) -> None:
     """Say what the score of a precoding leaves out. The warning is blamed on the caller of the public function."""
-    warnings.warn(DoubtfulScore("h_pc", problem.caveat(), 'Use model="cognitive" to count it'), stacklevel=3)
+    warnings.warn(DoubtfulScore("h_pc", problem.caveat(), 'Use model="cognitive" to count it'), stacklevel=stacklevel)

@@ -69,3 +69,25 @@ def test_no_precoder_beats_it(seed):
 def test_powers_that_do_not_fit_are_refused(network, powers, cause):
     with pytest.raises(mcc.InputError, match=cause):
         mcc.evaluate(network, mcc.Precoding(powers=powers))
+
+
+def test_cells_are_bounded_by_their_own_weighted_capacities():
+    h, weights = gaussian(np.random.default_rng(0), 6, 2, 6), np.array([1, 2, 3, 1, 0, 2])
+    cells = mcc.Network(h, [1, 2, 3], [2] * 3, [[user // 2] for user in range(6)], weights)
+    alone = [mcc.Network(h[k : k + 2, :, k : k + 2], 1 + k // 2, weights=weights[k : k + 2]) for k in (0, 2, 4)]
+    assert relaxed_bound(cells.as_stack()) == pytest.approx([sum(mcc.solve(cell).bound for cell in alone)])
+
+
+def test_users_that_share_a_sender_share_its_power():
+    # Users 0 and 1 hear only the transmitter that both have, and user 2 only its own but for a loud third one.
+    h = [[1, 0, 0], [1, 0, 9], [0, 0, 1]]
+    stack = mcc.Network(h, 3, [1, 1, 1], [[0], [0, 1], [2]]).as_stack()
+    assert relaxed_bound(stack) == pytest.approx([2 + 2], rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::mccbench.DoubtfulReading")
+def test_the_best_known_is_an_achieved_rate():
+    pairs = mcc.Network.from_gains([[1, 1], [1, 2]], 10)
+    score = mcc.evaluate(pairs, mcc.Precoding(powers=[10, 0]))
+    assert (score.best, score.share_of_best) == pytest.approx((np.log2(21), np.log2(11) / np.log2(21)), rel=1e-4)
+    assert score.message.startswith("78.76% of the best known, 4.392")
