@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.capacity.certificate import DualAnswer
 from mccbench.solvers.capacity.judge import JUDGE, Bounds, Verdict, find_verdict, has_compiled_judge
 from mccbench.solvers.capacity.problem import Capacity
@@ -37,20 +36,19 @@ from mccbench.solvers.lanes.program import Program
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CapacityMethod(KernelMethod[Capacity]):
-    """A compiled solver of a downlink. If it can record its iterates, `traced` solves one draw with them."""
-
-    traced: Callable[[CapacityMethod, NormalForm, Options], object] | None = None
+    """A compiled solver of a downlink."""
 
     def judge_programs(self, layout: FormLayout) -> list[tuple[Program, int]]:
         return [(JUDGE, LANES)] if has_compiled_judge(layout) else []
 
     def answer(self, problem: Capacity, options: Options, evidence: bool) -> object:
-        if options.trace and self.traced and not problem.is_stack:
-            return self.traced(self, problem.normal_form(), options)
         with np.errstate(all="ignore"):
             form = problem.normal_form()
             results, covariances = self.solve_form(form, options, evidence)
             bounds, iterations = Bounds.of(results), results[:, ITERATIONS]
+            if options.trace and np.isfinite(bounds.upper[0]):
+                for answer in self.as_answers(form, options, *self.iterates(form, options, int(iterations[0]))):
+                    options.record(answer)
             if covariances is None:
                 extra = problem.extra_fields(form, bounds.prices, None)
                 return problem.bounded(form, bounds, options.tol, iterations=iterations, **extra)
@@ -59,10 +57,14 @@ class CapacityMethod(KernelMethod[Capacity]):
                 prices, covariances, iterations, bounds.upper - bounds.lower <= options.tol * bounds.lower
             )
 
+    def as_answers(self, form: NormalForm, options: Options, splits: Real, covariances: Complex) -> list[object]:
+        """The iterates of a method for one limit, as answers for the judge."""
+        return [DualAnswer(np.ones((1, 1)), step[None]) for step in covariances]
+
     def solve_one(self, problem: Capacity, options: Options) -> Solution | None:
         """Solve and judge one draw as a stack would be, but with plain numbers in place of its arrays."""
         form = problem.normal_form()
-        if refusal_of(self, form.layout) or (options.trace and self.traced):
+        if refusal_of(self, form.layout):
             return None
         results, covariances = self.solve_form(form, options, True)
         assert covariances is not None

@@ -23,8 +23,8 @@ from mccbench.solvers.engine.sizes import beyond_all
 from mccbench.solvers.precoders import BASELINES
 
 
-def _compiled(name: str, summary: str, iteration: str) -> Solver:
-    return Solver(name, f"capacity.compiled:{name}", Role.EXACT, COMPILED, summary, iteration)
+def _compiled(name: str, summary: str, iteration: str, traces: bool = False) -> Solver:
+    return Solver(name, f"capacity.compiled:{name}", Role.EXACT, COMPILED, summary, iteration, traces=traces)
 
 
 def reference(name: str, module: str, summary: str) -> Solver:
@@ -35,7 +35,7 @@ def reference(name: str, module: str, summary: str) -> Solver:
 
 AUTO = _compiled("auto", "the fastest route that certifies", "one water-filling round, or one Newton step")
 NEWTON = _compiled("newton", "a saddle-point interior-point method", "one Newton step")
-IWF = _compiled("iwf", "sum-power iterative water-filling", "one joint water-fill, averaged")
+IWF = _compiled("iwf", "sum-power iterative water-filling", "one joint water-fill, averaged", traces=True)
 _RELAXED = Solver("the relaxed bound", "capacity.relaxed:relaxed", Role.EXACT, COMPILED)
 
 

@@ -2,29 +2,34 @@
 
 `solve_one` and `solve_stack` take three steps: `refusal` asks whether the solver does this problem, `call_of` hands it
 its inputs, and `judge` certifies what it returns. A solver that raises gets the rows of `failed`. A suite takes the
-same steps itself, so that its clock runs around the call alone.
+same steps itself, so that its clock runs around the call alone. `traced` takes them with the iterates.
 """
 
 import contextlib
+import math
+import statistics
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from time import perf_counter
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mccbench.scenarios.errors import InputError
-from mccbench.solvers.core.interface import Options, Role, Status, Unsupported, mark_of, takes_networks
+from mccbench.solvers.core.interface import Options, Recording, Role, Status, Unsupported, mark_of, takes_networks
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import PROBLEMS, problem_named
 from mccbench.solvers.core.score import coding_refusal, score
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import NOT_FINITE
 from mccbench.solvers.core.solution import BatchSolution, Gathering, NoAnswer, Policy, Solution, failure_of
-from mccbench.solvers.core.solver import CVXPY, Solver, this_worker
+from mccbench.solvers.core.solver import COMPILED, CVXPY, Solver, this_worker
+from mccbench.solvers.core.tracing import with_trace
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import CompilerFault, Program
 from mccbench.solvers.lanes.workspaces import borrowed_workspaces, forbid_uncompiled
@@ -32,10 +37,15 @@ from mccbench.solvers.lanes.workspaces import borrowed_workspaces, forbid_uncomp
 Progress = Callable[[int], object]  # told how many draws are done
 
 _ENTRIES_PER_PIECE = 2**16  # of the links, for a function that takes whole stacks
+_BOUNDING_PIECES = 64  # to one piece of precodings, whose bounds then take about two seconds
+_TIMINGS, _TIMING_SECONDS = 9, 0.01  # a compiled solve is timed so many times, or until so much time is spent
+_NO_TRACE_OF_A_STACK = "there is no trace of a stack of several draws: solve each of them with trace=True"
 
 
 def solve_one(problem: Problem, solver: Solver, options: Options) -> Solution:
     """Solve a problem around one network. A solver's failure does not raise, but is the result's status."""
+    if options.trace:
+        return traced(problem, solver, options).solution(0, problem.users)
     if solver.stack_method and solver in problem.solvers:
         try:
             if by_shortcut := solver.stack_method.solve_one(problem, options):
@@ -59,16 +69,18 @@ def solve_stack(
 ) -> BatchSolution:
     """Solve every draw of a problem, piece by piece.
 
-    Without `policies`, a compiled solver's bounds are its own. A solver of single networks fails draw by draw, whereas
-    what a solver of stacks raises is passed on, and so is its refusal, as `Unsupported`.
+    Without `policies`, a compiled solver's bounds are its own. A solver of single networks fails draw by draw, and so
+    does one marked `stacks=True`. What any other solver of stacks raises is passed on, as is its refusal.
     """
     if reason := refusal(problem, solver):
-        if solver.takes_stacks and not problem.refusal():
+        if _passes_on_errors(solver) and not problem.refusal():
             raise Unsupported(reason)
         return _solved_where_finite(problem, lambda finite: failed(finite, Unsupported(reason)))
 
     count, schedule = len(problem), _schedule(problem, solver, threads, policies)
     solve_finite = partial(_solved_piece, solver, options, policies, schedule.bounding_threads)
+    if options.trace and count == 1 and problem.finite()[0]:
+        solve_finite = partial(traced, solver=solver, options=options)  # type: ignore[assignment]
 
     def solve(draws: slice) -> BatchSolution:
         piece = problem if draws.stop - draws.start == count else problem[draws]
@@ -85,9 +97,65 @@ def solve_stack(
                 progress(draws.stop)
             gathering.put(draws, result)
     whole = gathering.whole()
-    if solver.takes_stacks and (whole.policy or not policies):
+    if options.trace and count > 1:
+        warnings.warn(_NO_TRACE_OF_A_STACK, stacklevel=4)
+        whole.add_note(_NO_TRACE_OF_A_STACK)
+    if _passes_on_errors(solver) and (whole.policy or not policies):
         return whole
     return _with_prices_and_policy(problem, whole, policies)
+
+
+def traced(
+    problem: Problem, solver: Solver, options: Options, best: Callable[[], BatchSolution] | None = None
+) -> BatchSolution:
+    """Solve one draw, and judge the answers that the solver recorded. If there are none, the message says why.
+
+    A solver's failure is the status, and keeps the iterates before it. `best` is as for `judge`.
+    """
+    problem = problem[0] if problem.is_stack else problem
+    if reason := refusal(problem, solver):
+        return failed(problem, Unsupported(reason))
+    best, recording = cache(best or partial(best_known, problem, options)), Recording()
+    can_trace = solver.traces or not solver.is_built_in
+    try:
+        run = call_of(problem, solver, replace(options, trace=can_trace, _recording=recording))
+        recording.start()
+        result = judge(problem, solver, run(), options, fast=solver.stack_method is not None, best=best)
+    except BaseException as error:
+        result = failed(problem, error)
+    if count := len(recording.answers):
+        seconds = recording.seconds
+        if solver.language == COMPILED:  # recording would cost it many times its own work
+            seconds = np.linspace(0, _untraced_seconds(problem, solver, options), count + 1)[1:].tolist()
+        return with_trace(result, problem, recording.answers, seconds, options, best)
+    if not result.trace and result.status[0] not in (Status.UNSUPPORTED, Status.ERROR):
+        result.add_note(f"there is no trace: {_why_untraced(problem, solver)}")
+    return result
+
+
+def _untraced_seconds(problem: Problem, solver: Solver, options: Options) -> float:
+    run, timings = call_of(problem, solver, replace(options, trace=False)), []  # type: ignore[var-annotated]
+    while len(timings) < _TIMINGS and sum(timings) < _TIMING_SECONDS:
+        started = perf_counter()
+        try:
+            run()
+        except Exception:  # the traced call has reported it
+            return math.nan
+        timings.append(perf_counter() - started)
+    return float(statistics.median_low(timings))
+
+
+def _why_untraced(problem: Problem, solver: Solver) -> str:
+    if not solver.is_built_in:
+        return "the solver never called options.record(answer), and only answers can be judged"
+    if solver.traces:
+        return f"{solver.name} took no iteration"
+    able = ", ".join(other.name for other in problem.solvers if other.traces)
+    return f"{solver.name} does not record its iterates" + (f" (those that do: {able})" if able else "")
+
+
+def _passes_on_errors(solver: Solver) -> bool:
+    return solver.takes_stacks and (solver.is_built_in or not mark_of(solver.method, "fails_by_draw"))
 
 
 class _Schedule(NamedTuple):
@@ -101,14 +169,24 @@ def _schedule(problem: Problem, solver: Solver, threads: int, policies: bool) ->
     """Decide how a stack is shared among the threads, and let a compiled method get ready for all of it."""
     method = solver.stack_method
     if not method:  # a function may not be safe on threads, which then only find the bounds
-        size = problem.draws_holding(_ENTRIES_PER_PIECE) if solver.takes_stacks else 1
+        size = _quick_to_bound(problem, problem.draws_holding(_ENTRIES_PER_PIECE)) if solver.takes_stacks else 1
         return _Schedule(size, solving_threads=1, bounding_threads=threads)
     size, reaches_blas = method.draws_per_piece(problem), False
+    if solver.role is Role.HEURISTIC:
+        size = _quick_to_bound(problem, size)
     if len(problem) > 1:
         method.prepare(problem, policies)
         widths = [width for _, width in method.programs(problem)]
         reaches_blas = bool(widths) and widths[0] < LANES
     return _Schedule(size, solving_threads=threads, bounding_threads=1, limits_blas=reaches_blas)
+
+
+def _quick_to_bound(problem: Problem, size: int) -> int:
+    """Progress is told between pieces, and the bounds for a piece of precodings may take far longer than they do."""
+    bounding = problem.bounding_solver()
+    if len(problem) <= _BOUNDING_PIECES or not bounding.stack_method or refusal(problem, bounding):
+        return size
+    return min(size, _BOUNDING_PIECES * bounding.stack_method.draws_per_piece(problem))
 
 
 def _solved_where_finite(problem: Problem, solve: Callable[[Problem], BatchSolution]) -> BatchSolution:
@@ -123,9 +201,20 @@ def _solved_piece(solver: Solver, options: Options, policies: bool, threads: int
     """Only a `StackMethod` is called without any draw. A solver of single networks gets pieces of one."""
     if not len(piece) and not solver.stack_method:
         return BatchSolution.unanswered(0, Status.ERROR, "")
-    if solver.takes_stacks:
+    if not solver.takes_stacks:
+        return _solved_or_failed(piece[0], solver, options, policies)
+    try:
         return _solved(piece, solver, options, policies, threads)
-    return _solved_or_failed(piece[0], solver, options, policies)
+    except BaseException as error:
+        if _passes_on_errors(solver):
+            raise
+        result = failed(piece, error)
+    if len(piece) == 1:
+        return result
+    gathering = Gathering(len(piece), piece.users, piece.is_sum_rate)
+    for draw in _cut(len(piece), 1, 1, 1):
+        gathering.put(draw, _solved_or_failed(piece[draw], solver, options, policies))
+    return gathering.whole()
 
 
 def _solved_or_failed(problem: Problem, solver: Solver, options: Options, policies: bool) -> BatchSolution:
@@ -183,10 +272,12 @@ def call_of(problem: Problem, solver: Solver, options: Options, evidence: bool =
     """The solver with its inputs, ready to be run and timed. A refusal is raised as `Unsupported`."""
     if reason := refusal(problem, solver):
         raise Unsupported(reason)
+    if options.trace and solver.is_built_in and "_recording" not in vars(options):
+        options = replace(options, trace=False)  # nobody would get the iterates
     if solver.stack_method:
         return partial(solver.stack_method.answer, problem, options, evidence)
     wants_a_network = takes_networks(solver.method)
-    if solver.is_built_in and not wants_a_network:
+    if solver.is_built_in and not wants_a_network and not solver.as_plug_in:
         return partial(solver.method, problem, options)
     argument, copied_problem = problem.for_plug_in(wants_a_network)
     return partial(solver.method, argument, options.copy(copied_problem))
@@ -215,7 +306,10 @@ def judge(
         return _judge_precoding(problem, answer, options, best)
     if answer is None and problem.has_targets:
         return _judge_claim_of_infeasibility(problem, best())
-    return problem.judge(answer, options, fast=fast, policies=policies)
+    result = problem.judge(answer, options, fast=fast, policies=policies)
+    if steps := problem.stated_steps(answer):
+        return with_trace(result, problem, steps, [math.nan] * len(steps), options, best)
+    return result
 
 
 def _judge_precoding(

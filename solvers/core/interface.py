@@ -5,10 +5,11 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import InitVar, dataclass, field, fields, replace
 from enum import StrEnum
 from functools import partial, update_wrapper
 from numbers import Integral, Real
+from time import perf_counter
 from typing import Any, TypeVar, overload
 
 from mccbench.scenarios.channel import check_model
@@ -54,6 +55,28 @@ class Unsupported(Exception):
     """Raised by a solver, with the reason, for a problem that it does not do."""
 
 
+class Recording:
+    """The answers that a solver records in one call, each with the seconds that the solver itself has used so far."""
+
+    def __init__(self) -> None:
+        self.answers: list[object] = []
+        self.seconds: list[float] = []
+        self.start()
+
+    def start(self) -> None:
+        self._zero = perf_counter()
+
+    def add(self, answer: object) -> None:
+        elapsed = perf_counter() - self._zero
+        try:
+            snapshot = answer() if callable(answer) else copy.deepcopy(answer)
+        except Exception as error:
+            snapshot = error
+        self.answers.append(snapshot)
+        self.seconds.append(elapsed)
+        self._zero = perf_counter() - elapsed
+
+
 @dataclass(frozen=True)
 class Options:
     """What to solve, and how.
@@ -63,7 +86,7 @@ class Options:
     tol:            the relative gap between the bounds that counts as optimal
     max_iterations: None leaves the limit to the solver
     alpha0:         the first α of Algorithms 1 and 2
-    trace:          whether to keep every iterate
+    trace:          whether to keep every iterate that the solver gives to `record`
     search:         the cvxpy solvers' search over α, "bisection" or "golden"
     extra:          every other option, for a user's solver
     problem:        for a user's solver: the problem that is asked of its network, with its `name` and its targets
@@ -78,8 +101,11 @@ class Options:
     search: str = "bisection"
     extra: Mapping[str, Any] = field(default_factory=dict)
     problem: Any = field(default=None, repr=False, compare=False)
+    _recording: InitVar[Recording | None] = None  # no field, so plans do not digest it, and yet `replace` keeps it
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _recording: Recording | None) -> None:
+        if _recording:
+            vars(self)["_recording"] = _recording
         check_model(self.model)
         if self.search not in SEARCHES:
             raise unknown("search", self.search, SEARCHES)
@@ -99,6 +125,15 @@ class Options:
         limit: object = self.max_iterations
         if limit is not None and not (isinstance(limit, Integral) and 1 <= int(limit) < 2**31):
             raise InputError(f"max_iterations must be a whole number from 1 to 2^31 - 1, but is {limit!r}")
+
+    def record(self, answer: object) -> None:
+        """Note this iteration's answer: an `Answer` or a `Precoding`. It does nothing unless `trace` is set.
+
+        The answer is copied and later judged, both off the solver's clock. For a channel it may also be the step
+        (alpha, s1, s2, next_alpha). A function that builds a new answer is called at once, and off the clock too.
+        """
+        if self.trace and (recording := vars(self).get("_recording")):
+            recording.add(answer)
 
     def copy(self, problem: Any = None) -> Options:
         """The same options, sharing no nested value with these."""
@@ -124,25 +159,36 @@ Marked = TypeVar("Marked", bound=SolverFunction)
 
 
 @overload
-def network_solver(function: Marked, *, role: str | None = None, problems: Sequence[str] | None = None) -> Marked: ...
+def network_solver(
+    function: Marked, *, role: str | None = None, problems: Sequence[str] | None = None, stacks: bool = False
+) -> Marked: ...
 @overload
-def network_solver(*, role: str | None = None, problems: Sequence[str] | None = None) -> Callable[[Marked], Marked]: ...
-def network_solver(function: Any = None, *, role: str | None = None, problems: Sequence[str] | None = None) -> Any:
+def network_solver(
+    *, role: str | None = None, problems: Sequence[str] | None = None, stacks: bool = False
+) -> Callable[[Marked], Marked]: ...
+def network_solver(
+    function: Any = None, *, role: str | None = None, problems: Sequence[str] | None = None, stacks: bool = False
+) -> Any:
     """Mark a solver that takes a `Network` and returns a `Precoding`. A `Channel` reaches it as a network too.
 
     role:      "heuristic", the default, or "exact" if falling short of the optimum is to count as a failure
     problems:  the names of the problems that it solves, such as ["max_min"]; by default all
+    stacks:    whether it also takes a `NetworkStack`, for which it returns precoders with the draws first
 
     `options.problem` holds the targets. To say that they cannot be met, return None: that is checked too.
     """
     if role not in (None, Role.EXACT, Role.HEURISTIC):
         raise unknown("role", role, (Role.EXACT.value, Role.HEURISTIC.value))
+    if stacks not in (False, True):
+        raise InputError(f"stacks must be True or False, but is {stacks!r}")
     if function is None:
-        return partial(network_solver, role=role, problems=problems)
+        return partial(network_solver, role=role, problems=problems, stacks=stacks)
     if not callable(function):
         raise InputError(f"network_solver marks a function, but got {function!r}: give role and problems by name")
     names = (problems,) if isinstance(problems, str) else problems and tuple(problems)
     marks = {"takes_networks": True, "solver_role": Role(role or Role.HEURISTIC), "solved_problems": names}
+    if stacks:
+        marks |= {"takes_stacks": True, "fails_by_draw": True}
     try:
         return _marked(function, marks)
     except AttributeError:  # a bound method, or a function written in C

@@ -18,7 +18,7 @@ from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import DEFAULT_TOL, Options, Status, Unsupported
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
-from mccbench.solvers.core.solution import STATUS_TYPE, BatchSolution, Policy, describe_gap
+from mccbench.solvers.core.solution import STATUS_TYPE, BatchSolution, NoAnswer, Policy, describe_gap
 from mccbench.solvers.core.solver import Solver
 
 OVERFLOW = "the gains and powers are too large for double precision"
@@ -42,6 +42,13 @@ class KnownOptimum(NamedTuple):
     name: str
     problem: Problem
     value: float
+
+
+class JudgedIterates(NamedTuple):
+    """The numbers of some `Iterate`s by their names, and what was wrong with any of them."""
+
+    columns: dict[str, Real]
+    faults: dict[int, str]
 
 
 class Problem(ABC):
@@ -162,6 +169,19 @@ class Problem(ABC):
         in place of the one in NumPy, and without `policies` the policy may be left out.
         """
 
+    def as_iterate(self, answer: object) -> Any:
+        """A recorded answer that is no precoding, as a named tuple of arrays with one draw. Or raise `NoAnswer`."""
+        if not hasattr(answer, "_fields"):
+            raise NoAnswer.of_type(answer)
+        return answer
+
+    def judge_iterates(self, answers: Any, options: Options) -> JudgedIterates:
+        """Certify what `as_iterate` gave, joined into one answer with an iterate for each of the draws."""
+        result = self.judge(answers, options, fast=False, policies=False)
+        value, sum_rate = np.where(result.feasible, [result.value, result.sum_rate], math.nan)
+        faults = {draw: result.message[draw] for draw in np.flatnonzero(result.status == Status.ERROR).tolist()}
+        return self.iterates_of(value, result.bound, faults, sum_rate=sum_rate)
+
     def achieved(self, precoding: Precoding) -> Achieved:
         """The users' rates under anybody's precoding, brought within the limits. A wrong shape is an `InputError`."""
         return achieved_by(precoding, self.network)
@@ -173,6 +193,10 @@ class Problem(ABC):
     def misses(self, policy: Policy) -> dict[int, str]:
         """The draws on which a policy misses a target, each with the reason."""
         return {}
+
+    def stated_steps(self, answer: object) -> list[object]:
+        """The iterates that a final answer carries in itself."""
+        return []
 
     def caveat(self) -> str:
         """What the score of any precoding leaves out, or nothing."""
@@ -205,6 +229,10 @@ class Problem(ABC):
 
     def sum_rate(self, policy: Policy) -> Real:
         return np.asarray((policy.rates * self.stack.weights).sum(axis=1))
+
+    def iterates_of(self, value: Real, bound: Real, faults: dict[int, str], **more: Real) -> JudgedIterates:
+        rates = {"sum_rate": value, "upper_bound": bound} if self.is_sum_rate else {}
+        return JudgedIterates({"value": value, "bound": bound, "objective": value} | rates | more, faults)
 
     def results(
         self,

@@ -79,14 +79,41 @@ def no_policy(users: int) -> Policy:
 STATUS_TYPE = f"U{max(map(len, Status))}"
 
 
-class Iterate(NamedTuple):
-    """One iteration, in bits: the α that it water-filled at, the objective there, and the bounds after it."""
-
+class _IterateTuple(NamedTuple):
     iteration: int
     alpha: float
     objective: float
     sum_rate: float
     upper_bound: float
+
+
+class Iterate(_IterateTuple):
+    """One iteration, as the harness judged it. It is a tuple of five; `value`, `bound` and `seconds` lie beside those.
+
+    iteration:              counts from 1
+    value, bound:           as in a `Solution`, after this iteration. What was no answer, or missed a target, has NaN
+    sum_rate, upper_bound:  the same
+    alpha, objective:       for a channel's `Answer`, the α that it water-filled at and the paper's objective there;
+                            otherwise NaN and `value`
+    seconds:                the solver's own time so far, without recording and judging. A compiled solver's is the time
+                            of an untraced solve, shared evenly over its iterations. NaN for `Answer(trace=...)`
+    """
+
+    seconds: float = math.nan
+
+    @cached_property
+    def value(self) -> float:
+        return self.sum_rate
+
+    @cached_property
+    def bound(self) -> float:
+        return self.upper_bound
+
+    @staticmethod
+    def of(iteration: int, seconds: float, value: float = math.nan, bound: float = math.nan, **more: float) -> Iterate:
+        iterate = Iterate(iteration, **dict.fromkeys(Iterate._fields[1:], math.nan) | more)
+        vars(iterate).update(value=value, bound=bound, seconds=seconds)
+        return iterate
 
 
 def _nothing() -> Complex:
@@ -209,6 +236,10 @@ class BatchSolution:
         """Give the draws that are the keys of `messages` another status, each with its message."""
         for draw, message in messages.items():
             self.status[draw], self.message[draw] = status, message
+
+    def add_note(self, note: str) -> None:
+        """Add to every draw's message."""
+        self.message[:] = [f"{message}; {note}" if message else note for message in self.message]
 
     def withdraw(self, status: Status, messages: Mapping[Any, str]) -> None:
         """Mark draws that have no answer, such as errors and infeasible ones, and make their numbers NaN."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from mccbench.solvers.core.interface import Options, Role, SolverFunction
+from mccbench.solvers.core.interface import Options, Role, SolverFunction, mark_of
 from mccbench.solvers.core.solution import Solution
 from mccbench.solvers.lanes.program import Program
 
@@ -38,6 +38,8 @@ class Solver:
     iteration:  what its count of iterations counts
     options:    those that it takes beside the common ones
     tol:        its default, where that is not the problem's
+    traces:     whether one of ours gives each iterate to `options.record`
+    as_plug_in: whether one of ours takes a `Channel`, as a user's function does
 
     The attribute is a `StackMethod`, or a function of a problem around one network and of `Options`. A function that
     is marked with `network_solver` gets the network instead. Each returns a `Precoding` or what the problem's judge
@@ -52,6 +54,8 @@ class Solver:
     iteration: str = ""
     options: tuple[str, ...] = ()
     tol: float | None = None
+    traces: bool = False
+    as_plug_in: bool = False
 
     @cached_property
     def method(self) -> Any:
@@ -67,7 +71,7 @@ class Solver:
 
     @property
     def takes_stacks(self) -> bool:
-        return self.language != CVXPY and bool(getattr(self.method, "takes_stacks", False))
+        return self.language != CVXPY and bool(mark_of(self.method, "takes_stacks"))
 
 
 class StackMethod(ABC, Generic[ProblemType]):

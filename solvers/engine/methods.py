@@ -90,11 +90,31 @@ class KernelMethod(StackMethod[ProblemType]):
         elif len(route) > 1:
             answers = _water_fill_first(route[0], small, with_covariances, tol, iterations)
         else:
-            settings = [float(getattr(options, name)) for name in self.kernel_options]
-            answers = run(bind_water(route[0], small), small, with_covariances, tol, iterations, *settings)
+            answers = run(
+                bind_water(route[0], small), small, with_covariances, tol, iterations, *self._settings(options)
+            )
         if answers.covariances is None or not reduced.bases:
             return answers
         return KernelAnswers(answers.results, reduced.expand(answers.covariances, form.layout))
+
+    def iterates(self, form: NormalForm, options: Options, count: int) -> tuple[Real, Complex]:
+        """Solve one draw again, for the split u and the packed covariances after each of its `count` iterations.
+
+        The route must be one water-filling program that calls `remember`.
+        """
+        reduced, (tol, iterations) = reduce(form), self.stopping_rule(options)
+        small, tones = reduced.form, form.layout.tones
+        (algorithm,) = self.route(small.layout)
+        program = bind_water(algorithm, small, remembered=1 << count.bit_length())  # few sizes, as each is kept
+        run(program, small, False, tol, iterations, *self._settings(options))
+        past = program.workspace.past_covariances[0, : count * tones]
+        covariances = past.reshape(count, tones, *past.shape[1:]).copy()
+        if reduced.bases:
+            covariances = np.concatenate([reduced.expand(step[None], form.layout) for step in covariances])
+        return program.workspace.past_splits[0, :count].copy(), covariances
+
+    def _settings(self, options: Options) -> list[float]:
+        return [float(getattr(options, name)) for name in self.kernel_options]
 
     def stopping_rule(self, options: Options) -> tuple[float, int]:
         """The relative gap and the count of iterations at which the kernels stop."""

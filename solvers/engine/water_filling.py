@@ -77,12 +77,13 @@ class Water:
 
     # One draw's iterates, if they are wanted.
     past_splits: FloatTable = shaped(1, "remembered")  # u after each iteration
-    past_covariances: ComplexStack = shaped(1, "remembered", "rx_total", "largest_user")
+    past_covariances: ComplexStack = shaped(1, "remembered_tones", "rx_total", "largest_user")
 
 
 def new_water(memory: Memory, layout: FormLayout, max_draws: int, remembered: int = 0) -> Water:
     space = new_workspace(memory, layout, max_draws)
-    return memory.allocate(Water, **axis_lengths(layout), remembered=remembered, space=space, extents=layout.extents)
+    lengths = axis_lengths(layout) | {"remembered": remembered, "remembered_tones": remembered * layout.tones}
+    return memory.allocate(Water, **lengths, space=space, extents=layout.extents)
 
 
 @kernel
@@ -227,7 +228,7 @@ def remember(water: Water, iteration: int, u: Number) -> None:
     """Keep this iterate, if there is room for it."""
     if iteration < len(water.past_splits[0]):
         water.past_splits[draws_from(0, 1), iteration] = u
-        write_covariances(water.space, draws_from(0, 1), water.past_covariances, iteration)
+        write_covariances(water.space, draws_from(0, 1), water.past_covariances, iteration * water.space.tones)
 
 
 # Sum-power iterative water-filling, for a broadcast channel with one budget and equal weights.
@@ -247,7 +248,7 @@ def iterative_water_filling(water: Water, count: int, with_covariances: int, tol
         start_without_power(water)
         spread_power(space)
         average_covariances(water, 0.0, live)
-        for _ in range(max_iterations):
+        for iteration in range(max_iterations):
             # 2. Each user's effective channel, with the others' signals as noise.
             for user in range(space.users):
                 find_effective_channel(water, user, live)
@@ -255,6 +256,7 @@ def iterative_water_filling(water: Water, count: int, with_covariances: int, tol
             allocate_power(water)
             # 4. Move 1/K of the way there. With the whole step, more than two users can cycle.
             average_covariances(water, 1.0 / space.users, live)
+            remember(water, iteration, number(0.0))
             # 5. Repeat until the bounds meet.
             evaluate(space, False)
             live = end_iteration(space, tol, live)

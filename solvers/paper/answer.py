@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.solvers.capacity.certificate import DualAnswer, certify
-from mccbench.solvers.core.solution import Iterate, NoAnswer
-from mccbench.solvers.engine.normal_form import FormLayout, NormalForm
+from mccbench.solvers.capacity.certificate import DualAnswer
+from mccbench.solvers.core.solution import NoAnswer
+from mccbench.solvers.engine.normal_form import FormLayout
 
 
 class Step(NamedTuple):
     """One iteration: covariances found at `alpha` and scaled to its budget, and the α chosen next."""
 
-    alpha: float
-    s1: ArrayLike
-    s2: ArrayLike
-    next_alpha: float
+    alpha: Any
+    s1: Any
+    s2: Any
+    next_alpha: Any
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Answer:
 
     s1 is (n_pr, n_pr) and s2 is (n_cr, n_cr). There is no field for the rate: the certificate computes it.
     `converged=False` turns a miss of `tol` from `inaccurate` into `not_converged`.
+    `trace` may list the steps (alpha, s1, s2, next_alpha); unlike those given to `options.record`, they have no time.
     """
 
     alpha: float
@@ -38,7 +39,7 @@ class Answer:
     converged: bool = True
     inner_iterations: int | None = None
     setup_seconds: float | None = None
-    trace: Sequence[Step] = ()
+    trace: Sequence[Any] = ()
 
 
 def as_dual_answer(answer: Answer, prices: Real, layout: FormLayout) -> DualAnswer:
@@ -70,18 +71,23 @@ def _covariance(name: str, value: ArrayLike, size: int) -> Complex:
     return matrix.reshape(1, 1, size, size)
 
 
-def certified_trace(form: NormalForm, answer: Answer) -> tuple[Iterate, ...]:
-    """Each step's objective at its own α, and its bounds at the α that it chose next."""
-    if not answer.trace:
-        return ()
-    alphas, s1, s2, next_alphas = (np.array(column) for column in zip(*answer.trace, strict=True))
-    repeated, covariances = form.take(np.zeros(len(alphas), np.intp)), [s1[:, None] + 0j, s2[:, None] + 0j]
-    before, after = (
-        certify(repeated, np.stack(prices_of(at, *form.limits[0].tolist()), axis=1), covariances)
-        for at in (alphas, next_alphas)
-    )
-    columns = (alphas, before.objective, after.lower, after.upper)
-    return tuple(Iterate(k + 1, *(float(column[k]) for column in columns)) for k in range(len(alphas)))
+def checked_alpha(value: Any, may_be_a_limit: bool) -> float:
+    """Only with a silent transmitter may α be 0 or infinity."""
+    alpha: float = np.asarray(value, dtype=np.float64).item()
+    if not (0 < alpha < math.inf or (may_be_a_limit and alpha >= 0)):
+        raise NoAnswer(f"the solver returned alpha = {alpha}, which is not a positive, finite number")
+    return alpha
+
+
+def as_step(answer: object, layout: FormLayout, has_silent_transmitter: bool) -> Step:
+    """An `Answer` or a step, checked, as arrays with one draw."""
+    if isinstance(answer, Answer):
+        answer = Step(answer.alpha, answer.s1, answer.s2, answer.alpha)
+    if not (isinstance(answer, tuple | list) and len(answer) == len(Step._fields)):
+        raise NoAnswer.of_type(answer, "Answer or Precoding")
+    alpha, next_alpha = (np.array([checked_alpha(answer[end], has_silent_transmitter)]) for end in (0, -1))
+    s1, s2 = _covariance("s1", answer[1], layout.receive[0]), _covariance("s2", answer[2], layout.receive[1])
+    return Step(alpha, s1, s2, next_alpha)
 
 
 # Between a channel's normal form and the paper's α, S1 and S2.

@@ -7,7 +7,7 @@ the paper's α, S1 and S2 to the result.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
@@ -18,15 +18,24 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import SENDERS, Channel, ChannelStack, paper_example
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.capacity.certificate import DualAnswer
+from mccbench.solvers.capacity.certificate import DualAnswer, certify
 from mccbench.solvers.capacity.judge import Verdict, find_verdict
 from mccbench.solvers.capacity.problem import AUTO, IWF, NEWTON, Capacity, reference
 from mccbench.solvers.core.interface import Options, Status
-from mccbench.solvers.core.problem import KnownOptimum
-from mccbench.solvers.core.solution import BatchSolution, NoAnswer
+from mccbench.solvers.core.problem import OVERFLOW, JudgedIterates, KnownOptimum
+from mccbench.solvers.core.solution import BatchSolution, Iterate, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
 from mccbench.solvers.engine.normal_form import Block, FormLayout, NormalForm
-from mccbench.solvers.paper.answer import Answer, alpha_of, as_dual_answer, budget_of, certified_trace, prices_of
+from mccbench.solvers.paper.answer import (
+    Answer,
+    Step,
+    alpha_of,
+    as_dual_answer,
+    as_step,
+    budget_of,
+    checked_alpha,
+    prices_of,
+)
 from mccbench.solvers.precoders import BASELINES
 
 OVERSPEND_ALLOWED = 1e-6
@@ -53,7 +62,7 @@ MODELS = {
 def _algorithm(number: int, iteration: str) -> Solver:
     name, summary = f"alg{number}", f"the paper's Algorithm {number}"
     home = f"paper.published:{name}"
-    return Solver(name, home, Role.EXACT, COMPILED, summary, iteration, ("alpha0",))
+    return Solver(name, home, Role.EXACT, COMPILED, summary, iteration, ("alpha0",), traces=True)
 
 
 _CLARABEL = reference("clarabel", "paper.search", "the interior-point ground truth")
@@ -167,13 +176,37 @@ class ChannelCapacity(Capacity):
             raise NoAnswer.of_type(answer, "Answer or Precoding")
         return self._judge_in_alpha(answer, options, policies)
 
+    def stated_steps(self, answer: object) -> list[object]:
+        """An `Iterate` holds only numbers, which nobody could check, and so is left out."""
+        steps = answer.trace if isinstance(answer, Answer) and isinstance(answer.trace, Iterable) else ()
+        return [step for step in steps if not isinstance(step, Iterate)]
+
+    @cached_property
+    def _has_silent_transmitter(self) -> bool:
+        return not self.normal_form().in_use.all()
+
+    def as_iterate(self, answer: object) -> Step:
+        return as_step(answer, self.layout, self._has_silent_transmitter)
+
+    def judge_iterates(self, answers: Step, options: Options) -> JudgedIterates:
+        """Each step's objective at its own α, and its bounds at the α that it chose next."""
+        form = self.normal_form()
+        before, after = (
+            certify(form, np.stack(prices_of(alpha, *form.limits.T), axis=1), [answers.s1, answers.s2])
+            for alpha in (answers.alpha, answers.next_alpha)
+        )
+        budget, overflows = budget_of(answers.alpha, *form.limits.T), ~np.isfinite(after.lower + after.upper)
+        overspends = (budget > 0) & (before.trace > budget * (1 + OVERSPEND_ALLOWED))
+        faults = dict.fromkeys(np.flatnonzero(overspends).tolist(), "it overspends power, and was scaled to the budget")
+        faults |= dict.fromkeys(np.flatnonzero(overflows).tolist(), OVERFLOW)
+        value, bound, objective = np.where(overflows, math.nan, [after.lower, after.upper, before.objective])
+        return self.iterates_of(value, bound, faults, alpha=answers.alpha, objective=objective)
+
     def _judge_in_alpha(self, answer: Answer, options: Options, policies: bool) -> BatchSolution:
         """Certify one channel's answer in the paper's scaling, and hold it to the joint budget."""
         form = self.normal_form()
         powers, in_use = form.limits[0].tolist(), form.in_use[0].tolist()
-        alpha = np.asarray(answer.alpha, dtype=np.float64).item()
-        if not (0 < alpha < math.inf or (not all(in_use) and alpha >= 0)):
-            raise NoAnswer(f"the solver returned alpha = {alpha}, which is not a positive, finite number")
+        alpha = checked_alpha(answer.alpha, not all(in_use))
         dual = as_dual_answer(answer, np.array([prices_of(alpha, *powers)]), form.layout)
         verdict = find_verdict(form, dual.prices, dual.covariances, compiled=False)
         budget = budget_of(alpha, *powers)
@@ -184,7 +217,7 @@ class ChannelCapacity(Capacity):
             alpha = alpha_of(float(in_use[0]), float(in_use[1]), *powers)
         if result.feasible[0]:
             s1, s2 = form.layout.unpack(budget_of(alpha, *powers) * verdict.covariances[:, 0])
-            result = replace(result, alpha=np.array([alpha]), s1=s1, s2=s2, trace=certified_trace(form, answer))
+            result = replace(result, alpha=np.array([alpha]), s1=s1, s2=s2)
             result.load[0] = spent
             if spent > 1 + OVERSPEND_ALLOWED:
                 result.mark(

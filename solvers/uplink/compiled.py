@@ -20,6 +20,7 @@ from mccbench.solvers.engine.water_filling import (
     Water,
     allocate_own_power,
     find_effective_channel,
+    remember,
     set_covariances,
     start_without_power,
     update_signals,
@@ -35,7 +36,7 @@ from mccbench.solvers.engine.workspace import (
     load,
     write_results,
 )
-from mccbench.solvers.lanes.language import any_of, draws_from, kernel, lane_count
+from mccbench.solvers.lanes.language import any_of, draws_from, kernel, lane_count, number
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.uplink.certificate import certify
 from mccbench.solvers.uplink.problem import Covariances, Uplink, sent_covariances, uplink_form
@@ -50,7 +51,7 @@ def water_filling_in_turn(water: Water, count: int, with_covariances: int, tol: 
         # 1. Start with no power. The one price is the receiver's noise.
         even_prices(space)
         start_without_power(water)
-        for _ in range(max_iterations):
+        for iteration in range(max_iterations):
             for user in range(space.users):
                 # 2. The user's effective channel, with the others' latest signals as noise.
                 find_effective_channel(water, user, live)
@@ -59,6 +60,7 @@ def water_filling_in_turn(water: Water, count: int, with_covariances: int, tol: 
                 update_signals(water, user)
             # 4. Repeat until the bounds meet.
             set_covariances(water)
+            remember(water, iteration, number(0.0))
             evaluate(space, False)
             live = end_iteration(space, tol, live)
             if not any_of(live):
@@ -88,7 +90,11 @@ class UplinkMethod(KernelMethod[Uplink]):
         # The form scales a user's links by its budget, so only the judge can price a budget of 0.
         unpriced = np.flatnonzero((budgets == 0).any(axis=1))
         with np.errstate(all="ignore"):
-            results, packed = self.solve_form(uplink_form(stack, budgets), options, evidence or len(unpriced) > 0)
+            form = uplink_form(stack, budgets)
+            results, packed = self.solve_form(form, options, evidence or len(unpriced) > 0)
+            if options.trace and np.isfinite(results[0, UPPER]):
+                for step in self.iterates(form, options, int(results[0, ITERATIONS]))[1]:
+                    options.record(Covariances(sent_covariances(stack, budgets, layout.unpack(step[None]))))
             covariances = [] if packed is None else sent_covariances(stack, budgets, layout.unpack(packed))
             if evidence:
                 return Covariances(covariances, results[:, ITERATIONS], results[:, CONVERGED] == 1)

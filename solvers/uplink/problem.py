@@ -37,8 +37,8 @@ class Covariances(NamedTuple):
     setup_seconds: Real | None = None
 
 
-def _compiled(name: str, summary: str, iteration: str) -> Solver:
-    return Solver(name, f"uplink.compiled:{name}", Role.EXACT, COMPILED, summary, iteration)
+def _compiled(name: str, summary: str, iteration: str, traces: bool = False) -> Solver:
+    return Solver(name, f"uplink.compiled:{name}", Role.EXACT, COMPILED, summary, iteration, traces=traces)
 
 
 def _reference(name: str, summary: str) -> Solver:
@@ -69,7 +69,7 @@ class Uplink(Problem):
     solvers = (
         _compiled("auto", "the fastest route that certifies", "one round of water-filling, or one Newton step"),
         _compiled("newton", "an interior-point method", "one Newton step"),
-        _compiled("iwf", "the users water-filling in turn", "one water-fill by every user"),
+        _compiled("iwf", "the users water-filling in turn", "one water-fill by every user", traces=True),
         _reference("clarabel", "the interior-point ground truth"),
         _reference("scs", "a first-order reference"),
     )

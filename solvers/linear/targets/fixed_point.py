@@ -29,12 +29,18 @@ def fixed_point(problem: TargetProblem, options: Options) -> TargetAnswer:
     served, x, ratio, rounds = rates > 0, np.zeros(form.layout.variables), 0.0, 0
     q, prices = x[: len(rates)], x[len(rates) :]
     prices[0] = 1
+
+    def answer() -> TargetAnswer:
+        beams = powered(form, needs_at(form, x[None]).beams, np.expm1(ratio * rates)[None])
+        return TargetAnswer(x[None].copy(), form.precoders(beams), np.array([rounds]), np.array([rounds < most]))
+
     if served.any() and form.audible[0, served].all():
         q[served] = 1 / served.sum()
         for rounds in range(1, most + 1):
             needs = _needs(form, x)[served]
             ratios = np.log1p(q[served] / needs) / rates[served]
             ratio = ratios.min()
+            options.record(answer)
             if ratios.max() <= ratio * (1 + AIM * options.tol) or rounds == most:
                 break
             needed = np.expm1(np.average(ratios, weights=q[served] * rates[served]) * rates[served]) * needs
@@ -45,9 +51,8 @@ def fixed_point(problem: TargetProblem, options: Options) -> TargetAnswer:
         while rounds < most and change > 0:
             needed = np.expm1(rates) * _needs(form, x)
             q[:], change, rounds = needed, (needed - q).sum(), rounds + 1
-
-    beams = powered(form, needs_at(form, x[None]).beams, np.expm1(ratio * rates)[None])
-    return TargetAnswer(x[None], form.precoders(beams), np.array([rounds]), np.array([rounds < most]))
+            options.record(answer)
+    return answer()
 
 
 def _needs(form: LinearForm, x: Real) -> Real:

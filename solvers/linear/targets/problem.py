@@ -65,6 +65,7 @@ _SOLVERS = (
         NUMPY,
         "the classic iteration on the uplink powers, for one budget",
         "one update of every uplink power",
+        traces=True,
     ),
     _reference("clarabel", "the cone program"),
     _reference("scs", "a first-order reference"),
