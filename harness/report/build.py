@@ -1,6 +1,7 @@
 """What the report holds, and writing it from stored rows: tables, figures, runs.csv, the method and the page."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,9 +10,10 @@ import pyarrow.csv
 
 from mccbench.report import cognition_schemes, convergence, exact_solvers, fairness, method, optima, precoder_shares
 from mccbench.report.page import to_html
+from mccbench.report.questions import Question
 from mccbench.report.style import COLUMN_INCHES, Plot, new_axes, save, with_styles
 from mccbench.report.sweep_views import sweep_views
-from mccbench.report.tables import Table, latex_prose, to_latex, to_markdown
+from mccbench.report.tables import Table, latex_prose, markdown, to_latex, to_markdown
 from mccbench.running.models import Model
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write
@@ -47,7 +49,7 @@ _ROUGH_COLUMNS = ("seconds", "setup_seconds", "rel_error", "load")  # more than 
 
 
 def contents(results: Results) -> tuple[list[Table], list[Plot]]:
-    """The report's tables and figures, in the page's order. The first table is the summary, even if it is empty."""
+    """The report's tables and figures, each with its question. The first table is the summary, even if it is empty."""
     scored = precoder_shares.scored_rows(results)
     views = sweep_views(
         results,
@@ -58,24 +60,31 @@ def contents(results: Results) -> tuple[list[Table], list[Plot]]:
     )
     sweeps = list(views)
 
-    tables = [exact_solvers.summary_table(results), *precoder_shares.summary_tables(results, scored)]
-    for sweep in sweeps:
-        tables += exact_solvers.sweep_tables(results, sweep)
-        tables += optima.sweep_tables(sweep)
-        tables += precoder_shares.sweep_tables(results, sweep)
-        tables += cognition_schemes.sweep_tables(sweep)
-    tables += [
-        *fairness.tables(results),
-        *cognition_schemes.channel_tables(results),
-        *exact_solvers.setup_tables(results),
-    ]
+    tables: list[Table] = []
+    plots: list[Plot] = []
 
-    plots = [*convergence.plots(results), *cognition_schemes.channel_plots(results)]
+    def answer(question: Question, its_tables: Iterable[Table] = (), its_plots: Iterable[Plot] = ()) -> None:
+        tables.extend(replace(table, question=question) for table in its_tables)
+        plots.extend(plot._replace(question=question) for plot in its_plots)
+
+    answer(Question.SOLVERS, [exact_solvers.summary_table(results)], exact_solvers.sweep_plots(results, sweeps))
+    answer(Question.PRECODERS, precoder_shares.summary_tables(results, scored))
     for sweep in sweeps:
-        plots += precoder_shares.sweep_plots(results, sweep, scored)
-    for sweep in sweeps:
-        plots += [*optima.sweep_plots(results, sweep), *cognition_schemes.sweep_plots(sweep)]
-    plots += [*exact_solvers.sweep_plots(results, sweeps), *fairness.plots(results), *exact_solvers.profiles(results)]
+        answer(Question.SOLVERS, exact_solvers.sweep_tables(results, sweep))
+        answer(Question.CONVERGENCE, convergence.sweep_tables(results, sweep), convergence.sweep_plots(results, sweep))
+        answer(Question.OPTIMUM, optima.sweep_tables(sweep), optima.sweep_plots(results, sweep))
+        answer(
+            Question.PRECODERS,
+            precoder_shares.sweep_tables(results, sweep),
+            precoder_shares.sweep_plots(results, sweep, scored),
+        )
+        answer(Question.COGNITION, cognition_schemes.sweep_tables(sweep), cognition_schemes.sweep_plots(sweep))
+    answer(Question.SOLVERS, exact_solvers.setup_tables(results), exact_solvers.profiles(results))
+    answer(Question.CONVERGENCE, its_plots=convergence.channel_plots(results))
+    answer(Question.FAIRNESS, fairness.tables(results), fairness.plots(results))
+    answer(Question.COGNITION, cognition_schemes.channel_tables(results))
+    for plot in cognition_schemes.channel_plots(results):
+        answer(Question.COGNITION if plot.draw is cognition_schemes.cognition else Question.OPTIMUM, its_plots=[plot])
     return tables, plots
 
 
@@ -92,6 +101,8 @@ def write_report(results: Results, inches: float = COLUMN_INCHES, svg: bool = Fa
         plot = plot._replace(data=with_styles(plot.data, [solver.label for solver in results.plan.solvers]))
         written += write_plot(plot, folder / "figures", inches, ("pdf", "png", "svg") if svg else ("pdf", "png"))
 
+    captions = [f"**{plot.name}**: {markdown(plot.full_caption)}\n" for plot in plots]
+    write_text(folder / "figures" / "captions.md", "\n".join(captions))
     write_text(folder / "method.md", method.as_markdown(results))
     write_text(folder / "method.tex", latex_prose(method.paragraph(results)) + "\n")
     write_text(folder / "report.html", to_html(results, tables, plots))
@@ -113,7 +124,7 @@ def write_table(table: Table, folder: Path) -> list[Path]:
 
 def write_plot(plot: Plot, folder: Path, inches: float, formats: Sequence[str]) -> list[Path]:
     write_csv(folder / f"{plot.name}.csv", plot.data)
-    save(plot.draw(plot.data, new_axes(inches)), folder / plot.name, formats)
+    save(plot.draw(plot.data, new_axes(inches)), folder / plot.name, formats, plot.full_caption)
     return [folder / f"{plot.name}.{suffix}" for suffix in ("csv", *formats)]
 
 

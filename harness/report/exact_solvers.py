@@ -19,6 +19,7 @@ from mccbench.report.style import (
     SMALLEST_ERROR,
     Plot,
     figure,
+    how_timed,
     legend,
     log_axis,
     power_of_ten,
@@ -57,7 +58,8 @@ FAILURES = (Status.INACCURATE, Status.NOT_CONVERGED, Status.TIMEOUT, Status.ERRO
 _MEASURES = ("solved", "bounded", "value", "iterations", "seconds", "setup_seconds", "inner_iterations")
 NETWORK_SIZES = ("users", "pairs", "tx_antennas", "tones", "cells")
 PROFILE_POINTS = 120
-WORTH_A_PROFILE = 30  # channels
+WORTH_A_PROFILE = 30  # channels, for which a profile rather leaves a solver out
+FEWEST_FOR_A_PROFILE = 10  # channels
 LEAST_SHARED = 0.1  # of the most channels that any solver tried
 
 
@@ -76,7 +78,9 @@ def summarise_solvers(results: Results, rows: pd.DataFrame, by: list[str]) -> pd
         amortised=rows["timing"] == "amortised",
         **{str(status): rows["status"] == status for status in FAILURES},
     )
-    groups = work.groupby(by, observed=True)
+    valued = rows["instance"].where(rows["value"].notna())
+    rivals = valued.groupby([rows[key] for key in by if key != "solver"], observed=True)
+    groups = work.assign(valued_by_any=rivals.transform("nunique")).groupby(by, observed=True)
     attempts, solved = groups.size(), groups["solved"].sum()
     summary = {
         "attempts": attempts,
@@ -98,6 +102,7 @@ def summarise_solvers(results: Results, rows: pd.DataFrame, by: list[str]) -> pd
         "amortised": groups["amortised"].any(),
         "median_setup_seconds": groups["setup_seconds"].median(),
         "median_inner_iterations": groups["inner_iterations"].median(),
+        "on_fewer_draws": groups["value"].count() < groups["valued_by_any"].max(),
     }
     return pd.DataFrame(summary).reset_index()
 
@@ -115,7 +120,7 @@ def _speedups(results: Results, rows: pd.DataFrame) -> Real:
 def summary_table(results: Results) -> Table:
     data, by = summarise_solvers(results, results.pooled, ["model", "solver"]), ["model"]
     measures, caption = _measures(results, data, by)
-    columns = [Column("Model", list(data["model"])), *measures, code_column(results.plan, data)]
+    columns = [Column("Model", list(data["model"])), *measures]
     loose = "Settings with a tolerance looser than 1e−6 are only in their own sweep's table."
     caption = caption_of(
         caption, unequal_attempts_remark(data), remark(loose, len(results.pooled) < len(results.attempts))
@@ -128,9 +133,13 @@ def sweep_tables(results: Results, sweep: SweepView) -> Iterator[Table]:
     data, by = sweep.solvers, ["cell", "model"]
     if data.empty:
         return
-    measures, caption = _measures(results, data, by, mean_column(sweep.problem, data))
+    mean = mean_column(sweep.problem, data).marked("‡", data["on_fewer_draws"])
+    measures, caption = _measures(results, data, by, mean)
     columns = [*setting_columns(sweep, data), *measures]
-    caption += " A mean is over the attempts that gave a value."
+    fewer = "‡Over fewer draws, so not over the same channels as the means beside it."
+    caption = caption_of(
+        caption, "A mean is over the attempts that gave a value.", remark(fewer, data["on_fewer_draws"].any())
+    )
     data = named_as_rates(data, "mean_sum_rate")
     yield grouped(f"sweep_{sweep.stem}", f"Solvers in sweep {sweep.title}", caption, data, columns, by)
 
@@ -141,6 +150,8 @@ def _measures(results: Results, data: pd.DataFrame, by: list[str], *means: Colum
     solved = Column.of_shares(
         "Solved (%)", data, "solved_share", "Solved: within 1e−6 of the truth, with the 95% interval of the share."
     )
+    only_bounded = data["bounded"] == data["attempts"]
+    solved = replace(solved, cells=list(pd.Series(solved.cells, data.index).mask(only_bounded, numbers.MISSING)))
     infeasible = Column.tally("Infeasible", data["infeasible"], "solved by proving that the targets cannot be met.")
     bounded = Column.tally(
         "Only bounded", data["bounded"], "the search ended with its gap open, which is neither solved nor failed."
@@ -164,11 +175,13 @@ def _measures(results: Results, data: pd.DataFrame, by: list[str], *means: Colum
         data["speedup"],
         numbers.significant,
         "Speed-up: median over the channels that the reference solved, with a failure as 0.",
-    ).only_if(data["speedup"].notna().any())
+    )
+    # No time is best after a failure, nor where amortised times stand beside single ones.
+    competes = (data["failed"] == 0) & (data["amortised"].groupby(groups).transform("nunique") == 1)
     columns = [
         Column("Solver", list(data["solver"])),
         Column.of_several("Failed", data, ["failed", "attempts"], "{:,}/{:,}".format),
-        _with_best(solved, groups, "max"),
+        _with_best(solved, groups, "max", ~only_bounded),
         infeasible,
         bounded,
         Column.of("Widest gap", data["widest_gap"], numbers.error).only_if(bounded.is_shown),
@@ -176,45 +189,59 @@ def _measures(results: Results, data: pd.DataFrame, by: list[str], *means: Colum
         Column.of("Worst error", data["worst_error"], numbers.error),
         iterations,
         time_column(data),
-        _with_best(geomean, groups, "min"),
-        _with_best(speedup, groups, "max"),
+        _with_best(geomean, groups, "min", competes).marked("†", data["amortised"]),
+        _with_best(speedup, groups, "max", competes).marked("†", data["amortised"]),
+        code_column(results.plan, data),
     ]
-    bold = "Best entries are bold."
+    bold = (
+        "Best entries are bold, but no time of a solver that failed, and none where amortised times meet single ones. "
+        "Times compare the code as well as the algorithm."
+    )
     return columns, caption_of(solved, iterations, geomean, bold, speedup, infeasible, bounded, amortised_remark(data))
 
 
-def _with_best(column: Column, groups: "pd.Series[int]", end: Any) -> Column:
+def _with_best(column: Column, groups: "pd.Series[int]", end: Any, competes: "pd.Series[bool]") -> Column:
     """Mark each group's best value ("min" or "max") and whatever reads the same, unless that is every entry."""
     values, cells = pd.Series(column.values, groups.index, float), pd.Series(column.cells, groups.index, object)
-    top = values == values.groupby(groups).transform(end)
-    marked = top | (cells == cells.where(top).groupby(groups).transform("first"))
+    top = values == values.where(competes).groupby(groups).transform(end)
+    marked = competes & (top | (cells == cells.where(top).groupby(groups).transform("first")))
     return replace(column, best=list(marked & ~marked.groupby(groups).transform("all")))
 
 
 def _findings(summary: pd.DataFrame) -> Iterator[str]:
-    """A sentence for each model on who solved everything, and one for each solver that did not."""
+    """A sentence on the first model, one on each other that has something to tell, and one on all the rest."""
     if summary.empty:
         return
-    for model, group in summary.groupby("model", observed=True):
-        yield from _findings_on(Model.named(str(model)), list(group.itertuples()))
+    flawless = []
+    for number, (name, group) in enumerate(summary.groupby("model", observed=True)):
+        model = Model.named(str(name))
+        if number and (group["solved"] - group["infeasible"] == group["attempts"]).all():
+            flawless.append(model.place)
+        else:
+            yield f"On {model.place}, {'; '.join(_clauses(model, list(group.itertuples())))}."
+    if flawless:
+        yield f"Every attempt was solved on {listed(flawless)}."
     # Solved and certified differ: a value can be right while its own bounds are still wide.
     totals = summary.groupby("solver", observed=True)[[str(status) for status in FAILURES]].sum().sum(axis=1)
     missed = [f"{solver} {count:,}" for solver, count in totals.items() if count]
     yield f"Uncertified at their own tolerance: {listed(missed) if missed else 0}."
 
 
-def _findings_on(model: Model, rows: list[Any]) -> Iterator[str]:
+def _clauses(model: Model, rows: list[Any]) -> list[str]:
+    """What the solvers did on one model. Those that did the same share a clause."""
+    solvers_that: dict[str, list[str]] = {}
     if flawless := [f"{row.solver} ({row.attempts:,})" for row in rows if row.solved == row.attempts]:
-        yield f"On {model.place}, {listed(flawless)} solved every channel tried."
+        solvers_that["solved every channel tried"] = flawless
     for row in rows:
-        of_all = f"of {row.attempts:,} {model.noun}"
-        if row.failed:
-            yield f"{row.solver} failed on {row.failed:,} {of_all} ({numbers.percent(row.failed / row.attempts)}%)."
-        if row.bounded:
-            gap = numbers.error(row.widest_gap)
-            yield f"{row.solver} only bounded {row.bounded:,} {of_all}, with a relative gap of up to {gap}."
-        if row.infeasible:
-            yield f"{row.solver} proved {row.infeasible:,} {of_all} infeasible."
+        of_all, gap = f"of {row.attempts:,} {model.noun}", numbers.error(row.widest_gap)
+        deeds = [
+            remark(f"failed on {row.failed:,} {of_all} ({numbers.percent(row.failed / row.attempts)}%)", row.failed),
+            remark(f"only bounded {row.bounded:,} {of_all}, with a relative gap of up to {gap}", row.bounded),
+            remark(f"proved {row.infeasible:,} {of_all} infeasible", row.infeasible),
+        ]
+        for deed in filter(None, deeds):
+            solvers_that.setdefault(deed, []).append(row.solver)
+    return [f"{listed(solvers)} {deed}" for deed, solvers in solvers_that.items()]
 
 
 def setup_tables(results: Results) -> Iterator[Table]:
@@ -259,7 +286,7 @@ def sweep_plots(results: Results, sweeps: list[SweepView]) -> Iterator[Plot]:
     for keys in (("antennas",), NETWORK_SIZES):
         by_size = [(sweep, key) for sweep in sweeps for key in keys if key in sweep.varied]
         for sweep, key in [(sweep, key) for sweep, key in by_size if sweep.solvers[key].nunique() > 2] or by_size:
-            yield from _time_plots(sweep, key)
+            yield from _time_plots(results, sweep, key)
     for sweep in sweeps:
         if "tol" in sweep.varied:
             yield from _tolerance_plots(results, sweep)
@@ -268,7 +295,8 @@ def sweep_plots(results: Results, sweeps: list[SweepView]) -> Iterator[Plot]:
 def _solved_plots(sweep: SweepView) -> Iterator[Plot]:
     failing = set(sweep.solvers.loc[sweep.solvers["failed"] > 0, "model"])
     for name, model, setting, rows in by_model(sweep.solvers, sweep, ["snr_db"]):
-        if model in failing or not failing:
+        # Where a gap stays open, the share that is not solved would read as failures.
+        if (model in failing or not failing) and not rows["bounded"].any():
             shares = {"share": rows["solved_share"], "low": rows["solved_share_low"], "high": rows["solved_share_high"]}
             data = rows[["snr_db", "solver"]].assign(**shares, setting=setting)
             caption = f"Share of channels solved in sweep {sweep.name}, with 95% bands for solvers that fail."
@@ -286,7 +314,7 @@ def solved_share(data: pd.DataFrame, ax: Axes) -> None:
                 position(rows), 100 * rows["low"], 100 * rows["high"], color=look["color"], alpha=0.12, lw=0
             )
     ax.set(ylabel="Channels solved (%)", ylim=(0, 104))
-    legend(ax, setting_of(data))
+    legend(ax)
 
 
 def _map_plots(sweep: SweepView) -> Iterator[Plot]:
@@ -313,18 +341,23 @@ def failure_map(data: pd.DataFrame, ax: Axes) -> None:
     ax.plot(clean["snr_db"], clean["gain_cp_db"], ".", color="black", markersize=1.5, label="no failure")
     ax.grid(False)
     ax.set(xlabel=title_of("snr_db"), ylabel=title_of("gain_cp_db"))
-    legend(ax, f"{data['solver'].iloc[0]}: {setting_of(data)}")
+    legend(ax, str(data["solver"].iloc[0]))
     bar = ax.figure.colorbar(mesh, ax=ax, label="Channels not solved (%)", pad=0.03)
     if bar.solids:
         bar.solids.set(rasterized=False, edgecolor="face")
 
 
-def _time_plots(sweep: SweepView, key: str) -> Iterator[Plot]:
+def _time_plots(results: Results, sweep: SweepView, key: str) -> Iterator[Plot]:
     for part in by_model(sweep.solvers, sweep, [key], most=1):
         rows = part.rows
         times = {"median": rows["median_seconds"], "p95": rows["p95_seconds"], "solved_share": rows["solved_share"]}
-        data = rows[[key, "solver"]].assign(**times, setting=part.setting_of_times)
-        caption = f"Median time of all attempts in sweep {sweep.name}, shaded up to the 95th percentile."
+        data = rows[[key, "solver"]].assign(
+            **times, setting=part.setting, timed=how_timed(results.plan, part.model, rows)
+        )
+        caption = caption_of(
+            f"Median time of all attempts in sweep {sweep.name}, shaded up to the 95th percentile.",
+            unequal_attempts_remark(rows, "cell"),
+        )
         if data["median"].notna().any():
             name = f"time_{part.name}" if key == "antennas" else f"time_{part.name}_{key}"
             yield Plot(name, caption, solve_time, data)
@@ -332,14 +365,19 @@ def _time_plots(sweep: SweepView, key: str) -> Iterator[Plot]:
 
 @figure
 def solve_time(data: pd.DataFrame, ax: Axes) -> None:
-    """Median time, shaded up to the 95th percentile. Columns: the swept quantity, solver, median, p95, setting."""
+    """Median time, shaded up to the 95th percentile. Columns: the swept quantity, solver, median, p95, timed."""
     position = swept_axis(data, ax)
     for rows, look in solver_lines(data):
         ax.plot(position(rows), rows["median"], **look)
         ax.fill_between(position(rows), rows["median"], rows["p95"], color=look["color"], alpha=0.12, linewidth=0)
     time_axis(ax, "y")
     ax.set_ylabel("Median time per channel")
-    legend(ax, setting_of(data))
+    _legend_of_times(data, ax)
+
+
+def _legend_of_times(data: pd.DataFrame, ax: Axes) -> None:
+    """Data without the column `timed` say only in their setting whether times are amortised, so it is shown."""
+    legend(ax, "" if "timed" in data else setting_of(data))
 
 
 def _tolerance_plots(results: Results, sweep: SweepView) -> Iterator[Plot]:
@@ -363,13 +401,13 @@ def _tolerance_plots(results: Results, sweep: SweepView) -> Iterator[Plot]:
                 f"{rows['tol'].max():g} to {rows['tol'].min():g}. Errors are against the best certified value at any "
                 "tolerance, and a curve ends where it reaches 1e−12."
             )
-            data = data.assign(setting=part.setting_of_times)
+            data = data.assign(setting=part.setting, timed=how_timed(results.plan, part.model, rows))
             yield Plot(f"error_time_{part.name}", caption, error_against_time, data)
 
 
 @figure
 def error_against_time(data: pd.DataFrame, ax: Axes) -> None:
-    """A point for each `tol`. Columns: solver, tol, seconds and error (both medians), setting."""
+    """A point for each `tol`. Columns: solver, tol, seconds and error (both medians), timed."""
     for rows, look in solver_lines(data):
         rows = rows.sort_values("tol", ascending=False)
         rows = rows[(rows["error"] <= SMALLEST_ERROR).cumsum() <= 1]  # tighter still, only the time would move
@@ -377,7 +415,7 @@ def error_against_time(data: pd.DataFrame, ax: Axes) -> None:
     time_axis(ax, "x")
     log_axis(ax, "y", power_of_ten)
     ax.set(xlabel="Median time per channel", ylabel="Median relative error")
-    legend(ax, data["setting"].iloc[0])
+    _legend_of_times(data, ax)
 
 
 @figure
@@ -385,7 +423,9 @@ def speed(data: pd.DataFrame, ax: Axes) -> None:
     """What `make speed` measured. Columns: model, antennas, snr_db, textbook, clarabel, scs, single, batch."""
     middle = data[data["snr_db"] == data["snr_db"].median()].reset_index(drop=True)
     ways = middle.melt(["model", "antennas", "snr_db"], var_name="solver", ignore_index=False)
-    for rows, look in solver_lines(ways.replace({"solver": {"single": "mcc.solve", "batch": "solve_batch"}})):
+    for rows, look in solver_lines(
+        ways.replace({"solver": {"single": "mcc.solve (compiled)", "batch": "solve_batch (compiled, amortised)"}})
+    ):
         look["linestyle"] = "none"
         ax.plot(rows["value"], rows.index, **look)
     ax.set_yticks(middle.index, middle["model"] + "\n" + middle["antennas"].astype(str) + " per node")
@@ -400,12 +440,15 @@ def speed(data: pd.DataFrame, ax: Axes) -> None:
 def profiles(results: Results) -> Iterator[Plot]:
     """The profiles of each model, which compare solvers only on channels that all of them tried."""
     rows = results.pooled[["instance", "cell", "model", "solver", "solved", "seconds", "iterations", "timing"]]
+    # Where a gap stays open, no solver has a time to the solution.
+    rows = rows[~rows["instance"].isin(rows.loc[results.pooled["bounded"], "instance"])]
     for model, attempts in rows.groupby("model", observed=True):
         tried = np.zeros((int(attempts["instance"].max()) + 1, len(results.plan.solvers)), bool)
         tried[attempts["instance"], attempts["solver"].cat.codes] = True
         for number, team in enumerate(_teams(tried)):
             common = attempts[tried[attempts["instance"]][:, team].all(axis=1) & team[attempts["solver"].cat.codes]]
-            yield from _profile_plots(common, Model.named(str(model)), is_further=number > 0)
+            if common["instance"].nunique() >= FEWEST_FOR_A_PROFILE and common["solved"].any():
+                yield from _profile_plots(results, common, Model.named(str(model)), is_further=number > 0)
 
 
 def _teams(tried: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
@@ -422,20 +465,23 @@ def _teams(tried: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
     return [usual, fullest] if fullest.sum() > usual.sum() else [usual]
 
 
-def _profile_plots(rows: pd.DataFrame, model: Model, is_further: bool) -> Iterator[Plot]:
+def _profile_plots(results: Results, rows: pd.DataFrame, model: Model, is_further: bool) -> Iterator[Plot]:
     """The profiles of time and of iterations. A further one, with all solvers on fewer channels, is of time alone."""
     count, has_rivals = rows["instance"].nunique(), rows["solver"].nunique() > 1
     setting = f"{model.label}, {counted(count, 'channel')}" if model.label else counted(count, "network")
     if has_rivals:
         seconds = rows["seconds"].where(rows["solved"])
         data = _shares_within(rows, seconds / seconds.groupby(rows["instance"]).transform("min"))
-        amortised = ", partly amortised" if (rows["timing"] == "amortised").any() else ""
-        caption = f"Dolan–Moré performance profiles ({setting}{amortised}). A curve ends at the share solved."
+        timed = how_timed(results.plan, model.name, rows.assign(amortised=rows["timing"] == "amortised"))
+        data = data.assign(setting=setting, timed=data["solver"].map(dict(zip(rows["solver"], timed, strict=True))))
+        caption = "Dolan–Moré performance profiles, on the channels that all tried. A curve ends at the share solved."
         name = f"profile_{model}_all_solvers" if is_further else f"profile_{model}"
-        yield Plot(name, caption, performance_profile, data.assign(setting=setting))
+        yield Plot(
+            name, caption, performance_profile, data, is_main=model.name == results.pooled["model"].cat.categories[0]
+        )
     if not is_further and (has_rivals or model.is_capacity):
         data = _shares_within(rows, rows["iterations"].where(rows["solved"]).clip(lower=1), whole=True)
-        caption = f"The distribution of iteration counts ({setting}). An iteration's cost differs between solvers."
+        caption = "The distribution of iteration counts. An iteration's cost differs between solvers."
         yield Plot(f"iterations_{model}", caption, iteration_distribution, data.assign(setting=setting))
 
 
@@ -454,7 +500,7 @@ def _shares_within(rows: pd.DataFrame, cost: "pd.Series[float]", whole: bool = F
 
 @figure
 def performance_profile(data: pd.DataFrame, ax: Axes) -> None:
-    """Dolan and Moré's profile. Columns: solver, x (time over the fastest solver's), share, setting."""
+    """Dolan and Moré's profile. Columns: solver, x (time over the fastest solver's), share, timed."""
     _draw_profile(data, ax, "Time as a multiple of the fastest solver's", "Channels solved within it (%)")
 
 
@@ -469,4 +515,4 @@ def _draw_profile(data: pd.DataFrame, ax: Axes, across: str, up: str) -> None:
         ax.plot(rows["x"], 100 * rows["share"], drawstyle="steps-post", markevery=staggered_markers(number), **look)
     log_axis(ax, "x")
     ax.set(xlabel=across, ylabel=up, ylim=(-3, 104))
-    legend(ax, data["setting"].iloc[0])
+    legend(ax)

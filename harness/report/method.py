@@ -4,8 +4,8 @@ import pandas as pd
 
 from mccbench.report import numbers
 from mccbench.report.exact_solvers import SHIFT_SECONDS
-from mccbench.report.tables import markdown
-from mccbench.report.titles import listed
+from mccbench.report.tables import markdown, remark
+from mccbench.report.titles import code_of, listed
 from mccbench.running.measure import REPEATS
 from mccbench.running.models import Model
 from mccbench.running.plan import Plan, PlannedSolver
@@ -36,7 +36,8 @@ def paragraph(results: Results) -> str:
         truth = f"the certified value of {references[0]}" + (f" or, where it did not run, {truth}" if bound else "")
     certificates = set(results.attempts["certificate"].unique())
     checked = "in compiled code" if "compiled" in certificates else "independently of the solver"
-    amortised = " Times of batched sweeps are amortised." if (results.counted["timing"] == "amortised").any() else ""
+    is_amortised = (results.counted["timing"] == "amortised").any()
+    amortised = " Times marked as amortised are a batch's time over its draws; the others are of single calls."
     versions = listed([f"{name} {number}" for name, number in provenance["versions"].items() if name not in _UNTIMED])
     cpus = listed(sorted(set(machines_of(results)["cpu"])) or [provenance["cpu"]])
     at_once = "on a Dask cluster" if provenance["jobs"] == "dask" else f"{provenance['jobs']} at a time"
@@ -58,10 +59,20 @@ def paragraph(results: Results) -> str:
         f"Suite {plan.name} has {len(plan.cells):,} settings with {per_cell} channels each, from seed {plan.seed}. "
         f"{exact if len(results.attempts) else ''}{heuristic if len(results.heuristics) else ''}"
         "Times cover the solver alone, with one BLAS thread, after a warm-up, and are medians "
-        f"of {REPEATS} below 1 ms.{amortised} Geometric means of time are shifted by {numbers.duration(SHIFT_SECONDS)} "
+        f"of {REPEATS} below 1 ms.{remark(amortised, is_amortised)}{_codes(results)} Geometric means of time are shifted by {numbers.duration(SHIFT_SECONDS)} "
         f"and charge a failure the time limit of {plan.timeout:g} s. Intervals are 95%: Wilson's for shares and "
         f"Student's for means. Solves ran {at_once} on {cpus}, with {versions}."
     )
+
+
+def _codes(results: Results) -> str:
+    """A sentence on what each timed solver is written in, unless that is the same for all."""
+    names: dict[str, dict[str, None]] = {}
+    for solver, model in _attempted(results):
+        if not solver.is_file:
+            names.setdefault(code_of(solver, model), {})[solver.label] = None
+    codes = "; ".join(f"{code} for {listed(list(labels))}" for code, labels in names.items())
+    return remark(f" Times compare the code as well as the algorithm: {codes}.", len(names) > 1)
 
 
 def _tolerances(plan: Plan) -> str:

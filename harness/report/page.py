@@ -1,23 +1,50 @@
-"""The self-contained HTML page."""
+"""The self-contained HTML page: for each question a sentence, a figure and a table, with the rest folded."""
 
 import base64
 import io
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
 from mccbench.report import findings, method, numbers
+from mccbench.report.questions import Question
 from mccbench.report.style import Plot, with_palette
 from mccbench.report.tables import Table
+from mccbench.report.titles import listed
 from mccbench.running.results import Results
 from mccbench.scenarios.wording import shell_line
 
 FAILURES_PER_SOLVER = 50
 ROWS_PER_TABLE = 600
+SCREEN_COLOURS = 32
+
+
+class Section(NamedTuple):
+    """One question's part of the page. The first of each list is shown, and the rest are folded."""
+
+    question: Question
+    sentences: list[str]
+    plots: list[Plot]
+    tables: list[Table]
+
+
+def sections(tables: list[Table], plots: list[Plot]) -> list[Section]:
+    """The questions that have an answer. Where no exact solver has a rival, their comparison comes last."""
+    has_rivals = tables[0].data["model"].duplicated().any()
+    answered = []
+    for question in sorted(Question, key=lambda question: question is Question.SOLVERS and not has_rivals):
+        its_tables = [table for table in tables if table.question is question and len(table.data)]
+        its_plots = [plot for plot in plots if plot.question is question]
+        its_tables.sort(key=lambda table: not table.is_main)
+        its_plots.sort(key=lambda plot: not plot.is_main)
+        if its_tables or its_plots:
+            sentences = [sentence for table in its_tables for sentence in table.findings]
+            answered.append(Section(question, sentences or [question.sentence], its_plots, its_tables))
+    return answered
 
 
 def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
@@ -26,8 +53,8 @@ def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
     # Evenly through the suite, so that one bad cell does not fill the list.
     rank = unsolved.groupby("solver", observed=True).cumcount()
     total = unsolved.groupby("solver", observed=True)["draw"].transform("size")
-    listed = unsolved[rank % np.ceil(total / FAILURES_PER_SOLVER) == 0]
-    rows: list[Any] = list(listed.assign(scenario=results.scenarios(listed)).itertuples())
+    sample = unsolved[rank % np.ceil(total / FAILURES_PER_SOLVER) == 0]
+    rows: list[Any] = list(sample.assign(scenario=results.scenarios(sample)).itertuples())
     failures = [(row, replay_command(results.folder, row.scenario, row.solver, row.model)) for row in rows]
 
     def embedded(plot: Plot) -> str:
@@ -43,13 +70,15 @@ def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
     environment.filters["sortable"] = lambda value: f"{value:.6g}" if math.isfinite(value) else ""
     return environment.get_template("report.html").render(
         name=results.plan.name,
-        findings=findings.findings(tables),
+        sections=sections(tables, plots),
         warnings=findings.warnings(results),
-        tables=[table for table in tables if len(table.data)],
         most_rows=ROWS_PER_TABLE,
-        figures=[(plot, embedded(plot)) for plot in plots],
+        embedded=embedded,
         failures=failures,
         failure_count=len(unsolved),
+        failing=listed(
+            [f"{solver} {count:,}" for solver, count in unsolved.groupby("solver", observed=True).size().items()]
+        ),
         method=method.paragraph(results),
         iterations=method.iteration_meanings(results),
         readings=method.readings(results),
@@ -69,5 +98,5 @@ def _for_the_screen(png: Path) -> str:
     """A picture in base 64, at half the resolution of print, which halves the page's size."""
     content = io.BytesIO()
     with Image.open(png) as picture:
-        with_palette(picture.convert("RGB").reduce(2)).save(content, "png")
+        with_palette(picture.convert("RGB").reduce(2), SCREEN_COLOURS).save(content, "png", optimize=True)
     return base64.b64encode(content.getvalue()).decode()

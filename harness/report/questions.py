@@ -6,7 +6,7 @@ from enum import Enum
 class Question(Enum):
     """Each has its heading, and the sentence that stands under it if its tables have no finding."""
 
-    SOLVERS = "Which solver reaches the optimum, and how fast?", "No exact solver attempted any channel."
+    SOLVERS = "Which solver reaches the optimum, and how fast?", "Each answer is judged by its certificate."
     CONVERGENCE = "How do the methods converge?", "Each iterate is judged as a final answer is, off the clock."
     PRECODERS = "How close do the precoders come?", "Each precoder is scored on the same channels as the optimum."
     OPTIMUM = "What can be reached?", "Each value is the best that any solver's answer is certified to reach."

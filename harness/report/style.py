@@ -140,13 +140,13 @@ def page_of(ax: Axes) -> Figure:
     return page
 
 
-def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
-    """Write the figure to STEM.pdf and the like, with the same bytes at every run."""
+def save(ax: Axes, stem: Path, formats: Sequence[str], caption: str = "") -> None:
+    """Write the figure to STEM.pdf and the like, with the same bytes at every run. A PDF's subject is the caption."""
     page = page_of(ax)
     has_bar = any(isinstance(artist, QuadMesh) for artist in ax.collections)
     colours = _PNG_COLOURS_WITH_BAR if has_bar else _PNG_COLOURS
     settings: dict[str, Any] = {
-        "pdf": {"metadata": {"CreationDate": None}},
+        "pdf": {"metadata": {"CreationDate": None, "Subject": caption}},
         "svg": {"metadata": {"Date": None}},
         "png": {"pil_kwargs": {"compress_level": 0}},  # it is compressed below
     }
@@ -157,7 +157,7 @@ def save(ax: Axes, stem: Path, formats: Sequence[str]) -> None:
         page.set_layout_engine(None)  # laying out takes as long as drawing, and once is enough
         with atomic_write(stem.with_name(f"{stem.name}.{kind}")) as temporary:
             if kind == "png":
-                with_palette(Image.open(content), colours).save(temporary, "png", dpi=(DPI, DPI))
+                with_palette(Image.open(content), colours).save(temporary, "png", dpi=(DPI, DPI), optimize=True)
             else:
                 temporary.write_bytes(content.getvalue())
 

@@ -66,6 +66,11 @@ class Column:
     def only_if(self, condition: object) -> Self:
         return replace(self, is_shown=bool(condition))
 
+    def marked(self, sign: str, where: "pd.Series[bool]") -> Self:
+        """Put a footnote's sign after these cells, unless they are empty."""
+        cells = zip(self.cells, where, strict=True)
+        return replace(self, cells=[cell + sign if mark and cell != numbers.MISSING else cell for cell, mark in cells])
+
     @property
     def says_something(self) -> bool:
         """Whether it is shown, and is more than a column of dashes."""
@@ -118,8 +123,8 @@ def amortised_remark(data: pd.DataFrame) -> str:
     return remark("†Amortised over a batch.", data["amortised"].any())
 
 
-def unequal_attempts_remark(data: pd.DataFrame) -> str:
-    differ = data.groupby("model", observed=True)["attempts"].nunique() > 1
+def unequal_attempts_remark(data: pd.DataFrame, within: str = "model") -> str:
+    differ = data.groupby(within, observed=True)["attempts"].nunique() > 1
     return remark("The solvers did not all try the same channels.", differ.any())
 
 
@@ -323,6 +328,7 @@ _LATEX = {
     "−": r"\ensuremath{-}",
     "∞": r"\ensuremath{\infty}",
     "†": r"\ensuremath{^\dagger}",
+    "‡": r"\ensuremath{^\ddagger}",
     "·": r"\ensuremath{\cdot}",
     "°": r"\ensuremath{^\circ}",
     "–": "--",
