@@ -59,7 +59,8 @@ def paragraph(results: Results) -> str:
         f"Suite {plan.name} has {len(plan.cells):,} settings with {per_cell} channels each, from seed {plan.seed}. "
         f"{exact if len(results.attempts) else ''}{heuristic if len(results.heuristics) else ''}"
         "Times cover the solver alone, with one BLAS thread, after a warm-up, and are medians "
-        f"of {REPEATS} below 1 ms.{remark(amortised, is_amortised)}{_codes(results)} Geometric means of time are shifted by {numbers.duration(SHIFT_SECONDS)} "
+        f"of {REPEATS} below 1 ms.{remark(amortised, is_amortised)}{_codes(results)} "
+        f"Geometric means of time are shifted by {numbers.duration(SHIFT_SECONDS)} "
         f"and charge a failure the time limit of {plan.timeout:g} s. Intervals are 95%: Wilson's for shares and "
         f"Student's for means. Solves ran {at_once} on {cpus}, with {versions}."
     )
