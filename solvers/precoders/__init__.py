@@ -1,7 +1,8 @@
 """The baselines: practical precoders for any downlink, and their rows for a problem's table of solvers.
 
 `mrt`, `rzf`, `zf` and `zf_dpc` are a file each in NumPy, and `wmmse/` is compiled. All work on a `Downlink`, from
-`downlink.py`, and meet several power limits at once through the Lagrange multipliers of `prices.py`.
+`downlink.py`, and meet several power limits at once through the Lagrange multipliers of `prices.py`. Under one
+budget the first three are a formula each, which `one_budget.py` applies.
 """
 
 from mccbench.solvers.core.solver import COMPILED, NUMPY, Role, Solver

@@ -8,10 +8,16 @@ from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
+from mccbench.solvers.precoders.one_budget import under_one_budget
 from mccbench.solvers.precoders.prices import PricedInverse, Response, balance
 
 
+def _formula(h: Complex, weights: Real) -> Complex:
+    return adjoint(h)
+
+
 @network_solver
+@under_one_budget(_formula)
 @on_stacks(coding="linear")
 def mrt(downlink: Downlink, options: Options) -> Design:
     precoders, _ = matched_filter(downlink)

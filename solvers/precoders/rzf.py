@@ -10,10 +10,16 @@ from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
+from mccbench.solvers.precoders.one_budget import right_inverse, under_one_budget
 from mccbench.solvers.precoders.prices import PRICE_TOL, PricedInverse, Response, balance
 
 
+def _formula(h: Complex, weights: Real) -> Complex:
+    return right_inverse(h, ridge=h.shape[2])
+
+
 @network_solver
+@under_one_budget(_formula)
 @on_stacks(coding="linear")
 def rzf(downlink: Downlink, options: Options) -> Design:
     precoders, _ = regularised_inverse(downlink)

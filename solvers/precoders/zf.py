@@ -13,6 +13,7 @@ from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.core.matrices import adjoint, log2_det, squared, triangular_factor
 from mccbench.solvers.core.scoring.admission import outside, span
 from mccbench.solvers.precoders.downlink import Design, Downlink, check_size, on_stacks, side_by_side
+from mccbench.solvers.precoders.one_budget import right_inverse, under_one_budget
 from mccbench.solvers.precoders.prices import PRICE_TOL, PricedInverse, Response, balance
 
 LOW_SNR = 0.3  # of the best mode
@@ -23,7 +24,19 @@ DEPENDENT = 1e-16  # of a mode's power: with less than this left beside the chos
 SOFT_STEPS = 10  # of Newton's method, for a softened water level
 
 
+def _formula(h: Complex, weights: Real) -> Complex | None:
+    draws, tones, rows, antennas = h.shape
+    if rows > min(len(weights), antennas):  # a user has several antennas, or some must be left out
+        return None
+    v = right_inverse(h)
+    gains = 1 / np.vecdot(v, v, axis=2).real.reshape(draws, tones * rows)
+    powers, _ = _water_fill(gains, np.tile(weights / weights.max(), tones), tones)
+    v *= np.sqrt(powers * gains).reshape(draws, tones, 1, rows)
+    return v
+
+
 @network_solver
+@under_one_budget(_formula)
 @on_stacks(coding="linear")
 def zf(downlink: Downlink, options: Options) -> Design:
     precoders, _ = zero_forcing(downlink)
@@ -110,9 +123,7 @@ def _water_filled(downlink: Downlink, prices: Real, forbidden: Complex, channels
     directions, sizes, _ = np.linalg.svd(inverse.root(channels), full_matrices=False)
     gains, unit = np.where(sizes > RANK * sizes[..., :1], sizes**2, 0), inverse.beams(directions)
     weights = np.broadcast_to(downlink.weights[:, None], gains.shape)
-    powers, level = _soft_fill(
-        gains.reshape(len(downlink), -1), weights.reshape(len(downlink), -1), downlink.h.shape[1], barrier
-    )
+    powers, level = _soft_fill(gains.reshape(len(downlink), -1), weights[0].ravel(), downlink.h.shape[1], barrier)
     powers = powers.reshape(gains.shape)
     beams = unit * np.sqrt(powers)[..., None, :]
 
@@ -199,17 +210,22 @@ def _greedy(downlink: Downlink, roots: Complex, spares: NDArray[np.bool_]) -> ND
 
 
 def _water_fill(gains: Real, weights: Real, budget: float) -> tuple[Real, Real]:
-    """The powers (weights·level − 1/gains)+ that add up to the budget, and the level. A gain of 0 gets nothing."""
-    weights = np.broadcast_to(weights, gains.shape)
+    """The powers (weights·level − 1/gains)+ that add up to the budget, and the level. A gain of 0 gets nothing.
+
+    The weights are one row for all.
+    """
     floors = 1 / (gains * weights)
     # Heights are counted from the lowest floor: at low SNR the budget would be lost beside 1/gain.
-    lowest = np.nan_to_num(floors.min(axis=-1, keepdims=True), posinf=0)
+    lowest = _finite_or_zero(floors.min(axis=-1, keepdims=True))
     floors -= lowest
-    rising = np.argsort(floors, axis=-1)
-    steps, widths = np.take_along_axis(floors, rising, -1), np.take_along_axis(weights, rising, -1)
+    steps, widths = np.sort(floors), weights if (weights == weights[0]).all() else weights[np.argsort(floors)]
     heights = (budget + (widths * steps).cumsum(axis=-1)) / widths.cumsum(axis=-1)
-    height = np.nan_to_num(np.fmin.reduce(heights, axis=-1, keepdims=True), posinf=0)
+    height = _finite_or_zero(np.fmin.reduce(heights, axis=-1, keepdims=True))
     return weights * np.maximum(height - floors, 0), (lowest + height)[..., 0]
+
+
+def _finite_or_zero(values: Real) -> Real:
+    return np.where(np.isfinite(values), values, 0)
 
 
 def _soft_fill(gains: Real, weights: Real, budget: float, barrier: Real) -> tuple[Real, Real]:
