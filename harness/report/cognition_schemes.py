@@ -10,14 +10,16 @@ from matplotlib.ticker import MaxNLocator
 
 from mccbench.cognition import ASSUMPTIONS
 from mccbench.report import numbers
+from mccbench.report.optima import BEST_KNOWN
 from mccbench.report.statistics import band, mean_half_width
-from mccbench.report.style import RATE_UNIT, Plot, figure, legend, line_with_band, model_look, setting_of, swept_axis
+from mccbench.report.style import RATE_UNIT, Plot, figure, legend, line_with_band, model_look, swept_axis
 from mccbench.report.sweep_views import SweepView, ordered, slices, x_axes
-from mccbench.report.tables import Column, Table, caption_of, grouped, parameter_columns
-from mccbench.report.titles import on_scenario, slug
+from mccbench.report.tables import Column, Table, caption_of, grouped, parameter_columns, remark
+from mccbench.report.titles import listed, on_scenario, slug
 from mccbench.running.curves import cell_key, read_curves
 from mccbench.running.results import SOLVED_WITHIN, Results
 from mccbench.scenarios.suites.cell import NETWORK
+from mccbench.solvers.core.interface import Status
 
 PAIRS_TABLE = "cognition_schemes"
 PRIMARY_KEEPS = 0.9  # of its rate alone
@@ -50,7 +52,9 @@ def pairs_table(pairs: pd.DataFrame, where: str = "") -> Table:
         Column.of(f"Cognitive at {PRIMARY_KEEPS:.0%}", data["rate_c_at_90"], bits),
     ]
     caption = caption_of(*columns, _assumptions(data))
-    return grouped(PAIRS_TABLE, f"What cognition gains{where}", caption, data, columns, ["scheme"])
+    gains = listed([f"{gain:z.2f} bit by {scheme}" for scheme, gain in data[["scheme", "gain"]].to_numpy()])
+    finding = f"Over the primary alone, the sum rate{where} gains {gains}."
+    return grouped(PAIRS_TABLE, f"What cognition gains{where}", caption, data, columns, ["scheme"], [finding])
 
 
 def _assumptions(data: pd.DataFrame) -> str:
@@ -100,8 +104,10 @@ def channel_plots(results: Results) -> Iterator[Plot]:
 @figure
 def rate_region(data: pd.DataFrame, ax: Axes) -> None:
     """The boundary, with its best sum rate marked. Columns: model, rate_p, rate_c; in a network, of users 0 and 1."""
-    for model, rows in data.groupby("model", sort=False):
-        _boundary(ax, rows, model_look(model) | {"label": "" if model == NETWORK else str(model)})
+    for number, (model, rows) in enumerate(data.groupby("model", sort=False)):
+        is_open = "status" in rows and (rows["status"] != Status.OPTIMAL).any()
+        label = ", ".join(filter(None, [remark(str(model), model != NETWORK), remark(BEST_KNOWN, is_open)]))
+        _boundary(ax, rows, model_look(model, curve=number) | {"label": label})
     _rate_axes(ax, data, ("Rate of user 0", "Rate of user 1") if (data["model"] == NETWORK).all() else _RADIOS)
     legend(ax, "Markers show the best sum rate")
 
@@ -174,26 +180,34 @@ def sweep_tables(sweep: SweepView) -> Iterator[Table]:
         Column("Scheme", list(data["scheme"]), note=_assumptions(data)),
         Column.of("Draws", data["draws"], numbers.count),
         Column.of("Primary alone (bit)", data["alone"], lambda rate: numbers.significant(rate, 3)),
-        Column.of_means("Gain (bit)", data, "gain"),
+        Column.of_means(f"Gain, {BEST_KNOWN} (bit)" if data["uncertain"].any() else "Gain (bit)", data, "gain"),
         Column.tally("Uncertain", data["uncertain"], "channels on which a solve was not certified."),
     ]
     caption = caption_of(
         "The mean of each scheme's best sum rate, less the primary's rate alone, with 95% intervals.", *columns
     )
     title = f"What cognition gains in sweep {sweep.title}"
-    yield grouped(f"cognition_gain_{slug(sweep.name)}", title, caption, data, columns, ["cell"])
+    by_scheme = data.groupby("scheme", sort=False)["gain"]
+    gains = listed([f"{numbers.span(gain.round(3), 'bit')} by {scheme}" for scheme, gain in by_scheme])
+    known = remark(f"{BEST_KNOWN} ", data["uncertain"].any())
+    finding = f"In sweep {sweep.name}, the {known}mean gain over the primary alone is {gains}."
+    name = f"cognition_gain_{slug(sweep.name)}"
+    yield grouped(name, title, caption, data, columns, ["cell"], [finding], is_main=any(x_axes(sweep)))
 
 
 def sweep_plots(sweep: SweepView) -> Iterator[Plot]:
     for key in x_axes(sweep) if len(sweep.gains) else ():
         for held, rows in slices(sweep.gains, sweep, [key], most=1):
+            if rows[key].nunique() < 2:
+                continue
             rows = ordered(rows, key)
             data = rows[[key, "scheme"]].assign(**band(rows, "gain", "gain"), setting=sweep.setting(rows, held))
+            data = data.assign(uncertain=rows["uncertain"]) if rows["uncertain"].any() else data
             caption = (
                 f"The mean of each scheme's best sum rate, less the primary's rate alone, in sweep {sweep.name}, "
                 "with 95% bands. Its table states each scheme's assumptions."
             )
-            yield Plot(f"cognition_gain_{slug(sweep.name)}_{key}", caption, cognition_gain, data)
+            yield Plot(f"cognition_gain_{slug(sweep.name)}_{key}", caption, cognition_gain, data, is_main=True)
 
 
 @figure
@@ -203,4 +217,5 @@ def cognition_gain(data: pd.DataFrame, ax: Axes) -> None:
     for scheme, rows in data.groupby("scheme", sort=False):
         line_with_band(ax, position, rows, "gain", SCHEME_LOOKS[str(scheme)] | {"label": scheme})
     ax.set_ylabel(f"Mean gain {RATE_UNIT}")
-    legend(ax, f"Best sum rate over the primary alone, {setting_of(data)}".removesuffix(", "))
+    best = BEST_KNOWN.capitalize() if "uncertain" in data and data["uncertain"].any() else "Best"
+    legend(ax, f"{best} sum rate over the primary alone")

@@ -1,7 +1,7 @@
 """Numbers as readers see them: with the digits that the data support."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 MISSING, INFINITE = "–", "∞"
 
@@ -13,6 +13,13 @@ def significant(value: float, digits: int = 2) -> str:
         return "0"
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
+
+
+def span(values: Iterable[float], unit: str = "") -> str:
+    """The smallest and the largest value, as "1.20 to 34.7 bit", or one number if they look the same."""
+    ordered = sorted(value for value in values if math.isfinite(value)) or [math.nan]
+    ends = dict.fromkeys(significant(value, 3).replace("-", "−") for value in (ordered[0], ordered[-1]))
+    return f"{' to '.join(ends)} {unit}".strip()
 
 
 def duration(seconds: float, digits: int = 2) -> str:
@@ -43,6 +50,8 @@ def fixed(decimals: int) -> Callable[[float], str]:
 
 def percent(share: float) -> str:
     """A share in percent. One with failures is never rounded up to 100, nor one with successes down to 0."""
+    if math.isnan(share):
+        return MISSING
     for decimals in range(8):
         text = f"{100 * share:.{decimals}f}"
         if float(text) not in (0, 100) or abs(100 * share - float(text)) < 1e-10:
@@ -51,7 +60,7 @@ def percent(share: float) -> str:
 
 
 def percent_with_range(share: float, low: float, high: float) -> str:
-    return f"{percent(share)} ({percent(low)}–{percent(high)})"
+    return MISSING if math.isnan(share) else f"{percent(share)} ({percent(low)}–{percent(high)})"
 
 
 def with_interval(value: float, half_width: float) -> str:
@@ -61,7 +70,7 @@ def with_interval(value: float, half_width: float) -> str:
     if not half_width > 1e-7 * abs(value):
         return significant(value, 7)
     decimals = _decimals(half_width)
-    return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
+    return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
 
 
 def share_with_interval(percent: float, half_width: float) -> str:

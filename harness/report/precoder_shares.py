@@ -1,6 +1,7 @@
 """How far each heuristic is from the optimum: its share, its loss in decibels, and the price of being linear.
 
-A row without an answer has share 0, so that a failure is never averaged away.
+A row without an answer has share 0, so that a failure is never averaged away. Where a gap is open, the share of
+the best known value leads, and the share of the bound follows as the least that the share of the optimum can be.
 """
 
 import math
@@ -13,24 +14,35 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mccbench.report import numbers
-from mccbench.report.optima import LINEAR, instance_optima
-from mccbench.report.statistics import OUTAGE, TAIL, band, mean_half_width, mean_with_interval
+from mccbench.report import numbers, paired_differences
+from mccbench.report.optima import BEST_KNOWN, LINEAR, draw_bounds, instance_optima
+from mccbench.report.statistics import FEWEST_DRAWS, OUTAGE, TAIL, band, mean_half_width, mean_with_interval
 from mccbench.report.style import (
     RATE_UNIT,
     Curve,
     Plot,
+    Position,
     figure,
+    how_timed,
     in_shown_unit,
     legend,
     line_with_band,
-    setting_of,
     solver_lines,
     staggered_markers,
     swept_axis,
+    text_of,
     time_axis,
 )
-from mccbench.report.sweep_views import Slice, SweepView, by_model, ordered, where_problem, x_axes
+from mccbench.report.sweep_views import (
+    Slice,
+    SweepView,
+    by_model,
+    curves_only,
+    ordered,
+    where_problem,
+    with_last,
+    x_axes,
+)
 from mccbench.report.tables import (
     Column,
     Table,
@@ -61,27 +73,35 @@ OPTIMUM_LOOKS: tuple[dict[str, Any], ...] = (
     {"color": "black", "linewidth": 0.8, "linestyle": (0, (1, 1.5)), "zorder": 1.9},
 )
 BARS_SPREAD = 0.6  # of the distance between two settings
+_OF_BEST = ["mean_share_of_best", "mean_share_of_best_half_width", "p5_share_of_best", "with_value"]
 _KEYS = ["cell", "model", "solver"]
 
 
 def scored_rows(results: Results) -> pd.DataFrame:
-    """The heuristics' rows, and the exact solvers' on the same instances, with their cell's `loss_db`.
+    """The heuristics' rows, and the exact solvers' on the same instances, with their cell's `loss_db`."""
+    rows = _scored(results, results.counted)
+    return rows.assign(loss_db=_losses(results, rows))
 
-    An infeasible instance has no optimum to take a share of, and is left out.
-    """
-    rows = results.counted
+
+def _scored(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+    """An infeasible instance has no optimum to take a share of, and is left out."""
     rows = rows[rows["instance"].isin(results.heuristics["instance"]) & rows["attainable"]]
     answered, share = rows["value"].notna(), rows["share"].fillna(0.0)
-    rows = rows[["instance", "cell", "model", "solver", "heuristic", "truth", "seconds"]].assign(
-        # No answer is a rate of 0. As a cost it would be infinite, so only the share can show it.
-        value=rows["value"].fillna(0.0).where(_is_rate(rows) | (share > 0)),
+    # No answer is a rate of 0. As a cost it would be infinite, so only the share can show it.
+    value = rows["value"].fillna(0.0).where(_is_rate(rows) | (share > 0))
+    return rows[["instance", "cell", "model", "solver", "heuristic", "truth", "seconds"]].assign(
+        value=value,
         share=share,
+        share_of_best=share.where(rows["proved"], rows["share_of_best"].fillna(0.0)),
         failed=~answered,
         infeasible=answered & ~rows["feasible"].to_numpy(bool),
         of_bound=~rows["proved"] & rows["truth"].notna(),
         amortised=rows["timing"] == "amortised",
     )
-    return rows.assign(loss_db=_losses(results, rows))
+
+
+def _of_sweep(rows: pd.DataFrame, sweep: SweepView) -> pd.DataFrame:
+    return rows[rows["cell"].isin(sweep.optima["cell"]) & rows["model"].isin(sweep.optima["model"])]
 
 
 def _losses(results: Results, rows: pd.DataFrame) -> "pd.Series[float]":
@@ -141,6 +161,9 @@ def summarise_shares(scored: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         "median_seconds": groups["seconds"].median(),
         "p95_seconds": groups["seconds"].quantile(TAIL),
         "amortised": groups["amortised"].any(),
+        **mean_with_interval("mean_share_of_best", groups["share_of_best"]),
+        "p5_share_of_best": groups["share_of_best"].quantile(OUTAGE),
+        "with_value": groups["value"].count(),
     }
     return pd.DataFrame(summary).reset_index()
 
@@ -149,7 +172,7 @@ def shares_by_cell(results: Results, scored: pd.DataFrame) -> pd.DataFrame:
     """The shares by cell, model and solver. Where a cell has both problems, a linear heuristic's loss is split.
 
     The parts are the price of being linear and the method's own loss: price_share + own_share = 1 − mean_share, and
-    price_db + own_db = loss_db. Where the best linear rate is `price_bounded`, the best one found stands in, so the
+    price_db + own_db = loss_db. Where the best linear rate is `price_bounded`, the best known one stands in, so the
     price may be lower. A heuristic's row under `linear` repeats its split row, and is dropped.
     """
     shares = summarise_shares(scored, _KEYS)
@@ -196,23 +219,28 @@ def summary_tables(results: Results, scored: pd.DataFrame) -> Iterator[Table]:
     measures, caption = _measures(results, data, Column.of("Channels", data["attempts"], numbers.count))
     pooled = remark("The loss is a mean over the settings.", _is_rate(data).any())
     caption, columns = caption_of(caption, pooled, unequal_attempts_remark(data)), [model_column(data), *measures]
-    data = named_as_rates(data, "mean_sum_rate")
-    yield grouped("precoders", "Precoders over all sweeps", caption, data, columns, ["model"], _findings(data))
+    data, title = with_last(named_as_rates(data, "mean_sum_rate"), _OF_BEST), "Precoders over all sweeps"
+    yield grouped("precoders", title, caption, data, columns, ["model"], _findings(data), is_main=True)
 
 
 def sweep_tables(results: Results, sweep: SweepView) -> Iterator[Table]:
     data, title = sweep.shares, f"Precoders in sweep {sweep.title}"
     if data.empty:
         return
-    measures, caption = _measures(results, data, mean_column(sweep.problem, data))
+    differ = (data.groupby(["cell", "model"], observed=True)["with_value"].nunique() > 1).any()
+    note = "Draws: those that a mean is over, which are not the same for all solvers."
+    draws = Column.of("Draws", data["with_value"], numbers.count, note).only_if(differ)
+    measures, caption = _measures(results, data, draws, mean_column(sweep.problem, data))
     columns = [*setting_columns(sweep, data), *measures]
     if not sweep.problem.more_is_better:
         caption += f" A mean {sweep.quantity} is over the draws on which the solver's share is not 0."
-    data = named_as_rates(data, "mean_sum_rate").assign(sweep=sweep.name)
+    data = with_last(named_as_rates(data, "mean_sum_rate").assign(sweep=sweep.name), _OF_BEST)
     yield grouped(f"precoders_{sweep.stem}", title, caption, data, columns, ["cell", "model"], _price_findings(sweep))
+    scored = _scored(results, _of_sweep(results.counted, sweep))
+    yield from paired_differences.tables(sweep, paired_differences.summarise_differences(results, scored))
 
 
-def _measures(results: Results, data: pd.DataFrame, lead: Column) -> tuple[list[Column], str]:
+def _measures(results: Results, data: pd.DataFrame, *lead: Column) -> tuple[list[Column], str]:
     """The columns that the summary and a sweep's table share, with `lead` before the shares, and their caption."""
     has_targets = bool(where_problem(data, lambda problem: problem.has_targets).any())
     has_loss = _is_rate(data)
@@ -229,7 +257,7 @@ def _measures(results: Results, data: pd.DataFrame, lead: Column) -> tuple[list[
     time = time_column(data, caption_of("Time: median / 95th percentile.", untimed))
     missing = remark(
         "A loss is missing where a value is 0, the optimum is not known, or the run is unfinished.",
-        (has_loss & data["loss_db"].isna()).any(),
+        (has_loss & data["loss_db"].isna()).any() and loss.says_something,
     )
     or_missed = ", or missed a target" if has_targets else ""
     faults = [
@@ -239,27 +267,28 @@ def _measures(results: Results, data: pd.DataFrame, lead: Column) -> tuple[list[
         ),
     ]
     solver = [Column("Solver", list(data["solver"])), code_column(results.plan, data)]
-    columns = [*solver, lead, *shares, *split_percent, loss, *split_db, time, *faults]
-    return columns, caption_of(*shares, loss, *split_percent, time, missing, *faults, amortised_remark(data))
+    columns = [*solver, *lead, *shares, *split_percent, loss, *split_db, time, *faults]
+    return columns, caption_of(*lead, *shares, loss, *split_percent, time, missing, *faults, amortised_remark(data))
 
 
 def _share_columns(data: pd.DataFrame, has_targets: bool) -> list[Column]:
-    percent, of_bound = 100 * data[["mean_share", "mean_share_half_width", "p5_share"]], data["of_bound"] > 0
-    of = "optimum or bound" if of_bound.any() else "optimum"
+    is_open = data["of_bound"] > 0
+    of = "best known value, which is not proved to be the optimum" if is_open.any() else "certified optimum"
     note = caption_of(
-        f"Share: of each channel's certified {of}, as a mean with its 95% interval and as the 5th percentile.",
-        remark(
-            "≥: some of these shares are of a bound that may be out of reach, because it is relaxed or its search "
-            "ended open.",
-            of_bound.any(),
-        ),
+        f"Share: of each channel's {of}, as a mean with its 95% interval and as the 5th percentile.",
         remark("Draws whose targets cannot be met are left out, and missing a target is a share of 0.", has_targets),
     )
-    mean = Column.of_several(
-        "Share (%)", percent, ["mean_share", "mean_share_half_width"], numbers.share_with_interval, note
-    )
-    tail = Column.of("5th percentile (%)", percent["p5_share"], numbers.fixed(1))
-    return [_marked(mean, "≥", of_bound), _marked(tail, "≥", of_bound)]
+
+    def mean(title: str, name: str, note: str) -> Column:
+        names = [name, f"{name}_half_width"]
+        return Column.of_several(title, 100 * data[names], names, numbers.share_with_interval, note)
+
+    of_bound = "≥: a gap is open, and this share is of a bound that may be far out of reach."
+    return [
+        mean(f"Share of {BEST_KNOWN} (%)" if is_open.any() else "Share (%)", "mean_share_of_best", note),
+        Column.of("5th percentile (%)", 100 * data["p5_share_of_best"], numbers.fixed(1)),
+        _marked(mean("Of the optimum (%)", "mean_share", of_bound), "≥", is_open).only_if(is_open.any()),
+    ]
 
 
 def _split_columns(data: pd.DataFrame) -> tuple[list[Column], list[Column]]:
@@ -296,22 +325,27 @@ def _is_rate(data: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def _findings(summary: pd.DataFrame) -> list[str]:
-    sentences = []
+    """One sentence on each model's best heuristic, and then one for each kind of fault of each."""
+    clauses, faults = [], []
     for key, group in summary[summary["heuristic"]].groupby("model", observed=True):
         model = Model.named(str(key))
-        rows: list[Any] = list(group.sort_values("mean_share", ascending=False).itertuples())
-        shares = listed([f"{row.solver} {'at least ' if row.of_bound else ''}{row.mean_share:.1%}" for row in rows])
-        sentences.append(f"On {model.place}, the mean shares of the optimum are {shares}.")
-        if group["of_bound"].any():
-            sentences[-1] += " Where it is not known, a share is of a bound, which may be out of reach."
+        rows: list[Any] = list(group.sort_values("mean_share_of_best", ascending=False, kind="stable").itertuples())
+        best, of = rows[0], BEST_KNOWN if group["of_bound"].any() else "optimum"
+        at_least = remark(f" (at least {best.mean_share:.1%} of the optimum)", best.of_bound)
+        runner_up = f" and {rows[1].solver} {rows[1].mean_share_of_best:.1%}" if len(rows) > 1 else ""
+        unequal = remark(", not on the same draws", group["attempts"].nunique() > 1)
+        clauses.append(
+            f"on {model.place}, {best.solver} reaches {best.mean_share_of_best:.1%} of the {of}{at_least}{runner_up}"
+            f"{unequal}"
+        )
         broke = "broke a limit or missed a target" if model.problem.has_targets else "broke a limit"
-        sentences += [
+        faults += [
             f"{row.solver} {fault} on {count:,} of {row.attempts:,} {model.noun}."
             for row in rows
             for fault, count in (("gave no answer", row.failed), (broke, row.infeasible))
             if count
         ]
-    return sentences
+    return [f"As a mean {'; '.join(clauses)}.", *faults]
 
 
 def _price_findings(sweep: SweepView) -> list[str]:
@@ -324,72 +358,117 @@ def _price_findings(sweep: SweepView) -> list[str]:
         return []
     losses = rows.groupby("solver", observed=True)["own_share"].mean().sort_values()
     return [
-        f"In sweep {sweep.name}, being linear costs {rows['price_share'].mean():.1%} of the optimum on average. "
-        f"The methods' own losses add {listed([f'{loss:z.1%} for {name}' for name, loss in losses.items()])}."
+        f"In sweep {sweep.name}, being linear costs {rows['price_share'].mean():.1%} of the optimum on average, "
+        f"and the methods' own losses add {listed([f'{loss:z.1%} for {name}' for name, loss in losses.items()])}."
     ]
 
 
 def sweep_plots(results: Results, sweep: SweepView, scored: pd.DataFrame) -> Iterator[Plot]:
+    if sweep.shares.empty:
+        return
+    scored = _of_sweep(scored, sweep)
     for key in x_axes(sweep):
-        for part in by_model(sweep.shares, sweep, [key]):
+        for part in curves_only(by_model(sweep.shares, sweep, [key]), key, "mean_value"):
             yield _mean_plot(results, sweep, key, part)
+    yield from _snr_plots(results, sweep, scored)
+    yield from paired_differences.plots(sweep, paired_differences.summarise_differences(results, scored))
     for part in by_model(sweep.shares, sweep, [], most=1):
-        cell = part.rows["cell"].iloc[0]
+        cell, names = part.rows["cell"].iloc[0], _reference(results, sweep, part)
         rows = scored[(scored["cell"] == cell) & (scored["model"] == part.model) & scored["heuristic"]]
-        count = rows["instance"].nunique()
-        of = sweep.problem.bound_name() if rows["of_bound"].any() else "optimum"
-        if count > 1:
+        count, of = rows["instance"].nunique(), names["of"]
+        if count >= FEWEST_DRAWS and (rows["share_of_best"] < 1 - SOLVED_WITHIN).any():
             caption = f"The distribution of the share of the {of}, over {count:,} channels of sweep {sweep.name}."
-            data = _distribution(rows).assign(of=of, setting=part.setting)
-            yield Plot(f"share_{part.name}", caption, share_distribution, data)
-        if part.rows["median_seconds"].notna().any():
+            yield Plot(f"share_{part.name}", caption, share_distribution, _distribution(rows).assign(**names))
+        if len(part.rows) > 1 and part.rows["median_seconds"].notna().any():
             data = part.rows[["solver"]].assign(
-                seconds=part.rows["median_seconds"], **band(part.rows, "share", "mean_share")
+                seconds=part.rows["median_seconds"],
+                **band(part.rows, "share", "mean_share_of_best"),
+                **names,
+                timed=how_timed(results.plan, part.model, part.rows),
+                draws=part.rows["attempts"],
+                failed=part.rows["failed"],
             )
             caption = f"Mean share of the {of}, with its 95% interval, against time in sweep {sweep.name}."
-            data = data.assign(of=of, setting=part.setting_of_times)
             yield Plot(f"share_time_{part.name}", caption, share_against_time, data)
+
+
+def _snr_plots(results: Results, sweep: SweepView, scored: pd.DataFrame) -> Iterator[Plot]:
+    """The shares in each problem against the SNR, or else against the SINR target."""
+    key = next((key for key in ("snr_db", "sinr_db") if key in sweep.varied), None)
+    if key is None:
+        return
+    # Not the sweep's own shares, which leave out those of the best linear rate where they split a loss.
+    shares = sweep.with_parameters(summarise_shares(scored[scored["heuristic"]], _KEYS))
+    for part in curves_only(by_model(shares, sweep, [key], most=1), key, "mean_share_of_best"):
+        rows, names = part.rows, _reference(results, sweep, part)
+        data = rows[[key, "solver"]].assign(
+            **band(rows, "share", "mean_share_of_best"), **names, draws=rows["attempts"], failed=rows["failed"]
+        )
+        caption = f"Each precoder's mean share of the {names['of']} in sweep {sweep.name}, with 95% bands."
+        yield Plot(f"share_snr_{part.name}", caption, share_against_snr, data)
+
+
+def _reference(results: Results, sweep: SweepView, part: Slice) -> dict[str, str]:
+    """The columns that say what a figure's shares are of: `of` on its axis, and `reference` above its legend."""
+    model, optima = Model.named(part.model), _optima_of(sweep, part.rows, part.model)
+    of, channel = "optimum", remark(f"{model.label} ", model.of_channel)
+    title = model.optimum_title(results.plan.cells[cell] for cell in optima["cell"])
+    reference = f"Optimum: {channel}{title}"
+    if part.rows["of_bound"].any():
+        value, bound = (numbers.span(optima[name]) for name in ("mean_value", "mean_bound"))
+        of = BEST_KNOWN
+        reference = f"{channel}{model.problem.title}: {of} {value}, {model.problem.bound_name()} {bound}"
+        reference = f"{reference[0].upper()}{reference[1:]} {model.problem.unit}".strip()
+    return {"of": of, "setting": part.setting, "reference": reference}
+
+
+def _optima_of(sweep: SweepView, rows: pd.DataFrame, model: str) -> pd.DataFrame:
+    return sweep.optima[sweep.optima["cell"].isin(rows["cell"]) & (sweep.optima["model"] == model)]
 
 
 def _mean_plot(results: Results, sweep: SweepView, key: str, part: Slice) -> Plot:
     rows = part.rows[part.rows["heuristic"]]
-    optima = ordered(sweep.optima[sweep.optima["cell"].isin(rows["cell"])], key)
-    curves = [_top_curve(results, sweep, key, part.model, optima[optima["model"] == part.model])]
-    if part.model in ON_THE_SAME_NETWORK:
-        curves += _linear_curves(key, optima[optima["model"] == LINEAR])
-    above = pd.concat(curves).assign(optimum=True)
-    below = rows[[key]].assign(solver=rows["solver"].astype(str), **band(rows, "rate", "mean_value"), optimum=False)
+    models = [part.model, LINEAR] if part.model in ON_THE_SAME_NETWORK else [part.model]
+    tops = [(Model.named(model), ordered(_optima_of(sweep, rows, model), key)) for model in models]
+    tops = [(model, optima) for model, optima in tops if len(optima)]
+    above = pd.concat(curve for top in tops for curve in _top_curves(results, key, *top, is_alone=len(tops) == 1))
+    below = rows[[key]].assign(
+        solver=rows["solver"].astype(str),
+        **band(rows, "rate", "mean_value"),
+        optimum=False,
+        is_bound=False,
+        draws=rows["with_value"],
+        failed=rows["failed"],
+    )
     measure = f"Mean {sweep.quantity}"
     data = pd.concat([above, below]).assign(measure=measure, unit=sweep.problem.unit, setting=part.setting)
     names = listed([f"the {name}" for name in above["solver"].unique()])
     caption = f"{measure} of each precoder beside {names}, in sweep {sweep.name}, with 95% bands."
     if sweep.problem.has_targets:
         caption += " Each mean is over the draws on which that solver met the targets, so they are not the same draws."
-        data["setting"] += ", each over the draws that it can serve"
-    return Plot(f"precoders_{part.name}_{key}", caption, precoder_rates, data)
+    elif rows["failed"].any():
+        caption += " No answer counts as a rate of 0."
+    data = with_last(data, ["is_bound", "draws", "failed"])
+    return Plot(f"precoders_{part.name}_{key}", caption, precoder_rates, data, is_main=True)
 
 
-def _top_curve(results: Results, sweep: SweepView, key: str, model: str, optima: pd.DataFrame) -> pd.DataFrame:
-    """The curve of the optimum, or of the bound, that the shares are of."""
-    if optima["bounded"].any() or optima["uncertain"].any():
-        name = sweep.problem.bound_name()
-    else:
-        name = Model.named(model).optimum_title(results.plan.cells[cell] for cell in optima["cell"])
-    return optima[[key]].assign(solver=name, **band(optima, "rate", "mean_bound"))
-
-
-def _linear_curves(key: str, optima: pd.DataFrame) -> list[pd.DataFrame]:
-    if optima.empty:
-        return []
-    names = {"mean_value": "best linear"}
-    if optima["bounded"].any() or optima["uncertain"].any():
-        names = {"mean_value": "best linear found", "mean_bound": "bound on linear"}
-    return [optima[[key]].assign(solver=name, **band(optima, "rate", column)) for column, name in names.items()]
+def _top_curves(
+    results: Results, key: str, model: Model, optima: pd.DataFrame, *, is_alone: bool
+) -> Iterator[pd.DataFrame]:
+    """The curve of a model's optimum; or, where a gap is open, those of the best known value and of the bound."""
+    curves = [(model.optimum_title(results.plan.cells[cell] for cell in optima["cell"]), "mean_value", False)]
+    if optima["open"].any():
+        of = remark(f" ({model.label or model.problem.title})", not is_alone)
+        curves = [(f"{BEST_KNOWN}{of}", "mean_value", False), (f"{model.problem.bound_name()}{of}", "mean_bound", True)]
+    draws = optima["draws"] - optima["infeasible"] - optima["unanswered"]
+    for name, column, is_bound in curves:
+        values = band(optima, "rate", column)
+        yield optima[[key]].assign(solver=name, **values, optimum=True, is_bound=is_bound, draws=draws, failed=0)
 
 
 def _distribution(rows: pd.DataFrame) -> pd.DataFrame:
     curves = []
-    for solver, shares in rows.groupby("solver", observed=True)["share"]:
+    for solver, shares in rows.groupby("solver", observed=True)["share_of_best"]:
         ranks = np.unique(np.linspace(0, len(shares) - 1, DISTRIBUTION_POINTS).round().astype(int))
         curves.append(
             pd.DataFrame({"solver": solver, "share": np.sort(shares)[ranks], "below": (ranks + 1) / len(shares)})
@@ -402,36 +481,68 @@ def precoder_rates(data: pd.DataFrame, ax: Axes) -> None:
     """Each precoder's rate under the optimum, with 95% bands.
 
     Columns: the swept quantity, solver, optimum (true for the curves of optima and bounds), rate, low,
-    high, measure, setting; and unit, as for `mean_value`, if the values are not rates.
+    high, measure; and unit, as for `mean_value`, if the values are not rates. A curve with `is_bound` is drawn thin,
+    and may leave the scale. With `draws` and `failed`, the legend says which means are not over all draws.
     """
     data, unit = in_shown_unit(data, ["rate", "low", "high"])
-    position, best = swept_axis(data, ax), data[data["optimum"]].groupby("solver", sort=False)
+    position, is_bound = swept_axis(data, ax), data["is_bound"] if "is_bound" in data else data["optimum"] & False
+    best, bounds = (data[kind].groupby("solver", sort=False) for kind in (data["optimum"] & ~is_bound, is_bound))
     curves: list[Curve] = [(rows, look | {"label": name}) for (name, rows), look in zip(best, cycle(OPTIMUM_LOOKS))]
-    curves += solver_lines(data[~data["optimum"]])
-    for number, (rows, look) in enumerate(curves):
-        line_with_band(ax, position, rows, "rate", look, BARS_SPREAD * ((number + 0.5) / len(curves) - 0.5))
+    _draw_bands(ax, position, [*curves, *solver_lines(data[~data["optimum"]])], "rate")
+    looks = zip(bounds, cycle(OPTIMUM_LOOKS))
+    draw_bounds(ax, [(position(rows), rows["rate"], look | {"label": name}) for (name, rows), look in looks])
     ax.set_ylabel(f"{data['measure'].iloc[0]} {unit}")
     if unit == RATE_UNIT:
         ax.set_ylim(bottom=0)
-    legend(ax, setting_of(data))
+    legend(ax)
+
+
+@figure
+def share_against_snr(data: pd.DataFrame, ax: Axes) -> None:
+    """Each precoder's mean share, with 95% bands. Columns: the swept quantity, solver, share, low, high.
+
+    In every figure of shares, the columns `of` and `reference` may say what they are shares of.
+    """
+    data = data.assign(**{name: 100 * data[name].clip(0, 1) for name in ("share", "low", "high")})
+    _draw_bands(ax, swept_axis(data, ax), list(solver_lines(data)), "share")
+    ax.set_ylabel(f"Mean share of the {_of(data)} (%)")
+    ax.set_ylim(min(ax.get_ylim()[0], 90), 102)
+    _legend_of_shares(ax, data)
+
+
+def _draw_bands(ax: Axes, position: Position, curves: list[Curve], name: str) -> None:
+    for number, (rows, look) in enumerate(_with_draws(curves)):
+        line_with_band(ax, position, rows, name, look, BARS_SPREAD * ((number + 0.5) / len(curves) - 0.5))
+
+
+def _with_draws(curves: list[Curve]) -> Iterator[Curve]:
+    """Add to each label how often its solver failed, and if its mean is over fewer draws than another's."""
+    most = max(rows["draws"].sum() if "draws" in rows else 0 for rows, _ in curves)
+    for rows, look in curves:
+        draws, failed = (
+            rows["draws"].sum() if "draws" in rows else most,
+            rows["failed"].sum() if "failed" in rows else 0,
+        )
+        notes = [remark(f"on {draws:,} of {most:,} draws", draws < most), remark(f"{failed:,} failed", failed)]
+        yield rows, look | {"label": ", ".join(filter(None, [look["label"], *notes]))}
 
 
 @figure
 def share_distribution(data: pd.DataFrame, ax: Axes) -> None:
-    """The share of the optimum, channel by channel. Columns: solver, share, below (from 0 to 1), setting."""
+    """The share of the optimum, channel by channel. Columns: solver, share, below (from 0 to 1)."""
     for number, (rows, look) in enumerate(solver_lines(data)):
         across, up = [rows["share"].iloc[0], *rows["share"]], [0, *rows["below"]]
         marks = staggered_markers(number)
         ax.plot([100 * x for x in across], [100 * y for y in up], drawstyle="steps-post", markevery=marks, **look)
     ax.set(xlabel=f"Share of the {_of(data)} (%)", ylabel="Channels at or below it (%)", ylim=(-3, 104))
     ax.set_xlim(min(ax.get_xlim()[0], 90), 101)
-    legend(ax, setting_of(data))
+    _legend_of_shares(ax, data)
 
 
 @figure
 def share_against_time(data: pd.DataFrame, ax: Axes) -> None:
-    """A point for each solver, or a line if it has no time. Columns: solver, seconds, share, low, high, setting."""
-    for rows, look in solver_lines(data):
+    """A point for each solver, or a line if it has no time. Columns: solver, seconds, share, low, high."""
+    for rows, look in _with_draws(list(solver_lines(data))):
         if rows["seconds"].isna().all():
             look.update(marker="", label=f"{look['label']} (not timed)")
             ax.axhline(100 * rows["share"].iloc[0], **look)
@@ -443,9 +554,13 @@ def share_against_time(data: pd.DataFrame, ax: Axes) -> None:
     time_axis(ax, "x")
     ax.set(xlabel="Median time per channel", ylabel=f"Mean share of the {_of(data)} (%)")
     ax.set_ylim(min(ax.get_ylim()[0] - 2, 90), 104)
-    legend(ax, setting_of(data))
+    _legend_of_shares(ax, data)
+
+
+def _legend_of_shares(ax: Axes, data: pd.DataFrame) -> None:
+    legend(ax, text_of(data["reference"]).iloc[0] if "reference" in data else "")
 
 
 def _of(data: pd.DataFrame) -> str:
-    """What the shares are of: the optimum, unless a column `of` names a bound."""
+    """What the shares are of: the optimum, unless a column `of` names the best known."""
     return str(data["of"].iloc[0]) if "of" in data else "optimum"

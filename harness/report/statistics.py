@@ -11,6 +11,7 @@ import pandas as pd
 from mccbench.scenarios.arrays import Real
 
 OUTAGE = 0.05
+FEWEST_DRAWS = 8  # of which a distribution is drawn
 TAIL = 0.95  # the quantile of times and iterations that is shown beside the median
 
 

@@ -1,6 +1,6 @@
 """A sweep's part of the results, and the slices of it that one figure can show."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,6 +53,10 @@ class SweepView:
         )
         return f"weighted {self.problem.quantity}" if is_weighted else self.problem.quantity
 
+    def with_parameters(self, summary: pd.DataFrame) -> pd.DataFrame:
+        """Put the cells' parameters before the columns of a further summary."""
+        return self.optima[["cell", *self.varied, *self.fixed]].drop_duplicates("cell").merge(summary, on="cell")
+
     def setting(self, rows: pd.DataFrame, held: dict[str, object]) -> str:
         """What is the same for these rows, leaving out the keys that none of them has a use for."""
         return self._describe({key: value for key, value in self.fixed.items() if rows[key].notna().any()} | held)
@@ -102,7 +106,7 @@ def x_axes(sweep: SweepView) -> Iterator[str]:
 
 
 class Slice(NamedTuple):
-    """One model's rows with the other parameters held. `name` is for the figure's file, `setting` for its title."""
+    """One model's rows with the other parameters held. `name` is for the figure's file, `setting` for its caption."""
 
     name: str
     model: str
@@ -124,6 +128,16 @@ def by_model(data: pd.DataFrame, sweep: SweepView, axes: list[str], most: int = 
             name = "_".join(filter(None, [slug(sweep.name), named, str(number) if len(cut) > 1 else ""]))
             setting = ", ".join(filter(None, [named, sweep.setting(rows, held)]))
             yield Slice(name, str(model), setting, ordered(rows, axes[0]) if axes else rows)
+
+
+def curves_only(parts: Iterable[Slice], key: str, column: str) -> Iterator[Slice]:
+    """The slices in which a column has values at more than one point of the axis."""
+    return (part for part in parts if part.rows.loc[part.rows[column].notna(), key].nunique() > 1)
+
+
+def with_last(data: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Move these columns to the end, as scripts read the others from a CSV file by position."""
+    return data[[*data.columns.drop(names), *names]]
 
 
 def slices(
