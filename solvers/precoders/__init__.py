@@ -23,6 +23,7 @@ WMMSE = Solver(
     COMPILED,
     "weighted minimum mean square error",
     "one receive and one transmit step",
+    options=("streams", "start", "starts", "seed", "accelerate"),
 )
 
 LINEAR_BASELINES = (MRT, RZF, ZF, WMMSE)

@@ -1,9 +1,12 @@
-"""`wmmse` on any network: the starts and the loop in NumPy, around the round that `round_kernels.py` compiles.
+"""`wmmse` on any network: the loop in NumPy, around the round that `round_kernels.py` compiles.
 
-A run is one start of one draw. All runs of a piece of the stack take their rounds together.
+All runs of a batch take their rounds together.
 """
 
-from contextlib import suppress
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -12,77 +15,93 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.matrices import adjoint
-from mccbench.solvers.core.solver import stop_if_abandoned
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.linalg import SPARE_ROWS
 from mccbench.solvers.lanes.memory import Memory
 from mccbench.solvers.lanes.program import Program
 from mccbench.solvers.lanes.workspaces import Cost, bind
-from mccbench.solvers.precoders.downlink import Design, Downlink, StackDesign, design_in_pieces, side_by_side
-from mccbench.solvers.precoders.mrt import matched_filter
+from mccbench.solvers.precoders.downlink import Downlink, side_by_side
 from mccbench.solvers.precoders.prices import PRICE_TOL
-from mccbench.solvers.precoders.rzf import regularised_inverse
-from mccbench.solvers.precoders.wmmse import BEHIND_TOL, MAX_ROUNDS, MOMENTUM_DELAY
+from mccbench.solvers.precoders.wmmse import BEHIND_TOL, LEAST_MULTIPLIER, MOMENTUM_DELAY, Runs
 from mccbench.solvers.precoders.wmmse.round_kernels import PriceSearch, RoundArrays, RoundWorkspace, wmmse_round
-from mccbench.solvers.precoders.zf import zero_forcing
+from mccbench.solvers.precoders.wmmse.settings import Settings
 
 ROUGHEST = 1e-3  # the accuracy of the first transmit step
 ACCURACY_SHARE = 0.1  # of a round's relative gain: the accuracy of the next
+PLAIN_ACCURACY = 1e-11  # of the prices and their level, in a plain round
+MAX_LEVELS = 40
 USUAL_TRIALS = 200  # of prices, in all rounds of a run
 LANE_WIDTH, LANE_RECEIVE = 64, 12  # longer rows fill the vector registers by themselves
 
 ROUND = Program(wmmse_round, "wmmse")
 
 
-def on_any_network(stack: NetworkStack, options: Options) -> StackDesign:
-    return design_in_pieces(_best_run, stack, options)
-
-
-def _best_run(downlink: Downlink, options: Options) -> Design:
-    """Take rounds from each start until they gain too little, and keep each draw's best run."""
-    starts, draws = _starts(downlink), len(downlink)
-    draw = np.tile(np.arange(draws), len(starts))  # of each run
+def climb(downlink: Downlink, starts: Complex, prices: Real | None, settings: Settings) -> Iterator[Runs]:
+    """The runs from these starts after each round, until all have ended."""
+    draw = np.arange(len(starts)) % len(downlink)  # of each run
     compiled = CompiledRound(downlink, len(draw))
-    precoders, prices = (np.concatenate(parts) for parts in zip(*starts, strict=True))
-    beams = compiled.beams_of(precoders)
-    rates, previous, rounds = compiled.rates(draw, beams), beams.copy(), np.zeros(draws, int)
+    rounds = _accelerated_rounds if settings.accelerate else _plain_rounds
+    prices = downlink.even_prices()[draw] if prices is None else prices
+    for beams, rates, counts in rounds(compiled, draw, compiled.beams_of(starts), prices, settings):
+        yield Runs(partial(compiled.by_user, beams), rates, counts)
+
+
+def _accelerated_rounds(
+    compiled: CompiledRound, draw: NDArray[np.intp], beams: Complex, prices: Real, settings: Settings
+) -> Iterator[tuple[Complex, Real, NDArray[np.int64]]]:
+    rates, previous, rounds = compiled.rates(draw, beams), beams.copy(), np.zeros(len(draw), np.int64)
     streak, accuracy = np.zeros(len(draw)), np.full(len(draw), ROUGHEST)  # the streak counts good rounds in a row
     runs = np.flatnonzero(rates > 0)  # that still go on
-    for _ in range(options.max_iterations or MAX_ROUNDS):
-        if not len(runs):
-            break
-        stop_if_abandoned()
-
+    if not len(runs):
+        yield beams, rates, rounds
+    while len(runs) and rounds.max() < settings.max_rounds:
         # Take a round from a momentum step ahead, and keep it where it raises the rate.
         present, momentum = beams[runs], streak[runs] / (streak[runs] + MOMENTUM_DELAY)
         ahead = present + momentum[:, None, None, None] * (present - previous[runs])
-        new_beams, prices[runs], new_rates = compiled.step(draw[runs], ahead, prices[runs], accuracy[runs])
+        new_beams, prices[runs], new_rates, _ = compiled.step(draw[runs], ahead, prices[runs], accuracy[runs])
         gain = new_rates / rates[runs] - 1
         rises = gain > 0
         previous[runs], beams[runs[rises]], rates[runs[rises]] = present, new_beams[rises], new_rates[rises]
-        rounds[draw[runs]] += 1
+        rounds[runs] += 1
 
-        # A run ends when a plain round with an accurate transmit step gains too little.
-        is_behind = rates[runs] < rates.reshape(len(starts), -1).max(axis=0)[draw[runs]]
-        enough = np.where(is_behind, max(options.tol, BEHIND_TOL), options.tol)
+        # A run ends when a round with no momentum and an accurate transmit step gains too little.
+        is_behind = rates[runs] < rates.reshape(-1, draw.max() + 1).max(axis=0)[draw[runs]]
+        enough = np.where(is_behind, max(settings.tol, BEHIND_TOL), settings.tol)
         done = ~(gain > enough) & (streak[runs] == 0) & (accuracy[runs] <= np.maximum(enough, PRICE_TOL))
         streak[runs] = np.where(gain > enough, streak[runs] + 1, 0)
         accuracy[runs] = np.clip(ACCURACY_SHARE * np.where(rises, gain, accuracy[runs]), PRICE_TOL, ROUGHEST)
         runs = runs[~done]
-    best_start = np.nan_to_num(rates).reshape(len(starts), -1).argmax(axis=0)
-    return Design(compiled.precoders_of(beams[best_start * draws + np.arange(draws)]), rounds)
+        yield beams, rates, rounds
 
 
-def _starts(downlink: Downlink) -> list[tuple[Complex, Real]]:
-    """The precoders that the runs start from, each with its prices."""
-    starts = [regularised_inverse(downlink)]
-    with suppress(Unsupported):  # zero-forcing needs more memory
-        starts.append(zero_forcing(downlink))
-    if len(downlink.members) > 1:  # every transmitter at full power is the usual start on an interference channel
-        starts.append(matched_filter(downlink))
-    return starts
+def _plain_rounds(
+    compiled: CompiledRound, draw: NDArray[np.intp], beams: Complex, prices: Real, settings: Settings
+) -> Iterator[tuple[Complex, Real, NDArray[np.int64]]]:
+    """The textbook's receivers have no free gain, so the multipliers' sum is sought at which the beams just fit.
+
+    1/√load rises with that sum, and is nearly straight: secant steps find it, and a bracket guards them.
+    """
+    count = len(draw)
+    level = np.ones(count)  # the sum, over that which the free gain would choose
+    for done in range(settings.max_rounds):
+        runs, new_beams = np.arange(count), beams.copy()
+        low, high, last_level, last_excess = np.zeros(count), np.full(count, np.inf), np.zeros(count), -np.ones(count)
+        for _ in range(MAX_LEVELS):
+            tried, accuracy = level[runs], np.full(len(runs), PLAIN_ACCURACY)
+            filled, prices[runs], _, load = compiled.step(draw[runs], beams[runs], prices[runs], accuracy, tried)
+            new_beams[runs], excess = filled * np.sqrt(np.minimum(load, 1))[:, None, None, None], load**-0.5 - 1
+            low[runs], high[runs] = np.where(excess < 0, tried, low[runs]), np.where(excess < 0, high[runs], tried)
+            secant = tried - excess * (tried - last_level[runs]) / (excess - last_excess[runs])
+            secant, middle = np.maximum(secant, LEAST_MULTIPLIER), np.sqrt(low[runs] * high[runs])
+            middle = np.clip(np.nan_to_num(middle), tried / 100, tried * 100).clip(LEAST_MULTIPLIER)
+            following = np.where((low[runs] < secant) & (secant < high[runs]), secant, middle)
+            going = (abs(excess) > PLAIN_ACCURACY) & (load > 0) & (abs(following / tried - 1) > PLAIN_ACCURACY)
+            last_level[runs], last_excess[runs], level[runs] = tried, excess, np.where(going, following, tried)
+            if not len(runs := runs[going]):
+                break
+        beams = new_beams
+        yield beams, compiled.rates(draw, beams), np.full(count, done + 1)
 
 
 class CompiledRound:
@@ -105,27 +124,29 @@ class CompiledRound:
         arrays.allowed[: len(downlink)] = downlink.allowed.reshape(len(downlink), -1)
         arrays.inverse_limits[: len(downlink)] = downlink.inverse_limits
 
-    def beams_of(self, precoders: Complex) -> Complex:
-        """Lay out precoders as the runs' beams, which `precoders_of` undoes."""
-        local = self._downlink.user_reach.local(self._downlink.by_user(precoders))
-        return side_by_side(local[:, :, self._users]).swapaxes(2, 3)
+    def beams_of(self, by_user: Complex) -> Complex:
+        """Lay out beams (runs, tones, users, width, rx) for the round, which `by_user` undoes."""
+        return side_by_side(by_user[:, :, self._users]).swapaxes(2, 3)
 
-    def precoders_of(self, beams: Complex) -> Complex:
-        local = self._downlink.by_user(beams.swapaxes(2, 3))[:, :, np.argsort(self._users)]
-        return side_by_side(self._downlink.user_reach.whole(local))
+    def by_user(self, beams: Complex) -> Complex:
+        return self._downlink.by_user(beams.swapaxes(2, 3))[:, :, np.argsort(self._users)]
 
     def rates(self, draws: NDArray[np.intp], beams: Complex) -> Real:
         """Each run's weighted rate, in a unit that serves only to compare runs."""
         return self._run(draws, beams, only_rates=True)
 
     def step(
-        self, draws: NDArray[np.intp], beams: Complex, prices: Real, accuracies: Real
-    ) -> tuple[Complex, Real, Real]:
-        """The next beams, their prices and their rates. The prices are found to these accuracies, from those given."""
+        self, draws: NDArray[np.intp], beams: Complex, prices: Real, accuracies: Real, levels: float | Real = 1.0
+    ) -> tuple[Complex, Real, Real, Real]:
+        """The next beams, scaled to the tightest limit; their prices; their rates; and their loads before scaling.
+
+        The prices are found to these accuracies, from those given. The multipliers add up to `levels` times the noise
+        that the receivers pass, where 1 gives the best free gain.
+        """
         arrays, count = self._arrays, len(draws)
-        arrays.prices[:count], arrays.accuracies[:count] = prices, accuracies
+        arrays.prices[:count], arrays.accuracies[:count], arrays.levels[:count] = prices, accuracies, levels
         rates = self._run(draws, beams, only_rates=False)
-        return arrays.beams[:count].copy(), arrays.prices[:count].copy(), rates
+        return arrays.beams[:count].copy(), arrays.prices[:count].copy(), rates, arrays.loads[:count].copy()
 
     def _run(self, draws: NDArray[np.intp], beams: Complex, only_rates: bool) -> Real:
         arrays, count = self._arrays, len(draws)

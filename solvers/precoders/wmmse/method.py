@@ -1,31 +1,59 @@
 """`wmmse` behind the solver interface: the shortcut where it applies, and the general rounds elsewhere."""
 
-import numpy as np
+import time
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from mccbench.scenarios.arrays import Complex, check_finite
+from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
-from mccbench.solvers.core.interface import Options
+from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.scoring.admission import NEGLIGIBLE
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
-from mccbench.solvers.precoders.downlink import StackDesign, precode, size_refusal
-from mccbench.solvers.precoders.wmmse import MAX_ROUNDS, shortcut
-from mccbench.solvers.precoders.wmmse.any_network import ROUND, cost_of, layout_of, on_any_network
+from mccbench.solvers.precoders.downlink import StackDesign, size_refusal
+from mccbench.solvers.precoders.wmmse import shortcut
+from mccbench.solvers.precoders.wmmse.any_network import ROUND, cost_of, layout_of
+from mccbench.solvers.precoders.wmmse.cells import CELLS
+from mccbench.solvers.precoders.wmmse.runs import History, best_runs
+from mccbench.solvers.precoders.wmmse.settings import Settings, most_streams, settings_of
 
 _OPERATIONS_PER_PIECE = 2**24  # by the shortcut
 _MOST_DRAWS = 4096  # in a piece, whose score then stays in the processor's cache
 _ENTRIES_PER_PIECE = 2**13  # of the links, on other networks
 
+Places = slice | NDArray[np.intp]  # of some draws in their stack
+
 
 class Wmmse(StackMethod[Problem]):
-    every_program = ((shortcut.SHORTCUT, LANES), (ROUND, LANES), (ROUND, 1))
+    every_program = ((shortcut.SHORTCUT, LANES), (ROUND, LANES), (ROUND, 1), (CELLS, LANES), (CELLS, 1))
 
     def __call__(self, network: Network | NetworkStack, options: Options) -> Precoding:
-        return precode(_design, network, options)
+        return _precoding(network, options, network, slice(None))
 
     def answer(self, problem: Problem, options: Options, evidence: bool) -> Precoding:
-        return self(problem.network, options)
+        start, (whole, places) = options.extra.get("start"), vars(problem).get("origin", (None, None))
+        if not isinstance(start, Precoding) or whole is None or not problem.is_stack or _is_for_one(start, problem):
+            return self(problem.network, options)
+        return _precoding(problem.network, options, whole, places)
+
+    def solve_one(self, problem: Problem, options: Options) -> None:
+        """Only check the options: on the usual path a bad one would count as the solver's failure."""
+        if options.extra:
+            settings = settings_of(options, problem.network)
+            if isinstance(settings.start, Precoding):
+                check_finite("start", _given(settings.start, settings, problem.network, slice(None)))
+
+    def prepare(self, problem: Problem, evidence: bool) -> None:
+        _track_draws(problem, problem.stack, np.arange(len(problem)))
+        super().prepare(problem, evidence)
 
     def refusal(self, problem: Problem) -> str:
         return size_refusal(problem.stack)
@@ -44,14 +72,77 @@ class Wmmse(StackMethod[Problem]):
         return problem.draws_holding(_ENTRIES_PER_PIECE)
 
 
-def _design(stack: NetworkStack, options: Options) -> StackDesign:
-    if not shortcut.suits(stack):
-        return on_any_network(stack, options)
-    beams, rounds, is_trusted = shortcut.solve(stack, options.tol, options.max_iterations or MAX_ROUNDS)
+def _precoding(
+    network: Network | NetworkStack, options: Options, whole: Network | NetworkStack, places: Places
+) -> Precoding:
+    """Solve a network, which is these draws of the whole that a start may be given for."""
+    stack = network.as_stack()
+    if reason := size_refusal(stack):
+        raise Unsupported(reason)
+    settings, history = settings_of(options, whole), History() if options.trace and len(stack) == 1 else None
+
+    def as_precoding(precoders: Complex, rounds: NDArray[np.int64]) -> Precoding:
+        draws, tones = 0 if isinstance(network, Network) else slice(None), slice(None) if stack.has_tones else 0
+        by_user = [precoders[draws, tones, user, :, :streams] for user, streams in enumerate(settings.streams)]
+        return Precoding(by_user, iterations=rounds[draws])
+
+    if isinstance(settings.start, Precoding):
+        design = best_runs(stack, settings, _given(settings.start, settings, whole, places), history)
+    elif settings.start is None and settings.accelerate and not settings.random_starts and shortcut.suits(stack):
+        design = _by_shortcut(stack, settings, history)
+    else:
+        design = best_runs(stack, settings, None, history)
+    for done, (_, precoders) in enumerate(history or ()):
+        options.record(as_precoding(precoders, np.array([done + 1])))
+    return as_precoding(*design)
+
+
+def _by_shortcut(stack: NetworkStack, settings: Settings, history: History | None) -> StackDesign:
+    started = time.perf_counter()
+    beams, rounds, is_trusted = shortcut.solve(stack, settings.tol, settings.max_rounds)
     precoders, untrusted = beams[:, None, :, :, None], np.flatnonzero(~is_trusted)
     if len(untrusted):
-        precoders[untrusted], rounds[untrusted] = on_any_network(stack[untrusted], options)
+        precoders[untrusted], rounds[untrusted] = best_runs(stack[untrusted], settings, None, history)
+    elif history is not None:  # it forms beams only at its end, so it is run anew to each round
+        for count in range(1, rounds[0] + 1):
+            restarted = time.perf_counter()
+            beams = shortcut.solve(stack, settings.tol, count)[0]
+            history.append((started + time.perf_counter() - restarted, beams[:, None, :, :, None]))
     return precoders, rounds
+
+
+def _given(start: Precoding, settings: Settings, whole: Network | NetworkStack, places: Places) -> Complex:
+    """The caller's start on some draws, as (draws, tones, users, tx, rx). A covariance gives its strongest modes."""
+    matrices = [matrix[places] for matrix in start.matrices(whole)]
+    given = np.zeros((*matrices[0].shape[:2], whole.users, whole.tx_antennas, max(most_streams(whole))), complex)
+    for user, (matrix, streams) in enumerate(zip(matrices, settings.streams, strict=True)):
+        if start.covariances is not None:
+            is_finite = np.isfinite(matrix).all(axis=(2, 3), keepdims=True)
+            powers, modes = np.linalg.eigh(np.where(is_finite, matrix, 0))
+            amplitudes = np.sqrt(powers * (powers > NEGLIGIBLE * abs(powers[..., -1:])))
+            matrix = np.where(is_finite, modes * amplitudes[..., None, :], np.nan)[..., ::-1]
+        given[:, :, user, :, :streams] = matrix[..., :streams]
+    return given
+
+
+# The driver hands every piece of a stack the same options, so each piece must know which draws it holds.
+
+
+def _track_draws(problem: Problem, whole: NetworkStack, places: NDArray[np.intp]) -> Problem:
+    vars(problem).update(origin=(whole, places), _around=partial(_tracked_piece, problem))
+    return problem
+
+
+def _tracked_piece(problem: Problem, network: Network | NetworkStack, rows: Any) -> Problem:
+    whole, places = vars(problem)["origin"]
+    return _track_draws(type(problem)._around(problem, network, rows), whole, places[rows])
+
+
+def _is_for_one(start: Precoding, problem: Problem) -> bool:
+    """Whether the problem is a whole stack of one draw, which is not prepared, and may have been cut from another."""
+    with suppress(InputError):
+        return len(problem) == 1 and bool(start.matrices(problem.network))
+    return False
 
 
 wmmse = Wmmse()

@@ -70,9 +70,9 @@ from mccbench.solvers.precoders.prices import (
     SHRINKING,
     TO_BOUNDARY,
 )
+from mccbench.solvers.precoders.wmmse import SWITCHED_OFF
 
 LIMIT, START, STOP = range(3)  # of a span: the coordinates of one group that one limit bounds
-SWITCHED_OFF = 1e-100  # a rate that counts as none, before its stream underflows and slows the arithmetic
 PASSES = 2  # of Gram-Schmidt: a small remainder still holds the first pass's rounding
 
 
@@ -90,7 +90,9 @@ class RoundArrays:
     beams: ComplexStack = shaped("runs", "tones", "streams", "width")
     prices: FloatTable = shaped("runs", "limits")
     accuracies: Floats = shaped("runs")
+    levels: Floats = shaped("runs")
     rates: Floats = shaped("runs")
+    loads: Floats = shaped("runs")  # on the tightest limit, before the beams are scaled to it
 
 
 @record
@@ -104,6 +106,7 @@ class PriceSearch:
     gap: Number
     best: Vector = shaped("limits")
     least_gap: Number
+    best_load: Number  # the heaviest, at the best prices
     base: Vector = shaped("limits")
     direction: Vector = shaped("limits")
     system: RealMatrix = shaped("newton_rows", "limits")  # Newton's, with its two right sides below
@@ -155,9 +158,11 @@ def wmmse_round(space: RoundWorkspace, count: int, only_rates: int) -> None:
         rate = _set_receivers(space)
         if not only_rates:
             # The receivers share a free gain, which the transmit step may trade against the noise that they pass.
-            _set_up_systems(space, reciprocal(sqrt(_noise_let_through(space))))
+            gain = reciprocal(sqrt(space.arrays.levels[runs] * _noise_let_through(space)))
+            _set_up_systems(space, gain)
             _balance(space, space.arrays.accuracies[runs])
             rate = where(space.prices.least_gap < math.inf, _set_receivers(space), 0.0)
+            space.arrays.loads[runs] = gain * gain * space.prices.best_load
             _store(space, runs)
         space.arrays.rates[runs] = rate
 
@@ -448,6 +453,7 @@ def _attempt(space: RoundWorkspace, going: Mask) -> None:
     prices.gap = heaviest - 1.0
     is_best = going & (prices.gap < prices.least_gap)
     prices.least_gap = where(is_best, prices.gap, prices.least_gap)
+    prices.best_load = where(is_best, prices.mean * heaviest, prices.best_load)
     for limit in range(len(prices.trial)):
         prices.best[limit] = where(is_best, prices.trial[limit], prices.best[limit])
     factor = sqrt(over_mean * reciprocal(heaviest))
