@@ -24,6 +24,7 @@ WMMSE = Solver(
     "weighted minimum mean square error",
     "one receive and one transmit step",
     options=("streams", "start", "starts", "seed", "accelerate"),
+    traces=True,
 )
 
 LINEAR_BASELINES = (MRT, RZF, ZF, WMMSE)
