@@ -63,6 +63,13 @@ def _traces(results: Results, sweep: SweepView) -> pd.DataFrame:
     return traces.assign(value=value, error=error, seconds=traces["seconds"].clip(lower=SHORTEST_SECONDS))
 
 
+def _traced_draws(results: Results, traces: pd.DataFrame) -> "pd.Index[int]":
+    """The draws that one cell and model were traced on, with those on which no method left an iterate."""
+    cell, model, instances = traces["cell"].iloc[0], traces["model"].iloc[0], results.instances
+    asked = instances.loc[(instances["cell"] == cell) & (instances["model"] == model) & instances["attainable"], "draw"]
+    return pd.Index(np.union1d(traces["draw"], asked[asked < results.plan.cells[cell].trace_draws]))
+
+
 def _no_answer(sweep: SweepView) -> float:
     """The value of no answer: a rate of 0, or an infinite cost."""
     return 0.0 if sweep.problem.more_is_better else np.inf
@@ -82,13 +89,23 @@ def _untraced_remark(results: Results, traces: pd.DataFrame) -> str:
     return " ".join(f"Not traced: {listed(list(names))} ({str(why).rstrip('.')})." for why, names in reasons)
 
 
+def warnings(results: Results) -> Iterator[str]:
+    """Name the sweeps that asked for traces and got none, as no caption can."""
+    curves = read_curves(results)
+    if len(untraced := curves.get("untraced", pd.DataFrame())):
+        traced = set(curves["traces"]["cell"]) if "traces" in curves else set()
+        for cell, rows in untraced[~untraced["cell"].isin(traced)].groupby("cell"):
+            sweep = results.cells["sweep"][cell]
+            yield f"Sweep {sweep} has no figure of convergence. {_untraced_remark(results, rows)}"
+
+
 def sweep_tables(results: Results, sweep: SweepView) -> Iterator[Table]:
     traces = _traces(results, sweep)
     if traces.empty:
         return
     rows = []
     for _, of_cell in traces.groupby(["cell", "model"], sort=False):
-        draws = of_cell["draw"].unique()
+        draws = _traced_draws(results, of_cell)
         for _, iterates in of_cell.groupby("solver", sort=False):
             last = iterates.groupby("draw")["error"].last().reindex(draws, fill_value=abs(_no_answer(sweep) - 1))
             # One that passes through and leaves again, as in a cycle, has not arrived.
@@ -143,27 +160,29 @@ def _shown(traces: pd.DataFrame, sweep: SweepView) -> list[Slice]:
 def sweep_plots(results: Results, sweep: SweepView) -> Iterator[Plot]:
     traces = _traces(results, sweep)
     for part in _shown(traces, sweep) if len(traces) else ():
-        draws = np.unique(part.rows["draw"])
-        yield from _trace_plots(results, sweep, part, part.rows[part.rows["draw"] == draws[0]])
-        if len(draws) > 1:
-            yield from _trace_plots(results, sweep, part, part.rows)
+        yield from _trace_plots(results, sweep, part, pd.Index([part.rows["draw"].min()]))
+        if len(draws := _traced_draws(results, part.rows)) > 1:
+            yield from _trace_plots(results, sweep, part, draws)
 
 
-def _trace_plots(results: Results, sweep: SweepView, part: Slice, traces: pd.DataFrame) -> Iterator[Plot]:
+def _trace_plots(results: Results, sweep: SweepView, part: Slice, draws: "pd.Index[int]") -> Iterator[Plot]:
     """The value and the error, against the iteration and against time: of one draw, or as the median of several."""
+    traces = part.rows[part.rows["draw"].isin(draws)]
     references, reference = traces.groupby("draw")["reference"].first(), _reference_name(traces)
-    is_median, first = len(references) > 1, traces.iloc[0]
+    is_median, first = len(draws) > 1, traces.iloc[0]
     scenario = results.plan.cells[first["cell"]].scenario(first["draw"])
-    which = f"Median of {counted(len(references), 'draw')}" if is_median else f"Draw {first['draw']}"
+    which = f"Median of {counted(len(draws), 'draw')}" if is_median else f"Draw {first['draw']}"
     where = f"on scenario {scenario}."
     if is_median:
         where = (
-            f"in sweep {sweep.name}: the median of {len(references):,} draws, shaded between the quartiles. A method "
+            f"in sweep {sweep.name}: the median of {len(draws):,} draws, shaded between the quartiles. A method "
             "that has stopped keeps its last value, and no answer counts as the worst."
         )
     unanswered = list(part.rows.loc[~part.rows["solver"].isin(traces["solver"]), "solver"].unique())
+    is_too_cheap = not sweep.problem.more_is_better and (traces["value"] < (1 - CLOSE) * traces["reference"]).any()
     remarks = caption_of(
         remark("An iterate that misses the targets has no value, and is not drawn.", np.isinf(traces["value"]).any()),
+        remark("An iterate that costs less than the optimum misses its targets.", is_too_cheap),
         remark(f"No iterate on this draw: {listed(unanswered)}.", unanswered),
         _untraced_remark(results, traces),
     )
@@ -171,9 +190,7 @@ def _trace_plots(results: Results, sweep: SweepView, part: Slice, traces: pd.Dat
     for across, up in product(("iteration", "seconds"), ("value", "error")):
         worst = _no_answer(sweep) if up == "value" else abs(_no_answer(sweep) - 1)
         curves = [
-            (_median(rows, references.index, across, up, worst) if is_median else _thinned(rows, across, up)).assign(
-                solver=name
-            )
+            (_median(rows, draws, across, up, worst) if is_median else _thinned(rows, across, up)).assign(solver=name)
             for name, rows in traces.dropna(subset=across).groupby("solver", sort=False)
         ]
         if not curves:

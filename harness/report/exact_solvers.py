@@ -218,7 +218,7 @@ def _findings(summary: pd.DataFrame) -> Iterator[str]:
         if number and (group["solved"] - group["infeasible"] == group["attempts"]).all():
             flawless.append(model.place)
         else:
-            yield f"On {model.place}, {'; '.join(_clauses(model, list(group.itertuples())))}."
+            yield f"On {model.place}, {'; '.join(_clauses(list(group.itertuples())))}."
     if flawless:
         yield f"Every attempt was solved on {listed(flawless)}."
     # Solved and certified differ: a value can be right while its own bounds are still wide.
@@ -227,21 +227,19 @@ def _findings(summary: pd.DataFrame) -> Iterator[str]:
     yield f"Uncertified at their own tolerance: {listed(missed) if missed else 0}."
 
 
-def _clauses(model: Model, rows: list[Any]) -> list[str]:
-    """What the solvers did on one model. Those that did the same share a clause."""
-    solvers_that: dict[str, list[str]] = {}
+def _clauses(rows: list[Any]) -> Iterator[str]:
+    """What the solvers did on one model."""
     if flawless := [f"{row.solver} ({row.attempts:,})" for row in rows if row.solved == row.attempts]:
-        solvers_that["solved every channel tried"] = flawless
+        yield f"{listed(flawless)} solved every channel tried"
     for row in rows:
-        of_all, gap = f"of {row.attempts:,} {model.noun}", numbers.error(row.widest_gap)
+        of_all, gap = f"of {row.attempts:,}", numbers.error(row.widest_gap)
         deeds = [
             remark(f"failed on {row.failed:,} {of_all} ({numbers.percent(row.failed / row.attempts)}%)", row.failed),
             remark(f"only bounded {row.bounded:,} {of_all}, with a relative gap of up to {gap}", row.bounded),
             remark(f"proved {row.infeasible:,} {of_all} infeasible", row.infeasible),
         ]
-        for deed in filter(None, deeds):
-            solvers_that.setdefault(deed, []).append(row.solver)
-    return [f"{listed(solvers)} {deed}" for deed, solvers in solvers_that.items()]
+        if any(deeds):
+            yield f"{row.solver} {listed(list(filter(None, deeds)))}"
 
 
 def setup_tables(results: Results) -> Iterator[Table]:

@@ -16,7 +16,8 @@ from mccbench.report.exact_solvers import (
 )
 from mccbench.report.fairness import user_rates
 from mccbench.report.optima import mean_value, sum_rate
-from mccbench.report.precoder_shares import precoder_rates, share_against_time, share_distribution
+from mccbench.report.paired_differences import paired_difference
+from mccbench.report.precoder_shares import precoder_rates, share_against_snr, share_against_time, share_distribution
 
 __all__ = [
     "cognition",
@@ -27,9 +28,11 @@ __all__ = [
     "failure_map",
     "iteration_distribution",
     "mean_value",
+    "paired_difference",
     "performance_profile",
     "precoder_rates",
     "rate_region",
+    "share_against_snr",
     "share_against_time",
     "share_distribution",
     "solve_time",

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from mccbench.report import convergence
 from mccbench.report.method import machines_of
 from mccbench.report.tables import Table
 from mccbench.report.titles import listed
@@ -49,7 +50,7 @@ def warnings(results: Results) -> list[str]:
     attempted = set(results.counted["solver"].unique())
     refusals = results.rows.loc[~results.rows["solver"].isin(attempted), ["solver", "message"]]
     sentences += [f"{name} attempted nothing: {why}" for name, why in refusals.drop_duplicates("solver").to_numpy()]
-    return sentences
+    return [*sentences, *convergence.warnings(results)]
 
 
 def sound(rows: pd.DataFrame) -> "pd.Series[bool]":

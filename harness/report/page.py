@@ -20,7 +20,7 @@ from mccbench.scenarios.wording import shell_line
 
 FAILURES_PER_SOLVER = 50
 ROWS_PER_TABLE = 600
-SCREEN_COLOURS = 32
+SCREEN_COLOURS = 48
 
 
 class Section(NamedTuple):
