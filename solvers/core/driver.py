@@ -117,6 +117,9 @@ def traced(
         return failed(problem, Unsupported(reason))
     best, recording = cache(best or partial(best_known, problem, options)), Recording()
     can_trace = solver.traces or not solver.is_built_in
+    if solver.traces:  # a small problem would otherwise be interpreted, and timed so
+        for program, width in _programs(problem, solver)[:1]:
+            program.prepare(width)
     try:
         run = call_of(problem, solver, replace(options, trace=can_trace, _recording=recording))
         recording.start()

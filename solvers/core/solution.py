@@ -115,6 +115,11 @@ class Iterate(_IterateTuple):
         vars(iterate).update(value=value, bound=bound, seconds=seconds)
         return iterate
 
+    def _replace(self, **changes: Any) -> Iterate:  # type: ignore[override]
+        iterate = super()._replace(**changes)
+        vars(iterate).update(vars(self))
+        return iterate
+
 
 def _nothing() -> Complex:
     return np.empty((0, 0), np.complex128)

@@ -42,7 +42,7 @@ def with_trace(
         try:
             with np.errstate(all="ignore"):
                 judged = _judge_rows(problem, [rows[index] for index in indices], options, best)
-        except (NoAnswer, ArithmeticError, np.linalg.LinAlgError) as error:
+        except Exception as error:  # halve the batch until the fault costs only its own iterate
             if len(indices) == 1:
                 _, faults[indices[0]] = failure_of(error)
             else:
@@ -78,8 +78,6 @@ def _as_row(problem: Problem, answer: object) -> tuple[Hashable, Any]:
         raise NoAnswer(reason)
     network = problem.network
     matrices = answer.matrices(network, problem.sending_antennas if problem.is_uplink else None)
-    if answer.order is not None:
-        problem.achieved(answer) if problem.is_uplink else answer.orders(network)
     kind = "covariances" if answer.kind == "covariances" else "precoders"
     arrays: dict[str, Any] = {kind: [matrix if network.has_tones else matrix[:, 0] for matrix in matrices]}
     order = None if answer.order is None else tuple(np.ravel(answer.order).tolist())

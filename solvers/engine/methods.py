@@ -102,16 +102,14 @@ class KernelMethod(StackMethod[ProblemType]):
 
         The route must be one water-filling program that calls `remember`.
         """
-        reduced, (tol, iterations) = reduce(form), self.stopping_rule(options)
+        reduced, (tol, _) = reduce(form), self.stopping_rule(options)
         small, tones = reduced.form, form.layout.tones
         (algorithm,) = self.route(small.layout)
         program = bind_water(algorithm, small, remembered=1 << count.bit_length())  # few sizes, as each is kept
-        run(program, small, False, tol, iterations, *self._settings(options))
+        count = int(run(program, small, False, tol, count, *self._settings(options)).results[0, ITERATIONS])
         past = program.workspace.past_covariances[0, : count * tones]
         covariances = past.reshape(count, tones, *past.shape[1:]).copy()
-        if reduced.bases:
-            covariances = np.concatenate([reduced.expand(step[None], form.layout) for step in covariances])
-        return program.workspace.past_splits[0, :count].copy(), covariances
+        return program.workspace.past_splits[0, :count].copy(), reduced.expand(covariances, form.layout)
 
     def _settings(self, options: Options) -> list[float]:
         return [float(getattr(options, name)) for name in self.kernel_options]

@@ -9,6 +9,7 @@ S1 and S2 are the receivers' covariances in the dual uplink, and α is the ratio
 
     alg1.py        Algorithm 1: water-fill, then minimise over α
     alg2.py        Algorithm 2: water-fill, then take one descent step in α
+    in_numpy.py    both in plain NumPy and the paper's symbols, to copy and change
     search.py      the cvxpy search over α, which is the ground truth
     converse.py    the outer bound, which shows that the `cognitive` model's rate is the sum capacity
     problem.py     the two models, the table of solvers, and how an answer is judged

@@ -24,7 +24,7 @@ from mccbench.solvers.capacity.problem import AUTO, IWF, NEWTON, Capacity, refer
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.problem import OVERFLOW, JudgedIterates, KnownOptimum
 from mccbench.solvers.core.solution import BatchSolution, Iterate, NoAnswer
-from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solver
+from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, NUMPY, Role, Solver
 from mccbench.solvers.engine.normal_form import Block, FormLayout, NormalForm
 from mccbench.solvers.paper.answer import (
     Answer,
@@ -65,6 +65,15 @@ def _algorithm(number: int, iteration: str) -> Solver:
     return Solver(name, home, Role.EXACT, COMPILED, summary, iteration, ("alpha0",), traces=True)
 
 
+def _in_numpy(compiled: Solver) -> Solver:
+    name, summary = f"{compiled.name}_numpy", f"{compiled.summary}, in plain NumPy"
+    return replace(compiled, name=name, home=f"paper.in_numpy:{name}", language=NUMPY, summary=summary, as_plug_in=True)
+
+
+_ALGORITHMS = (
+    _algorithm(1, "one water-fill and an exact minimisation over α"),
+    _algorithm(2, "one water-fill and one Newton step in log α"),
+)
 _CLARABEL = reference("clarabel", "paper.search", "the interior-point ground truth")
 _TEXTBOOK = Solver(
     "textbook",
@@ -85,8 +94,8 @@ class ChannelCapacity(Capacity):
 
     solvers = (
         AUTO,
-        _algorithm(1, "one water-fill and an exact minimisation over α"),
-        _algorithm(2, "one water-fill and one Newton step in log α"),
+        *_ALGORITHMS,
+        *map(_in_numpy, _ALGORITHMS),
         NEWTON,
         IWF,
         _CLARABEL,
