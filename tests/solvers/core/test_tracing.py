@@ -185,11 +185,11 @@ def test_a_solver_of_stacks_fails_draw_by_draw():
             raise ValueError("no link")
         return mcc.Precoding([h.conj().mT / np.linalg.norm(h, axis=(-1, -2), keepdims=True) / 9 for h in network.h])
 
-    h = list(links(2, 3, 1, 2))
+    h = links(3, 2, 1, 2)
     good = mcc.solve_networks(mcc.NetworkStack(h, 10), partial(matched))
     assert mcc.solve(mcc.NetworkStack(h, 10)[0], matched).value == pytest.approx(good.value[0])
     assert calls == ["NetworkStack", "Network"]
-    h[0][1] = 0
+    h[1, 0] = 0
     stack = mcc.NetworkStack(h, 10)
     result = mcc.solve_networks(stack, matched, policies=True)
     assert (result.status[1], result.message[1]) == ("error", "ValueError: no link")
@@ -200,5 +200,5 @@ def test_progress_is_told_as_often_as_slow_bounds_need(monkeypatch):
     auto = find_solver("auto", type(mcc.MaxMin(ORTHOGONAL))).stack_method
     monkeypatch.setattr(type(auto), "draws_per_piece", lambda *_: 1)
     done = []
-    mcc.solve_networks(mcc.MaxMin(mcc.NetworkStack([links(70, 1, 2)], 10)), "mrt", threads=1, progress=done.append)
+    mcc.solve_networks(mcc.MaxMin(mcc.NetworkStack(links(70, 1, 1, 2), 10)), "mrt", threads=1, progress=done.append)
     assert done == [64, 70]
