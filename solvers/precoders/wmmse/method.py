@@ -1,6 +1,5 @@
 """`wmmse` behind the solver interface: the shortcut where it applies, and the general rounds elsewhere."""
 
-import time
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -22,7 +21,7 @@ from mccbench.solvers.precoders.downlink import StackDesign, size_refusal
 from mccbench.solvers.precoders.wmmse import shortcut
 from mccbench.solvers.precoders.wmmse.any_network import ROUND, cost_of, layout_of
 from mccbench.solvers.precoders.wmmse.cells import CELLS
-from mccbench.solvers.precoders.wmmse.runs import History, best_runs
+from mccbench.solvers.precoders.wmmse.runs import History, on_any_network
 from mccbench.solvers.precoders.wmmse.settings import Settings, most_streams, settings_of
 
 _OPERATIONS_PER_PIECE = 2**24  # by the shortcut
@@ -69,7 +68,8 @@ class Wmmse(StackMethod[Problem]):
         if shortcut.suits(stack):
             operations = shortcut.cost_of(shortcut.ShortcutLayout(stack.users, stack.tx_antennas)).operations
             return int(min(max(_OPERATIONS_PER_PIECE // operations, LANES), _MOST_DRAWS))
-        return problem.draws_holding(_ENTRIES_PER_PIECE)
+        draws = problem.draws_holding(_ENTRIES_PER_PIECE)
+        return draws if draws < LANES else draws + -draws % LANES
 
 
 def _precoding(
@@ -87,27 +87,23 @@ def _precoding(
         return Precoding(by_user, iterations=rounds[draws])
 
     if isinstance(settings.start, Precoding):
-        design = best_runs(stack, settings, _given(settings.start, settings, whole, places), history)
+        design = on_any_network(stack, settings, _given(settings.start, settings, whole, places), history)
     elif settings.start is None and settings.accelerate and not settings.random_starts and shortcut.suits(stack):
         design = _by_shortcut(stack, settings, history)
     else:
-        design = best_runs(stack, settings, None, history)
-    for done, (_, precoders) in enumerate(history or ()):
+        design = on_any_network(stack, settings, None, history)
+    for done, precoders in enumerate(history or ()):
         options.record(as_precoding(precoders, np.array([done + 1])))
     return as_precoding(*design)
 
 
 def _by_shortcut(stack: NetworkStack, settings: Settings, history: History | None) -> StackDesign:
-    started = time.perf_counter()
     beams, rounds, is_trusted = shortcut.solve(stack, settings.tol, settings.max_rounds)
     precoders, untrusted = beams[:, None, :, :, None], np.flatnonzero(~is_trusted)
     if len(untrusted):
-        precoders[untrusted], rounds[untrusted] = best_runs(stack[untrusted], settings, None, history)
+        precoders[untrusted], rounds[untrusted] = on_any_network(stack[untrusted], settings, None, history)
     elif history is not None:  # it forms beams only at its end, so it is run anew to each round
-        for count in range(1, rounds[0] + 1):
-            restarted = time.perf_counter()
-            beams = shortcut.solve(stack, settings.tol, count)[0]
-            history.append((started + time.perf_counter() - restarted, beams[:, None, :, :, None]))
+        history += [shortcut.solve(stack, settings.tol, n + 1)[0][:, None, :, :, None] for n in range(rounds[0])]
     return precoders, rounds
 
 

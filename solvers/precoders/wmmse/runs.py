@@ -2,10 +2,9 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +28,7 @@ LONGEST_SILENCE = 15.0  # seconds. Until then, each pause is as long as the work
 
 _BASELINES = {"rzf": regularised_inverse, "zf": zero_forcing, "mrt": matched_filter}
 
-History = list[tuple[float, Complex]]  # after each round, the clock and the precoders (1, tones, users, tx, rx)
+History = list[Complex]  # one draw's precoders after each round
 
 
 class RunProgress:
@@ -38,15 +37,21 @@ class RunProgress:
     def __init__(self) -> None:
         self._started, self._due = time.monotonic(), QUIET_SECONDS
 
-    def show(self, state: str) -> None:
+    def show(self, rounds: int, starts_done: int, starts: int) -> None:
         stop_if_abandoned()
         seconds = time.monotonic() - self._started
         if seconds >= self._due:
             self._due = seconds + min(seconds, LONGEST_SILENCE)
-            print(f"mccbench: after {seconds:.0f} s, wmmse {state}\n", end="", file=sys.stderr, flush=True)
+            which = f"starts {starts_done + 1:,} to {starts_done + starts:,}" if starts > 1 else "a start"
+            print(
+                f"mccbench: after {seconds:.0f} s, wmmse is at round {rounds:,} from {which}\n",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
 
 
-def best_runs(
+def on_any_network(
     stack: NetworkStack, settings: Settings, given: Complex | None = None, history: History | None = None
 ) -> StackDesign:
     """Each draw's best run. `given` is the caller's start, as the result is laid out. Overflow leaves NaN.
@@ -62,9 +67,7 @@ def best_runs(
             downlink, budgets = Downlink.of(piece), cells.budgets_of(piece) if in_cells else None
             start = None if given is None else given[draws]
             climbs = _climbs(downlink, budgets, settings, start, stepwise=history is not None)
-            where = f" of draw {draws[0] + 1:,} of the {len(stack):,} in hand" if len(stack) > 1 else ""
-            show = partial(_show, progress, where)
-            precoders[draws], rounds[draws] = _best_of(downlink, climbs, settings, show, history)
+            precoders[draws], rounds[draws] = _best_of(downlink, climbs, settings, progress, history)
         except np.linalg.LinAlgError:  # a draw that overflows must cost no other
             if len(draws) > 1:
                 for half in np.array_split(draws, 2):
@@ -82,15 +85,11 @@ def best_runs(
     return precoders, rounds
 
 
-def _show(progress: RunProgress, where: str, starts: int, rounds: int, bits: float) -> None:
-    progress.show(f"is in round {rounds:,} from start {starts:,}{where}, and has reached {bits:.7g} bit")
-
-
 def _best_of(
     downlink: Downlink,
     climbs: Iterator[Iterator[Runs]],
     settings: Settings,
-    show: Callable[[int, int, float], None],
+    progress: RunProgress,
     history: History | None,
 ) -> StackDesign:
     """Follow each batch of runs to its end. A draw's rounds are those of the batch that wins it."""
@@ -101,14 +100,14 @@ def _best_of(
         steps = []
         for runs in climb:
             rates = np.nan_to_num(runs.rates).reshape(-1, len(draws))
-            show(starts + len(rates), runs.rounds.max(), max(best_rates[0], rates[:, 0].max()) / tones / np.log(2))
+            progress.show(runs.rounds.max(), starts, len(rates))
             if history is not None:
-                steps.append((time.perf_counter(), runs.beams()))
+                steps.append(runs.beams())
         winners, wins = rates.argmax(axis=0) * len(draws) + draws, rates.max(axis=0) > best_rates
         best[wins], best_rates[wins] = runs.beams()[winners[wins]], rates.max(axis=0)[wins]
         rounds[wins], starts = runs.rounds.reshape(rates.shape).max(axis=0)[wins], starts + len(rates)
         if history is not None and wins[0]:
-            history[:] = [(clock, _finished(downlink, beams[winners], settings)) for clock, beams in steps]
+            history[:] = [_finished(downlink, beams[winners], settings) for beams in steps]
     return _finished(downlink, best, settings), rounds
 
 
@@ -137,9 +136,8 @@ def _climbs(
         precoders, prices = zip(*_baselines(downlink, settings), strict=True)
         beams = np.concatenate([_local(downlink, downlink.by_user(start)) for start in precoders])
         yield climb(beams, np.concatenate(prices), is_default=settings.start is None and settings.accelerate)
-    generator = np.random.default_rng(settings.seed) if settings.random_starts else None
+    generator = np.random.default_rng(settings.seed)
     for first in range(0, settings.random_starts, STARTS_AT_ONCE):
-        assert generator
         count = min(STARTS_AT_ONCE, settings.random_starts - first)
         yield climb(_random(downlink, budgets, settings.streams, generator, count))
 

@@ -6,7 +6,9 @@ from support import seeded_gaussian
 import mccbench as mcc
 from mccbench.solvers.precoders.downlink import Downlink, precode
 from mccbench.solvers.precoders.rzf import least_squares, regularised_inverse
-from mccbench.solvers.precoders.wmmse.any_network import CompiledRound, on_any_network
+from mccbench.solvers.precoders.wmmse.any_network import CompiledRound
+from mccbench.solvers.precoders.wmmse.runs import on_any_network
+from mccbench.solvers.precoders.wmmse.settings import settings_of
 from mccbench.speed.linear_targets import textbook_wmmse
 
 
@@ -36,11 +38,12 @@ def test_a_compiled_round_is_the_textbook_one(users):
         start, prices = regularised_inverse(downlink)
         expected = plain_round(downlink, start)
     rounds = CompiledRound(downlink, 3)
-    beams, _, found = rounds.step(np.arange(3), rounds.beams_of(start), prices, np.full(3, 1e-10))
+    start = rounds.beams_of(downlink.user_reach.local(downlink.by_user(start)))
+    beams, _, found, _ = rounds.step(np.arange(3), start, prices, np.full(3, 1e-10))
     for index in range(3):
         ours, theirs = (
-            rates(stack[index], list(downlink.by_user(v)[index].swapaxes(0, 1)))
-            for v in (rounds.precoders_of(beams), expected)
+            rates(stack[index], list(v[index].swapaxes(0, 1)))
+            for v in (downlink.user_reach.whole(rounds.by_user(beams)), downlink.by_user(expected))
         )
         assert ours == pytest.approx(theirs, rel=1e-6)
         assert found[index] == pytest.approx(stack.tones * np.log(2) * downlink.weights @ ours, rel=1e-10)
@@ -67,7 +70,10 @@ def test_the_shortcut_on_hard_networks(seed):
     assert found.feasible.all()
     for name in ("rzf", "zf"):
         assert (found.value >= mcc.solve_networks(stack, name).value * (1 - 1e-8)).all()
-    general = mcc.evaluate(stack, precode(on_any_network, stack, mcc.Options()))
+    design, _ = on_any_network(stack, settings_of(mcc.Options(), stack))
+    general = mcc.evaluate(stack, mcc.Precoding(design[:, 0].swapaxes(0, 1)))
+        stack, precode(lambda stack, options: on_any_network(stack, settings_of(options, stack)), stack, mcc.Options())
+    )
     assert found.share.mean() >= general.share.mean() * (1 - 1e-3)
     assert mcc.solve(stack[17], "wmmse").value == pytest.approx(found.value[17], rel=1e-12)
 
