@@ -214,12 +214,21 @@ def _solve_stack(
     progress: driver.Progress | None = None,
     label: str = "",
 ) -> BatchSolution:
-    showing = contextlib.nullcontext(progress) if progress else showing_progress(label or solver.name, len(problem))
+    is_silent = progress or _is_surely_brief(problem, solver)
+    showing = contextlib.nullcontext(progress) if is_silent else showing_progress(label or solver.name, len(problem))
     try:
         with showing as told:
             return driver.solve_stack(problem, solver, options, _thread_count(threads), policies, told)
     except Unsupported as error:
         raise InputError(str(error)) from None
+
+
+def _is_surely_brief(problem: Problem, solver: Solver) -> bool:
+    """Less than one piece, with no search, takes milliseconds, which a thread for its progress would add to."""
+    method = solver.stack_method
+    if not method or problem.may_stay_open or solver.role is not Role.EXACT or driver.refusal(problem, solver):
+        return False
+    return len(problem) < method.draws_per_piece(problem)
 
 
 def _thread_count(threads: int | None) -> int:

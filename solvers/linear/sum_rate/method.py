@@ -1,4 +1,4 @@
-"""`auto`: the global optimum by one of two searches, and where neither suits, the local optimum of `wmmse`."""
+"""`auto`: the global optimum by one of two searches, and where neither suits, the best of many local optima."""
 
 import sys
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import NetworkStack
-from mccbench.solvers.capacity.relaxed import bound_programs
+from mccbench.solvers.capacity.relaxed import bound_programs, round_operations
 from mccbench.solvers.core.interface import Options
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solver import StackMethod
@@ -21,11 +21,14 @@ from mccbench.solvers.linear.power_control import search as over_powers
 from mccbench.solvers.linear.power_control.proof import is_power_control
 from mccbench.solvers.linear.sum_rate import search as over_interference
 from mccbench.solvers.linear.sum_rate.problem import LinearSumRate, SumRateAnswer, has_many_pairs
+from mccbench.solvers.linear.sum_rate.restarts import default_rounds, restarted
 from mccbench.solvers.precoders.wmmse.method import wmmse
 from mccbench.solvers.precoders.wmmse.shortcut import suits as has_one_budget
 
 FEWEST_BOXES = 16  # where the default would allow fewer, no search is begun
 JUDGED_ABOVE_SNR = 1e16  # where the judge's allowance for rounding may decide a status
+ROUNDS_PER_BOX = 4  # of `wmmse`, after a search that was cut short
+_OPERATIONS_PER_PIECE = 2**26  # of the restarts
 _TOO_STRONG = "the gains and powers are too large to search in double precision"
 
 
@@ -56,7 +59,8 @@ class SumRateAuto(StackMethod[LinearSumRate]):
         if is_power_control(stack):
             return over_powers.draws_per_piece(stack.users)
         if _why_no_search(stack, None):
-            return wmmse.draws_per_piece(problem)
+            operations = max(default_rounds(stack), 1) * round_operations(stack)
+            return min(max(_OPERATIONS_PER_PIECE // operations, 1), wmmse.draws_per_piece(problem))
         return over_interference.draws_per_piece(LinearLayout.of(stack))
 
     def answer(self, problem: LinearSumRate, options: Options, evidence: bool) -> object:
@@ -64,8 +68,8 @@ class SumRateAuto(StackMethod[LinearSumRate]):
         with np.errstate(all="ignore"):
             evidence = evidence or _highest_snr(stack) > JUDGED_ABOVE_SNR
             if (reason := _why_no_search(stack, options.max_iterations)) or not count:
-                no_boxes, why_open = np.zeros(count, np.int64), np.full(count, reason, object)
-                answer = SumRateAnswer(wmmse(stack, Options()), no_boxes, {}, why_open)
+                local = _best_local(problem, options.max_iterations or default_rounds(stack))
+                answer = SumRateAnswer(local, local.counts(count), {}, np.full(count, reason, object))
                 return answer if evidence else problem.bounded(answer, np.full(count, np.inf), options.tol)
 
             result, reason = _search(problem, options, evidence)
@@ -76,7 +80,7 @@ class SumRateAuto(StackMethod[LinearSumRate]):
 
             is_searched = np.isfinite(result.bound)
             answer = SumRateAnswer(
-                precoding=_with_wmmse(problem, result.precoding, np.flatnonzero(~is_close)),
+                precoding=_with_local(problem, result.precoding, np.flatnonzero(~is_close), options),
                 boxes=np.where(is_searched, result.boxes, 0),
                 proofs={draw: proof for draw, proof in enumerate(result.proofs) if is_searched[draw]},
                 why_open=np.where(is_searched, reason, _TOO_STRONG).astype(object),
@@ -121,12 +125,26 @@ def _search(problem: LinearSumRate, options: Options, evidence: bool) -> tuple[S
     return result, _why_open(options, partial(over_interference.box_limit, LinearLayout.of(stack)))
 
 
-def _with_wmmse(problem: LinearSumRate, precoding: Precoding, draws: NDArray[np.intp]) -> Precoding:
-    """The precoding, with that of `wmmse` on those of these draws where it is better."""
+def _best_local(problem: LinearSumRate, rounds: int) -> Precoding:
+    """The better of `wmmse` and of so many more rounds from other starts, which are what its iterations count."""
+    stack = problem.stack
+    usual = wmmse(stack, Options())
+    other = restarted(stack, rounds) if stack.users > 1 and any(stack.senders) else None  # one user has one optimum
+    if other is None:
+        return Precoding(usual.precoders)
+    is_better = _scored(problem, other)[1] > _scored(problem, usual)[1]
+    is_better = is_better.reshape(-1, *[1] * (stack.h[0].ndim - 1))
+    pairs = zip(other.precoders, usual.precoders, strict=True)
+    return Precoding([np.where(is_better, *pair) for pair in pairs], iterations=other.iterations)
+
+
+def _with_local(problem: LinearSumRate, precoding: Precoding, draws: NDArray[np.intp], options: Options) -> Precoding:
+    """The precoding, with the best local optimum on those of these draws where that is better."""
     if not len(draws) or has_many_pairs(problem.stack) or wmmse.refusal(problem):
         return precoding
+    rounds = min(default_rounds(problem.stack), ROUNDS_PER_BOX * (options.max_iterations or sys.maxsize))
     precoders, rates = _scored(problem, precoding)
-    local, local_rates = _scored(problem[draws], wmmse(problem.stack[draws], Options()))
+    local, local_rates = _scored(problem[draws], _best_local(problem[draws], rounds))
     is_better = (local_rates > rates[draws]) | np.isnan(rates[draws])
     precoders[draws[is_better]] = local[is_better]
     return Precoding(np.moveaxis(precoders, -1, 0))
