@@ -40,7 +40,8 @@ def reused(result: object, problem: Problem, tol: float) -> BatchSolution:
     if difference := _difference(_identity(solved) if isinstance(solved, Problem) else solved, _identity(problem)):
         raise InputError(f"optimum is the result of another problem: {difference}")
 
-    arrays = {name: np.array(getattr(result, name), ndmin=1) for name in ("value", "bound", "share", "feasible")}
+    names = ("value", "bound", "share", "feasible")
+    arrays: dict[str, Any] = {name: np.array(getattr(result, name), ndmin=1) for name in names}
     status, message = np.array(result.status, STATUS_TYPE, ndmin=1), np.array(result.message, object, ndmin=1)
     is_proved = (arrays["share"] >= 1 - max(tol, problem.default_tol)) & arrays["feasible"]
     # A solver's failure on a draw is not that of the precoding that is scored, and its bound may still stand.

@@ -118,7 +118,7 @@ def round_operations(stack: NetworkStack) -> int:
     widths = [sum(stack.transmitters[each] for each in senders) for senders in set(stack.senders)]
     designing = sum(rows * width * min(rows, width) + min(rows, width) ** 3 for width in widths)
     hearing = rows * rows * (max(widths) + max(stack.rx_antennas))
-    return stack.tones * (hearing + 4 * designing) + stack.limits.shape[1] ** 3
+    return stack.tones * (hearing + 4 * designing) + len(stack.limit_names) ** 3
 
 
 def _affordable_rounds(problem: Problem) -> int:

@@ -124,7 +124,7 @@ def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: Batc
     result.message.fill(problem.caveat())
     if not result.proved.all():
         known, shares = best_achieved(problem, result, best)
-        for draw in np.flatnonzero(~result.proved):
+        for draw in np.flatnonzero(~result.proved).tolist():
             lead = f"{shares[draw]:.2%} of the best known, {known[draw]:.6g} {problem.unit}".rstrip()
             lead = lead if math.isfinite(known[draw]) else ""
             result.message[draw] = _joined(lead, result.message[draw], _why_unproved(best, draw))
