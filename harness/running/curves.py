@@ -2,8 +2,10 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +14,13 @@ import pandas as pd
 from mccbench.api import solve, solve_batch, solve_networks
 from mccbench.cognition import ASSUMPTIONS, best_sum_rates, rate_pairs
 from mccbench.region import trace_region
-from mccbench.running.folder import CURVES_FILE, read_versioned, write_versioned
+from mccbench.running import traces
+from mccbench.running.folder import CURVES_FILE, EARLIER_CURVES_FILE, read_versioned, write_versioned
 from mccbench.running.models import Model
-from mccbench.running.plan import Plan
+from mccbench.running.plan import Job, Plan, PlannedSolver, own_code
 from mccbench.running.results import Results
+from mccbench.running.task import ITERATE_FIELDS
+from mccbench.running.workers import WorkerPool, open_pool
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import SENDERS, Channel
 from mccbench.scenarios.errors import InputError
@@ -24,6 +29,8 @@ from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import NETWORK, Cell, ChannelCell, digest
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import as_problem, make_options
+from mccbench.solvers.core.solution import BatchSolution
 
 MOST_DRAWS = 1000
 MOST_ENTRIES = 200_000  # of all the draws that stand for a cell
@@ -36,7 +43,8 @@ TONES_WANTED = 64
 SNR_WANTED_DB = 10
 REAL_SHARE = 0.15  # of the sum rate
 CURVE_POINTS = 80
-TRUTH_TOL = 1e-11  # the figure of errors goes down to about this
+PUBLISHED = ("alg1", "alg2")
+PUBLISHED_IN_NUMPY = ("alg1_numpy", "alg2_numpy")
 
 MAX_MIN = "max_min"
 QUANTILES = np.arange(101) / 100  # of the users' rates
@@ -44,27 +52,92 @@ STARVED_BELOW = 0.01  # bit
 RATE_DECIMALS = 6  # of a stored rate
 
 BACKOFFS_DB = (0, 1, 2, 4, 6, 9, 12, 16, 20, 25, 30, 36, 43, 50, 60, 80, 100)
-MOST_SEARCHES = 64  # draws at each step, where a solve is a search
+FEWEST_SEARCHES, MOST_SEARCHES = 2, 64  # draws at each step, where a solve is a search
+SEARCH_WORK = 250_000  # at each step: the boxes of all draws, times the entries of one
+BACKOFF_TOL = 1e-4  # of such a search, which moves a loss by about a thousandth of a decibel
+
+ShowProgress = Callable[[str, int], contextlib.AbstractContextManager[Callable[[int], None]]]  # of a label and a total
 
 
 class Curve(NamedTuple):
+    """A table, or some of its rows."""
+
     name: str
     scenario: str  # empty for a curve that covers several
     table: pd.DataFrame
+    part: str = ""  # a digest of all that it depends on
 
 
-def write_curves(results: Results, plan: Plan) -> None:
-    """Solve and store all curves. `plan` is the one that ran, which still has its given channels."""
-    curves = [
-        *_region_curves(plan),
-        *_iterate_curves(results, plan),
-        *_tone_curves(plan),
-        *_cognition_curves(plan),
-        *_user_rate_curves(results, plan),
-        *_backoff_curves(results, plan),
-    ]
-    stored = {name: {"scenario": scenario, "columns": _columns(table)} for name, scenario, table in curves}
-    write_versioned(results.folder / CURVES_FILE, {"curves": stored}, indent=None)
+class _Parts:
+    """The curves of a folder, part by part, so that a later run solves only the parts that have changed."""
+
+    def __init__(self, folder: Path) -> None:
+        self._paths = folder / CURVES_FILE, folder / EARLIER_CURVES_FILE
+        harness = Path(__file__).parent.parent
+        sources = [*harness.glob("*.py"), *harness.glob("running/*.py")]
+        self._code = digest([own_code(), sorted(path.read_bytes() for path in sources)])
+        self._earlier: dict[str, list[Curve]] = {}
+        self._used: list[str] = []
+        with contextlib.suppress(InputError, OSError, KeyError, TypeError, ValueError):  # then all is solved again
+            stored = read_versioned(self._paths[0] if self._paths[0].exists() else self._paths[1])
+            curves = {name: (c["scenario"], pd.DataFrame(c["columns"])) for name, c in stored["curves"].items()}
+            self._earlier = {
+                part: [Curve(name, curves[name][0], curves[name][1][start:stop], part) for name, start, stop in spans]
+                for part, spans in stored["parts"].items()
+            }
+
+    def solved(self, depends_on: object, solve: Callable[[], Iterable[Curve]]) -> list[Curve]:
+        part = digest([self._code, depends_on])
+        if part not in self._earlier:
+            self._earlier[part] = [curve._replace(part=part) for curve in solve()]
+        self._used.append(part)
+        return self._earlier[part]
+
+    def write(self, curves: list[Curve]) -> None:
+        """Store the curves, of which those with one name are joined."""
+        stored: dict[str, Any] = {}
+        spans: dict[str, dict[str, tuple[str, int, int]]] = {part: {} for part in self._used}
+        for name, scenario, table, part in curves:
+            columns = stored.setdefault(name, {"scenario": scenario, "columns": {key: [] for key in table}})["columns"]
+            start = len(columns[table.columns[0]])
+            for key, values in _columns(table).items():
+                columns[key] += values
+            spans.get(part, {})[name] = (name, start, start + len(table))
+        parts = {part: list(by_name.values()) for part, by_name in spans.items()}
+        write_versioned(self._paths[0], {"curves": stored, "parts": parts}, indent=None)
+        self._paths[1].unlink(missing_ok=True)
+
+
+def write_curves(
+    results: Results, plan: Plan, show_progress: ShowProgress | None = None, scheduler: str | None = None
+) -> None:
+    """Solve and store all curves. `plan` is the one that ran, which still has its given channels and its solvers."""
+    parts = _Parts(results.folder)
+    with contextlib.ExitStack() as stack:
+        pool = cache(lambda: stack.enter_context(open_pool(1, scheduler)))
+        cells = [(cell.scenario(0), cell.channels_digest, cell.draws, cell.cognition) for cell in plan.cells]
+        of_capacity = [cells, [cell.scenario(0) for cell in _of_capacity(plan)]]
+        jobs = [cells, [(job.key, job.draws) for job in plan.jobs], plan.timeout, [c.trace_draws for c in plan.cells]]
+        steps: list[Callable[[], Iterable[Curve]]] = [
+            partial(parts.solved, ["region", of_capacity], partial(_region_curves, plan)),
+            partial(parts.solved, ["iterates", jobs], partial(_iterate_curves, results, plan, pool)),
+            partial(parts.solved, ["tones", of_capacity], partial(_tone_curves, plan)),
+            partial(parts.solved, ["cognition", cells], partial(_cognition_curves, plan)),
+            *(
+                partial(
+                    parts.solved, [key, cell_key(cell, model), cell.draws], partial(_user_rate_curves, key, model, cell)
+                )
+                for key, model, cell in _fairness_cells(results, plan)
+            ),
+            *(partial(_backoff_curves, plan.cells[k], model, low, parts) for k, model, low in _lowest_shares(results)),
+            *(partial(_trace_curves, results, plan, together, parts, pool) for together in traces.traced_jobs(plan)),
+        ]
+        progress = stack.enter_context(show_progress("curves", len(steps))) if show_progress else lambda done: None
+        curves: list[Curve] = []
+        for done, step in enumerate(steps, 1):
+            curves += step()
+            progress(done)
+    parts.write(curves)
 
 
 def read_curves(results: Results) -> dict[str, pd.DataFrame]:
@@ -72,6 +145,8 @@ def read_curves(results: Results) -> dict[str, pd.DataFrame]:
     path = results.folder / CURVES_FILE
     curves = read_versioned(path)["curves"] if path.exists() else {}
     tables = {name: pd.DataFrame(curve["columns"]).assign(scenario=curve["scenario"]) for name, curve in curves.items()}
+    if "traces" in tables:
+        tables["traces"] = tables["traces"].astype(dict.fromkeys(traces.DIGITS, float))
     if "region" in tables:
         tables["region"]["mu"] = tables["region"]["mu"].fillna(math.inf)
     if "cognition" in tables:
@@ -160,35 +235,60 @@ def _tone_curves(plan: Plan) -> Iterator[Curve]:
             return
 
 
-def _iterate_curves(results: Results, plan: Plan) -> Iterator[Curve]:
-    """The iterates of Algorithms 1 and 2 on the first scenario that one solves, and the first that one fails on."""
+def _iterate_curves(results: Results, plan: Plan, pool: Callable[[], WorkerPool]) -> Iterator[Curve]:
+    """The iterates on the first scenario that Algorithm 1 or 2 solves, and on the first that one fails on.
+
+    Unless `trace_draws` compares them, their NumPy versions and the plug-ins with the option `trace` are there too.
+    """
     small = [k for k, cell in enumerate(plan.cells) if isinstance(cell, ChannelCell) and _is_small(cell)]
-    published = [solver for solver in plan.solvers if solver.spec in ("alg1", "alg2")]
-    rows = results.attempts
-    rows = rows[rows["solver"].isin([solver.label for solver in published]) & rows["cell"].isin(small)]
+    published = [solver for solver in plan.solvers if solver.spec in PUBLISHED]
+    others = [s for s in plan.solvers if s.spec in PUBLISHED_IN_NUMPY or (s.sources and s.options.get("trace"))]
+    leading, rows = published or others, results.attempts
+    rows = rows[rows["solver"].isin([solver.label for solver in leading]) & rows["cell"].isin(small)]
+
+    def iterates_of(solvers: list[PlannedSolver], channel: Channel) -> pd.DataFrame:
+        tables = [table for solver in solvers if len(table := _iterates(plan, solver, channel, pool))]
+        return pd.concat(tables) if tables else pd.DataFrame()
+
     for name, status in (("converging", Status.OPTIMAL), ("cycling", Status.NOT_CONVERGED)):
         tried = []
         for index, draw in rows.loc[rows["status"] == status, ["cell", "draw"]].head(CANDIDATES).to_numpy().tolist():
             cell = plan.cells[index]
             channel = drawing.channels(cell, draw, draw + 1)[0].whitened()
-            best = solve(channel, tol=TRUTH_TOL)
+            best = solve(channel, tol=traces.TRUTH_TOL)
             if 0 < best.alpha < math.inf:
-                iterates = pd.concat([_iterates(channel, s.label, s.spec, s.options) for s in published])
-                in_view = np.abs(np.log(iterates["alpha"] / best.alpha)).max() < math.log(WIDEST_ALPHA_RATIO)
-                tried.append((not in_view, cell.scenario(draw), channel, best, iterates))
-                if in_view:
+                if (iterates := iterates_of(leading, channel)).empty:
+                    break
+                strays = np.abs(np.log(iterates["alpha"] / best.alpha)).max() >= math.log(WIDEST_ALPHA_RATIO)
+                tried.append((strays, cell, draw, channel, best, iterates))
+                if not strays:
                     break
         if tried:
-            _, scenario, channel, best, iterates = min(tried, key=lambda candidate: candidate[0])
-            yield Curve(name, scenario, iterates.assign(truth=best.sum_rate, best_alpha=best.alpha))
-            yield Curve(f"{name}_value", scenario, _value_curve(channel, best.alpha, iterates["alpha"]))
+            _, cell, draw, channel, best, iterates = min(tried, key=lambda candidate: candidate[0])
+            values = _value_curve(channel, best.alpha, iterates["alpha"].fillna(best.alpha))
+            if published and not cell.trace_draws and len(more := iterates_of(others, channel)):
+                iterates = pd.concat([iterates, more])
+            yield Curve(name, cell.scenario(draw), iterates.assign(truth=best.sum_rate, best_alpha=best.alpha))
+            yield Curve(f"{name}_value", cell.scenario(draw), values)
 
 
-def _iterates(channel: Channel, label: str, spec: str, options: dict[str, Any]) -> pd.DataFrame:
-    settings: dict[str, Any] = {"max_iterations": ITERATIONS_SHOWN, **options, "trace": True}
-    trace = solve(channel, spec, **settings).trace
-    iterates = pd.DataFrame(trace[:ITERATIONS_SHOWN])
-    return iterates.assign(solver=label, optimal_value=_optimal_value(channel, iterates["alpha"].to_numpy()))
+def _iterates(plan: Plan, solver: PlannedSolver, channel: Channel, pool: Callable[[], WorkerPool]) -> pd.DataFrame:
+    """A solver's first iterates, with the optimal value at the α of those that have one."""
+    settings: dict[str, Any] = {"max_iterations": ITERATIONS_SHOWN, **solver.options, "trace": True}
+    if solver.is_built_in:
+        trace = solve(channel, solver.spec, **settings).trace
+        fields = [[getattr(iterate, name) for name in ITERATE_FIELDS] for iterate in trace]
+        iterates = pd.DataFrame(fields, columns=list(ITERATE_FIELDS))
+    else:
+        problem = as_problem(channel)[:1]
+        options = make_options(solver.declaration(problem.name), type(problem), settings)
+        iterates, _ = traces.trace_draw(plan, solver, options, problem, pool())
+    iterates = iterates.head(ITERATIONS_SHOWN).rename(columns={"value": "sum_rate", "bound": "upper_bound"})
+    alphas, values = iterates["alpha"].to_numpy(float), np.full(len(iterates), np.nan)
+    if (has_alpha := (alphas > 0) & (alphas < math.inf)).any():
+        values[has_alpha] = _optimal_value(channel, alphas[has_alpha])
+    columns = ["iteration", "alpha", "objective", "sum_rate", "upper_bound"]
+    return iterates[columns].assign(solver=solver.label, optimal_value=values)
 
 
 def _value_curve(channel: Channel, best: float, visited: "pd.Series[float]") -> pd.DataFrame:
@@ -204,6 +304,50 @@ def _optimal_value(channel: Channel, alphas: Real) -> Real:
     to_primary = np.concatenate([h_pp, scale * channel.h_cp], axis=2)
     to_cognitive = np.concatenate([np.zeros((len(alphas), len(channel.h_cc), h_pp.shape[2])), scale * channel.h_cc], 2)
     return solve_batch(0 * channel.h_pp, to_primary, to_cognitive, 0.0, channel.p_p + alphas * channel.p_c).sum_rate
+
+
+# All of a sweep's methods on the same draws
+
+
+def _trace_curves(
+    results: Results, plan: Plan, jobs: list[Job], parts: _Parts, pool: Callable[[], WorkerPool]
+) -> Iterator[Curve]:
+    """The traces of the jobs of one cell and model.
+
+    Both traces and untraced are there even if they have no row. trace_optima only spares a later run the tight solves.
+    """
+    first, cell = jobs[0], plan.cells[jobs[0].cell]
+    problems = traces.traced_problems(cell, first.model)
+    known = traces.known_optima(results, first, list(problems))
+
+    def solve_optima() -> Iterator[Curve]:
+        yield Curve("trace_optima", "", traces.tight_optima(cell, first.model, problems, known["bound_is_tight"]))
+
+    def trace(job: Job) -> Iterator[Curve]:
+        iterates, reason = traces.trace_job(plan, job, problems, optima, pool())
+        if len(iterates):
+            yield Curve("traces", "", iterates)
+        if reason:
+            yield Curve("untraced", "", pd.DataFrame({"reason": [reason]}))
+
+    (tight,) = parts.solved([cell_key(cell, first.model), known["bound_is_tight"].to_dict()], solve_optima)
+    yield tight
+    optima = pd.concat([tight.table.set_index("draw"), known]).pipe(lambda both: both[~both.index.duplicated()])
+    curves = [
+        curve._replace(table=curve.table.assign(cell=job.cell, model=job.model, solver=plan.solvers[job.solver].label))
+        for job in jobs
+        for curve in parts.solved([job.key, list(problems), plan.timeout], partial(trace, job))
+    ]
+    yield Curve("untraced", "", pd.DataFrame(columns=["cell", "model", "solver", "reason"]))
+    yield Curve("traces", "", pd.DataFrame(columns=list(traces.COLUMNS)))
+    best = traces.references([curve.table for curve in curves if curve.name == "traces"], optima, first.model)
+    for curve in curves:
+        if curve.name == "traces":
+            draws = curve.table["draw"]
+            table = curve.table.assign(reference=draws.map(best), proved=draws.map(optima["bound_is_tight"]))
+            yield curve._replace(table=table)
+        else:
+            yield curve
 
 
 # What cognition gains in the cells that ask for it
@@ -234,23 +378,17 @@ def _cognition_gains(cell: Cell) -> pd.DataFrame:
 # How max-min fairness spreads the rate over the users, beside the sum rates of the same networks
 
 
-def _user_rate_curves(results: Results, plan: Plan) -> Iterator[Curve]:
-    """The users' rates in the middle cell of each sweep in which max-min was solved. `key` names that cell.
+def _user_rate_curves(key: str, model: str, cell: Cell) -> Iterator[Curve]:
+    """The users' rates in one cell, under the key of the middle cell of a sweep in which max-min was solved.
 
     user_rates has the quantiles of all users' rates: key, model, below, rate. fairness has a row for each model.
     """
-    quantiles, summaries = [], []
-    for key, model, cell in _fairness_cells(results, plan):
-        rates, uncertified = _user_rates(cell, model)
-        if len(rates):
-            names = {"key": key, "model": model}
-            quantiles.append(
-                pd.DataFrame(names | {"below": QUANTILES, "rate": np.quantile(rates, QUANTILES).round(RATE_DECIMALS)})
-            )
-            summaries.append(names | _fairness_summary(rates) | {"uncertified": uncertified})
-    if summaries:
-        yield Curve("user_rates", "", pd.concat(quantiles))
-        yield Curve("fairness", "", pd.DataFrame(summaries))
+    rates, uncertified = _user_rates(cell, model)
+    if len(rates):
+        names = {"key": key, "model": model}
+        quantiles = {"below": QUANTILES, "rate": np.quantile(rates, QUANTILES).round(RATE_DECIMALS)}
+        yield Curve("user_rates", "", pd.DataFrame(names | quantiles))
+        yield Curve("fairness", "", pd.DataFrame([names | _fairness_summary(rates) | {"uncertified": uncertified}]))
 
 
 def _fairness_cells(results: Results, plan: Plan) -> list[tuple[str, str, Cell]]:
@@ -273,7 +411,7 @@ def _user_rates(cell: Cell, model: str) -> tuple[Real, int]:
     """The rates (draws, users) of the draws that have an answer, and how many of all draws are not certified."""
     rates, uncertified = [np.empty((0, cell.users))], 0
     for problem in _affordable_problems(cell, model):
-        best = solve_networks(problem, policies=True)
+        best = solve_networks(problem, policies=True, progress=lambda done: None)
         uncertified += int((best.status != Status.OPTIMAL).sum())
         if best.policy:
             rates.append(best.policy.rates[~np.isnan(best.value)])
@@ -294,40 +432,44 @@ def _fairness_summary(rates: Real) -> dict[str, Any]:
 # How the mean optimum falls as the noise rises, which turns a heuristic's lost rate into decibels
 
 
-def _backoff_curves(results: Results, plan: Plan) -> Iterator[Curve]:
-    """The share of the mean optimum that is kept as the noise rises, in the columns key, backoff_db and kept.
-
-    There is no curve where the optimum is a cost, or is only bounded.
-    """
+def _lowest_shares(results: Results) -> list[tuple[int, str, float]]:
+    """Each cell and model with the least share that a heuristic keeps, unless the optimum is a cost or only bounded."""
     groups = results.heuristics.groupby(["cell", "model", "solver"], observed=True)
     totals = groups[["value", "truth"]].sum()
     is_bounded = groups["proved"].sum() < groups["truth"].count()
     kept = (totals["value"] / totals["truth"]).where((totals["value"] > 0) & ~is_bounded)
     lowest = kept.groupby(["cell", "model"], observed=True).min().dropna().reset_index().to_numpy()
-    rows = [
-        row
-        for index, model, share in lowest
-        if Model.named(model).problem.more_is_better
-        for row in _backoff_steps(plan.cells[index], model, share)
-    ]
-    if rows:
-        yield Curve("backoff", "", pd.DataFrame(rows, columns=["key", "backoff_db", "kept"]))
+    return [(index, model, share) for index, model, share in lowest if Model.named(model).problem.more_is_better]
 
 
-def _backoff_steps(cell: Cell, model: str, lowest: float) -> Iterator[tuple[str, float, float]]:
-    problems = _affordable_problems(
-        cell, model, MOST_SEARCHES if Model.named(model).problem.may_stay_open else MOST_DRAWS
-    )
+def _backoff_curves(cell: Cell, model: str, lowest: float, parts: _Parts) -> Iterator[Curve]:
+    """The share of the mean optimum that is kept as the noise rises, in the columns key, backoff_db, total and kept."""
+    key, is_search = cell_key(cell, model), Model.named(model).problem.may_stay_open
+    problems = cache(lambda: _affordable_problems(cell, model, _searches(cell, model) if is_search else MOST_DRAWS))
+
+    def solve_step(step: float) -> Iterator[Curve]:
+        total = sum(float(_noisier_optimum(problem, step).value.sum()) for problem in problems())
+        if total > 0:
+            yield Curve("backoff", "", pd.DataFrame({"key": [key], "backoff_db": step, "total": total}))
+
     totals: list[float] = []
     for step in BACKOFFS_DB:
-        totals.append(sum(_total_optimum(problem, step) for problem in problems))
-        if not totals[-1] > 0:
+        if not (solved := parts.solved([key, cell.draws, step], partial(solve_step, step))):
             return
-        yield cell_key(cell, model), step, totals[-1] / totals[0]
+        totals.append(solved[0].table["total"].item())
+        yield solved[0]._replace(table=solved[0].table.assign(kept=totals[-1] / totals[0]))
         if len(totals) > 2 and totals[-2] < lowest * totals[0]:  # one step further, for the spline's sake
             return
 
 
-def _total_optimum(problem: Problem, backoff_db: float) -> float:
+def _searches(cell: Cell, model: str) -> int:
+    """How many draws each step can afford, going by the boxes of the first."""
+    probes = _affordable_problems(cell, model, 1)
+    boxes = sum(int(_noisier_optimum(problem, 0).iterations.sum()) for problem in probes)
+    return min(max(SEARCH_WORK // max(boxes * cell.entries, 1), FEWEST_SEARCHES, cell.draws // 32), MOST_SEARCHES)
+
+
+def _noisier_optimum(problem: Problem, backoff_db: float) -> BatchSolution:
     noisier = replace(problem.stack, noise=problem.stack.noise * 10 ** (backoff_db / 10))
-    return float(solve_networks(problem.on(noisier)).value.sum())
+    tol = BACKOFF_TOL if problem.may_stay_open else None
+    return solve_networks(problem.on(noisier), tol=tol, progress=lambda done: None)

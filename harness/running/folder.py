@@ -20,6 +20,7 @@ from mccbench.solvers.core.interface import Role
 
 PLAN_FILE = "plan.json"
 CURVES_FILE = "curves.json"
+EARLIER_CURVES_FILE = ".curves.json"  # set aside while a run adds rows, for the parts that still hold
 PROVENANCE_FILE = "provenance.json"
 
 

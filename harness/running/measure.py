@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccbench.running.task import Columns, Measurement, Task, timed_out
+from mccbench.running.task import ITERATE_FIELDS, Columns, Measurement, Optimum, Purpose, Task, timed_out
 from mccbench.running.worker_process import Notice, Phase
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core import driver
@@ -23,21 +23,23 @@ from mccbench.solvers.core.interface import Options, Role, Status, Unsupported
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import find_solver
 from mccbench.solvers.core.scoring.precoding import Precoding
-from mccbench.solvers.core.solution import BatchSolution
+from mccbench.solvers.core.solution import STATUS_TYPE, BatchSolution
 from mccbench.solvers.core.solver import CVXPY, Solver
 from mccbench.solvers.lanes.program import CompilerFault
 
 SLICE_SECONDS = 1.0  # then rows go back to be stored
 THREADS_SHOW_FROM = 0.05  # seconds; a shorter solve is lost in the CPU clock's steps
 THREADED_FROM = 1.5  # CPU seconds in a second
-BOUNDS_KEPT = 64  # the precoders of a cell come one after another, and are scored against the same optimum
 ALARM_AFTER = 10  # seconds past a phase's limit
 
 REPEAT_BELOW = 1e-3  # seconds
 REPEATS = 9
-REPEAT_BATCH_BELOW = 0.025  # one turn of another process on the core would swamp it
+REPEAT_BATCH_BELOW = 0.025  # one turn of another process on the core would swamp it, unless more batches follow
 BATCH_REPEATS = 3
 INDEPENDENT = "numpy"  # the certificate that shares no arithmetic with the compiled solvers
+
+WHOLE_TRACE = 60  # iterates; after these a trace is thinned
+THINNING = 1.06  # the ratio between the numbers of two iterates that are kept
 
 
 class Timed(NamedTuple):
@@ -57,16 +59,20 @@ class TaskServer:
 
     def __init__(self, send: Callable[[object], None]) -> None:
         self._send = send
-        self._warmed: set[tuple[str, str, type]] = set()
+        self._warmed: set[tuple[object, ...]] = set()
         self._imported: set[Solver] = set()
-        self._best: dict[tuple[object, ...], BatchSolution] = {}
 
     def serve(self, task: Task, folder: str) -> None:
-        solver = self._load(task, Path(folder))
-        if not task.imported:
-            self._warm(solver, task)
-        if not (task.batch and solver.takes_stacks and self._serve_batch(solver, task)):
-            self._serve_one_by_one(solver, task)
+        if task.purpose is Purpose.BOUND:
+            self._serve_optimum(task)
+        else:
+            solver = self._load(task, Path(folder))
+            if not task.imported:
+                self._warm(solver, task)
+            if task.purpose is Purpose.TRACE:
+                self._serve_trace(solver, task)
+            elif not (task.batch and solver.takes_stacks and self._serve_batch(solver, task)):
+                self._serve_one_by_one(solver, task)
         self._send(Phase.DONE)
 
     def _load(self, task: Task, folder: Path) -> Solver:
@@ -85,20 +91,42 @@ class TaskServer:
         return solver
 
     def _warm(self, solver: Solver, task: Task) -> None:
-        use = (task.solver, task.options.model, type(task.problem))
+        use = (task.solver, task.options.model, type(task.problem), task.batch, task.options.trace)
         if use not in self._warmed:
             self._enter(Phase.WARMING, task)
-            if not isinstance(call(task.problem[0], solver, task.options).answer, Unsupported):  # that warms nothing
+            first = task.problem[:1] if task.batch and solver.takes_stacks else task.problem[0]
+            if not isinstance(call(first, solver, task.options).answer, Unsupported):  # that warms nothing
                 self._warmed.add(use)
         if solver.stack_method:
             self._enter(Phase.WARMING, task)
             _lay_out_workspace(task.problem if task.batch else task.problem[0], solver, task.options)
 
+    def _serve_optimum(self, task: Task) -> None:
+        problem = task.problem if task.batch else task.problem[:1]
+        driver.prepare(problem, problem.bounding_solver())
+        self._enter(Phase.JUDGING, task)
+        best = _best_known(problem, task.options, task.certificate)
+        self._deliver(Measurement(best, certificate=task.certificate).columns())
+
+    def _serve_trace(self, solver: Solver, task: Task) -> None:
+        problem = task.problem[0]
+
+        def best() -> BatchSolution:
+            self._enter(Phase.JUDGING, task)
+            if task.optimum is None:
+                return _best_known(problem, task.options, INDEPENDENT)
+            return _as_result(task.optimum)
+
+        self._enter(Phase.SOLVING, task)
+        result = _or_failed(problem, lambda: driver.traced(problem, solver, task.options, best))
+        iterates = [[getattr(result.trace[k], name) for name in ITERATE_FIELDS] for k in _thinned(len(result.trace))]
+        self._deliver(Measurement(result).columns() | {"iterates": iterates})
+
     def _serve_batch(self, solver: Solver, task: Task) -> bool:
         """Solve all draws in one call. This gives up, with False, where a failure should cost only some draw's row."""
         self._enter(Phase.SOLVING, task)
-        timed = time_batch(task.problem, solver, task.options, task.certificate)
-        if timed.raised and not isinstance(timed.answer, Unsupported):
+        timed = time_batch(task.problem, solver, task.options, task.certificate, is_first=task.draws[0] == 0)
+        if timed.raised and not (isinstance(timed.answer, Unsupported) and solver.is_built_in):
             return False
         columns = self._certify(solver, timed, task, slice(None))
         if len(task.draws) > 1 and set(columns["status"]) == {Status.ERROR}:
@@ -136,16 +164,26 @@ class TaskServer:
     def _certify(self, solver: Solver, timed: Timed, task: Task, some: int | slice) -> Columns:
         self._enter(Phase.JUDGING, task)
         problem, certificate = task.problem[some], task.certificate if isinstance(some, slice) else INDEPENDENT
-        key = (task.group, task.draws[some].tobytes(), driver.bounding_options(problem, task.options).tol, certificate)
+        optimum = None if task.optimum is None else np.atleast_1d(task.optimum[some])
 
         def best() -> BatchSolution:
-            if key not in self._best:
-                if len(self._best) >= BOUNDS_KEPT:
-                    del self._best[next(iter(self._best))]
-                self._best[key] = _best_known(problem, task.options, certificate)
-            return self._best[key]
+            return _best_known(problem, task.options, certificate) if optimum is None else _as_result(optimum)
 
-        return _certified(problem, solver, timed, task.options, certificate, best)
+        def judged() -> BatchSolution:
+            if isinstance(timed.answer, BaseException):
+                return driver.failed(problem, timed.answer)
+            result = driver.judge(problem, solver, timed.answer, task.options, policies=False, best=best)
+            if optimum is None or solver.role is not Role.EXACT:
+                return result
+            tighter = _tightened(optimum, result, problem, task.options, certificate)
+            return driver.judge(problem, solver, timed.answer, task.options, policies=False, best=lambda: tighter)
+
+        result, precoded = _or_failed(problem, judged), isinstance(timed.answer, Precoding)
+        if (result.status == Status.UNSUPPORTED).all():
+            return Measurement(result).columns()
+        if precoded and optimum is not None:  # the row's bound is the optimum's
+            certificate = next(filter(None, optimum["certificate"]), certificate)
+        return Measurement(result, timed.seconds, timed.timing, certificate, precoded).columns()
 
     def _enter(self, phase: Phase, task: Task) -> None:
         _die_after(None)  # sending blocks for as long as the parent is suspended
@@ -201,12 +239,12 @@ def time_one(problem: Problem, solver: Solver, options: Options) -> Timed:
     return Timed(first.answer, statistics.median([first.seconds, *repeats]), "median")
 
 
-def time_batch(problem: Problem, solver: Solver, options: Options, certificate: str) -> Timed:
-    """Time one call for all draws, and share its time out evenly."""
+def time_batch(problem: Problem, solver: Solver, options: Options, certificate: str, is_first: bool = True) -> Timed:
+    """Time one call for all draws, and share its time out evenly. A job's first batch may be its only one."""
     evidence = certificate == INDEPENDENT
     first = call(problem, solver, options, evidence)
     seconds = [first.seconds]
-    if first.seconds < REPEAT_BATCH_BELOW and not first.raised:
+    if first.seconds < (REPEAT_BATCH_BELOW if is_first else REPEAT_BELOW) and not first.raised:
         seconds += [call(problem, solver, options, evidence).seconds for _ in range(BATCH_REPEATS - 1)]
     return Timed(first.answer, min(seconds) / len(problem), "amortised")
 
@@ -217,30 +255,47 @@ def _best_known(problem: Problem, options: Options, certificate: str) -> BatchSo
     answer = call(problem, bounding, tight, certificate == INDEPENDENT).answer
     if isinstance(answer, BaseException):
         return driver.failed(problem, answer)
-    return driver.judge(problem, bounding, answer, tight, policies=False)
+    return _or_failed(problem, lambda: driver.judge(problem, bounding, answer, tight, policies=False))
 
 
-def _certified(
-    problem: Problem,
-    solver: Solver,
-    timed: Timed,
-    options: Options,
-    certificate: str,
-    best: Callable[[], BatchSolution],
-) -> Columns:
-    """A row for each of the problem's draws. `best` gives `_best_known`, which only a precoding needs."""
-    answer = timed.answer
+def _as_result(optimum: Optimum) -> BatchSolution:
+    return BatchSolution.of(
+        len(optimum),
+        status=optimum["status"].astype(STATUS_TYPE),
+        iterations=np.zeros(len(optimum), np.int64),
+        feasible=np.isfinite(optimum["value"]),
+        proved=optimum["bound_is_tight"].copy(),
+        **{name: optimum[name].copy() for name in ("value", "bound", "message")},
+    )
+
+
+def _tightened(
+    optimum: Optimum, result: BatchSolution, problem: Problem, options: Options, certificate: str
+) -> BatchSolution:
+    """The optimum, found again where only the gap that `auto` left keeps an exact answer from being optimal."""
+    best = _as_result(optimum)
+    is_near = np.abs(result.value - best.value) <= options.tol * best.value
+    if len(draws := np.flatnonzero(is_near & best.proved & (result.status == Status.FEASIBLE))):
+        bound = _best_known(problem[draws], options, certificate).bound
+        best.bound[draws] = (np.fmin if problem.more_is_better else np.fmax)(best.bound[draws], bound)
+    return best
+
+
+def _or_failed(problem: Problem, judged: Callable[[], BatchSolution]) -> BatchSolution:
+    """The judge's result, or failed rows for an answer that cannot even be read as numbers."""
     try:
         # The solver may have turned NumPy's or Python's warnings into errors.
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            if isinstance(answer, BaseException):
-                result = driver.failed(problem, answer)
-            else:
-                result = driver.judge(problem, solver, answer, options, policies=False, best=best)
+            return judged()
     except (MemoryError, OSError, CompilerFault):
         raise  # the machine's fault
-    except Exception as error:  # an answer that cannot even be read as numbers
-        result = driver.failed(problem, error)
-    if (result.status == Status.UNSUPPORTED).all():
-        return Measurement(result).columns()
-    return Measurement(result, timed.seconds, timed.timing, certificate, isinstance(answer, Precoding)).columns()
+    except Exception as error:
+        return driver.failed(problem, error)
+
+
+def _thinned(count: int) -> list[int]:
+    """The places that are kept of so many iterates: the first ones, then ever fewer, and the last."""
+    kept = list(range(min(count, WHOLE_TRACE)))
+    while kept and kept[-1] < count - 1:
+        kept.append(min(math.ceil(kept[-1] * THINNING), count - 1))
+    return kept

@@ -53,6 +53,8 @@ class Job:
     solver: int  # its place in the plan's solvers
     draws: int
     batch: bool
+    optimum: str = ""  # the key of the stored optima that it finds, or that its precodings are scored against
+    finds_optimum: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class PlannedSolver:
     declared_role: Role | None = None  # of a user's function or file
     file: PrecoderFile | None = field(default=None, repr=False)
     declared_problems: tuple[str, ...] = field(default=(), repr=False)  # of a user's function
+    takes_stacks: bool = field(default=False, repr=False)  # the same
 
     @property
     def is_built_in(self) -> bool:
@@ -284,10 +287,23 @@ class _JobLister:
                     if reference_draws is not None and solver.uses_cvxpy:
                         draws = min(draws, reference_draws)
                     key = self._job_key(cell, model.name, solver, code)
-                    takes_batches = solver.language_in(model.name) in (COMPILED, NUMPY)
+                    takes_batches = solver.takes_stacks or solver.language_in(model.name) in (COMPILED, NUMPY)
                     if draws and (not solver.is_file or solver.imported_for(cell, model.name)):
-                        self.jobs.append(Job(key, len(self.cells), model.name, index, draws, batch and takes_batches))
+                        job = Job(key, len(self.cells), model.name, index, draws, batch and takes_batches)
+                        self.jobs.append(self._with_optimum(job, cell, solver))
             self.cells.append(cell)
+
+    def _with_optimum(self, job: Job, cell: Cell, solver: PlannedSolver) -> Job:
+        """Jobs that ask for the same optimum, as tightly, get the same key for it."""
+        problem, declared = Model.named(job.model).problem, solver.declaration(job.model)
+        tol = solver.options_for(cell, job.model).tol
+        finds = declared is problem.solvers[0] and tol <= problem.default_tol and solver.options.keys() <= {"tol"}
+        if solver.is_built_in:
+            needs = declared.role is Role.HEURISTIC and declared in problem.solvers
+        else:  # only a solver of networks declares a role
+            needs = declared.role is not None and problem.name in (solver.declared_problems or [problem.name])
+        key = digest([DrawGroup(cell, job.model).id, own_code(), self.suite.certificate, min(tol, problem.default_tol)])
+        return replace(job, optimum=key, finds_optimum=finds) if finds or needs else job
 
     def _job_key(self, cell: Cell, model: str, solver: PlannedSolver, code: str) -> str:
         """A digest of everything that a job's rows depend on."""
@@ -333,7 +349,8 @@ def _resolved(entry: SolverEntry, folder: Path, groups: list[DrawGroup]) -> Plan
         return PlannedSolver(entry.label or file.label or spec, spec, options, declared_role=Role.HEURISTIC, file=file)
     solver, sources = find_solver(spec, problem_named(DEFAULT_PROBLEM), folder), find_sources(spec, folder.resolve())
     problems = mark_of(solver.method, "solved_problems") or ()
-    return PlannedSolver(entry.name, spec, options, sources, declared_role=solver.role, declared_problems=problems)
+    planned = PlannedSolver(entry.name, spec, options, sources, declared_role=solver.role, declared_problems=problems)
+    return replace(planned, takes_stacks=solver.takes_stacks)
 
 
 def _checked(problems: list[str]) -> list[str]:

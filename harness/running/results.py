@@ -96,11 +96,13 @@ def load_results(folder: str | PathLike[str]) -> Results:
     """Read what `mccbench bench` stored, finished or not."""
     folder = Path(folder)
     plan = read_plan(folder)
-    rows = _planned_rows(Store(folder).read().to_pandas(self_destruct=True, split_blocks=True), plan)
+    stored = Store(folder).read().to_pandas(self_destruct=True, split_blocks=True)
+    optima = _stored_optima(stored, plan)
+    rows = _planned_rows(stored, plan)
     sum_rates = [model for model in rows["model"].cat.categories if Model.named(model).problem.is_sum_rate]
     rows["upper_bound"] = rows["bound"].where(rows["model"].isin(sum_rates))
     plan = _with_every_role(plan, rows)
-    add_truth(rows, plan)
+    add_truth(rows, plan, optima)
     return Results(folder, plan, read_versioned(folder / PROVENANCE_FILE), rows)
 
 
@@ -115,6 +117,23 @@ def _with_every_role(plan: Plan, rows: pd.DataFrame) -> Plan:
     return replace(plan, solvers=solvers)
 
 
+def _instance_numbers(plan: Plan, job: Any, draw: Any) -> Any:
+    """The instance of each pair of a job, by its place in the plan, and a draw."""
+    models = in_order(job.model for job in plan.jobs)
+    first_scenario = np.cumsum([0, *(cell.draws for cell in plan.cells)])
+    first = np.array([first_scenario[j.cell] * len(models) + models.index(j.model) for j in plan.jobs])
+    return first[job] + np.asarray(draw, np.int64) * len(models)
+
+
+def _stored_optima(stored: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """What the bounding solver found where precodings were scored against it, with the column instance."""
+    scored = {(j.optimum, j.cell): k for k, j in enumerate(plan.jobs) if j.optimum and not j.finds_optimum}
+    jobs = pd.DataFrame([(key, k, plan.jobs[k].draws) for (key, _), k in scored.items()], columns=["job", "k", "draws"])
+    optima = stored.loc[stored["job"].isin(jobs["job"]), ["job", "draw", "status", "value", "bound", "bound_is_tight"]]
+    optima = optima.merge(jobs, on="job").query("draw < draws")
+    return optima.assign(instance=_instance_numbers(plan, optima["k"].to_numpy(int), optima["draw"]))
+
+
 def _planned_rows(stored: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """The newest row for each draw of each job. Rows of other jobs stay on disk, in case the suite returns to them."""
     models = in_order(job.model for job in plan.jobs)
@@ -123,8 +142,7 @@ def _planned_rows(stored: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     job = pd.Index([job.key for job in plan.jobs]).get_indexer(stored["job"].cat.categories)[stored["job"].cat.codes]
     draw = stored["draw"].to_numpy()
     kept = np.flatnonzero((job >= 0) & (draw < draws[job]))[::-1]  # newest first: np.unique takes the first
-    first_scenario = np.cumsum([0, *(cell.draws for cell in plan.cells)])
-    instance = (first_scenario[cell[job[kept]]] + draw[kept]) * len(models) + model[job[kept]]
+    instance = _instance_numbers(plan, job[kept], draw[kept])
     _, first = np.unique(instance * len(plan.solvers) + solver[job[kept]], return_index=True)
     kept, instance = kept[first], instance[first]
 
@@ -143,14 +161,14 @@ def _planned_rows(stored: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 # Each instance's truth, and each row's standing against it
 
 
-def add_truth(rows: pd.DataFrame, plan: Plan) -> None:
+def add_truth(rows: pd.DataFrame, plan: Plan, optima: pd.DataFrame | None = None) -> None:
     """Add these columns, of which the first seven are the same for all rows of an instance.
 
     truth:         the reference's certified value, if no answer's bounds contradict it and some bound confirms it.
                    Otherwise the tightest bound, which can only overstate errors. A precoding brings the bound of its
                    problem's `auto`, so there is a truth also where only heuristics ran.
     truth_source:  one of `SOURCES`. In a contradiction, one answer meets targets that another proves infeasible.
-    best_value:    of any answer
+    best_value:    of any answer, and of the `optima` that precodings were scored against
     truth_gap:     how far that is from the tightest bound, where an exact solver answered
     proved:        whether the truth is the optimum, and not only a bound on it
     attainable:    false where the targets are proved infeasible
@@ -165,7 +183,7 @@ def add_truth(rows: pd.DataFrame, plan: Plan) -> None:
     rows["role"] = _roles(rows, plan)
     rows["heuristic"] = rows["role"] == Role.HEURISTIC
     with np.errstate(invalid="ignore", divide="ignore"):
-        _add_instance_columns(rows, plan)
+        _add_instance_columns(rows, plan, rows.iloc[:0] if optima is None else optima)
         _add_standing(rows, plan)
 
 
@@ -176,28 +194,35 @@ def reference_labels(plan: Plan) -> list[str]:
 
 
 class _Instances:
-    """Each method takes something of every row, and gives each row what holds for its instance."""
+    """Each method takes something of some rows, and gives each of `rows` what holds for its instance."""
 
-    def __init__(self, rows: pd.DataFrame) -> None:
-        self._of_row = rows["instance"].to_numpy()
-        self._count = int(self._of_row.max(initial=-1)) + 1
+    def __init__(self, rows: pd.DataFrame, taken: pd.DataFrame) -> None:
+        self._of_row, self._of_taken = rows["instance"].to_numpy(), taken["instance"].to_numpy()
+        self._count = int(max(self._of_row.max(initial=-1), self._of_taken.max(initial=-1))) + 1
 
     def largest(self, numbers: Real) -> Real:
         by_instance = np.full(self._count, np.nan)
-        np.fmax.at(by_instance, self._of_row, numbers)
+        np.fmax.at(by_instance, self._of_taken, numbers)
         return np.asarray(by_instance[self._of_row])
 
     def any(self, flags: Flags) -> Flags:
         by_instance = np.zeros(self._count, bool)
-        by_instance[self._of_row[flags]] = True
+        by_instance[self._of_taken[flags]] = True
         return np.asarray(by_instance[self._of_row])
 
 
-def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
-    instances, value, heuristic = _Instances(rows), _values(rows), rows["heuristic"].to_numpy()
+def _add_instance_columns(rows: pd.DataFrame, plan: Plan, optima: pd.DataFrame) -> None:
+    instances, value, heuristic = _Instances(rows, rows), _values(rows), rows["heuristic"].to_numpy()
     # With this sign, more is better in every problem.
     sign = _by_model(rows, lambda model: 1.0 if model.problem.more_is_better else -1.0)
     best, bound = instances.largest(sign * value), -instances.largest(-sign * rows["bound"].to_numpy())
+    searched = _Instances(rows, optima)
+
+    def furthest(name: str, direction: Real) -> Real:
+        numbers = optima[name].to_numpy(float)
+        return np.where(direction > 0, searched.largest(numbers), searched.largest(-numbers))
+
+    best, bound = np.fmax(best, furthest("value", sign)), np.fmin(bound, -furthest("bound", -sign))
 
     reference, reference_ran = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
     for label in reversed(reference_labels(plan)):  # the preferred one writes last
@@ -216,6 +241,7 @@ def _add_instance_columns(rows: pd.DataFrame, plan: Plan) -> None:
     is_tight = rows["bound_is_tight"].to_numpy(bool)
     has_no_optimum = is_tight & rows["bound"].isna().to_numpy() & _by_model(rows, lambda m: m.problem.has_targets)
     called_infeasible = instances.any(_has_status(rows, Status.INFEASIBLE) | has_no_optimum)
+    called_infeasible |= searched.any(_has_status(optima, Status.INFEASIBLE))
     contradicted = called_infeasible & ~np.isnan(best)
     cases = {
         CONTRADICTION: contradicted,

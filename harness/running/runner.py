@@ -4,30 +4,41 @@ import contextlib
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
+from itertools import groupby, zip_longest
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.running.exchange import DrawGroup
-from mccbench.running.folder import CURVES_FILE, PROVENANCE_FILE, read_versioned, write_plan, write_versioned
+from mccbench.running.folder import (
+    CURVES_FILE,
+    EARLIER_CURVES_FILE,
+    PROVENANCE_FILE,
+    read_versioned,
+    write_plan,
+    write_versioned,
+)
 from mccbench.running.machine import describe_machine
-from mccbench.running.measure import refusal
+from mccbench.running.measure import INDEPENDENT, refusal
 from mccbench.running.models import Model
+from mccbench.running.optima import Optima
 from mccbench.running.plan import Job, Plan, validate_plan
 from mccbench.running.store import Store
-from mccbench.running.task import MachineFault, Task, TaskRows, unanswered
-from mccbench.running.workers import WorkerPool, dask_pool, local_pool
-from mccbench.scenarios.errors import InputError
+from mccbench.running.task import Purpose, Task, TaskRows, unanswered
+from mccbench.running.workers import WorkerPool, open_pool, rows_of
 from mccbench.scenarios.suites import drawing
 from mccbench.solvers.core import driver
 from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.solver import Solver
 
 Progress = Callable[[int], None]  # told how many rows there are so far
+Missing = dict[Job, NDArray[np.intp]]  # the draws of each job that have no row, in rising order
 
 SINGLE_DRAWS = 16
-COMPILED_DRAWS, NUMPY_DRAWS = 8192, 128  # in a batch
+METHOD_DRAWS, FUNCTION_DRAWS = 8192, 512  # in a batch. All of a batch has the time limit of one draw.
 ENTRIES_PER_TASK = 2**20
 
 
@@ -44,15 +55,19 @@ def run_plan(
         if not scheduler:
             _compile(plan, (job for job, draws in missing.items() if len(draws)))
         # Reach the cluster before anything in the folder changes.
-        pool = stack.enter_context(dask_pool(scheduler) if scheduler else local_pool(jobs))
+        pool = stack.enter_context(open_pool(jobs, scheduler))
+        with contextlib.suppress(FileNotFoundError):
+            (folder / CURVES_FILE).replace(folder / EARLIER_CURVES_FILE)
         if fresh:
             store.clear()
-        (folder / CURVES_FILE).unlink(missing_ok=True)
+            (folder / EARLIER_CURVES_FILE).unlink(missing_ok=True)
         write_plan(folder, plan)
         _write_provenance(plan, folder, "dask" if scheduler else jobs, wanted)
         progress(plan.rows - wanted)
         try:
-            _compute(_tasks_in_turn(plan, missing), pool, store, lambda done: progress(plan.rows - wanted + done))
+            optima = Optima(plan, (job for job, draws in missing.items() if len(draws) and _is_scored(job)), store)
+            tasks = _TaskQueue(_tasks_in_turn(plan, missing), optima)
+            _compute(tasks, pool, store, lambda done: progress(plan.rows - wanted + done))
         finally:
             store.flush()
     store.finish()
@@ -71,7 +86,7 @@ def _write_provenance(plan: Plan, folder: Path, jobs: int | str, new_rows: int) 
     write_versioned(path, run | {"earlier_runs": earlier})
 
 
-def _missing_draws(plan: Plan, store: Store) -> dict[Job, NDArray[np.intp]]:
+def _missing_draws(plan: Plan, store: Store) -> Missing:
     stored = store.read(["job", "draw", "status", "seconds"]).to_pandas()
     # A row that ran out of time deserves another try under a longer limit.
     stored = stored[(stored["status"] != "timeout") | (stored["seconds"] >= plan.timeout)]
@@ -85,31 +100,80 @@ def _missing_draws(plan: Plan, store: Store) -> dict[Job, NDArray[np.intp]]:
     return missing
 
 
-def _compute(tasks: Iterator[tuple[Job, Task]], pool: WorkerPool, store: Store, progress: Progress) -> None:
+def _is_scored(job: Job) -> bool:
+    return bool(job.optimum) and not job.finds_optimum
+
+
+class _TaskQueue:
+    """Hands out tasks, and holds back those whose optimum is still being searched."""
+
+    def __init__(self, tasks: Iterator[tuple[Job, Task]], optima: Optima) -> None:
+        self._new, self._optima = tasks, optima
+        self.ready: deque[tuple[Job, Task]] = deque()
+        self._held: dict[str, list[tuple[Job, Task]]] = {}
+
+    def next(self) -> tuple[Job, Task] | None:
+        while not self.ready and (work := next(self._new, None)):
+            self._add(*work)
+        return self.ready.popleft() if self.ready else None
+
+    def learn(self, job: Job, task: Task, rows: TaskRows) -> None:
+        """Take note of a task's rows, which may be the optima that others wait for."""
+        is_search = task.purpose is Purpose.BOUND
+        if is_search or job.finds_optimum:
+            self._optima.learn(job.optimum, task.draws[: rows.length], rows.columns, is_final=is_search)
+            for work in self._held.pop(job.optimum, []):
+                self._add(*work)
+
+    def _add(self, job: Job, task: Task) -> None:
+        if not job.optimum or not task.problem.finite().all():
+            self.ready.append((job, task))
+            return
+        missing = self._optima.claim(job.optimum, task.draws)
+        if job.finds_optimum:
+            self.ready.append((job, task))
+            return
+        self.ready.extend((job, search) for search in _searches(task, missing))
+        if (optimum := self._optima.known(job.optimum, task.draws)) is None:
+            self._held.setdefault(job.optimum, []).append((job, task))
+        else:
+            self.ready.append((job, replace(task, optimum=optimum)))
+
+
+def _searches(task: Task, places: NDArray[np.intp]) -> Iterator[Task]:
+    """The tasks that find the optimum on some of a task's draws."""
+    if not len(places):
+        return
+    problem, size = task.problem, _batch_size(task.problem, task.problem.bounding_solver())
+    options = replace(task.options, tol=min(task.options.tol, problem.default_tol))
+    certificate = task.certificate if task.batch else INDEPENDENT
+    search = replace(task, sources=None, imported=None, options=options, certificate=certificate, batch=True)
+    for start in range(0, len(places), size):
+        yield replace(search.part(places[start : start + size]), purpose=Purpose.BOUND)
+
+
+def _compute(tasks: _TaskQueue, pool: WorkerPool, store: Store, progress: Progress) -> None:
     """Keep the workers busy until every draw of every task has its row."""
     running: dict[Future[TaskRows], tuple[Job, Task]] = {}
-    unfinished: deque[tuple[Job, Task]] = deque()
     done, told = 0, set[str]()
     while True:
-        while len(running) < 2 * max(pool.slots(), 1) and (
-            work := unfinished.popleft() if unfinished else next(tasks, None)
-        ):
+        while len(running) < 2 * max(pool.slots(), 1) and (work := tasks.next()):
             job, task = work
-            if (finite := task.problem.finite()).all():
+            if task.problem.finite().all():
                 running[pool.submit(task)] = work
-                continue
-            done += _store_bad_input(store, job, task.draws[~finite])
-            if finite.any():
-                unfinished.append((job, task.part(np.flatnonzero(finite))))
+            else:
+                done += _store_bad_input(store, job, task.draws)
         if not running:
             progress(done)
             return
         for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
             job, task = running.pop(future)
-            rows = _result(future, pool)
-            about = {"job": job.key, "draw": task.draws[: rows.length], "cpu": rows.cpu, "machine": rows.machine}
-            store.add(rows.columns | about | {"bad_input": False}, rows.length)
-            done += rows.length
+            rows = rows_of(future, pool)
+            if task.purpose is Purpose.MEASURE:
+                about = {"job": job.key, "draw": task.draws[: rows.length], "cpu": rows.cpu, "machine": rows.machine}
+                store.add(rows.columns | about | {"bad_input": False}, rows.length)
+                done += rows.length
+            tasks.learn(job, task, rows)
             for notice in rows.notices:
                 if notice not in told:
                     told.add(notice)
@@ -118,7 +182,7 @@ def _compute(tasks: Iterator[tuple[Job, Task]], pool: WorkerPool, store: Store, 
             middle = (rows.length + len(task.draws)) // 2
             for start, stop in ((rows.length, middle), (middle, len(task.draws))):
                 if start < stop:
-                    unfinished.append((job, task.part(slice(start, stop))))
+                    tasks.ready.append((job, task.part(slice(start, stop))))
         store.flush_if_due()
         progress(done)
 
@@ -130,16 +194,6 @@ def _store_bad_input(store: Store, job: Job, draws: NDArray[np.intp]) -> int:
     return len(draws)
 
 
-def _result(future: Future[TaskRows], pool: WorkerPool) -> TaskRows:
-    try:
-        return future.result()
-    except InputError:
-        raise
-    except (Exception, CancelledError) as error:
-        pool.check()
-        raise MachineFault(f"a worker failed outside any solver ({type(error).__name__}: {error})") from error
-
-
 # Cutting the missing draws into tasks
 
 
@@ -149,16 +203,19 @@ def _compile(plan: Plan, jobs: Iterable[Job]) -> None:
         driver.prepare(plan.first_problem(job), plan.solvers[job.solver].declaration(job.model))
 
 
-def _tasks_in_turn(plan: Plan, missing: dict[Job, NDArray[np.intp]]) -> Iterator[tuple[Job, Task]]:
-    """Jobs take turns, so that a machine whose speed drifts favours no solver and no cell."""
+def _tasks_in_turn(plan: Plan, missing: Missing) -> Iterator[tuple[Job, Task]]:
+    """Cells take turns, and within a piece its jobs, so that a machine whose speed drifts favours none of them."""
     jobs = [job for job, draws in missing.items() if len(draws)]
     sizes = {kind: _draws_per_task(plan, job) for kind, job in {_kernels_of(plan, job): job for job in jobs}.items()}
-    turns = deque((job, _tasks_of_job(plan, job, missing[job], sizes[_kernels_of(plan, job)])) for job in jobs)
+    turns = deque(
+        _pieces_of_cell(plan, {job: sizes[_kernels_of(plan, job)] for job in of_cell}, missing)
+        for _, of_cell in groupby(jobs, lambda job: (job.cell, job.model))
+    )
     while turns:
-        job, tasks = turns.popleft()
-        if task := next(tasks, None):
-            turns.append((job, tasks))
-            yield job, task
+        pieces = turns.popleft()
+        if piece := next(pieces, None):
+            turns.append(pieces)
+            yield from piece
 
 
 def _kernels_of(plan: Plan, job: Job) -> tuple[object, ...]:
@@ -166,45 +223,49 @@ def _kernels_of(plan: Plan, job: Job) -> tuple[object, ...]:
     return plan.cells[job.cell].shape, job.model, job.solver, job.batch
 
 
-def _tasks_of_job(plan: Plan, job: Job, missing: NDArray[np.intp], size: int) -> Iterator[Task]:
-    for piece in np.split(missing, np.flatnonzero(np.diff(missing // size)) + 1):
-        # Channels are made only now, and not kept, so a sweep's memory does not grow with its size.
-        waiting = _tasks_of_piece(plan, job, piece)
-        while waiting:
-            yield waiting.pop(0)
+def _pieces_of_cell(plan: Plan, sizes: dict[Job, int], missing: Missing) -> Iterator[Iterator[tuple[Job, Task]]]:
+    """For each piece of a cell's draws, the tasks of the jobs of one model, which have these sizes."""
+    size = max(sizes.values())
+    for start in np.unique(np.concatenate([missing[job] // size for job in sizes])) * size:
+        wanted = {job: missing[job][slice(*np.searchsorted(missing[job], [start, start + size]))] for job in sizes}
+        yield _tasks_of_piece(plan, {job: draws for job, draws in wanted.items() if len(draws)}, sizes)
 
 
-def _tasks_of_piece(plan: Plan, job: Job, piece: NDArray[np.intp]) -> list[Task]:
+def _tasks_of_piece(plan: Plan, wanted: Missing, sizes: dict[Job, int]) -> Iterator[tuple[Job, Task]]:
+    """Channels are made only now, once for all solvers, and not kept, so memory does not grow with a sweep's size."""
+    jobs, every = sorted(wanted, key=lambda job: not job.finds_optimum), np.concatenate(list(wanted.values()))
+    cell = plan.cells[jobs[0].cell]
+    for drawn, stack in drawing.by_senders(cell, int(every.min()), int(every.max()) + 1):
+        problem = Model.named(jobs[0].model).build(cell, stack)
+        by_job = [_tasks_of_job(plan, job, drawn, problem, np.isin(drawn, wanted[job]), sizes[job]) for job in jobs]
+        if jobs[0].finds_optimum:  # all of these come first, or another job would have the same draws searched
+            yield from by_job.pop(0)
+        for turn in zip_longest(*by_job):
+            yield from filter(None, turn)
+
+
+def _tasks_of_job(
+    plan: Plan, job: Job, drawn: NDArray[np.intp], problem: Problem, is_wanted: NDArray[np.bool_], size: int
+) -> Iterator[tuple[Job, Task]]:
+    """Draws that hold NaN come last, in a task of their own."""
     cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
     options, imported = solver.options_for(cell, job.model), solver.imported_for(cell, job.model)
-    tasks = []
-    for drawn, stack in drawing.by_senders(cell, int(piece[0]), int(piece[-1]) + 1):
-        if len(wanted := np.flatnonzero(np.isin(drawn, piece))):
-            task = Task(
-                solver=solver.spec,
-                sources=solver.sources,
-                options=options,
-                group=DrawGroup(cell, job.model).id,
-                draws=drawn[wanted],
-                problem=Model.named(job.model).build(cell, stack[wanted]),
-                batch=job.batch,
-                certificate=plan.certificate,
-                timeout=plan.timeout,
-                imported=imported and imported.part(drawn[wanted]),
-            )
-            tasks.append(task)
-    return tasks
+    whole = Task(solver.spec, solver.sources, options, drawn, problem, job.batch, plan.certificate, plan.timeout)
+    is_finite = problem.finite()
+    finite = np.flatnonzero(is_wanted & is_finite)
+    for places in (*np.split(finite, range(size, len(finite), size)), np.flatnonzero(is_wanted & ~is_finite)):
+        if len(places):
+            yield job, replace(whole.part(places), imported=imported and imported.part(drawn[places]))
 
 
 def _draws_per_task(plan: Plan, job: Job) -> int:
-    """A batch holds one piece of work, for its solver and for the search of the bound that a precoding needs."""
     cell, solver = plan.cells[job.cell], plan.solvers[job.solver].declaration(job.model)
-    sizes = [max(ENTRIES_PER_TASK // cell.entries, 1)]
-    if not job.batch:
-        return min(SINGLE_DRAWS, *sizes)
-    problem = plan.first_problem(job)
-    sizes.append(COMPILED_DRAWS if solver.stack_method else NUMPY_DRAWS)
-    for working in (solver, problem.bounding_solver()):
-        if working.stack_method and not refusal(problem, working):
-            sizes.append(working.stack_method.draws_per_piece(problem))
-    return min(sizes)
+    size = _batch_size(plan.first_problem(job), solver) if job.batch else SINGLE_DRAWS
+    return min(size, max(ENTRIES_PER_TASK // cell.entries, 1))
+
+
+def _batch_size(problem: Problem, solver: Solver) -> int:
+    """A batch holds one piece of work."""
+    if solver.is_built_in and solver.stack_method and not refusal(problem, solver):
+        return min(solver.stack_method.draws_per_piece(problem), METHOD_DRAWS)
+    return FUNCTION_DRAWS

@@ -6,6 +6,7 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,25 @@ MESSAGE_LENGTH = 500
 
 Columns = dict[str, Any]  # some of `STORED_COLUMNS`, each a list or an array
 
+# The stored columns of the bounding solver's row that a precoding is scored against.
+OPTIMUM: Any = np.dtype(
+    {
+        "names": ["status", "value", "bound", "bound_is_tight", "message", "certificate"],
+        "formats": [object, float, float, bool, object, object],
+    }
+)
+Optimum = NDArray[np.void]  # of that type, for each draw
+
+ITERATE_FIELDS = ("iteration", "seconds", "value", "bound", "objective", "alpha")
+
+
+class Purpose(Enum):
+    """What a worker does with a task."""
+
+    MEASURE = auto()  # time the solver, and certify its answers
+    BOUND = auto()  # find the optimum that precodings are scored against, off the clock
+    TRACE = auto()  # judge the iterates on one draw; the columns are status, message and iterates
+
 
 class MachineFault(InputError):
     """A run cannot go on, through no fault of a solver. It leaves no row, so resuming makes it good."""
@@ -35,17 +55,19 @@ class Task:
     solver: str
     sources: SolverSources | None
     options: Options
-    group: str  # tasks with the same id hold the same problem for the same draw
     draws: NDArray[np.intp]
     problem: Problem
     batch: bool
     certificate: str
     timeout: float
     imported: ImportedPrecoders | None = None  # in place of a solver
+    optimum: Optimum | None = None  # without it, the worker searches if the answer turns out to be a precoding
+    purpose: Purpose = Purpose.MEASURE
 
     def part(self, some: slice | NDArray[np.intp]) -> Task:
         imported = self.imported and self.imported.part(some)
-        return replace(self, draws=self.draws[some], problem=self.problem[some], imported=imported)
+        optimum = None if self.optimum is None else self.optimum[some]
+        return replace(self, draws=self.draws[some], problem=self.problem[some], imported=imported, optimum=optimum)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -65,6 +65,21 @@ class WorkerPool(NamedTuple):
     submit: Callable[[Task], Future[TaskRows]]
     slots: Callable[[], int]  # how many tasks can run at once, now
     check: Callable[[], None] = lambda: None  # raises if a cluster's scheduler is gone
+
+
+def open_pool(jobs: int, scheduler: str | None) -> contextlib.AbstractContextManager[WorkerPool]:
+    return dask_pool(scheduler) if scheduler else local_pool(jobs)
+
+
+def rows_of(future: Future[TaskRows], pool: WorkerPool) -> TaskRows:
+    """Wait for a task's rows. Whatever else comes back is the machine's fault."""
+    try:
+        return future.result()
+    except InputError:
+        raise
+    except (Exception, CancelledError) as error:
+        pool.check()
+        raise MachineFault(f"a worker failed outside any solver ({type(error).__name__}: {error})") from error
 
 
 @contextlib.contextmanager
