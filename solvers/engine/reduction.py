@@ -39,18 +39,19 @@ class Reduced(NamedTuple):
 
 
 @lru_cache(256)
-def reduced_layout(layout: FormLayout) -> FormLayout:
+def reduced_layout(layout: FormLayout, receivers: bool = True) -> FormLayout:
     """The layout that `reduce` gives. It is the same object if there is nothing to take away."""
     original = layout
     if not layout.has_antenna_power:
         pairs = zip(layout.transmit, layout.listeners, strict=True)
         sizes = (listeners if n >= listeners + SPARE_TRANSMIT else n for n, listeners in pairs)
         layout = replace(layout, transmit=tuple(sizes))
-    sizes = (
-        max(n, 1) if size > n and size >= RECEIVE_FROM else size
-        for size, n in zip(layout.receive, layout.extents, strict=True)
-    )
-    layout = replace(layout, receive=tuple(sizes))
+    if receivers:
+        sizes = (
+            max(n, 1) if size > n and size >= RECEIVE_FROM else size
+            for size, n in zip(layout.receive, layout.extents, strict=True)
+        )
+        layout = replace(layout, receive=tuple(sizes))
     return original if layout == original else shared(layout)
 
 
@@ -60,9 +61,9 @@ def reducing_programs(layout: FormLayout) -> list[tuple[Program, int]]:
     return [(GRAM, 1)] if any(old >= GRAM_FROM * new > 0 for old, new in sizes) else []
 
 
-def reduce(form: NormalForm) -> Reduced:
-    """Shrink the transmitters, and then the receivers."""
-    layout = reduced_layout(form.layout)
+def reduce(form: NormalForm, receivers: bool = True) -> Reduced:
+    """Shrink the transmitters, and then, if `receivers` allows it, the receivers."""
+    layout = reduced_layout(form.layout, receivers)
     if layout is form.layout:
         return Reduced(form, {})
     if layout.transmit != form.layout.transmit:
