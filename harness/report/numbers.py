@@ -68,9 +68,9 @@ def with_interval(value: float, half_width: float) -> str:
     if not math.isfinite(value):
         return MISSING
     if not half_width > 1e-7 * abs(value):
-        return significant(value, 7)
+        return significant(value, 7).replace("-", "−")
     decimals = _decimals(half_width)
-    return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
+    return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}".replace("-", "−")
 
 
 def share_with_interval(percent: float, half_width: float) -> str:

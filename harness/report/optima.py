@@ -328,8 +328,9 @@ def draw_bounds(ax: Axes, bounds: Sequence[tuple[Any, "pd.Series[float]", dict[s
     for places, values, look in bounds:
         is_shown = values.between(low - room, high + room)
         if (beyond := values[~is_shown].dropna()).size:
-            where = "partly off the scale" if is_shown.any() else "off the scale"
-            look = look | {"label": f"{look['label']} ({where}: {numbers.span(beyond)})"}
+            farthest = beyond.max() if beyond.max() > high else beyond.min()
+            where = f"to {numbers.span([farthest])}" if is_shown.any() else f"off the scale: {numbers.span(beyond)}"
+            look = look | {"label": f"{look['label']} ({where})"}
         ax.plot(places, values, **look | {"marker": "_", "linewidth": 0.6})
     values = pd.concat([values for _, values, _ in bounds])
     shown, margin = values[values.between(low - room, high + room)], ax.margins()[1] * (high - low)

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mccbench.report import numbers
+from mccbench.report.optima import LINEAR
 from mccbench.report.statistics import band, mean_with_interval
 from mccbench.report.style import RATE_UNIT, Plot, figure, legend, line_with_band, solver_lines, swept_axis, text_of
 from mccbench.report.sweep_views import SweepView, by_model, curves_only, x_axes
@@ -24,7 +25,12 @@ def summarise_differences(results: Results, scored: pd.DataFrame) -> pd.DataFram
         for model, rows in scored.groupby("model", observed=True)
         for solver, against in _pairs(rows, own)
     ]
-    return pd.concat(summaries).sort_values("cell", kind="stable") if summaries else pd.DataFrame()
+    if not summaries:
+        return pd.DataFrame()
+    data = pd.concat(summaries, ignore_index=True).sort_values("cell", kind="stable")
+    # Two precoders have the same rates under `linear` as beside the capacity.
+    repeats = data.round(9).duplicated(["cell", "solver", "against", "draws", "difference"])
+    return data[~(repeats & (data["model"] == LINEAR))]
 
 
 def _pairs(rows: pd.DataFrame, own: list[str]) -> list[tuple[str, str]]:
@@ -100,9 +106,12 @@ def plots(sweep: SweepView, differences: pd.DataFrame) -> Iterator[Plot]:
     key = "snr_db" if "snr_db" in keys else keys[0]
     for part in curves_only(by_model(sweep.with_parameters(differences), sweep, [key], most=1), key, "difference"):
         rows = part.rows
+        if not (rows["ahead"] + rows["behind"]).any():  # all are ties
+            continue
         data = rows[[key, "solver", "against"]].assign(
             **band(rows, "difference", "difference"),
-            failed=rows["failed"] + rows["failed_against"],
+            failed=rows["failed"],
+            failed_against=rows["failed_against"],
             measure=sweep.quantity,
             unit=sweep.problem.unit,
             setting=part.setting,
@@ -114,13 +123,15 @@ def plots(sweep: SweepView, differences: pd.DataFrame) -> Iterator[Plot]:
 def paired_difference(data: pd.DataFrame, ax: Axes) -> None:
     """One method less another on the same draws, with 95% bands.
 
-    Columns: the swept quantity, solver, against, difference, low, high; and, if wanted, failed, measure and unit.
+    Columns: the swept quantity, solver, against, difference, low, high; and, if wanted, measure, unit, and the
+    counts failed and failed_against.
     """
     position = swept_axis(data, ax)
     for number, (rows, look) in enumerate(solver_lines(data)):
         look["label"] += f" − {rows['against'].iloc[0]}"
-        if "failed" in rows and rows["failed"].any():
-            look["label"] += f" ({rows['failed'].sum():,} failed)"
+        for name, failed in (("solver", "failed"), ("against", "failed_against")):
+            if failed in rows and rows[failed].any():
+                look["label"] += f", {rows[name].iloc[0]} failed on {rows[failed].sum():,}"
         line_with_band(ax, position, rows, "difference", look, BARS_APART * number)
     ax.axhline(0, color="black", linewidth=0.6, zorder=1.8)
     measure = data["measure"].iloc[0] if "measure" in data else "sum rate"

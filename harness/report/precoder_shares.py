@@ -56,7 +56,6 @@ from mccbench.report.tables import (
     remark,
     setting_columns,
     time_column,
-    unequal_attempts_remark,
 )
 from mccbench.report.titles import listed
 from mccbench.running.curves import cell_key, read_curves
@@ -217,10 +216,15 @@ def summary_tables(results: Results, scored: pd.DataFrame) -> Iterator[Table]:
         return
     data = summarise_shares(scored, ["model", "solver"])
     measures, caption = _measures(results, data, Column.of("Channels", data["attempts"], numbers.count))
-    pooled = remark("The loss is a mean over the settings.", _is_rate(data).any())
-    caption, columns = caption_of(caption, pooled, unequal_attempts_remark(data)), [model_column(data), *measures]
+    pooled = remark("The loss is a mean over the settings.", data["loss_db"].notna().any())
+    # Equal counts are not enough, as each solver may have had sweeps of its own.
+    tried = scored.groupby(["model", "solver"], observed=True)["instance"].size()
+    is_partial = tried.div(scored.groupby("model", observed=True)["instance"].nunique(), level="model").to_numpy() < 1
+    unequal = remark("The solvers did not all try the same channels.", is_partial.any())
+    caption, columns = caption_of(caption, pooled, unequal), [model_column(data), *measures]
+    findings = _findings(data.assign(is_partial=is_partial))
     data, title = with_last(named_as_rates(data, "mean_sum_rate"), _OF_BEST), "Precoders over all sweeps"
-    yield grouped("precoders", title, caption, data, columns, ["model"], _findings(data), is_main=True)
+    yield grouped("precoders", title, caption, data, columns, ["model"], findings, is_main=True)
 
 
 def sweep_tables(results: Results, sweep: SweepView) -> Iterator[Table]:
@@ -273,7 +277,7 @@ def _measures(results: Results, data: pd.DataFrame, *lead: Column) -> tuple[list
 
 def _share_columns(data: pd.DataFrame, has_targets: bool) -> list[Column]:
     is_open = data["of_bound"] > 0
-    of = "best known value, which is not proved to be the optimum" if is_open.any() else "certified optimum"
+    of = "best known value, which is not always the optimum" if is_open.any() else "certified optimum"
     note = caption_of(
         f"Share: of each channel's {of}, as a mean with its 95% interval and as the 5th percentile.",
         remark("Draws whose targets cannot be met are left out, and missing a target is a share of 0.", has_targets),
@@ -330,14 +334,13 @@ def _findings(summary: pd.DataFrame) -> list[str]:
     for key, group in summary[summary["heuristic"]].groupby("model", observed=True):
         model = Model.named(str(key))
         rows: list[Any] = list(group.sort_values("mean_share_of_best", ascending=False, kind="stable").itertuples())
-        best, of = rows[0], BEST_KNOWN if group["of_bound"].any() else "optimum"
-        at_least = remark(f" (at least {best.mean_share:.1%} of the optimum)", best.of_bound)
-        runner_up = f" and {rows[1].solver} {rows[1].mean_share_of_best:.1%}" if len(rows) > 1 else ""
-        unequal = remark(", not on the same draws", group["attempts"].nunique() > 1)
-        clauses.append(
-            f"on {model.place}, {best.solver} reaches {best.mean_share_of_best:.1%} of the {of}{at_least}{runner_up}"
-            f"{unequal}"
-        )
+        of = BEST_KNOWN if any(row.of_bound for row in rows[:2]) else "optimum"
+        clause = f"on {model.place}, {rows[0].solver} reaches {rows[0].mean_share_of_best:.1%} of the {of}"
+        clause += remark(f" (at least {rows[0].mean_share:.1%} of the optimum)", rows[0].of_bound)
+        if len(rows) > 1:
+            clause += f" and {rows[1].solver} {rows[1].mean_share_of_best:.1%}"
+            clause += remark(", each on the draws that it tried", rows[0].is_partial or rows[1].is_partial)
+        clauses.append(clause)
         broke = "broke a limit or missed a target" if model.problem.has_targets else "broke a limit"
         faults += [
             f"{row.solver} {fault} on {count:,} of {row.attempts:,} {model.noun}."
@@ -345,7 +348,7 @@ def _findings(summary: pd.DataFrame) -> list[str]:
             for fault, count in (("gave no answer", row.failed), (broke, row.infeasible))
             if count
         ]
-    return [f"As a mean {'; '.join(clauses)}.", *faults]
+    return [f"In the mean {'; '.join(clauses)}.", *faults]
 
 
 def _price_findings(sweep: SweepView) -> list[str]:
@@ -417,9 +420,9 @@ def _reference(results: Results, sweep: SweepView, part: Slice) -> dict[str, str
     if part.rows["of_bound"].any():
         value, bound = (numbers.span(optima[name]) for name in ("mean_value", "mean_bound"))
         of = BEST_KNOWN
-        reference = f"{channel}{model.problem.title}: {of} {value}, {model.problem.bound_name()} {bound}"
-        reference = f"{reference[0].upper()}{reference[1:]} {model.problem.unit}".strip()
-    return {"of": of, "setting": part.setting, "reference": reference}
+        problem, unit = model.problem, model.problem.unit
+        reference = f"{of.capitalize()} ({model.label or problem.title}) {value}, {problem.bound_name()} {bound} {unit}"
+    return {"of": of, "setting": part.setting, "reference": reference.strip()}
 
 
 def _optima_of(sweep: SweepView, rows: pd.DataFrame, model: str) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import compute, read_runs
 
 from mccbench.report import figures, findings
@@ -175,14 +176,17 @@ def test_a_loss_splits_into_the_price_of_being_linear_and_the_methods_own(report
 
 def test_a_relaxed_bound_is_never_called_the_optimum(report):
     table = report.tables["precoders_cells"]
-    shares = next(column for column in table.columns if column.title == "Share (%)")
+    best, _, shares = (column for column in table.columns if column.title.endswith("(%)"))
+    assert (best.title, shares.title) == ("Share of best known (%)", "Of the optimum (%)")
+    rows = report.results.rows.query("solver == 'mrt'")[-DRAWS:]
+    assert best.values[1] == pytest.approx(100 * (rows["value"] / rows["best_value"]).mean())
     assert [cell.startswith("≥") for cell in shares.cells] == [False, True]
     assert list(table.data["mean_optimum"].isna()) == list(table.data["loss_db"].isna()) == [False, True]
-    assert report.legend("precoders_cells_cells") == ["upper bound", "mrt"]
+    assert report.legend("precoders_cells_cells")[:2] == ["best known", "mrt"]
     rates = report.tables["rates_cells"].data
     assert list(rates["bounded"]) == [0, DRAWS]
-    assert rates["mean_rate"][1] == pytest.approx(table.data["mean_sum_rate"][1])
-    assert "a share is of a bound" in " ".join(findings.findings(list(report.tables.values())))
+    assert rates["mean_rate"][1] == pytest.approx(rows["best_value"].mean())
+    assert "each on the draws that it tried" in report.tables["precoders"].findings[0]
 
 
 def test_an_open_search_is_only_bounded_and_no_failure(report):
@@ -190,7 +194,55 @@ def test_an_open_search_is_only_bounded_and_no_failure(report):
     assert solvers[["solved", "bounded", "failed"]].sum().tolist() == [0, 4, 0]
     assert findings.sound(report.results.counted).all()
     assert "auto only bounded 4 of" in " ".join(findings.findings(list(report.tables.values())))
-    assert report.legend("sum_rate_open_snr_db") == ["linear, best found", "linear, upper bound"]
+    best, bound = report.legend("sum_rate_open_snr_db")
+    assert (best, bound.partition(" (")[0]) == ("linear, best known", "upper bound")
+
+
+def test_the_share_against_the_snr_names_its_optimum(report):
+    rzf = report.results.rows.query("solver == 'rzf' and model == 'network'")["value"].to_numpy()[-DRAWS:]
+    optima = best_of_two_users(report.links("split", snr_db=10), 10)
+    for name, title, optimum in zip(("split", "split_linear"), ("capacity", "best linear"), optima, strict=True):
+        ax = report.drawn(f"share_snr_{name}")
+        assert ax.get_legend().get_title().get_text() == f"Optimum: {title}"
+        assert ax.lines[0].get_ydata()[1] == pytest.approx(100 * (rzf / optimum).mean(), rel=1e-3)
+
+
+def changed(results, where, **columns):
+    """The report of the same rows, some of which have other answers."""
+    rows = results.rows.copy()
+    for name, value in columns.items():
+        if rows[name].dtype == "category" and value not in rows[name].cat.categories:
+            rows[name] = rows[name].cat.add_categories(value)
+        rows.loc[rows.eval(where), name] = value
+    add_truth(rows, results.plan)
+    return Report(replace(results, rows=rows))
+
+
+def test_a_draw_without_an_answer_is_not_infeasible_and_an_open_gap_no_optimum(report):
+    lost = {"status": "error", "value": np.nan, "bound": np.nan, "feasible": False, "bound_is_tight": False}
+    failing = changed(report.results, "draw < 3 and (model == 'min_power' or solver == 'rzf')", **lost)
+    feasible = (10 ** (np.array([[0], [12], [40]]) / 10) / report.gains("target")[3:, 0] <= 10).mean(axis=1)
+    np.testing.assert_allclose(failing.tables["min_power_target"].data["feasible_share"], feasible)
+    assert failing.legend("min_power_target_sinr_db") == ["no answer on 9 of the draws"]
+
+    rates = failing.results.rows.query("model == 'network'").pivot(index="instance", columns="solver", values="value")
+    rates = rates.dropna(subset="zf_dpc").fillna(0)[-DRAWS:]
+    low, high = stats.ttest_rel(rates["zf_dpc"], rates["rzf"]).confidence_interval()
+    (pair,) = failing.tables["paired_split"].data.query("snr_db == 10 and model == 'network'").itertuples()
+    assert (pair.solver, pair.against, pair.draws, pair.failed_against) == ("zf_dpc", "rzf", DRAWS, 3)
+    assert (pair.difference, pair.difference_half_width) == pytest.approx(((high + low) / 2, (high - low) / 2))
+    assert failing.legend("paired_split_snr_db") == ["zf_dpc − rzf, rzf failed on 6"]
+
+    stopped = changed(report.results, "model == 'max_min'", status="not_converged", bound=100.0, bound_is_tight=False)
+    assert stopped.legend("max_min_fair_snr_db") == ["max_min, best known", "upper bound (off the scale: 100)"]
+    assert stopped.drawn("max_min_fair_snr_db").get_ylim()[1] < 10
+    assert "Mean worst rate, best known (bit)" in [column.title for column in stopped.tables["max_min_fair"].columns]
+
+
+def test_a_users_own_rates_have_distinct_looks():
+    names = [("MR", "MR"), ("MMSE", "MMSE"), ("max_min", "a"), ("max_min", "b")]
+    data = pd.concat(pd.DataFrame({"model": m, "label": label, "rate": [0, 1], "below": [0, 1]}) for m, label in names)
+    assert len({(line.get_color(), line.get_marker()) for line in figures.user_rates(data).lines}) == 4
 
 
 def test_compare_knows_whether_more_is_better(report):
