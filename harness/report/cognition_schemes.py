@@ -188,7 +188,7 @@ def sweep_tables(sweep: SweepView) -> Iterator[Table]:
     )
     title = f"What cognition gains in sweep {sweep.title}"
     by_scheme = data.groupby("scheme", sort=False)["gain"]
-    gains = listed([f"{numbers.span(gain.round(3), 'bit')} by {scheme}" for scheme, gain in by_scheme])
+    gains = listed([f"{numbers.span(gain.round(6), 'bit')} by {scheme}" for scheme, gain in by_scheme])
     known = remark(f"{BEST_KNOWN} ", data["uncertain"].any())
     finding = f"In sweep {sweep.name}, the {known}mean gain over the primary alone is {gains}."
     name = f"cognition_gain_{slug(sweep.name)}"

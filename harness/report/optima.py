@@ -115,7 +115,7 @@ def sweep_tables(sweep: SweepView) -> Iterator[Table]:
         name, title = f"{problem.name}_{slug(sweep.name)}", f"The {sweep.quantity}"
         data = data if _has_outage(sweep) else data.drop(columns=_OUTAGE_COLUMNS)
     data = with_last(data.drop(columns="outage_bound"), ["open", "unanswered"])
-    is_drawn = any(x_axes(sweep)) and not _is_above_the_precoders(sweep)
+    is_drawn = any(x_axes(sweep)) and not _is_drawn_elsewhere(sweep)
     title = f"{title} in sweep {sweep.title}"
     yield grouped(name, title, caption, data, columns, ["cell"], _findings(sweep), is_main=is_drawn)
 
@@ -199,14 +199,16 @@ def sweep_plots(results: Results, sweep: SweepView) -> Iterator[Plot]:
         rows = rows.assign(setting=sweep.setting(rows, cut[0][0] if lone else {}))
         if rows.loc[rows["mean_value"].notna(), key].nunique() < 2 and not rows["infeasible"].any():
             continue
-        if not _is_above_the_precoders(sweep):
+        if not _is_drawn_elsewhere(sweep):
             yield _mean_plot(results, sweep, key, rows)
         if _has_outage(sweep) and rows["draws"].min() >= OUTAGE_DRAWN_FROM:
             yield _outage_plot(results, sweep, key, rows)
 
 
-def _is_above_the_precoders(sweep: SweepView) -> bool:
-    """Whether the precoders' figures already show all that this one would."""
+def _is_drawn_elsewhere(sweep: SweepView) -> bool:
+    """Whether the precoders' figures show this one's curves, or that of cognition's gain stands for its only one."""
+    if len(sweep.gains) and len(sweep.varied) == sweep.optima["model"].nunique() == 1:
+        return not sweep.optima["uncertain"].any()
     if sweep.shares.empty or sweep.problem.has_targets:
         return False
     return set(sweep.optima["model"]) <= {*sweep.shares["model"], LINEAR}

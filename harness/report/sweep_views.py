@@ -113,11 +113,6 @@ class Slice(NamedTuple):
     setting: str
     rows: pd.DataFrame
 
-    @property
-    def setting_of_times(self) -> str:
-        """The title of a figure of times, which says if any is amortised."""
-        return f"{self.setting}, amortised" if self.rows["amortised"].any() else self.setting
-
 
 def by_model(data: pd.DataFrame, sweep: SweepView, axes: list[str], most: int = MOST_SLICES) -> Iterator[Slice]:
     """The `slices` of each model in turn, in the order of the first axis."""
