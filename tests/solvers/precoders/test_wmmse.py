@@ -4,7 +4,7 @@ from plain import dagger, rates
 from support import seeded_gaussian
 
 import mccbench as mcc
-from mccbench.solvers.precoders.downlink import Downlink, precode
+from mccbench.solvers.precoders.downlink import Downlink
 from mccbench.solvers.precoders.rzf import least_squares, regularised_inverse
 from mccbench.solvers.precoders.wmmse.any_network import CompiledRound
 from mccbench.solvers.precoders.wmmse.runs import on_any_network
@@ -72,8 +72,6 @@ def test_the_shortcut_on_hard_networks(seed):
         assert (found.value >= mcc.solve_networks(stack, name).value * (1 - 1e-8)).all()
     design, _ = on_any_network(stack, settings_of(mcc.Options(), stack))
     general = mcc.evaluate(stack, mcc.Precoding(design[:, 0].swapaxes(0, 1)))
-        stack, precode(lambda stack, options: on_any_network(stack, settings_of(options, stack)), stack, mcc.Options())
-    )
     assert found.share.mean() >= general.share.mean() * (1 - 1e-3)
     assert mcc.solve(stack[17], "wmmse").value == pytest.approx(found.value[17], rel=1e-12)
 
