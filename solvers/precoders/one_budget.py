@@ -10,6 +10,7 @@ from functools import wraps
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real, unchecked
 from mccbench.scenarios.network import Network, NetworkStack
@@ -33,10 +34,11 @@ def under_one_budget(formula: Formula) -> Callable[[NetworkSolver], NetworkSolve
     def decorate(general: NetworkSolver) -> NetworkSolver:
         @wraps(general)
         def solver(network: Network | NetworkStack, options: Options) -> Precoding:
-            v = _by_formula(formula, network) if _has_one_budget(network) else None
-            if v is None:
+            if not _has_one_budget(network) or not (design := _by_formula(formula, network)):
                 return general(network, options)
-            if len(hard := np.flatnonzero(np.isnan(v[:, 0, 0, 0]))):
+            v, is_trusted = design
+            if not is_trusted.all():
+                hard = np.flatnonzero(~is_trusted)
                 precoders = general(network.as_stack()[hard], options).precoders
                 v[hard] = np.concatenate(precoders, axis=-1).reshape(-1, *v.shape[1:])
             v = v.reshape(*network.h[0].shape[:-2], *v.shape[2:])
@@ -53,19 +55,19 @@ def _has_one_budget(network: Network | NetworkStack) -> bool:
     return is_shared and network.limits.shape[-1] == 1 and max(network.rx_antennas) <= network.tx_antennas
 
 
-def _by_formula(formula: Formula, network: Network | NetworkStack) -> Complex | None:
-    """The formula's precoders, which just meet the budget. Those of a draw that is not to be trusted are all NaN."""
-    power, tones = network.limits.reshape(-1, 1), network.tones
-    h = np.concatenate(network.h, axis=-2).reshape(len(power), tones, sum(network.rx_antennas), network.tx_antennas)
-    with np.errstate(all="ignore"):
-        scales = np.sqrt(power / network.noise) * (network.weights > 0)
-        h = h * scales.repeat(network.rx_antennas, axis=1)[:, None, :, None]
-        if (v := formula(h, network.weights)) is None:
-            return None
-        snr = _energy(h) / tones
-        scale = np.sqrt(power[:, 0]) / np.sqrt(_energy(v) / tones)
-        v *= np.where((snr > LEAST_SNR) & (snr < MOST_SNR) & (scale < np.inf), scale, np.nan)[:, None, None, None]
-    return v
+@np.errstate(all="ignore")
+def _by_formula(formula: Formula, network: Network | NetworkStack) -> tuple[Complex, NDArray[np.bool_]] | None:
+    """The formula's precoders, which just meet the budget, and which draws' are to be trusted."""
+    amplitude, tones, rows = np.sqrt(network.limits.reshape(-1, 1)), network.tones, sum(network.rx_antennas)
+    h = np.empty((len(amplitude), tones, rows, network.tx_antennas), complex)
+    np.concatenate(network.h, axis=-2, out=h.reshape(*network.h[0].shape[:-2], *h.shape[2:]))
+    scales = amplitude * np.sqrt((network.weights > 0) / network.noise)
+    h *= (scales if rows == network.users else scales.repeat(network.rx_antennas, axis=1))[:, None, :, None]
+    if (v := formula(h, network.weights)) is None:
+        return None
+    snr, scale = _energy(h), amplitude[:, 0] * np.sqrt(tones / _energy(v))
+    v *= scale[:, None, None, None]
+    return v, (snr > tones * LEAST_SNR) & (snr < tones * MOST_SNR) & np.isfinite(scale)
 
 
 def right_inverse(h: Complex, ridge: float = 0.0) -> Complex:
@@ -75,28 +77,29 @@ def right_inverse(h: Complex, ridge: float = 0.0) -> Complex:
         return adjoint(right_inverse(adjoint(h), ridge))
     matched = adjoint(h)
     gram = h @ matched
-    diagonal = np.einsum("...kk->...k", gram).real
-    diagonal += ridge
+    if ridge:
+        np.einsum("...kk->...k", gram)[...] += ridge
     return matched @ (_swept(gram) if rows <= FEW_ROWS else _inverse(gram))
 
 
 def _swept(gram: Complex) -> Complex:
     """The inverses by Gauss–Jordan elimination on all draws together, or NaN where they are ill-conditioned."""
     swept = gram.transpose(2, 3, 0, 1).copy()
-    for k in range(len(swept)):
-        pivot, column = swept[k, k].real, swept[:, k].copy()
-        swept[k] *= (step := 1 / np.maximum(pivot, 0))
-        swept[:, k], swept[k, k], column[k] = 0, step, 0
-        swept -= column[:, None] * swept[k]
+    for k, row in enumerate(swept):
+        step, column = 1 / abs(row[k].real), swept[:, k].copy()
+        swept[:, k], row[k], column[k] = 0, 1, 0
+        row *= step
+        swept -= column[:, None] * row
     # A row's two diagonal entries multiply to its power over the part of it that the other rows do not span.
-    magnified = np.einsum("kkdt->kdt", swept).real * np.einsum("dtkk->kdt", gram).real
-    swept[:, :, ~(magnified.max(axis=0) < MOST_MAGNIFIED)] = np.nan
+    magnified = abs(swept.diagonal().real * gram.diagonal(0, 2, 3).real)
+    if not magnified.max(initial=0) < MOST_MAGNIFIED:
+        swept[:, :, ~(magnified.max(axis=2) < MOST_MAGNIFIED)] = np.nan
     return swept.transpose(2, 3, 0, 1).copy()
 
 
 def _inverse(gram: Complex) -> Complex:
     """The same by LAPACK, with a diagonal of 1, so that a weak user costs no digits."""
-    roots = np.sqrt(np.einsum("...kk->...k", gram).real)
+    roots = np.sqrt(gram.diagonal(0, 2, 3).real)
     units = roots[..., None] * roots[..., None, :]
     try:
         inverse = np.linalg.inv(gram / units)
@@ -109,5 +112,5 @@ def _inverse(gram: Complex) -> Complex:
 def _energy(matrices: Complex) -> Real:
     """The sum of the squares of each draw's entries."""
     draws, tones, rows, columns = matrices.shape
-    flat = matrices.reshape(draws, tones * rows * columns)
+    flat = (matrices if matrices.flags.c_contiguous else matrices.mT).reshape(draws, tones * rows * columns)  # no copy
     return np.asarray(np.vecdot(flat, flat).real)

@@ -30,7 +30,7 @@ def _formula(h: Complex, weights: Real) -> Complex | None:
         return None
     v = right_inverse(h)
     gains = 1 / np.vecdot(v, v, axis=2).real.reshape(draws, tones * rows)
-    powers, _ = _water_fill(gains, np.tile(weights / weights.max(), tones), tones)
+    powers, _ = _water_fill(gains, np.concatenate([weights / weights.max()] * tones), tones)
     v *= np.sqrt(powers * gains).reshape(draws, tones, 1, rows)
     return v
 
