@@ -20,10 +20,8 @@ from mccbench.report.style import Plot
 from mccbench.report.tables import Column, Table
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.channel import Channel, ChannelStack
-from mccbench.solvers.core.driver import call_of
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.matrices import NAT, adjoint
-from mccbench.solvers.core.registry import as_problem, find_solver, make_options
 from mccbench.solvers.engine import methods
 from mccbench.solvers.engine.newton import new_newton
 from mccbench.solvers.engine.normal_form import NormalForm
@@ -34,6 +32,7 @@ from mccbench.solvers.lanes.workspaces import BoundProgram
 from mccbench.solvers.paper.problem import channel_form
 from mccbench.solvers.uplink.problem import Uplink
 from mccbench.speed.clocks import (
+    AGAINST_CVXPY,
     POWER,
     TOL,
     Finding,
@@ -45,6 +44,7 @@ from mccbench.speed.clocks import (
     rayleigh,
     rayleigh_networks,
     seconds_of,
+    solver_call,
 )
 
 # Antennas per node, or (antennas, users, their antennas): the draws for us and for NumPy, and the target.
@@ -180,7 +180,10 @@ CVXPY_CHANNELS = {2: 8, 4: 3}  # for textbook; the two others, which no target r
 BATCH_CHANNELS = {2: 16_384, 4: 4_096}
 BATCH_TARGET = {"cooperative": {2: 200_000, 4: 200_000}, "cognitive": {2: 50_000, 4: 40_000}}
 SINGLE_TARGET = 3_000
-_TITLES = {"textbook": "textbook", "clarabel": "clarabel", "scs": "scs", "single": "mcc.solve", "batch": "solve_batch"}
+_TITLES = {solver: f"{solver} (cvxpy)" for solver in CVXPY} | {
+    "single": "mcc.solve (compiled)",
+    "batch": "solve_batch (compiled, amortised)",
+}
 
 
 def against_cvxpy() -> Iterator[Finding]:
@@ -191,16 +194,19 @@ def against_cvxpy() -> Iterator[Finding]:
     for row in times.to_dict("records"):
         where = f"{row['model']}, {row['antennas']} per node, {row['snr_db']} dB".replace("-", "−")
         goal = BATCH_TARGET[row["model"]][row["antennas"]] / (1 if row["snr_db"] == 10 else 2)
-        yield Target(f"batch: {where}", "× textbook's speed", row["textbook"] / row["batch"], goal)
+        yield Target(f"batch: {where}", f"× textbook's speed ({AGAINST_CVXPY})", row["textbook"] / row["batch"], goal)
     for row in times.query("antennas == 2 and snr_db == 10").to_dict("records"):
         work = f"one solve with certificate and policy: {row['model']}, 2 per node"
-        yield Target(work, "× textbook's speed", row["textbook"] / row["single"], SINGLE_TARGET)
+        yield Target(
+            work, "× textbook's speed (compiled against cvxpy)", row["textbook"] / row["single"], SINGLE_TARGET
+        )
     textbook = times.query("antennas == 2 and snr_db == 10").set_index("model")["textbook"]
     for model, n in (("cooperative", 64), ("cognitive", 16)):
         stack = rayleigh((n, n, n, n), 10, 5)
         solve(stack[0], model=model)
         ratio = _full_solve_seconds(stack, model) / textbook[model]
-        yield Target(f"one solve: {model}, {n} per node", "× textbook's time at 2 per node", ratio, 1, at_least=False)
+        unit = "× textbook's time at 2 per node (compiled against cvxpy)"
+        yield Target(f"one solve: {model}, {n} per node", unit, ratio, 1, at_least=False)
 
 
 def _times() -> Iterator[dict[str, Any]]:
@@ -226,9 +232,7 @@ def _turn(stack: ChannelStack, index: int, model: str, solvers: tuple[str, ...])
 
 def _solver_seconds(stack: ChannelStack, index: int, solver: str, model: str) -> float:
     """The time of the solver alone, without the certificate."""
-    problem = as_problem(stack[index], model)
-    chosen = find_solver(solver, type(problem))
-    call = call_of(problem, chosen, make_options(chosen, type(problem), {"model": model}))
+    call = solver_call(stack[index], solver, model=model)
     started = perf_counter()
     with contextlib.suppress(Exception):  # a breakdown took its time too
         call()

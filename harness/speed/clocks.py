@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from statistics import median
@@ -14,11 +16,13 @@ from threadpoolctl import threadpool_info
 
 from mccbench.api import solve_batch
 from mccbench.scenarios.arrays import Complex, Real
-from mccbench.scenarios.channel import Antennas, ChannelStack
-from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.channel import Antennas, Channel, ChannelStack
+from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.scenarios.suites.cell import Cell
 from mccbench.scenarios.suites.drawing import channels
+from mccbench.solvers.core.driver import call_of
 from mccbench.solvers.core.interface import Status
+from mccbench.solvers.core.registry import as_problem, find_solver, make_options
 from mccbench.solvers.core.solution import BatchSolution
 
 if TYPE_CHECKING:  # pandas and matplotlib would add 120 MB to the process whose memory is measured
@@ -45,6 +49,7 @@ class Race(NamedTuple):
 
     work: str
     opponent: str
+    sides: str  # in what code each side runs, and whether its time is amortised over a batch
     goal: float
     ours: float
     theirs: float
@@ -54,7 +59,7 @@ class Race(NamedTuple):
 
     @property
     def target(self) -> Target:
-        return Target(self.work, f"× {self.opponent}'s speed", self.ratio, self.goal)
+        return Target(self.work, f"× {self.opponent}'s speed ({self.sides})", self.ratio, self.goal)
 
     @property
     def value_ratio(self) -> float:
@@ -63,6 +68,9 @@ class Race(NamedTuple):
 
 Finding: TypeAlias = "Target | Race | Table | Plot"
 
+
+AGAINST_NUMPY = "compiled against NumPy, both amortised"
+AGAINST_CVXPY = "compiled and amortised, against single solves in cvxpy"
 
 TOL = 1e-8
 TURNS = 5
@@ -108,6 +116,22 @@ def seconds_of(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
+def command_seconds(*arguments: str, cold: bool = False) -> float:
+    """The time of Python with these arguments. With `cold`, it starts on an empty cache of machine code."""
+    with tempfile.TemporaryDirectory() as empty:
+        variables = os.environ | ({"MCCBENCH_CACHE_DIR": empty} if cold else {})
+        return seconds_of(
+            lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True, env=variables)
+        )
+
+
+def solver_call(network: Channel | Network | NetworkStack, solver: str, **options: Any) -> Callable[[], object]:
+    """The solver alone, as a suite times it: with no judge, and no bound to score it against."""
+    problem = as_problem(network, options.get("model", "cooperative"))
+    chosen = find_solver(solver, type(problem))
+    return call_of(problem, chosen, make_options(chosen, type(problem), options))
+
+
 def certified_seconds(work: Callable[[], BatchSolution], status: Status = Status.OPTIMAL) -> float:
     """The time for one draw. It is worth nothing, and so infinite, unless every draw ended with this status."""
     started = time.perf_counter()
@@ -123,19 +147,30 @@ def race(
     *,
     goal: float,
     opponent: str = "NumPy",
+    sides: str = AGAINST_NUMPY,
     status: Status = Status.OPTIMAL,
     turns: int = TURNS,
+    timed: Callable[[], object] | None = None,
 ) -> Race:
     """Time both in turns, after a call of each that may compile.
 
     `theirs` returns a value for each draw. It may take only the first of our draws, as it is mostly the slower.
+    `timed` is the part of `ours` that counts, where that is not all of it.
     """
     their_values = np.asarray(theirs())
-    our_values = ours().value[: len(their_values)]
-    times = [(certified_seconds(ours, status), seconds_of(theirs) / len(their_values)) for _ in range(turns)]
+    result = ours()
+
+    def our_seconds() -> float:
+        if timed and (result.status == status).all():
+            return seconds_of(timed) / len(result)
+        return certified_seconds(ours, status)
+
+    times = [(our_seconds(), seconds_of(theirs) / len(their_values)) for _ in range(turns)]
     our_time, their_time = map(median, zip(*times, strict=True))
     ratio = median(theirs_once / ours_once for ours_once, theirs_once in times)
-    return Race(work, opponent, goal, our_time, their_time, ratio, our_values, their_values)
+    return Race(
+        work, opponent, sides, goal, our_time, their_time, ratio, result.value[: len(their_values)], their_values
+    )
 
 
 def batch_seconds(

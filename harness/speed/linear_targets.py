@@ -4,30 +4,39 @@ Each public function without arguments is a group of `mccbench speed`, and its c
 """
 
 import heapq
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 import numpy as np
 
 from mccbench.api import solve, solve_networks
+from mccbench.running.plan import plan_suite
+from mccbench.running.results import load_results
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import Network, NetworkStack
+from mccbench.scenarios.suites.drawing import draws
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.matrices import NAT, adjoint, squared
 from mccbench.solvers.linear.sum_rate.problem import LinearSumRate
 from mccbench.solvers.linear.targets.problem import MaxMin
 from mccbench.speed.clocks import (
+    AGAINST_CVXPY,
     POWER,
     TOL,
     TURNS,
     Finding,
     Race,
     Target,
+    certified_seconds,
+    command_seconds,
     gaussian,
     race,
     rayleigh_networks,
     seconds_of,
+    solver_call,
 )
 
 WMMSE_GOAL = 10
@@ -86,6 +95,53 @@ def best_linear() -> Iterator[Finding]:
     )
 
 
+SUITE_WARMING, SUITE_FEW, SUITE_MANY, SUITE_GOAL = 64, 1_000, 5_000, 5
+SUITE = """
+draws = {draws}
+batch = true
+certificate = "numpy"
+solvers = ["auto", "wmmse", "rzf", "plug_in.py:matched"]
+
+[[sweep]]
+name = "linear"
+problems = "linear"
+users = 4
+tx_antennas = 4
+snr_db = 10
+"""
+PLUG_IN = """
+import numpy as np
+import mccbench as mcc
+
+@mcc.network_solver(stacks=True)
+def matched(network, options):
+    beams = np.stack(network.h).conj().mT
+    return mcc.Precoding(beams * np.sqrt(network.power[..., None] / (abs(beams) ** 2).sum((0, -2), keepdims=True)))
+"""
+
+
+def linear_suite() -> Iterator[Finding]:
+    """What one more draw costs `mccbench bench`, through to the report: the difference between two sizes of a suite."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "plug_in.py").write_text(PLUG_IN, "utf-8")
+        _, few, many = (_suite_seconds(folder, count) for count in (SUITE_WARMING, SUITE_FEW, SUITE_MANY))
+        further = draws(plan_suite(folder / "suite.toml").cells[0], SUITE_FEW, SUITE_MANY)
+    search = partial(solve_networks, LinearSumRate(further), threads=1)
+    bare = min(certified_seconds(search) for _ in range(2))
+    ratio = (many - few) / len(further) / bare if np.isfinite([few, many, bare]).all() else np.inf
+    work = "each further draw of a linear suite: auto, wmmse, rzf and a plug-in, 4 users on 4 antennas"
+    yield Target(work, "× the time of the bare search (both amortised)", ratio, SUITE_GOAL, at_least=False)
+
+
+def _suite_seconds(folder: Path, count: int) -> float:
+    """The whole command's time, which is infinite unless every row has an answer."""
+    suite, out = folder / "suite.toml", folder / str(count)
+    suite.write_text(SUITE.format(draws=count), "utf-8")
+    seconds = command_seconds("-m", "mccbench", "bench", str(suite), "--out", str(out), "--jobs", "1")
+    return seconds if load_results(out).rows["status"].isin([Status.OPTIMAL, Status.FEASIBLE]).all() else np.inf
+
+
 PAIRS_SNR, PAIRS_GOAL = 100.0, 20
 PAIRS_DRAWS = {4: (8_192, 1_000), 8: (1_024, 50)}  # by pairs: for us and for the opponent
 SLACK = 2**0.01  # as a factor of Π(1 + SINR)
@@ -113,6 +169,7 @@ def _race_of_pairs(opponent: Callable[[Real], float], pairs: int, count: int, sh
         lambda: np.array([opponent(draw) for draw in gains[:shared]]),
         goal=PAIRS_GOAL,
         opponent="monotonic search",
+        sides="both compiled; ours amortised, against single solves",
         turns=3,
     )
 
@@ -162,8 +219,9 @@ def fairness() -> Iterator[Finding]:
         lambda: solve_networks(limited[:4], "clarabel", threads=1).value,
         goal=10_000,
         opponent="cvxpy",
+        sides=AGAINST_CVXPY,
     )
-    yield _cell_free()
+    yield _cell_free_fairness()
 
 
 def _race_under_one_budget(users: int, count: int, shared: int, goal: float) -> Race:
@@ -195,15 +253,38 @@ def balanced_rate(h: Complex, power: float, rounds: int = 2000) -> Real:
     return np.asarray(np.log1p(worst) / NAT)
 
 
-def _cell_free() -> Target:
-    """Users and stations lie at random on a square. Both solves are judged."""
+def _cell_free_networks() -> tuple[Network, Network]:
+    """Users and stations at random on a square: with each user's strongest stations serving it, and with all."""
     places = SIDE * np.random.default_rng(1).random((USERS + STATIONS, 2))
     distances = NEAREST + np.linalg.norm(places[:USERS, None] - places[USERS:], axis=2)
     h = gaussian(USERS, STATIONS, ANTENNAS) * distances[..., None] ** (-PATH_LOSS / 2)
     strongest = np.argsort(-squared(h).sum(axis=2), axis=1)[:, :CLUSTER]
     network = partial(Network, h.reshape(USERS, -1), POWER, [ANTENNAS] * STATIONS)
-    ours, capacity = partial(solve, MaxMin(network(strongest.tolist()))), partial(solve, network())
+    return network(strongest.tolist()), network()
+
+
+def _cell_free_fairness() -> Target:
+    """Both solves are judged."""
+    clustered, cooperating = _cell_free_networks()
+    ours, capacity = partial(solve, MaxMin(clustered)), partial(solve, cooperating)
     is_certified = ours().status == capacity().status == Status.OPTIMAL
     ratio = median(seconds_of(ours) / seconds_of(capacity) for _ in range(TURNS)) if is_certified else np.inf
     work = f"max-min: {USERS} users, each served by {CLUSTER} of {STATIONS} stations"
     return Target(work, "× the time of the capacity with full cooperation", ratio, 1, at_least=False)
+
+
+CELL_FREE_GOAL = 100
+
+
+def cell_free() -> Iterator[Finding]:
+    """`wmmse` with its defaults against max-min fairness, whose work grows with the antennas that serve a user.
+
+    It takes hundreds of rounds from each of its starts, where max-min takes a few Newton steps.
+    """
+    network, _ = _cell_free_networks()
+    fair = partial(solve, MaxMin(network))
+    solver_call(network, "wmmse", max_iterations=1)()  # loads or compiles the round
+    is_certified = fair().status == Status.OPTIMAL
+    ratio = seconds_of(solver_call(network, "wmmse")) / median(seconds_of(fair) for _ in range(TURNS))
+    work = f"wmmse by its own clock: {USERS} users, each served by {CLUSTER} of {STATIONS} stations"
+    yield Target(work, "× the time of max-min", ratio if is_certified else np.inf, CELL_FREE_GOAL, at_least=False)

@@ -19,7 +19,7 @@ from mccbench.running.folder import PROVENANCE_FILE, write_versioned
 from mccbench.running.machine import describe_machine
 from mccbench.scenarios.errors import unknown
 from mccbench.solvers.lanes.workspaces import forbid_uncompiled
-from mccbench.speed import capacity_targets, linear_targets, scaling_targets
+from mccbench.speed import capacity_targets, linear_targets, precoder_targets, scaling_targets
 from mccbench.speed.clocks import ACCELERATE_VARIABLE, Finding, Race, Target, blas_can_be_limited, cores_used, one_core
 
 
@@ -36,8 +36,12 @@ GROUPS = (
     SpeedGroup("water_filling", capacity_targets.water_filling, "the capacity against NumPy"),
     SpeedGroup("uplink", capacity_targets.uplink, "the uplink against NumPy"),
     SpeedGroup("against_cvxpy", capacity_targets.against_cvxpy, "the capacity against cvxpy"),
+    SpeedGroup("baselines", precoder_targets.baselines, "mrt, rzf and zf against their formulas in NumPy"),
     SpeedGroup("wmmse", linear_targets.wmmse, "wmmse against NumPy"),
+    SpeedGroup("cellular", precoder_targets.cellular, "plain rounds of wmmse on several cells against NumPy"),
+    SpeedGroup("cell_free", linear_targets.cell_free, "wmmse on a cell-free network against max-min"),
     SpeedGroup("best_linear", linear_targets.best_linear, "the proved best linear sum rate against wmmse in NumPy"),
+    SpeedGroup("linear_suite", linear_targets.linear_suite, "each further draw of a suite against the bare search"),
     SpeedGroup("power_control", linear_targets.power_control, "power control against a monotonic search"),
     SpeedGroup("fairness", linear_targets.fairness, "max-min fairness against NumPy, cvxpy and the capacity"),
     SpeedGroup("arithmetic", capacity_targets.arithmetic, "the kernels' share of the core's peak"),
@@ -98,7 +102,7 @@ def measure(groups: Sequence[SpeedGroup]) -> SpeedReport:
 
 def _races_table(races: list[Race]) -> Table:
     differences = [np.abs(race.their_values / race.our_values - 1) for race in races]
-    data = pd.DataFrame(races)[["work", "opponent", "ours", "theirs", "ratio"]].assign(
+    data = pd.DataFrame(races)[["work", "opponent", "sides", "ours", "theirs", "ratio"]].assign(
         value_ratio=[race.value_ratio for race in races],
         median_difference=list(map(np.median, differences)),
         worst_difference=list(map(np.max, differences)),
@@ -106,6 +110,7 @@ def _races_table(races: list[Race]) -> Table:
     columns = [
         Column("Work", list(data["work"])),
         Column("Opponent", list(data["opponent"])),
+        Column("How timed", list(data["sides"])),
         Column.of("Ours", data["ours"], numbers.duration),
         Column.of("Theirs", data["theirs"], numbers.duration),
         Column.of("Ratio", data["ratio"], lambda ratio: numbers.significant(ratio, 3)),

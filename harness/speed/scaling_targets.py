@@ -4,10 +4,8 @@ Each public function is a group of `mccbench speed`. A process whose memory is m
 not import pandas or matplotlib.
 """
 
-import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import mean, median
@@ -22,6 +20,7 @@ from mccbench.speed.clocks import (
     Target,
     batch_seconds,
     certified_seconds,
+    command_seconds,
     gaussian,
     rayleigh,
     rayleigh_networks,
@@ -91,21 +90,10 @@ def _print_extra_bytes(count: int) -> None:
 def start() -> Iterator[Finding]:
     """How long the commands take to start, and to compile."""
     for command, goal in (("--help", 0.5), ("solve", 1.5)):
-        ratios = [
-            _command_seconds("-m", "mccbench", command) / _command_seconds("-c", "import cvxpy") for _ in range(5)
-        ]
+        ratios = [command_seconds("-m", "mccbench", command) / command_seconds("-c", "import cvxpy") for _ in range(5)]
         yield Target(f"mccbench {command}", "× the time of importing cvxpy", median(ratios), goal, at_least=False)
     solve = ("-m", "mccbench", "solve")
-    ratio = median(_command_seconds(*solve, cold=True) / _command_seconds(*solve) for _ in range(5))
+    ratio = median(command_seconds(*solve, cold=True) / command_seconds(*solve) for _ in range(5))
     yield Target("mccbench solve on an empty cache", "× the time on a warm one", ratio, 4, at_least=False)
-    compiling = _command_seconds("-m", "mccbench", "compile", cold=True)
+    compiling = command_seconds("-m", "mccbench", "compile", cold=True)
     yield Target("mccbench compile", "seconds", compiling, 90, at_least=False)
-
-
-def _command_seconds(*arguments: str, cold: bool = False) -> float:
-    """The time of Python with these arguments. With `cold`, it starts on an empty cache of machine code."""
-    with tempfile.TemporaryDirectory() as empty:
-        variables = os.environ | ({"MCCBENCH_CACHE_DIR": empty} if cold else {})
-        return seconds_of(
-            lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True, env=variables)
-        )

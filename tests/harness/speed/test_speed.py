@@ -10,14 +10,14 @@ import pytest
 
 import mccbench as mcc
 from mccbench.cli.reporting import measure_speed
-from mccbench.speed import capacity_targets, clocks, linear_targets, report, scaling_targets
+from mccbench.speed import capacity_targets, clocks, linear_targets, precoder_targets, report, scaling_targets
 from mccbench.speed.clocks import race, rayleigh_networks
 
 
 def test_every_group_of_targets_has_its_row():
     measures = [
         function
-        for module in (capacity_targets, linear_targets, scaling_targets)
+        for module in (capacity_targets, linear_targets, precoder_targets, scaling_targets)
         for name, function in inspect.getmembers(module, inspect.isgeneratorfunction)
         if name[0] != "_"
     ]
@@ -65,6 +65,18 @@ def test_an_uncertified_batch_wins_no_race():
     stack = rayleigh_networks(2, 3, 3, 1, power=10)
     lost = race("", lambda: mcc.solve_networks(stack, max_iterations=1), lambda: np.ones(2), goal=1e-99, turns=1)
     assert not lost.target.met
+
+
+def test_both_sides_of_the_baselines_races_reach_the_same_rates(monkeypatch):
+    monkeypatch.setattr(precoder_targets, "FORMULA_DRAWS", 4)
+    monkeypatch.setattr(precoder_targets, "FORMULA_TURNS", 1)
+    monkeypatch.setattr(precoder_targets, "CELLULAR", {(2, 3): (2, 2, 0)})
+    monkeypatch.setattr(precoder_targets, "ROUNDS", 5)
+    for result in (*precoder_targets.baselines(), next(precoder_targets.cellular())):
+        np.testing.assert_allclose(result.our_values, result.their_values, rtol=1e-7)
+        assert np.isfinite(result.ours)
+        assert "NumPy" in result.sides
+        assert result.sides in result.target.unit
 
 
 def test_an_unknown_group():
