@@ -19,7 +19,7 @@ from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.precoders.downlink import NetworkSolver
 
-LEAST_SNR, MOST_SNR = 1e-30, 1e12  # of all links together. Above, the rounding of a null would be heard.
+LEAST_SNR, MOST_SNR = 1e-30, 1e8  # of all links together. Above, the rounding of a null would be heard.
 MOST_MAGNIFIED = 1e6  # of rounding, by an inverse. One 4×4 Rayleigh draw in 100,000 is beyond it.
 FEW_ROWS = 8  # up to here, elimination on all draws together is faster than LAPACK on each
 

@@ -21,7 +21,7 @@ def awkward_stack(users, tones, rx, tx, weights):
     h[4, 0] *= 1e-9
     h[5] = 0
     h[6] = 1
-    power = np.array([10, 10, 1e9, 1e9, 1e6, 10, 1e11, 0, 1e-8, 1e20, 1e-3, 1e8])[:, None]
+    power = np.array([10, 10, 1e5, 1e5, 1e5, 10, 1e6, 0, 1e-8, 1e20, 1e-3, 1e5])[:, None]
     return mcc.NetworkStack(h, power, weights=weights, noise=np.linspace(0.5, 2, users))
 
 
