@@ -65,22 +65,22 @@ def _sum_rates(h: Complex, beams: Complex, power: float | None = None) -> Real:
     return np.asarray(np.log2(total / (total - received.diagonal(0, 1, 2))).sum(axis=1))
 
 
-# Cells, and each one's antennas: the draws for us and for NumPy, and the target.
-CELLULAR = {(4, 3): (256, 64, 8), (3, 12): (128, 32, 4)}
+# Cells, and each one's antennas: the draws, and the target.
+CELLULAR = {(4, 3): (64, 8), (3, 12): (32, 4)}
 CELL_USERS, STREAMS, ROUNDS, HALVINGS = 3, 2, 100, 40  # a user has an antenna for each stream
-SAME_RATE = 1e-6
+SAME_DIGITS = 6
 
 
 def cellular() -> Iterator[Finding]:
     """Plain rounds of `wmmse` on several cells, against the same rounds from the same start in NumPy."""
-    for (cells, antennas), (count, shared, goal) in CELLULAR.items():
-        result = _race_on_cells(cells, antennas, count, shared, goal)
-        difference = float(abs(result.our_values / result.their_values - 1).max())
+    for (cells, antennas), (count, goal) in CELLULAR.items():
+        result = _race_on_cells(cells, antennas, count, goal)
+        digits = -np.log10(abs(result.our_values / result.their_values - 1).max(initial=np.finfo(float).eps))
         yield result
-        yield Target(f"{result.work}: rates", "worst relative difference", difference, SAME_RATE, at_least=False)
+        yield Target(f"{result.work}: rates", "digits in common on the worst draw", float(digits), SAME_DIGITS)
 
 
-def _race_on_cells(cells: int, antennas: int, count: int, shared: int, goal: float) -> Race:
+def _race_on_cells(cells: int, antennas: int, count: int, goal: float) -> Race:
     users = cells * CELL_USERS
     h, start = np.split(gaussian(count, users, STREAMS, cells + 1, antennas), [cells], axis=3)
     start = start.reshape(count, cells, CELL_USERS * STREAMS, antennas).mT
@@ -93,11 +93,11 @@ def _race_on_cells(cells: int, antennas: int, count: int, shared: int, goal: flo
         "accelerate": False,
         "max_iterations": ROUNDS,
     }
-    links = h[:shared].reshape(shared, users * STREAMS, cells, antennas).swapaxes(1, 2).copy()
+    links = h.reshape(count, users * STREAMS, cells, antennas).swapaxes(1, 2).copy()
     return race(
         f"{ROUNDS} plain rounds of wmmse by its own clock, {cells} cells of {CELL_USERS} users and {antennas} antennas",
         partial(solve_networks, stack, "wmmse", threads=1, **options),
-        partial(numpy_cellular, links, start[:shared], POWER),
+        partial(numpy_cellular, links, start, POWER),
         goal=goal,
         status=Status.FEASIBLE,
         turns=3,

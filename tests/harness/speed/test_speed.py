@@ -70,7 +70,7 @@ def test_an_uncertified_batch_wins_no_race():
 def test_both_sides_of_the_baselines_races_reach_the_same_rates(monkeypatch):
     monkeypatch.setattr(precoder_targets, "FORMULA_DRAWS", 4)
     monkeypatch.setattr(precoder_targets, "FORMULA_TURNS", 1)
-    monkeypatch.setattr(precoder_targets, "CELLULAR", {(2, 3): (2, 2, 0)})
+    monkeypatch.setattr(precoder_targets, "CELLULAR", {(2, 3): (2, 0)})
     monkeypatch.setattr(precoder_targets, "ROUNDS", 5)
     for result in (*precoder_targets.baselines(), next(precoder_targets.cellular())):
         np.testing.assert_allclose(result.our_values, result.their_values, rtol=1e-7)
