@@ -61,9 +61,9 @@ def reducing_programs(layout: FormLayout) -> list[tuple[Program, int]]:
     return [(GRAM, 1)] if any(old >= GRAM_FROM * new > 0 for old, new in sizes) else []
 
 
-def reduce(form: NormalForm, receivers: bool = True) -> Reduced:
-    """Shrink the transmitters, and then, if `receivers` allows it, the receivers."""
-    layout = reduced_layout(form.layout, receivers)
+def reduce(form: NormalForm) -> Reduced:
+    """Shrink the transmitters, and then the receivers."""
+    layout = reduced_layout(form.layout)
     if layout is form.layout:
         return Reduced(form, {})
     if layout.transmit != form.layout.transmit:

@@ -87,10 +87,10 @@ def adaptive_water_filling(channel: Any, options: Options, step_4: Callable[[Obj
         scales = np.where(is_cognitive, alpha**-0.5, 1.0)
         G, K, R1, R2 = G1 * scales, K1 * scales, math.sqrt(gamma) * R1, math.sqrt(gamma) * R2
         # 5. Repeat until f's tangents in α and in S, which bound the optimum, meet.
-        steepest = max(np.linalg.svd(H @ point.whitener, compute_uv=False)[0] for H in (G, K)) ** 2
         lower = point.f + point.level - max(point.demand_p, point.demand_c)
-        upper = point.f - point.level + steepest * gamma * budget
-        converged = upper - lower <= AIM * options.tol * lower
+        steepest = (np.linalg.svd(H @ point.whitener, compute_uv=False)[0] ** 2 for H in (G, K))
+        uppers = (point.f - point.level + slope * gamma * budget for slope in steepest)  # the bound is the larger
+        converged = all(upper - lower <= AIM * options.tol * lower for upper in uppers)
     return Answer(alpha, R1.conj().T @ R1, R2.conj().T @ R2, iterations, converged)
 
 
