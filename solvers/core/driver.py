@@ -80,7 +80,7 @@ def solve_stack(
     count, schedule = len(problem), _schedule(problem, solver, threads, policies)
     solve_finite = partial(_solved_piece, solver, options, policies, schedule.bounding_threads)
     if options.trace and count == 1 and problem.finite()[0]:
-        solve_finite = partial(traced, solver=solver, options=options)  # type: ignore[assignment]
+        solve_finite = partial(traced, solver=solver, options=options)
 
     def solve(draws: slice) -> BatchSolution:
         piece = problem if draws.stop - draws.start == count else problem[draws]

@@ -115,7 +115,7 @@ class Iterate(_IterateTuple):
         vars(iterate).update(value=value, bound=bound, seconds=seconds)
         return iterate
 
-    def _replace(self, **changes: Any) -> Iterate:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Iterate:
         iterate = super()._replace(**changes)
         vars(iterate).update(vars(self))
         return iterate

@@ -73,7 +73,7 @@ def _as_row(problem: Problem, answer: object) -> tuple[Hashable, Any]:
         raise answer
     if not isinstance(answer, Precoding):
         row = problem.as_iterate(answer)
-        return type(row), row
+        return type(row).__qualname__, row
     if reason := coding_refusal(problem, answer):
         raise NoAnswer(reason)
     network = problem.network
