@@ -19,6 +19,7 @@ def ascent(channel: mcc.Channel, options: mcc.Options) -> mcc.Answer:
         inverse = np.linalg.inv(np.eye(n_pt + n_ct) + h.conj().T @ s @ h)
         gradient, load = h @ inverse @ h.conj().T * same_user, 1 - inverse.diagonal().real
         answer = mcc.Answer(alpha=alpha, s1=s[:n_pr, :n_pr], s2=s[n_pr:, n_pr:], iterations=steps)
+        options.record(answer)
         root = root + gradient @ root * s.trace().real / load.sum()
         alpha = np.sqrt(alpha * load[n_pt:].sum() / load[:n_pt].sum() * channel.p_p / channel.p_c)
     return answer

@@ -31,7 +31,7 @@ MaxIterations = Annotated[int | None, option("The solver's iteration limit.")]
 Wide = Annotated[bool, typer.Option("--wide", help="Figures 7.16 in wide instead of 3.5 in.")]
 Svg = Annotated[bool, typer.Option("--svg", help="Figures as SVG too.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON array, with an object for each result.")]
-Trace = Annotated[bool, typer.Option("--trace", help="Print each iteration of alg1 or alg2.")]
+Trace = Annotated[bool, typer.Option("--trace", help="Print each iteration, as the judge finds it.")]
 
 
 def with_options(**tables: Mapping[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -57,7 +57,7 @@ NETWORK_COLUMNS = ResultColumns(
 SCORE_COLUMNS = ResultColumns(
     "network",
     "solver",
-    names=(*_SOLUTION, "feasible", *_USERS),
+    names=(*_SOLUTION, "feasible", *_USERS, "best", "share_of_best"),
     csv_start=(*_CSV_START, "share", "feasible", "status", "coding"),
 ).without("iterations")
 

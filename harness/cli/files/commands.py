@@ -69,6 +69,11 @@ NETWORK_OPTIONS: dict[str, Any] = {
 NETWORK_SETTINGS: dict[str, Any] = {
     "tol": Annotated[float | None, option("The relative gap. Default: the problem's, mostly 1e-8; 1e-5 for cvxpy.")],
     "max_iterations": MaxIterations,
+    "streams": Annotated[int | None, option("For wmmse: each user's streams. Default: as many as fit.")],
+    "start": Annotated[str | None, option("For wmmse: mrt, rzf, zf or random, in place of its own starts.", "NAME")],
+    "starts": Annotated[int | None, option("For wmmse: the number of random starts.")],
+    "seed": Annotated[int | None, option("For wmmse: the seed of those starts.")],
+    "accelerate": Annotated[bool | None, option("For wmmse: whether to add momentum to the textbook's rounds.")],
 }
 CHANNEL_SETTINGS: dict[str, Any] = NETWORK_SETTINGS | {
     "alpha0": Annotated[float | None, option("The first alpha of alg1 and alg2.")],
@@ -159,6 +164,7 @@ def network(
         typer.Option("--solver", help="A name from `mccbench list` or file.py:name; repeatable. Default: auto."),
     ] = None,
     settings: dict[str, Any],
+    trace: Trace = False,
     as_json: Json = False,
     out: Out = None,
     brief: Annotated[bool, typer.Option("--brief", help="Leave the precoders out of --json and --out.")] = False,
@@ -174,6 +180,9 @@ def network(
 
     choice = loading.ProblemChoice.of(context.obj)
     output = solving.Output(as_json, out, plot and solving.plot_path(plot, is_sweep=bool(snr_db)), brief)
+    if trace and snr_db:
+        raise InputError("--trace follows single solves, so it does not go with --snr-db: give --power instead")
+    settings |= {"trace": trace}
     problems, origin = loading.read_problems(files, file_options, choice, snr_db)
     raise typer.Exit(solving.solve_networks(problems, solvers or ["auto"], settings, output, origin))
 

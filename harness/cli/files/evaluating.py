@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccbench.api import evaluate
+from mccbench.api import evaluate_with_progress
 from mccbench.cli.files import loading
 from mccbench.cli.files.loading import FileOptions, Files, Loaded, ProblemChoice
 from mccbench.cli.files.outcome import Outcome, Run, ordered_coding
@@ -79,11 +79,10 @@ def score_submission(submission: Submission, settings: Mapping[str, Any], output
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", DoubtfulScore)
-        score = evaluate(problem, precoding, **settings)
-        progress(len(problem))
+        score = evaluate_with_progress(progress, problem, precoding, **settings)
     result = with_faults_named(_as_result(score), problem.stack)
     caveat = "; ".join(caveat.finding for caveat in submission.caveats)
-    outcome = Outcome("precoders", problem, result, is_scored=True, caveat=caveat)
+    outcome = Outcome("precoders", problem, result, is_scored=True, caveat=caveat, score=score)
     exit_code = hand_over(Run([outcome], SCORE_COLUMNS, submission.loaded.origin), output, print_networks)
     raised = [*submission.caveats, *(record.message for record in caught)]
     raised += _warnings_of_square_links(problem, precoding, score)
@@ -94,7 +93,9 @@ def score_submission(submission: Submission, settings: Mapping[str, Any], output
 def _as_result(score: Score) -> BatchSolution:
     """Give a stack's score as a solver's result, of which it has some of the fields."""
     blank = BatchSolution.unanswered(len(score.value), Status.ERROR, "")
-    return replace(blank, **{field.name: getattr(score, field.name) for field in fields(score)})
+    return replace(
+        blank, **{field.name: getattr(score, field.name) for field in fields(score) if hasattr(blank, field.name)}
+    )
 
 
 def read_for_networks(

@@ -14,6 +14,7 @@ from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.matrices import squared
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM
+from mccbench.solvers.core.score import Score
 from mccbench.solvers.core.solution import BatchSolution, Iterate, Policy
 
 _ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE)
@@ -30,6 +31,14 @@ class Outcome:
     snr_db: float | None = None  # None where the powers are as the user gave them
     caveat: str = ""  # is added to every message that is written, but is left to the command to print
     traces: list[tuple[Iterate, ...]] = field(default_factory=list)  # of each draw, if they were asked for
+    score: Score | None = None  # of a stored precoding
+
+    @property
+    def score_with_open_gaps(self) -> Score | None:
+        """The score, if on some draw the best value known is not the optimum."""
+        if self.score and not np.allclose(self.score.best, self.score.bound, 2 * self.problem.default_tol, 0, True):
+            return self.score
+        return None
 
     @property
     def refused(self) -> bool:
@@ -86,6 +95,8 @@ class Outcome:
         match name:
             case "rates" | "precoders":
                 return getattr(self.policy, name)
+            case "best" | "share_of_best":
+                return getattr(self.score, name)
             case "order" | "powers":
                 return getattr(self, name)
             case "rate_p" | "rate_c":

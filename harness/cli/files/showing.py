@@ -9,6 +9,7 @@ from mccbench.cli.terminal import print_columns, tell
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, channel_problem
+from mccbench.solvers.core.solution import Iterate
 
 _DRAWS_LISTED = 10
 _DETAILS_LISTED = 32  # users, or limits
@@ -43,7 +44,14 @@ def print_networks(run: Run) -> None:
 
     def cells(outcome: Outcome, draw: int) -> Row:
         result = outcome.result
-        return _value_cells(problem, result.value[draw], result.bound[draw], result.share[draw]) | {
+        cells = _value_cells(problem, result.value[draw], result.bound[draw], result.share[draw])
+        if score := outcome.score_with_open_gaps:
+            best = {
+                "best known": _number(score.best[draw], score.best[draw]),
+                "of it": _percent(score.share_of_best[draw]),
+            }
+            cells = {quantity: cells[quantity]} | best | cells
+        return cells | {
             "load": _percent(result.load[draw]),
             "iterations": str(result.iterations[draw]) if "iterations" in run.columns.names else "",
         }
@@ -145,9 +153,15 @@ def _print_draws(run: Run, rows: Sequence[Row], quantity: str) -> None:
         if count > 1 and not outcome.refused:
             print(f"{outcome.name}: {_summary(outcome, quantity, noun)}")
         for trace in filter(None, outcome.traces):
-            steps = [[str(step.iteration), *(f"{value:.7g}" for value in step[1:])] for step in trace]
-            print_columns([["iteration", "alpha", "objective", quantity, "upper bound"], *steps], range(5))
+            _print_rows([_iterate_cells(step, quantity, outcome.problem.bound_name()) for step in trace], ())
             print()
+
+
+def _iterate_cells(step: Iterate, quantity: str, bound_name: str) -> Row:
+    of_the_paper = {} if np.isnan(step.alpha) else {"alpha": step.alpha, "objective": step.objective}
+    numbers = of_the_paper | {quantity: step.value, bound_name: step.bound}
+    cells = {"iteration": str(step.iteration), "alpha": "", "objective": ""}
+    return cells | {title: f"{number:.7g}" for title, number in numbers.items()}
 
 
 def _summary(outcome: Outcome, quantity: str, noun: str) -> str:
@@ -176,6 +190,8 @@ def _share_of_the_optimum(outcome: Outcome) -> str:
     share = outcome.mean(outcome.result.share)
     if np.isnan(share) or not (outcome.is_scored or outcome.open_gaps):
         return ""
+    if score := outcome.score_with_open_gaps:
+        return f", a share of {outcome.mean(score.share_of_best):.2%} of the best known, and of the bound {share:.2%}"
     has_remarks = (outcome.result.message[outcome.counted & ~outcome.failed] != "").any()
     best = outcome.problem.bound_name() if has_remarks else "optimum"
     if outcome.problem.more_is_better:

@@ -93,8 +93,7 @@ def solve_channels(
         for name in model_names(model):
             problem = as_problem(channels[0] if len(channels) == 1 else channels, name, mu)
             options = make_options(solver, type(problem), {**settings, "model": name})
-            outcome = _solve(name, problem, solver, options, channels, policies=True)
-            outcomes.append(replace(outcome, traces=_traces(outcome, solver, options)) if options.trace else outcome)
+            outcomes.append(_solve(name, problem, solver, options, channels, policies=True))
     return hand_over(Run(outcomes, CHANNEL_COLUMNS, origin), output, lambda run: showing.print_channels(run, mu))
 
 
@@ -147,12 +146,16 @@ def _choose_solvers(
     problem: Problem, specs: Sequence[str | SolverFunction], settings: Mapping[str, Any]
 ) -> dict[str, tuple[Solver, Options]]:
     """Check all the solvers before any is run, so that a misspelt last one wastes no solving."""
-    solvers = {}
-    for spec in specs:
-        solver = find_solver(spec, type(problem))
+    solvers, chosen = {}, [find_solver(spec, type(problem)) for spec in specs]
+    special = {option for solver in chosen for option in solver.options}  # such as wmmse's, which auto would refuse
+    for spec, solver in zip(specs, chosen, strict=True):
+        foreign = special - set(solver.options) if solver.is_built_in else set()
         name = spec if isinstance(spec, str) else "precoders"  # from a file, in a replay
         driver.refusal(problem, solver)  # raises if the optimum is not defined for these networks
-        solvers[name] = solver, make_options(solver, type(problem), settings)
+        solvers[name] = (
+            solver,
+            make_options(solver, type(problem), {key: settings[key] for key in settings if key not in foreign}),
+        )
     if too_large := problem.beyond_every_solver():
         raise InputError(too_large)
     return solvers
@@ -168,13 +171,15 @@ def _solve(
     snr_db: float | None = None,
 ) -> Outcome:
     """Run one solver on every draw. If it refuses, the rows say so."""
+    untraced, traces = replace(options, trace=False), []
     try:
         with showing_progress(showing.label_of(name, snr_db), len(problem)) as progress:
-            result = driver.solve_stack(problem, solver, options, available_cores(), policies, progress)
+            result = driver.solve_stack(problem, solver, untraced, available_cores(), policies, progress)
+            traces = _traces(name, problem, solver, options) if options.trace else []
     except Unsupported as refusal:
         result = driver.failed(problem, refusal)
     is_scored = solver.role is Role.HEURISTIC or (solver.role is None and Status.FEASIBLE in result.status)
-    return Outcome(name, problem, with_faults_named(result, draws), is_scored, snr_db)
+    return Outcome(name, problem, with_faults_named(result, draws), is_scored, snr_db, traces=traces)
 
 
 def with_faults_named(result: BatchSolution, draws: ChannelStack | NetworkStack) -> BatchSolution:
@@ -185,20 +190,25 @@ def with_faults_named(result: BatchSolution, draws: ChannelStack | NetworkStack)
     return replace(result, status=np.where(is_finite, result.status, Status.ERROR), message=messages)
 
 
-def _traces(outcome: Outcome, solver: Solver, options: Options) -> list[tuple[Iterate, ...]]:
-    """Each draw's iterations. Only a stack of one has them in its result, so other draws are solved again."""
-    problem = outcome.problem
-    if len(problem) == 1:
-        return [outcome.result.trace]
-    return [
-        driver.solve_one(problem[draw], solver, options).trace if is_finite else ()
+def _traces(name: str, problem: Problem, solver: Solver, options: Options) -> list[tuple[Iterate, ...]]:
+    """Each draw's iterations, for which it is solved again by itself."""
+    traces = [
+        driver.traced(problem[draw], solver, options).trace if is_finite else ()
         for draw, is_finite in enumerate(problem.finite())
     ]
+    if not any(traces):
+        tell(f"{name}: there is no trace, as it recorded no iterates")
+    return traces
 
 
 def _with_traces(records: list[dict[str, Any]], run: Run) -> list[dict[str, Any]]:
     traces = {outcome.name: outcome.traces for outcome in run.outcomes}
     for record in records:
         if of_draws := traces[record[run.columns.group]]:
-            record["trace"] = [step._asdict() for step in of_draws[record[run.columns.draw]]]
+            record["trace"] = list(map(_iterate_record, of_draws[record[run.columns.draw]]))
     return records
+
+
+def _iterate_record(step: Iterate) -> dict[str, float | None]:
+    numbers = step._asdict() | {"value": step.value, "bound": step.bound, "seconds": step.seconds}
+    return {name: number if np.isfinite(number) else None for name, number in numbers.items()}

@@ -10,6 +10,7 @@ import pytest
 from scipy.io import loadmat, savemat
 from support import gaussian
 
+import mccbench as mcc
 from mccbench.cli.files.loading import parse_snr
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.registry import PROBLEMS
@@ -173,3 +174,23 @@ def test_lists_of_decibels():
 def test_bad_input_names_its_cause(command, line, cause):
     with pytest.raises(InputError, match=cause):
         command(line)
+
+
+def test_the_options_of_wmmse_reach_it_alone(command):
+    h = gaussian(np.random.default_rng(0), 3, 4)
+    np.savez("one.npz", H=h)
+    words = "network one.npz --power 10 --solver rzf --solver wmmse --start mrt --no-accelerate --max-iterations 3"
+    (_, rounds), _ = command(f"{words} --trace --json")
+    expected = mcc.solve(mcc.Network(h, 10), "wmmse", start="mrt", accelerate=False, max_iterations=3)
+    assert rounds["value"] == pytest.approx(expected.value) == rounds["trace"][-1]["value"]
+    with pytest.raises(InputError, match="option of auto 'starts'"):
+        command("network one.npz --power 10 --starts 3")
+
+
+def test_a_score_with_an_open_gap_leads_with_the_best_known(command):
+    h = gaussian(np.random.default_rng(0), 2, 2, 3)
+    np.savez("mimo.npz", H=h, axes="user,rx,tx", W=np.eye(3, 2))
+    assert "best known" in command("evaluate mimo.npz --power 2 --problem linear --out score.npz")[0]
+    score = np.load("score.npz")
+    assert score["value"] < score["best"] < score["bound"]
+    assert score["share_of_best"] == pytest.approx(score["value"] / score["best"])
