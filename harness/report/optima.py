@@ -54,7 +54,9 @@ def instance_optima(results: Results) -> pd.DataFrame:
         return instances["instance"].isin(rows.loc[kind & rows["bound"].notna(), "instance"])
 
     solved = instances["truth_gap"] <= SOLVED_WITHIN
-    from_scoring = ~solved & instances["proved"] & has(rows["heuristic"])  # it was found to score a heuristic against
+    # The optimum was found to score a precoding against, even if that one then failed.
+    is_scored = has(rows["heuristic"]) | (instances["truth_gap"].isna() & instances["truth"].notna())
+    from_scoring = ~solved & instances["proved"] & is_scored
     unsettled = ~solved & ~from_scoring & instances["attainable"]
     bounded = unsettled & has(rows["bounded"] | rows["heuristic"])
     value = instances["best_value"].mask(from_scoring, instances["truth"])
@@ -333,15 +335,17 @@ def draw_bounds(ax: Axes, bounds: Sequence[tuple[Any, "pd.Series[float]", dict[s
             farthest = beyond.max() if beyond.max() > high else beyond.min()
             where = f"to {numbers.span([farthest])}" if is_shown.any() else f"off the scale: {numbers.span(beyond)}"
             look = look | {"label": f"{look['label']} ({where})"}
-        ax.plot(places, values, **look | {"marker": "_", "linewidth": 0.6})
+        thin: dict[str, Any] = look | {"marker": "_", "linewidth": 0.6}
+        ax.plot(places, values, **thin)
     values = pd.concat([values for _, values, _ in bounds])
-    shown, margin = values[values.between(low - room, high + room)], ax.margins()[1] * (high - low)
+    shown, margin = values[values.between(low - room, high + room)], ax.get_ymargin() * (high - low)
     ax.set_ylim(np.fmin(low, shown.min() - margin), np.fmax(high, shown.max() + margin))
 
 
 def _curves(data: pd.DataFrame) -> list[Curve]:
     """The rows of each model and series, with the keywords that draw them."""
-    series, curves = text_of(data["series"]), []
+    series = text_of(data["series"])
+    curves: list[Curve] = []
     for (model, name), rows in data.groupby(["model", series], observed=True, sort=False):
         usual = "" if model == NETWORK else str(model)
         label = ", ".join(filter(None, [text_of(rows["label"]).iloc[0] if "label" in rows else usual, str(name)]))

@@ -62,8 +62,8 @@ def _known(outcomes: list[Outcome]) -> dict[str, float]:
 
 
 def _curves(means: pd.DataFrame, points: pd.DataFrame, ax: Axes, problem: Problem) -> None:
-    is_open = points["is_open"].any() and means["is_search"].any()
-    lacks_best, all_draws = is_open, points["draws"].sum()
+    is_open = (means["is_search"] & means["is_open"]).any()
+    lacks_best, all_draws = bool(is_open and points["is_open"].any()), points["draws"].sum()
     for curve, (rows, look) in enumerate(solver_lines(means)):
         if rows["is_search"].all() and not rows["is_open"].any():
             look["label"] = f"{problem.title} ({look['label']})"
@@ -73,9 +73,11 @@ def _curves(means: pd.DataFrame, points: pd.DataFrame, ax: Axes, problem: Proble
             and np.allclose(rows["value"], points["best"], atol=0, equal_nan=True)
         ):
             look["label"], lacks_best = f"{BEST_KNOWN} ({look['label']})", False
+        elif rows["is_search"].all():
+            look["label"] += ", gap open"
         if (draws := rows["draws"].sum()) < all_draws:
             look["label"] += f", on {draws:,} of {all_draws:,} draws"
-        if failed := rows["failed"].sum():
+        elif failed := rows["failed"].sum():
             look["label"] += f", {failed:,} failed"
         spacing = staggered_markers(curve) if len(rows) > _MOST_MARKERS else None
         ax.plot(rows["snr_db"], rows["value"], markevery=spacing, **look)

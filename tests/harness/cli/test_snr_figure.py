@@ -22,5 +22,5 @@ def test_the_feasible_share_belongs_to_no_solver(command):
 
 def test_a_search_that_stopped_is_not_drawn_as_the_optimum(command):
     np.savez("a.npz", H=gaussian(np.random.default_rng(0), 2, 4, 4), axes="draw,user,tx")
-    said = texts(command, "--problem max_min --snr-db 10,20 --max-iterations 1", 1)
+    said = texts(command, "--problem max_min --transmitters 1,1,1,1 --snr-db 0,10 --max-iterations 1", 1)
     assert {"best known (auto)", "upper bound"} <= {re.split(r",| \((off|to) ", text)[0] for text in said}
