@@ -22,6 +22,7 @@ from mccbench.solvers.linear.power_control.proof import is_power_control
 from mccbench.solvers.linear.sum_rate import search as over_interference
 from mccbench.solvers.linear.sum_rate.problem import LinearSumRate, SumRateAnswer, has_many_pairs
 from mccbench.solvers.linear.sum_rate.restarts import default_rounds, restarted
+from mccbench.solvers.precoders.wmmse.cells import CELLS, budgets_of
 from mccbench.solvers.precoders.wmmse.method import wmmse
 from mccbench.solvers.precoders.wmmse.shortcut import suits as has_one_budget
 
@@ -47,7 +48,8 @@ class SumRateAuto(StackMethod[LinearSumRate]):
         if is_power_control(problem.stack):
             return [(over_powers.POWER_SEARCH, LANES)]
         if _why_no_search(problem.stack, None):
-            return wmmse.programs(problem) + bound_programs(problem.stack)
+            for_restarts = [] if budgets_of(problem.stack) is None else [(CELLS, LANES)]
+            return wmmse.programs(problem) + for_restarts + bound_programs(problem.stack)
         for_start = wmmse.programs(problem) if has_one_budget(problem.stack) else []
         return [
             (over_interference.INTERFERENCE_SEARCH, over_interference.cost(LinearLayout.of(problem.stack)).width),

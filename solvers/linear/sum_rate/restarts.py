@@ -19,7 +19,7 @@ from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.precoders.downlink import Downlink, side_by_side
 from mccbench.solvers.precoders.wmmse.method import wmmse
 
-ROUNDS_PER_STREAM, MOST_ROUNDS = 512, 12288  # by default
+ROUNDS_PER_STREAM, MOST_ROUNDS = 1024, 12288  # by default
 MOST_OPERATIONS = 2**31  # of a draw, by default: some seconds
 ROUNDS_PER_START, FEWEST_STARTS, MOST_STARTS = 64, 8, 256
 FIRST_ROUNDS, GENERATION_ROUNDS = 10, 24
@@ -28,7 +28,8 @@ LAST_ROUNDS, LAST_TOL = 300, 1e-10
 PARENTS = 4
 RESTARTED_USERS = 2.5  # in a child, on average
 EASY_ROUNDS = 12  # that a new run takes in more noise, as rounds crawl at a high SNR
-EASY_SNRS = (10.0, 30.0, 90.0, 270.0)  # in turn, at an average antenna
+EASY_SNRS = (10.0, 30.0, 90.0, 270.0, np.inf)  # in turn, at an average antenna
+SAME_RATE = 1e-4  # relative: such runs are taken to be on their way to one optimum
 FAINT = 0.05  # the amplitude of a stream that starts all but off, and may still grow
 _ENTRIES_AT_ONCE = 2**20  # of all runs' links
 
@@ -130,8 +131,16 @@ class _Search:
         for user, matrix in enumerate(found.matrices(stack)):
             precoders[:, :, user, :, : matrix.shape[-1]] = matrix
         rates = _tone_rates(downlink, precoders).reshape(draws, count, -1)
-        ranking = np.arange(draws)[:, None], np.argsort(-rates.sum(axis=2), axis=1, kind="stable")
+        ranking = np.arange(draws)[:, None], _ranking(rates.sum(axis=2))
         return _Runs(precoders.reshape(starts.shape)[ranking], rates[ranking])
+
+
+def _ranking(rates: Real) -> NDArray[np.intp]:
+    """Each draw's runs from the best down, but those that repeat a better one come last, so that parents differ."""
+    order = np.argsort(-rates, axis=1, kind="stable")
+    ranked = np.take_along_axis(rates, order, axis=1)
+    repeats = -np.diff(ranked, axis=1, prepend=np.inf) <= SAME_RATE * ranked
+    return np.take_along_axis(order, np.argsort(repeats, axis=1, kind="stable"), axis=1)
 
 
 def _power(precoders: Complex) -> Real:

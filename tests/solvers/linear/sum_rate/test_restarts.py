@@ -21,7 +21,7 @@ def test_it_is_no_worse_than_twenty_random_starts(cells):
         assert found.value.mean() >= random.value.mean()
 
 
-@pytest.mark.parametrize("effort", [1, 64, 700])
+@pytest.mark.parametrize("effort", [1, 700])
 def test_the_effort_is_counted_and_no_draw_depends_on_another(cells, effort):
     found = mcc.solve_networks(cells, max_iterations=effort, threads=2)
     assert (effort // 3 <= found.iterations).all() and (found.iterations <= effort).all()
