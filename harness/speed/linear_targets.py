@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import cast
 
 import numpy as np
 
@@ -126,7 +127,7 @@ def linear_suite() -> Iterator[Finding]:
         folder = Path(name)
         (folder / "plug_in.py").write_text(PLUG_IN, "utf-8")
         _, few, many = (_suite_seconds(folder, count) for count in (SUITE_WARMING, SUITE_FEW, SUITE_MANY))
-        further = draws(plan_suite(folder / "suite.toml").cells[0], SUITE_FEW, SUITE_MANY)
+        further = cast(NetworkStack, draws(plan_suite(folder / "suite.toml").cells[0], SUITE_FEW, SUITE_MANY))
     search = partial(solve_networks, LinearSumRate(further), threads=1)
     bare = min(certified_seconds(search) for _ in range(2))
     ratio = (many - few) / len(further) / bare if np.isfinite([few, many, bare]).all() else np.inf

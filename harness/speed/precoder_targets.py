@@ -5,6 +5,7 @@ Each public function without arguments is a group of `mccbench speed`, and its c
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -88,7 +89,7 @@ def _race_on_cells(cells: int, antennas: int, count: int, goal: float) -> Race:
     serves = np.eye(cells, dtype=bool).repeat(CELL_USERS, axis=0)
     stack = NetworkStack(h.reshape(count, users, STREAMS, -1), POWER, [antennas] * cells, serves)
     beams = np.einsum("kc,dcaus->kudcas", np.eye(cells), start.reshape(count, cells, antennas, CELL_USERS, STREAMS))
-    options = {
+    options: dict[str, Any] = {
         "start": Precoding(beams.reshape(users, count, cells * antennas, STREAMS)),
         "accelerate": False,
         "max_iterations": ROUNDS,

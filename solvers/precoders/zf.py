@@ -29,7 +29,7 @@ def _formula(h: Complex, weights: Real) -> Complex | None:
     if rows > min(len(weights), antennas):  # a user has several antennas, or some must be left out
         return None
     v = right_inverse(h)
-    gains = 1 / np.vecdot(v, v, axis=2).real.reshape(draws, tones * rows)
+    gains = 1 / np.vecdot(v.mT, v.mT).real.reshape(draws, tones * rows)
     powers, _ = _water_fill(gains, np.concatenate([weights / weights.max()] * tones), tones)
     v *= np.sqrt(powers * gains).reshape(draws, tones, 1, rows)
     return v
