@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mccbench.api import solve_networks
+from mccbench.running.runner import FUNCTION_DRAWS
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.interface import Status
@@ -19,7 +20,7 @@ from mccbench.speed.capacity_targets import pour
 from mccbench.speed.clocks import POWER, Finding, Race, Target, gaussian, race, rayleigh_networks, solver_call
 
 FORMULA_SHAPES = ((4, 4), (8, 16))  # users and antennas
-FORMULA_DRAWS, FORMULA_TURNS, FORMULA_GOAL = 128, 101, 0.67  # as small a batch as a suite takes
+FORMULA_DRAWS, FORMULA_TURNS, FORMULA_GOAL = FUNCTION_DRAWS, 51, 0.67  # a suite's batch
 
 
 def baselines() -> Iterator[Finding]:
