@@ -14,6 +14,7 @@ from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.scoring.admission import NEGLIGIBLE
 from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.rates import achieved_by
 from mccbench.solvers.core.solver import StackMethod
 from mccbench.solvers.lanes.language import LANES
 from mccbench.solvers.lanes.program import Program
@@ -88,8 +89,10 @@ def _precoding(
 
     if isinstance(settings.start, Precoding):
         design = on_any_network(stack, settings, _given(settings.start, settings, whole, places), history)
-    elif settings.start is None and settings.accelerate and not settings.random_starts and shortcut.suits(stack):
-        design = _by_shortcut(stack, settings, history)
+    elif settings.start is None and settings.accelerate and shortcut.suits(stack):
+        design = _by_shortcut(stack, settings._replace(random_starts=0), history)
+        if settings.random_starts:
+            design = _with_random_starts(stack, settings, design, history)
     else:
         design = on_any_network(stack, settings, None, history)
     for done, precoders in enumerate(history or ()):
@@ -105,6 +108,23 @@ def _by_shortcut(stack: NetworkStack, settings: Settings, history: History | Non
     elif history is not None:  # it forms beams only at its end, so it is run anew to each round
         history += [shortcut.solve(stack, settings.tol, n + 1)[0][:, None, :, :, None] for n in range(rounds[0])]
     return precoders, rounds
+
+
+def _with_random_starts(
+    stack: NetworkStack, settings: Settings, design: StackDesign, history: History | None
+) -> StackDesign:
+    """The shortcut's design, with that of the random starts on the draws where it is better."""
+    other_history = None if history is None else History()
+    other = on_any_network(stack, settings._replace(start="random"), None, other_history)
+    rates, other_rates = (
+        achieved_by(Precoding(list(np.moveaxis(precoders, 2, 0))), stack.with_tone_axis()).policy.rates
+        for precoders, _ in (design, other)
+    )
+    wins = ((other_rates - rates) * stack.weights).sum(axis=1) > 0
+    design[0][wins], design[1][wins] = other[0][wins], other[1][wins]
+    if history is not None and other_history and wins[0]:
+        history[:] = other_history
+    return design
 
 
 def _given(start: Precoding, settings: Settings, whole: Network | NetworkStack, places: Places) -> Complex:

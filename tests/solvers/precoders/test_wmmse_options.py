@@ -107,10 +107,15 @@ def test_a_start_follows_its_draws_through_pieces_and_past_nan(monkeypatch):
         mcc.solve_networks(problem, "wmmse", start=mcc.Precoding([v[:8] for v in start]))
 
 
-@pytest.mark.parametrize("limits", [{}, {"antenna_power": 4}])
-def test_random_starts_depend_on_the_seed_alone_and_add_to_the_others(limits):
-    stack = cellular(9, 2, 4, 2, [10, 10], **limits)
-
+@pytest.mark.parametrize(
+    "stack",
+    [
+        cellular(9, 2, 4, 2, [10, 10]),
+        cellular(9, 2, 4, 2, [10, 10], antenna_power=4),
+        mcc.NetworkStack(seeded_gaussian(4, 9, 4, 4), 10),
+    ],
+)
+def test_random_starts_depend_on_the_seed_alone_and_add_to_the_others(stack):
     def sum_rates(**extra):
         found = designed(stack, 20, **extra)
         return np.array([sum(rates(stack[draw], [v[draw] for v in found])) for draw in range(9)])
