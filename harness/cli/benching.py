@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mccbench.cli.overwriting import inputs_so_far, is_same_place, refuse_replacing
-from mccbench.cli.terminal import showing_progress, tell
+from mccbench.cli.terminal import tell
 from mccbench.cores import available_cores
+from mccbench.progress import showing_progress
 from mccbench.running.folder import PLAN_FILE, locked, other_results, rewritten_files
 from mccbench.running.plan import Plan, plan_suite
 from mccbench.running.runner import run_plan

@@ -1,27 +1,19 @@
-"""Plain text for the terminal: results on stdout, and notes, warnings and progress on stderr.
+"""Plain text for the terminal: results on stdout, and notes and warnings on stderr.
 
 No markup is interpreted, no number is cut to fit, and a sign that the stream's encoding lacks is spelt out.
 """
 
 import codecs
-import contextlib
 import json
 import re
 import sys
 import textwrap
-import threading
-import time
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mccbench.report.tables import Table
-
-QUIET_SECONDS = 2.0  # shorter work shows no progress
-REDRAW_SECONDS = 0.5  # in a terminal
-LOG_SECONDS = 15.0  # between the lines of a log file
-BAR_WIDTH = 20
 
 
 def print_columns(lines: Sequence[Sequence[str]], right: Iterable[int] = (), indent: str = "") -> None:
@@ -55,40 +47,6 @@ def tell(*lines: str) -> None:
 
 def warn(*messages: str) -> None:
     tell(*(f"warning: {message}" for message in messages))
-
-
-@contextlib.contextmanager
-def showing_progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Show how far long work is, and give the function to call with the count that is done.
-
-    A thread draws the line, so that the clock runs on during one large draw. A log file gets a line now and then.
-    """
-    start, finished, done = time.monotonic(), threading.Event(), 0
-    in_place = sys.stderr.isatty()
-
-    def set_done(count: int) -> None:
-        nonlocal done
-        done = count
-
-    def show(end: str) -> None:
-        bar = ("#" * (BAR_WIDTH * done // max(total, 1))).ljust(BAR_WIDTH, ".")
-        line = f"[{bar}] {label}: {done:,} of {total:,} after {time.monotonic() - start:.0f} s"
-        print(f"\r{line}" if in_place else line, end=end, file=sys.stderr, flush=True)
-
-    def tick() -> None:
-        if not finished.wait(QUIET_SECONDS):
-            while not finished.is_set():
-                show("" if in_place else "\n")
-                finished.wait(REDRAW_SECONDS if in_place else LOG_SECONDS)
-            show("\n")
-
-    clock = threading.Thread(target=tick, daemon=True)
-    clock.start()
-    try:
-        yield set_done
-    finally:
-        finished.set()
-        clock.join()
 
 
 # Spelling out what an encoding lacks, as that of a file that Windows redirects to, so that no sign is lost.

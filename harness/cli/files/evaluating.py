@@ -14,7 +14,8 @@ from mccbench.cli.files.loading import FileOptions, Files, Loaded, ProblemChoice
 from mccbench.cli.files.outcome import Outcome, Run, ordered_coding
 from mccbench.cli.files.showing import print_networks
 from mccbench.cli.files.solving import Output, hand_over, with_faults_named
-from mccbench.cli.terminal import showing_progress, tell, warn
+from mccbench.cli.terminal import tell, warn
+from mccbench.progress import showing_progress
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.errors import DoubtfulScore, InputError
 from mccbench.scenarios.files.advice import AdvisedAxesError, how_to_conjugate

@@ -17,8 +17,9 @@ from mccbench.cli.files import showing
 from mccbench.cli.files.loading import model_names
 from mccbench.cli.files.outcome import Outcome, Run
 from mccbench.cli.overwriting import refuse_replacing
-from mccbench.cli.terminal import print_json, showing_progress, tell
+from mccbench.cli.terminal import print_json, tell
 from mccbench.cores import available_cores
+from mccbench.progress import showing_progress
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import fault_of

@@ -15,7 +15,6 @@ from commands import run
 from scipy.io import loadmat, savemat
 from support import ROOT, gaussian, log2det, read_runs, write_solver
 
-from mccbench.cli import terminal
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import save_networks
 from mccbench.scenarios.network import NetworkStack
@@ -180,11 +179,11 @@ def test_nothing_that_a_solver_prints_reaches_the_json(tmp_path):
 
 
 def test_only_a_long_solve_shows_progress(monkeypatch, capsys):
-    with terminal.showing_progress("auto", 3):
+    with showing_progress("auto", 3):
         pass
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(terminal, "QUIET_SECONDS", 0)
-    with terminal.showing_progress("auto", 3) as progress:
+    monkeypatch.setattr("mccbench.progress.QUIET_SECONDS", 0)
+    with showing_progress("auto", 3) as progress:
         while "auto: 0 of 3" not in capsys.readouterr().err:
             time.sleep(0.01)
         progress(3)
