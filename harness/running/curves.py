@@ -54,7 +54,6 @@ RATE_DECIMALS = 6  # of a stored rate
 BACKOFFS_DB = (0, 1, 2, 4, 6, 9, 12, 16, 20, 25, 30, 36, 43, 50, 60, 80, 100)
 FEWEST_SEARCHES, MOST_SEARCHES = 2, 64  # draws at each step, where a solve is a search
 SEARCH_WORK = 250_000  # at each step: the boxes of all draws, times the entries of one
-BACKOFF_TOL = 1e-4  # of such a search, which moves a loss by about a thousandth of a decibel
 
 ShowProgress = Callable[[str, int], contextlib.AbstractContextManager[Callable[[int], None]]]  # of a label and a total
 
@@ -471,5 +470,4 @@ def _searches(cell: Cell, model: str) -> int:
 
 def _noisier_optimum(problem: Problem, backoff_db: float) -> BatchSolution:
     noisier = replace(problem.stack, noise=problem.stack.noise * 10 ** (backoff_db / 10))
-    tol = BACKOFF_TOL if problem.may_stay_open else None
-    return solve_networks(problem.on(noisier), tol=tol, progress=lambda done: None)
+    return solve_networks(problem.on(noisier), progress=lambda done: None)
