@@ -20,6 +20,7 @@ prices. So ν ≤ Σ q_k; and where no user's own budget can bind, ν = Σ q_k a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +30,12 @@ from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.matrices import NAT, squared
 from mccbench.solvers.core.solution import NoAnswer
+from mccbench.solvers.linear.forest import Forest, joined
+from mccbench.solvers.linear.many_matrices import gathered
 
 ROUNDING = 1e-12  # relative: narrowing leaves this much room
 CHECKED_ENTRIES = 2**15  # boxes times users, at a time
+FEW_USERS = 9  # with more, a proof is long enough to be checked alone, which spares copying the gains for each box
 
 
 def is_power_control(stack: NetworkStack) -> bool:
@@ -70,7 +74,7 @@ class PowerControlForm(NamedTuple):
             drain = np.where(budgets.sum(axis=1, keepdims=True) > total, budgets / total, 0)
         return cls(direct, np.where(np.eye(stack.users, dtype=bool), 0, gains), stack.weights, budgets, drain)
 
-    def most_heard(self, draws: int | slice) -> Real:
+    def most_heard(self, draws: NDArray[np.intp] | slice) -> Real:
         """Each user's interference if the whole total went to its worst interferer."""
         with np.errstate(all="ignore"):
             return np.asarray(np.fmax.reduce(self.cross[draws] / self.drain[draws, None], axis=-1))
@@ -94,79 +98,107 @@ class PowerProof(NamedTuple):
     high: Real
 
 
-class _Draw(NamedTuple):
-    """One draw of a `PowerControlForm`."""
+class _Gains(NamedTuple):
+    """The draw of a `PowerControlForm` that each box belongs to, or one draw for all boxes."""
 
-    direct: Real
+    direct: Real  # (boxes or 1, users)
     cross: Real
     weights: Real
     drain: Real
     most_heard: Real | None  # under a total
 
+    def of(self, draws: NDArray[np.intp]) -> _Gains:
+        if len(self.direct) == 1:
+            return self
+        direct, cross, drain = (gathered(part, draws) for part in (self.direct, self.cross, self.drain))
+        most_heard = None if self.most_heard is None else gathered(self.most_heard, draws)
+        return _Gains(direct, cross, self.weights, drain, most_heard)
 
-def proved_bound(form: PowerControlForm, draw: int, proof: PowerProof) -> float:
-    """The bound in bits that a proof gives for one draw. Any damage raises it, or raises `NoAnswer`."""
-    direct, drain = form.direct[draw], form.drain[draw]
-    gains = _Draw(direct, form.cross[draw], form.weights, drain, form.most_heard(draw) if drain.any() else None)
-    _check_tree(proof, len(direct))
-    split_of = np.full(len(proof.prices), -1)
-    split_of[proof.parents] = np.arange(len(proof.parents))
-    bound, at_a_time = 0.0, max(CHECKED_ENTRIES // len(direct), 1)
+
+def proved_bounds(form: PowerControlForm, draws: NDArray[np.intp], proofs: Sequence[PowerProof]) -> Real:
+    """The bound in bits that each of these draws' proofs gives. Any damage raises that bound, or raises `NoAnswer`."""
+    users, has_total = len(form.weights), form.drain[draws].any(axis=1)
+    if len(draws) > 1 and (users > FEW_USERS or has_total.any() != has_total.all()):
+        kinds, proved = np.arange(len(draws)) if users > FEW_USERS else has_total, np.empty(len(draws))
+        for alike in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
+            proved[alike] = proved_bounds(form, draws[alike], [proofs[place] for place in alike])
+        return proved
+
+    forest, proof = _well_formed(proofs, users)
+    most_heard = form.most_heard(draws) if has_total.all() else None
+    all_gains = _Gains(form.direct[draws], form.cross[draws], form.weights, form.drain[draws], most_heard)
+    split_of, bounds = np.full(len(proof.prices), -1), np.zeros(len(proof.prices))
+    split_of[forest.parents] = np.arange(len(forest.parents))
     with np.errstate(all="ignore"):
-        for first in range(0, len(split_of), at_a_time):
-            boxes = np.arange(first, min(first + at_a_time, len(split_of)))
-            low, high = _narrowed(gains, *_ranges(proof, boxes, direct > 0))
+        for boxes in forest.in_parts(CHECKED_ENTRIES // users):
+            gains = all_gains.of(forest.trees[boxes])
+            low, high = _narrowed(gains, *_ranges(forest, proof, boxes, gains.direct > 0))
             is_settled = _holds_no_optimum(gains, low, high)
             at = np.flatnonzero(split_of[boxes] >= 0)
-            splits = split_of[boxes[at]]
-            is_settled[at] |= ((proof.low[splits] <= low[at]) & (proof.high[splits] >= high[at])).all(axis=1)
-            left = ~is_settled
-            bounds = _bounds(gains, low[left], high[left], proof.prices[boxes[left]])
-            bound = np.maximum(bound, bounds.max(initial=0))
-    without_interference = form.weights @ np.log1p(direct)
-    return float(np.fmin(bound, without_interference)) / NAT
+            kept_low, kept_high = (_rows(ends, split_of[boxes[at]]) for ends in (proof.low, proof.high))
+            is_settled[at] |= ((kept_low <= gathered(low, at)) & (kept_high >= gathered(high, at))).all(axis=1)
+            left = np.flatnonzero(~is_settled)
+            prices = _rows(proof.prices, boxes[left])
+            bounds[boxes[left]] = _bounds(gains.of(left), gathered(low, left), gathered(high, left), prices)
+    without_interference = (form.weights * np.log1p(all_gains.direct)).sum(axis=1)
+    return np.asarray(np.fmin(forest.highest(bounds), without_interference) / NAT)
 
 
-def _ranges(proof: PowerProof, boxes: NDArray[np.intp], can_gain: NDArray[np.bool_]) -> tuple[Real, Real]:
+def _rows(table: Real, places: NDArray[np.intp]) -> Real:
+    """Rows of a proof, in the order of `gathered`, which would first copy the whole table."""
+    return np.asfortranarray(table.take(places, axis=0))
+
+
+def _ranges(
+    forest: Forest, proof: PowerProof, boxes: NDArray[np.intp], can_gain: NDArray[np.bool_]
+) -> tuple[Real, Real]:
     """Each box's ranges, which follow from its parent's. So two halves leave nothing out, whatever a proof says."""
-    low, high = np.zeros((len(boxes), len(can_gain))), np.tile(can_gain.astype(float), (len(boxes), 1))
-    halves = np.flatnonzero(boxes > 0)
-    splits, is_upper = np.divmod(boxes[halves] - 1, 2)
-    is_cut = proof.users[splits, None] == np.arange(len(can_gain))
-    low[halves] = np.where(is_cut & (is_upper[:, None] == 1), proof.cuts[splits, None], proof.low[splits])
-    high[halves] = np.where(is_cut & (is_upper[:, None] == 0), proof.cuts[splits, None], proof.high[splits])
+    low = np.zeros((len(boxes), can_gain.shape[1]), order="F")
+    high = np.asfortranarray(low + can_gain)
+    halves = np.flatnonzero(~forest.is_first[boxes])
+    splits, is_upper = forest.origins(boxes[halves])
+    low[halves], high[halves] = proof.low.take(splits, axis=0), proof.high.take(splits, axis=0)
+    for ends, is_cut in ((high, ~is_upper), (low, is_upper)):
+        ends[halves[is_cut], proof.users[splits[is_cut]]] = proof.cuts[splits[is_cut]]
     return low, high
 
 
-def _slack(draw: _Draw, low: Real) -> Real:
+def _through(gains: Real, values: Real) -> Real:
+    """Σ_j gains_kj·values_j of each box."""
+    if values.shape[1] > FEW_USERS:
+        return np.asarray((gains[0] @ values.T).T)
+    return np.asarray(np.einsum("...kj,...j->...k", gains, values, order="F"))
+
+
+def _slack(gains: _Gains, low: Real) -> Real:
     """(boxes, 1): what the lowest powers leave of the total."""
-    return 1 + ROUNDING - low @ draw.drain[:, None]
+    return 1 + ROUNDING - _through(gains.drain[:, None], low)
 
 
-def _surplus(draw: _Draw, high: Real) -> Real:
+def _surplus(gains: _Gains, high: Real) -> Real:
     """(boxes, 1): how far the highest powers are over the total."""
-    return high @ draw.drain[:, None] - (1 - ROUNDING)
+    return _through(gains.drain[:, None], high) - (1 - ROUNDING)
 
 
-def _interference(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
-    least, most = low @ draw.cross.T, high @ draw.cross.T
-    if draw.most_heard is not None:
-        most = np.fmin(most, least + _slack(draw, low).clip(0) * draw.most_heard)
+def _interference(gains: _Gains, low: Real, high: Real) -> tuple[Real, Real]:
+    least, most = _through(gains.cross, low), _through(gains.cross, high)
+    if gains.most_heard is not None:
+        most = np.fmin(most, least + _slack(gains, low).clip(0) * gains.most_heard)
     return least, most
 
 
-def _narrowed(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
+def _narrowed(gains: _Gains, low: Real, high: Real) -> tuple[Real, Real]:
     """The ranges to which an optimum in each box is confined."""
-    direct, cross, weights, drain, most_heard = draw
+    direct, cross, weights, drain, most_heard = gains
 
     def prices(powers: Real, disturbance: Real) -> Real:
         return np.asarray(weights * direct * powers / disturbance / (disturbance + direct * powers))
 
-    least, most = (1 + end for end in _interference(draw, low, high))
+    least, most = (1 + end for end in _interference(gains, low, high))
     least_prices, most_prices = prices(low, most), prices(high, least)
-    least_costs, most_costs = least_prices @ cross, most_prices @ cross
+    least_costs, most_costs = _through(cross.mT, least_prices), _through(cross.mT, most_prices)
     if most_heard is not None:
-        slack, surplus = _slack(draw, low), _surplus(draw, high)
+        slack, surplus = _slack(gains, low), _surplus(gains, high)
         binds_alone = ((high < 1) | (drain == 1)).all(axis=1, keepdims=True)
         least_costs += binds_alone * least_prices.sum(axis=1, keepdims=True) * drain
         most_costs += (surplus >= 0) * most_prices.sum(axis=1, keepdims=True) * drain
@@ -176,19 +208,23 @@ def _narrowed(draw: _Draw, low: Real, high: Real) -> tuple[Real, Real]:
     return np.maximum(low, floor), np.minimum(high, ceiling)
 
 
-def _holds_no_optimum(draw: _Draw, low: Real, high: Real) -> NDArray[np.bool_]:
-    meets_no_limit = (high.max(axis=1) < 1) & (_surplus(draw, high)[:, 0] < 0)
-    return np.asarray((low > high).any(axis=1) | (_slack(draw, low)[:, 0] < 0) | meets_no_limit)
+def _holds_no_optimum(gains: _Gains, low: Real, high: Real) -> NDArray[np.bool_]:
+    meets_no_limit = (high.max(axis=1) < 1) & (_surplus(gains, high)[:, 0] < 0)
+    return np.asarray((low > high).any(axis=1) | (_slack(gains, low)[:, 0] < 0) | meets_no_limit)
 
 
-def _bounds(draw: _Draw, low: Real, high: Real, all_prices: Real) -> Real:
+def _bounds(gains: _Gains, low: Real, high: Real, all_prices: Real) -> Real:
     """Each box's bound at its prices."""
-    direct, cross, weights, drain, _ = draw
+    direct, cross, weights, drain, _ = gains
     prices, total_price = all_prices[:, :-1], all_prices[:, -1]
-    costs, interference = prices @ cross + total_price[:, None] * drain, np.stack(_interference(draw, low, high))
-    powers = _best_power(direct, weights, costs, 1 + interference, low, high)
-    terms = weights * np.log1p(direct * powers / (1 + interference)) - costs * powers + prices * interference
-    return np.asarray(total_price + terms.max(axis=0).sum(axis=1))
+    costs = _through(cross.mT, prices) + total_price[:, None] * drain
+
+    def terms(interference: Real) -> Real:
+        powers = _best_power(direct, weights, costs, 1 + interference, low, high)
+        rates = weights * np.log1p(direct * powers / (1 + interference))
+        return np.asarray(rates - costs * powers + prices * interference)
+
+    return np.asarray(total_price + np.maximum(*map(terms, _interference(gains, low, high))).sum(axis=1))
 
 
 def _best_power(
@@ -198,14 +234,18 @@ def _best_power(
     return np.asarray(np.fmin(np.fmax(weights / costs - disturbance / direct, low), high))
 
 
-def _check_tree(proof: PowerProof, users: int) -> None:
-    splits = len(proof.parents)
-    shapes = [(2 * splits + 1, users + 1), (splits,), (splits,), (splits,), (splits, users), (splits, users)]
-    if [part.shape for part in proof] != shapes:
-        raise NoAnswer(f"the proof's arrays do not fit {splits:,} splits of this network's boxes")
+def _well_formed(proofs: Sequence[PowerProof], users: int) -> tuple[Forest, PowerProof]:
+    """The proofs' trees, and their arrays as one."""
+    for proof in proofs:
+        splits = len(proof.parents)
+        shapes = [(2 * splits + 1, users + 1), (splits,), (splits,), (splits,), (splits, users), (splits, users)]
+        if [part.shape for part in proof] != shapes:
+            raise NoAnswer(f"the proof's arrays do not fit {splits:,} splits of this network's boxes")
+    proof = joined(proofs)
     if not all(part.min(initial=0) >= 0 and part.max(initial=0) < np.inf for part in proof):
         raise NoAnswer("the proof holds a number that is negative or not finite")
-    if (proof.parents > 2 * np.arange(splits)).any():
-        raise NoAnswer("the proof is no tree: a box's parent must come before it")
     if max(part.max(initial=0) for part in (proof.cuts, proof.low, proof.high)) > 1:
         raise NoAnswer("the proof holds a power beyond its budget")
+    if proof.users.max(initial=0) >= users:
+        raise NoAnswer("the proof cuts the power of a user who is not there")
+    return Forest.of([proof.parents for proof in proofs]), proof

@@ -6,6 +6,7 @@ boxes of one draw. So a single solve is as fast as one in a batch, and no draw d
 
 import math
 from dataclasses import replace
+from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -199,8 +200,11 @@ def _proofs(slices: list[PowerProof], boxes: NDArray[np.int64], largest_weight: 
     """Cut what the slices logged into a proof for each draw."""
     prices, *of_splits = (np.concatenate(parts) for parts in zip(*slices, strict=True))
     prices *= largest_weight
-    parts = [np.split(prices, boxes.cumsum()[:-1]), *(np.split(part, (boxes // 2).cumsum()[:-1]) for part in of_splits)]
-    return [PowerProof(*arrays) for arrays in zip(*parts, strict=True)]
+    of_boxes, of_tree = (starmap(slice, pairwise([0, *count.cumsum().tolist()])) for count in (boxes, boxes // 2))
+    return [
+        PowerProof(prices[rows], *[part[splits] for part in of_splits])
+        for rows, splits in zip(of_boxes, of_tree, strict=True)
+    ]
 
 
 def box_limit(users: int, asked: int | None, with_proofs: bool) -> int:

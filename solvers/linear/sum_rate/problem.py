@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,13 +20,15 @@ from mccbench.solvers.core.score import BOUND_ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer
 from mccbench.solvers.core.solver import COMPILED, Role, Solver
+from mccbench.solvers.linear.forest import check_together
 from mccbench.solvers.linear.form import LinearForm, outside_the_form
 from mccbench.solvers.linear.power_control.proof import PowerControlForm, PowerProof, is_power_control
-from mccbench.solvers.linear.power_control.proof import proved_bound as proved_over_powers
-from mccbench.solvers.linear.sum_rate.proof import InterferenceProof, proved_bound
+from mccbench.solvers.linear.power_control.proof import proved_bounds as proved_over_powers
+from mccbench.solvers.linear.sum_rate.proof import InterferenceProof, proved_bounds
 from mccbench.solvers.precoders import LINEAR_BASELINES
 
-_RELAXED = "the bound is a relaxed one, which holds for any coding"
+_BEST_KNOWN = "the value is the best known, and no proved optimum"
+_RELAXED = "the bound is a relaxed one for any coding, from the capacities of groups of users on their own"
 _REFUTED = "double precision cannot settle this: the rate is over its bound"
 
 # `wmmse` and the capacity cost the cube of the pairs, and a box of powers only their square.
@@ -39,7 +41,7 @@ class SumRateAnswer(NamedTuple):
     """What `auto` found for each draw."""
 
     precoding: Precoding
-    boxes: NDArray[np.int64]
+    boxes: NDArray[np.int64]  # or what else was counted, where there was no search
     proofs: Mapping[int, object]  # by draw, where there was a search and evidence was asked for
     why_open: NDArray[np.object_]  # for the message, should the gap be open
 
@@ -83,14 +85,14 @@ class LinearSumRate(Problem):
         bound = np.where(has_bound, np.maximum(bound, value), value)
         result = self.results(value, bound, tol, if_open=Status.FEASIBLE, **more)
         for draw in np.flatnonzero(result.status == Status.FEASIBLE):
-            notes = [result.message[draw], answer.why_open[draw]]
-            if answer.boxes[draw]:
-                notes[0] += f", at box {answer.boxes[draw]:,}"
             if any_coding[draw] < bounds[draw]:
-                notes.append(_RELAXED if self.network.nesting_fault else "the bound is the capacity")
-            result.message[draw] = "; ".join(notes)
+                source = _RELAXED if self.network.nesting_fault else "the bound is the capacity"
+            else:
+                source = "the bound is the search's"
+            stop = f", at box {answer.boxes[draw]:,}" if np.isfinite(bounds[draw]) else ""
+            result.message[draw] = f"{_BEST_KNOWN}: {result.message[draw]}{stop}; {source}; {answer.why_open[draw]}"
         for draw in np.flatnonzero(np.isfinite(value) & ~has_bound):
-            result.mark(Status.FEASIBLE, {draw: f"no bound could be computed; {answer.why_open[draw]}"})
+            result.mark(Status.FEASIBLE, {draw: f"{_BEST_KNOWN}: no bound could be computed; {answer.why_open[draw]}"})
             result.bound[draw], result.share[draw], result.proved[draw] = math.nan, math.nan, False
         result.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(is_refuted), _REFUTED))
         result.withdraw(Status.ERROR, dict.fromkeys(achieved.errors, OVERFLOW))
@@ -109,18 +111,19 @@ def has_many_pairs(stack: NetworkStack) -> bool:
 def _check_proofs(stack: NetworkStack, proofs: Mapping[int, object]) -> tuple[Real, dict[int, str]]:
     """Each draw's bound in bits, which is infinite without a proof, and what is wrong with the malformed proofs."""
     bounds, damaged = np.full(len(stack), math.inf), {}
-    linear_form, power_control = cache(lambda: LinearForm.of(stack)), cache(lambda: PowerControlForm.of(stack))
-    for draw, proof in proofs.items():
-        try:
-            if isinstance(proof, InterferenceProof) and not outside_the_form(stack):
-                bounds[draw] = proved_bound(linear_form().take(slice(draw, draw + 1)), stack.weights, proof)
-            elif isinstance(proof, PowerProof) and is_power_control(stack):
-                bounds[draw] = proved_over_powers(power_control(), draw, proof)
-            else:
-                damaged[draw] = "the proof is of a kind that does not hold for this network"
-        except NoAnswer as fault:
-            damaged[draw] = str(fault)
-    return bounds, damaged
+    over_interference = {draw: proof for draw, proof in proofs.items() if isinstance(proof, InterferenceProof)}
+    over_powers = {draw: proof for draw, proof in proofs.items() if isinstance(proof, PowerProof)}
+    unchecked = set(proofs)
+    if over_interference and not outside_the_form(stack):
+        form = LinearForm.of(stack)
+        damaged |= check_together(
+            lambda draws, some: proved_bounds(form.take(draws), stack.weights, some), over_interference, bounds
+        )
+        unchecked -= set(over_interference)
+    if over_powers and is_power_control(stack):
+        damaged |= check_together(partial(proved_over_powers, PowerControlForm.of(stack)), over_powers, bounds)
+        unchecked -= set(over_powers)
+    return bounds, damaged | dict.fromkeys(unchecked, "the proof is of a kind that does not hold for this network")
 
 
 def _known_networks() -> Iterator[tuple[str, Network, float]]:

@@ -9,6 +9,7 @@ to the weighted sum rate. Every precoding within the limits then has
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,12 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Real
 from mccbench.solvers.core.matrices import NAT, squared
 from mccbench.solvers.core.solution import NoAnswer
-from mccbench.solvers.linear.form import LinearForm
+from mccbench.solvers.linear.forest import Forest, joined
+from mccbench.solvers.linear.form import LinearForm, LinearLayout
 from mccbench.solvers.linear.inequality import admissible, needs_at
+from mccbench.solvers.linear.many_matrices import gathered
 
-CHECKED_BYTES = 2**22  # of links, at a time. The check needs about ten times that, however long the proof is.
+CHECKED_BYTES = 2**19  # of links, at a time. The check needs about ten times that, however long the proof is.
 
 
 class InterferenceProof(NamedTuple):
@@ -59,55 +62,79 @@ def first_box(form: LinearForm) -> FirstBox:
     return FirstBox(heard.diagonal(0, 1, 2), np.where(np.eye(layout.users), 0, heard).max(axis=2))
 
 
-def proved_bound(form: LinearForm, weights: Real, proof: InterferenceProof) -> float:
-    """The bound in bits that a proof gives for a form of one draw. Any damage raises it, or raises `NoAnswer`."""
-    _check_tree(proof, form)
-    most_signal, most_interference = (most[0] for most in first_box(form))
-    users, is_split = form.layout.users, np.isin(np.arange(len(proof.points)), proof.parents)
-    bound, at_a_time = 0.0, max(CHECKED_BYTES // form.layout.link_bytes, 1)
-    for first_checked in range(0, len(is_split), at_a_time):
-        boxes = np.arange(first_checked, min(first_checked + at_a_time, len(is_split)))
-        low, high = _ranges(proof, boxes, most_interference)
-        points = admissible(form, proof.points[None, boxes])
-        needs, powers, prices = needs_at(form, points).values[0], points[0, :, :users], points[0, :, users:].sum(1)
+def proved_bounds(form: LinearForm, weights: Real, proofs: Sequence[InterferenceProof]) -> Real:
+    """The bound in bits that each draw's proof gives. Any damage raises that bound, or raises `NoAnswer`."""
+    forest, proof = _well_formed(proofs, form.layout)
+    first, users = first_box(form), form.layout.users
+    is_split, bounds = np.zeros(len(forest.trees), bool), np.empty(len(forest.trees))
+    is_split[forest.parents] = True
+    for boxes in forest.in_parts(CHECKED_BYTES // form.layout.link_bytes):
+        draws = forest.trees[boxes]
+        low, high = _ranges(forest, proof, boxes, first.interference[draws])
+        points = admissible(form, np.asfortranarray(proof.points[boxes]), draws)
+        needs, powers, prices = needs_at(form, points, draws).values, points[:, :users], points[:, users:].sum(axis=1)
+        phi = _Phi(weights, needs, powers, gathered(first.signal, draws))
+        largest = phi.largest(low, high)
+        bounds[boxes] = prices + largest.sum(axis=1)
 
-        # Each user's whole range, and the three stretches of it that the halves may leave out.
-        cuts = proof.cuts[boxes].T[..., None] * (proof.users[boxes, None] == np.arange(users))
-        starts = np.stack([low, low, cuts[0], proof.high[boxes]])
-        stops = np.stack([high, proof.low[boxes], cuts[1], high])
-        largest = np.maximum(*(_phi(ends, weights, needs, powers, most_signal) for ends in (starts, stops)))
-
-        whole = prices + largest[0].sum(axis=1)
-        others = prices[:, None] + largest[0] @ (1 - np.eye(users))
-        left_out = np.where(starts < stops, others + largest, 0)[1:].max(axis=(0, 2))
-        bound = np.maximum(bound, np.where(is_split[boxes], left_out, whole).max())
-    without_interference = weights @ np.log1p(most_signal)
-    return float(np.fmin(bound, without_interference)) / NAT
-
-
-def _phi(interference: Real, weights: Real, needs: Real, powers: Real, most_signal: Real) -> Real:
-    with np.errstate(all="ignore"):
-        signal = np.clip(np.where(needs > 0, weights / needs - 1 - interference, np.inf), 0, most_signal)
-        return np.asarray(weights * np.log1p(signal / (1 + interference)) - needs * signal + powers * interference)
+        # Of a box that is split, only the stretches that its halves leave out remain: at each end, and between them.
+        at = np.flatnonzero(is_split[boxes])
+        split, left_out = boxes[at], np.zeros(len(at))
+        others = prices[at, None] + np.einsum("bj,jk->bk", gathered(largest, at), 1 - np.eye(users), order="F")
+        cuts = proof.cuts[split].T[..., None] * (proof.users[split, None] == np.arange(users))
+        for starts, stops in ((low[at], proof.low[split]), cuts, (proof.high[split], high[at])):
+            box, user = np.nonzero(starts < stops)
+            on_stretch = phi.of(at[box], user).largest(starts[box, user], stops[box, user])
+            np.maximum.at(left_out, box, others[box, user] + on_stretch)
+        bounds[split] = left_out
+    without_interference = (weights * np.log1p(first.signal)).sum(axis=1)
+    return np.asarray(np.fmin(forest.highest(bounds), without_interference) / NAT)
 
 
-def _ranges(proof: InterferenceProof, boxes: NDArray[np.intp], most_interference: Real) -> tuple[Real, Real]:
+class _Phi(NamedTuple):
+    """φ_k of each box and user."""
+
+    weights: Real  # (users,)
+    needs: Real  # (boxes, users)
+    powers: Real
+    most_signal: Real
+
+    def of(self, boxes: NDArray[np.intp], users: NDArray[np.intp]) -> "_Phi":
+        return _Phi(self.weights[users], *(part[boxes, users] for part in self[1:]))
+
+    def at(self, interference: Real) -> Real:
+        weights, needs, powers, most_signal = self
+        with np.errstate(all="ignore"):
+            signal = np.clip(np.where(needs > 0, weights / needs - 1 - interference, np.inf), 0, most_signal)
+            return np.asarray(weights * np.log1p(signal / (1 + interference)) - needs * signal + powers * interference)
+
+    def largest(self, starts: Real, stops: Real) -> Real:
+        return np.maximum(self.at(starts), self.at(stops))
+
+
+def _ranges(
+    forest: Forest, proof: InterferenceProof, boxes: NDArray[np.intp], most_interference: Real
+) -> tuple[Real, Real]:
     """Each box's ranges, which follow from its parent's. So the boxes cover the first one, whatever a proof says."""
-    parents, is_lower_half = np.append(0, proof.parents)[(boxes + 1) // 2], boxes % 2 == 1
-    is_cut = proof.users[parents, None] == np.arange(len(most_interference))
-    low = np.where(is_cut & ~is_lower_half[:, None], proof.cuts[parents, 1:], proof.low[parents])
-    high = np.where(is_cut & is_lower_half[:, None], proof.cuts[parents, :1], proof.high[parents])
-    low[boxes == 0], high[boxes == 0] = 0, most_interference
+    low, high = np.zeros(most_interference.shape, order="F"), most_interference.copy("F")
+    halves = np.flatnonzero(~forest.is_first[boxes])
+    splits, is_upper = forest.origins(boxes[halves])
+    parents = forest.parents[splits]
+    low[halves], high[halves] = proof.low.take(parents, axis=0), proof.high.take(parents, axis=0)
+    for ends, is_cut, cut in ((high, ~is_upper, 0), (low, is_upper, 1)):
+        ends[halves[is_cut], proof.users[parents[is_cut]]] = proof.cuts[parents[is_cut], cut]
     return low, high
 
 
-def _check_tree(proof: InterferenceProof, form: LinearForm) -> None:
-    splits, users = len(proof.parents), form.layout.users
-    boxes = 2 * splits + 1
-    shapes = [(splits,), (boxes, form.layout.variables), (boxes, users), (boxes, users), (boxes,), (boxes, 2)]
-    if [part.shape for part in proof] != shapes:
-        raise NoAnswer(f"the proof's arrays do not fit {splits:,} splits of this network's boxes")
-    if not ((proof.parents >= 0) & (proof.parents <= 2 * np.arange(splits))).all():
-        raise NoAnswer("the proof is no tree: a box's parent must come before it")
-    if not all(part.min() >= 0 and part.max() < math.inf for part in proof[1:]) or proof.users.max() >= users:
+def _well_formed(proofs: Sequence[InterferenceProof], layout: LinearLayout) -> tuple[Forest, InterferenceProof]:
+    """The proofs' trees, and their arrays as one."""
+    for proof in proofs:
+        splits, users = len(proof.parents), layout.users
+        boxes = 2 * splits + 1
+        shapes = [(splits,), (boxes, layout.variables), (boxes, users), (boxes, users), (boxes,), (boxes, 2)]
+        if [part.shape for part in proof] != shapes:
+            raise NoAnswer(f"the proof's arrays do not fit {splits:,} splits of this network's boxes")
+    forest, proof = Forest.of([proof.parents for proof in proofs]), joined(proofs)
+    if not all(part.min() >= 0 and part.max() < math.inf for part in proof[1:]) or proof.users.max() >= layout.users:
         raise NoAnswer("the proof holds a number that is negative or not finite, or a user who is not there")
+    return forest, proof

@@ -5,7 +5,6 @@ So a single solve is as fast as one in a batch, and no draw depends on another.
 """
 
 import math
-from copy import deepcopy
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -151,7 +150,7 @@ def search(
         rates[draw], beams[draw], boxes[draw] = grown.best_rate[0], grown.best_beams, grown.size[0]
         bounds[draw] = max(_highest_bound(grown), rates[draw] * (1 + aim))
         if with_proofs:  # the next search writes over the program's own tree
-            proofs[draw] = deepcopy(_proof_in(tree)) if grown is tree else _proof_in(grown)
+            proofs[draw] = _proof_in(grown, copy=grown is tree)
 
     precoders, is_better = start_precoders.copy(), rates > start_rates
     precoders[is_better] = form.precoders(beams).reshape(precoders.shape)[is_better]
@@ -187,11 +186,11 @@ def _run(program: BoundProgram[InterferenceSearch], layout: LinearLayout, aim: f
             program = BoundProgram(INTERFERENCE_SEARCH, replace(program.workspace, tree=grown), cost(layout).width)
 
 
-def _proof_in(tree: BoxTree) -> InterferenceProof:
-    """The proof that a tree holds, as views of the tree's own memory."""
+def _proof_in(tree: BoxTree, copy: bool) -> InterferenceProof:
+    """The proof that a tree holds, as a copy or else as views of the tree's own memory."""
     boxes = tree.size[0]
     rows = (part[:boxes] for part in (tree.points, tree.low, tree.high, tree.users, tree.cuts))
-    return InterferenceProof(tree.parents[: boxes // 2], *rows)
+    return InterferenceProof(*(np.array(part, copy=copy) for part in (tree.parents[: boxes // 2], *rows)))
 
 
 def box_limit(layout: LinearLayout, asked: int | None) -> int:

@@ -80,3 +80,15 @@ def test_the_need_keeps_its_digits_at_an_sinr_of_110_db():
     expected = (1 + 0.5 * 9e10) / (9e10 + 0.5 * (0.8 * 9e10) ** 2)
     assert evaluated(form, x).values[0] == pytest.approx(expected, rel=1e-13, abs=0)
     assert needs_at(form, x[None]).values[0, 0] == pytest.approx(expected, rel=1e-13, abs=0)
+    assert needs_at(form, x[None], np.array([0])).values[0, 0] == pytest.approx(expected, rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_table_of_points_gets_the_needs_that_lapack_gives_and_an_overflow_costs_only_its_own(seed):
+    form, draws = LinearForm.of(hard_linear_networks(seed, 3, most_users=5)), np.array([2, 0, 2, 1, 0])
+    x = admissible(form, np.random.default_rng(seed).uniform(0.1, 1, (5, form.layout.variables)), draws)
+    expected = needs_at(form.take(draws), x).values
+    x[-1] = np.inf
+    found = needs_at(form, x, draws).values
+    assert found[:-1] == pytest.approx(expected[:-1], rel=1e-11, abs=0)
+    assert np.isnan(found[-1, form.audible[0]]).all()

@@ -8,7 +8,7 @@ from support import SHARED, gaussian, needs_shared
 import mccbench as mcc
 from mccbench.solvers.core.solution import NoAnswer
 from mccbench.solvers.linear.power_control import search as searching
-from mccbench.solvers.linear.power_control.proof import PowerControlForm, is_power_control, proved_bound
+from mccbench.solvers.linear.power_control.proof import PowerControlForm, is_power_control, proved_bounds
 from mccbench.solvers.linear.power_control.search import search
 
 TOL = 1e-6
@@ -25,8 +25,11 @@ def rayleigh_gains(seed, draws, users):
 
 
 def checked(stack, found):
-    form = PowerControlForm.of(stack)
-    return np.array([proved_bound(form, draw, proof) for draw, proof in enumerate(found.proofs)])
+    return proved_bounds(PowerControlForm.of(stack), np.arange(len(stack)), found.proofs)
+
+
+def proved_bound(form, draw, proof):
+    return proved_bounds(form, np.array([draw]), [proof])[0]
 
 
 def proved(gains, power=1.0, noise=1.0, weights=None):

@@ -7,10 +7,11 @@ from support import gaussian
 
 import mccbench as mcc
 from mccbench.solvers.core.solution import NoAnswer
+from mccbench.solvers.linear import forest
 from mccbench.solvers.linear.form import LinearForm
 from mccbench.solvers.linear.sum_rate import proof as checking
 from mccbench.solvers.linear.sum_rate.method import auto
-from mccbench.solvers.linear.sum_rate.proof import InterferenceProof, first_box, proved_bound
+from mccbench.solvers.linear.sum_rate.proof import InterferenceProof, first_box, proved_bounds
 
 OPTIONS = mcc.Options(tol=1e-6)
 PROBLEM = mcc.LinearSumRate(mcc.Network(gaussian(np.random.default_rng(3), 4, 4), antenna_power=2.5))
@@ -26,7 +27,7 @@ def judged(answer, problem=PROBLEM, **changes):
 
 
 def bound_of(proof):
-    return proved_bound(LinearForm.of(PROBLEM.stack), PROBLEM.stack.weights, proof)
+    return proved_bounds(LinearForm.of(PROBLEM.stack), PROBLEM.stack.weights, [proof])[0]
 
 
 def changed(proof, name, where, value):
@@ -130,3 +131,34 @@ def test_the_first_box_holds_the_most_that_a_user_can_hear(seed):
         beams = mcc.solve(alone).policy.precoders[0]
         heard = signals_and_interference(alone, beams)[0][0]
         assert heard <= (first.signal if listener == sender else first.interference)[0, listener] * (1 + 1e-9) + 1e-20
+
+
+def stacks_with_proofs():
+    rng = np.random.default_rng(1)
+    gains = rng.exponential(size=(6, 10, 10)) * (3 + 100 * np.eye(10))
+    yield mcc.NetworkStack(gaussian(rng, 6, 4, 4), antenna_power=2.5)
+    yield mcc.NetworkStack.from_gains(gains[:, :5, :5], 1, total_power=[9, 2, 9, 2, 2, 9])  # it binds in some draws
+    yield mcc.NetworkStack.from_gains(gains)
+
+
+@pytest.mark.parametrize("joined_numbers", [1, 3000, forest.JOINED_NUMBERS])
+@pytest.mark.parametrize("stack", list(stacks_with_proofs()), ids=["beams", "few pairs", "more pairs"])
+def test_proofs_are_checked_together_and_damage_costs_only_its_own_draw(stack, joined_numbers, monkeypatch):
+    monkeypatch.setattr(forest, "JOINED_NUMBERS", joined_numbers)
+    problem = mcc.LinearSumRate(stack)
+    answer = auto.answer(problem, OPTIONS, True)
+    proofs = dict(answer.proofs)
+    proofs[1] = changed(proofs[1], "parents", 0, 1)
+    proofs[2] = proofs[0]
+    proofs[4] = changed(proofs[4], "low", 0, np.nan)
+    found = problem.judge(answer._replace(proofs=proofs), OPTIONS, fast=False, policies=True)
+    assert found.status.tolist() == ["optimal", "error", "feasible", "optimal", "error", "optimal"]
+    assert "no tree" in found.message[1] and "best known" in found.message[2] and "not finite" in found.message[4]
+    for draw in (0, 3, 5):
+        assert found.bound[draw] == pytest.approx(mcc.solve(mcc.LinearSumRate(stack[draw])).bound, rel=1e-14)
+
+
+def test_only_a_search_is_said_to_end_at_a_box(answer):
+    assert ", at box 9; the bound is" in mcc.solve(PROBLEM, max_iterations=9).message
+    message = judged(answer, proofs={}, why_open=np.array(["no search"], object)).message
+    assert "best known" in message and "the bound is the capacity" in message and "box" not in message
