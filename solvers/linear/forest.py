@@ -72,7 +72,9 @@ def check_together(
             return check(draws[:middle]) | check(draws[middle:]) if middle else {draws[0]: str(fault)}
         return {}
 
-    damaged, waiting, numbers = {}, [], 0
+    damaged: dict[int, str] = {}
+    waiting: list[int] = []
+    numbers = 0
     for draw, proof in proofs.items():
         size = sum([part.size for part in proof])
         if waiting and numbers + size > JOINED_NUMBERS:

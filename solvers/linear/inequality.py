@@ -78,7 +78,7 @@ def _row_prices(form: LinearForm, groups: list[SenderGroup], points: Real, draws
 
 def _needs(algebra: Algebra, rows: Complex, prices: Real, users: NDArray[np.intp]) -> Needs:
     """The needs of (groups, users). One M, with every user's term, serves a group: M⁻¹h_k† points as u_k does."""
-    group, place = np.indices(users.shape, sparse=True)
+    group, place = np.arange(len(users))[:, None], np.arange(users.shape[1])
     factor, links = _factor(algebra, rows, prices), np.asfortranarray(adjoint(rows[:, group, users]))
     beams = algebra.solve_upper(factor, _whitened(algebra, factor, links))
     beams *= 1 / (links.conj() * beams).sum(axis=-2, keepdims=True)

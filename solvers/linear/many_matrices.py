@@ -21,7 +21,7 @@ class Algebra(NamedTuple):
 
     product: Callable[[Complex, Complex], Complex]
     upper_factor: Callable[[Complex], Complex]  # R of the QR factorisation, with a real diagonal
-    solve_upper: Callable[[Complex, Complex], Complex]  # R⁻¹·columns
+    solve_upper: Callable[[Complex, Complex], NDArray[Any]]  # R⁻¹·columns
 
 
 def gathered(stack: NDArray[Any], places: NDArray[np.intp]) -> NDArray[Any]:

@@ -121,7 +121,7 @@ def proved_bounds(form: PowerControlForm, draws: NDArray[np.intp], proofs: Seque
     if len(draws) > 1 and (users > FEW_USERS or has_total.any() != has_total.all()):
         kinds, proved = np.arange(len(draws)) if users > FEW_USERS else has_total, np.empty(len(draws))
         for alike in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
-            proved[alike] = proved_bounds(form, draws[alike], [proofs[place] for place in alike])
+            proved[alike] = proved_bounds(form, draws[alike], [proofs[place] for place in alike.tolist()])
         return proved
 
     forest, proof = _well_formed(proofs, users)

@@ -110,7 +110,8 @@ def has_many_pairs(stack: NetworkStack) -> bool:
 
 def _check_proofs(stack: NetworkStack, proofs: Mapping[int, object]) -> tuple[Real, dict[int, str]]:
     """Each draw's bound in bits, which is infinite without a proof, and what is wrong with the malformed proofs."""
-    bounds, damaged = np.full(len(stack), math.inf), {}
+    bounds = np.full(len(stack), math.inf)
+    damaged: dict[int, str] = {}
     over_interference = {draw: proof for draw, proof in proofs.items() if isinstance(proof, InterferenceProof)}
     over_powers = {draw: proof for draw, proof in proofs.items() if isinstance(proof, PowerProof)}
     unchecked = set(proofs)
