@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import NDArray
 
 from mccbench.report import numbers
 from mccbench.report.style import (
@@ -42,7 +43,7 @@ DRAWN_ITERATES = 6  # more would only retrace the same lines
 NUMBERED_ITERATES = 3
 MARKED_ITERATES = 15  # a longer curve has a few markers, and not one for each iterate
 LOGARITHMIC_FROM = 60  # iterations
-POINTS_OF_A_DRAW, POINTS_OF_A_MEDIAN = 200, 50  # at most
+POINTS_OF_A_DRAW, POINTS_OF_A_MEDIAN = 200, 30  # at most
 SHORTEST_SECONDS = 1e-7  # that a logarithmic axis shows
 CLOSE = 1e-3  # the relative error at which the table says that a method has arrived
 TITLE_LETTERS = 52
@@ -67,7 +68,8 @@ def _traced_draws(results: Results, traces: pd.DataFrame) -> "pd.Index[int]":
     """The draws that one cell and model were traced on, with those on which no method left an iterate."""
     cell, model, instances = traces["cell"].iloc[0], traces["model"].iloc[0], results.instances
     asked = instances.loc[(instances["cell"] == cell) & (instances["model"] == model) & instances["attainable"], "draw"]
-    return pd.Index(np.union1d(traces["draw"], asked[asked < results.plan.cells[cell].trace_draws]))
+    draws: pd.Index[int] = pd.Index(np.union1d(traces["draw"], asked[asked < results.plan.cells[cell].trace_draws]))
+    return draws
 
 
 def _no_answer(sweep: SweepView) -> float:
@@ -226,7 +228,7 @@ def _describe(sweep: SweepView, setting: dict[str, object]) -> str:
     return replace(sweep, fixed={}).setting(sweep.optima, setting)
 
 
-def _spread(count: int, most: int) -> Any:
+def _spread(count: int, most: int) -> NDArray[np.int_]:
     """The positions to keep of a long curve: all early ones, the last, and ever fewer between."""
     return np.arange(count) if count <= most else np.unique(np.geomspace(1, count, most).round().astype(int)) - 1
 
@@ -312,7 +314,7 @@ def _draw_iterates(data: pd.DataFrame, up: str, ax: Axes) -> None:
         elif rows[up].count() > MARKED_ITERATES:
             look["markevery"] = len(rows) // 4
         if twins := sum(_coincide(points, other) for other in drawn):  # wide and pale, behind the curve that it repeats
-            look.update(linestyle="-", linewidth=1 + 2.5 * twins, markersize=4.5 + 4 * twins, alpha=0.4, zorder=1.9)
+            look.update(linestyle="-", linewidth=1.5 + 1.5 * twins, markersize=5.5 + 2 * twins, alpha=0.4, zorder=1.9)
         drawn.append(points)
         ax.plot(*points.T, **look)
         if "low" in rows:

@@ -57,8 +57,8 @@ def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
     rows: list[Any] = list(sample.assign(scenario=results.scenarios(sample)).itertuples())
     failures = [(row, replay_command(results.folder, row.scenario, row.solver, row.model)) for row in rows]
 
-    def embedded(plot: Plot) -> str:
-        return _for_the_screen(results.folder / "figures" / f"{plot.name}.png")
+    def embedded(plot: Plot, reduction: int) -> str:
+        return _for_the_screen(results.folder / "figures" / f"{plot.name}.png", reduction)
 
     environment = Environment(
         loader=PackageLoader("mccbench.report"),
@@ -94,9 +94,9 @@ def replay_command(folder: Path, scenario: str, solver: str, model: str) -> str:
     return shell_line(["mccbench", "replay", "--solver", solver, "--model", model, *places])
 
 
-def _for_the_screen(png: Path) -> str:
-    """A picture in base 64, at half the resolution of print, which halves the page's size."""
+def _for_the_screen(png: Path, reduction: int) -> str:
+    """A picture in base 64, at the resolution of print divided by `reduction`, which keeps the page small."""
     content = io.BytesIO()
     with Image.open(png) as picture:
-        with_palette(picture.convert("RGB").reduce(2), SCREEN_COLOURS).save(content, "png", optimize=True)
+        with_palette(picture.convert("RGB").reduce(reduction), SCREEN_COLOURS).save(content, "png", optimize=True)
     return base64.b64encode(content.getvalue()).decode()
