@@ -15,6 +15,7 @@ from commands import run
 from scipy.io import loadmat, savemat
 from support import ROOT, gaussian, log2det, read_runs, write_solver
 
+from mccbench.progress import showing_progress
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import save_networks
 from mccbench.scenarios.network import NetworkStack
