@@ -172,7 +172,9 @@ def evaluate_with_progress(
     achieved = problem.achieved(precoding)  # a wrong shape is refused before the long part
     if optimum is None:
         tight = replace(driver.bounding_options(problem, options), max_iterations=max_iterations)
-        best = _solve_stack(problem, problem.bounding_solver(), tight, threads, False, progress, "the optimum")
+        bounding = problem.bounding_solver()
+        needs_evidence = bounding not in problem.solvers  # a relaxed bound comes with a value only then
+        best = _solve_stack(problem, bounding, tight, threads, needs_evidence, progress, "the optimum")
     else:
         best = reused(optimum, problem, options.tol)
     result = score(problem, precoding, achieved, best, options.tol)

@@ -138,7 +138,10 @@ def _achieved_rate(problem: Problem) -> Real:
 
 
 class RelaxedBound(StackMethod[Problem]):
-    """The reference bound of a network whose capacity is not known. Its `value` is a linear precoder's."""
+    """The reference bound of a network whose capacity is not known.
+
+    With `evidence` its value is a linear precoder's, which costs many times the bound. Otherwise it is that of silence.
+    """
 
     def programs(self, problem: Problem) -> list[tuple[Program, int]]:
         return bound_programs(problem.stack) + (wmmse.programs(problem) if _affordable_rounds(problem) else [])
@@ -151,7 +154,7 @@ class RelaxedBound(StackMethod[Problem]):
 
     def answer(self, problem: Problem, options: Options, evidence: bool) -> BatchSolution:
         bound = relaxed_bound(problem.stack, options.tol)
-        value = np.minimum(_achieved_rate(problem), bound)  # which rounding may exceed
+        value = np.minimum(_achieved_rate(problem) if evidence else 0, bound)  # which rounding may exceed
         result = problem.results(value, bound, options.tol, iterations=0, load=value > 0, if_open=Status.FEASIBLE)
         result.message[result.status == Status.FEASIBLE] = RELAXED
         return result

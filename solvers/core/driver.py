@@ -44,6 +44,8 @@ _NO_TRACE_OF_A_STACK = "there is no trace of a stack of several draws: solve eac
 
 def solve_one(problem: Problem, solver: Solver, options: Options) -> Solution:
     """Solve a problem around one network. A solver's failure does not raise, but is the result's status."""
+    if solver.stack_method and options.extra:
+        solver.stack_method.check_options(problem, options)
     if options.trace:
         return traced(problem, solver, options).solution(0, problem.users)
     if solver.stack_method and solver in problem.solvers:
@@ -78,13 +80,18 @@ def solve_stack(
         return _solved_where_finite(problem, lambda finite: failed(finite, Unsupported(reason)))
 
     count, schedule = len(problem), _schedule(problem, solver, threads, policies)
-    solve_finite = partial(_solved_piece, solver, options, policies, schedule.bounding_threads)
-    if options.trace and count == 1 and problem.finite()[0]:
-        solve_finite = partial(traced, solver=solver, options=options)
+    is_traced = options.trace and count == 1 and problem.finite()[0]
+    options_for = solver.stack_method.options_by_draw(problem, options) if solver.stack_method else None
 
     def solve(draws: slice) -> BatchSolution:
         piece = problem if draws.stop - draws.start == count else problem[draws]
-        result = _solved_where_finite(piece, solve_finite)
+        own = options_for(draws.start + np.flatnonzero(piece.finite())) if options_for else options
+        if is_traced:
+            result = traced(piece, solver, options)
+        else:
+            result = _solved_where_finite(
+                piece, partial(_solved_piece, solver, own, policies, schedule.bounding_threads)
+            )
         return result if policies else result.without_policies()
 
     if not count:

@@ -126,7 +126,7 @@ def score(problem: Problem, precoding: Precoding, achieved: Achieved, best: Batc
         known, shares = best_achieved(problem, result, best)
         for draw in np.flatnonzero(~result.proved).tolist():
             lead = f"{shares[draw]:.2%} of the best known, {known[draw]:.6g} {problem.unit}".rstrip()
-            lead = lead if math.isfinite(known[draw]) else ""
+            lead = lead if best.value[draw] > 0 else ""
             result.message[draw] = _joined(lead, result.message[draw], _why_unproved(best, draw))
 
     for draw in achieved.faults.keys() | misses.keys():

@@ -5,10 +5,13 @@ from __future__ import annotations
 import importlib
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mccbench.solvers.core.interface import Options, Role, SolverFunction, mark_of
 from mccbench.solvers.core.solution import Solution
@@ -91,6 +94,13 @@ class StackMethod(ABC, Generic[ProblemType]):
     def programs(self, problem: ProblemType) -> list[tuple[Program, int]]:
         """What it and its judge may run on this problem, with the width of each. The main one comes first."""
         return list(self.every_program)
+
+    def check_options(self, problem: ProblemType, options: Options) -> None:
+        """Raise `InputError` for a bad option in `extra`, which in `answer` would count as the solver's failure."""
+
+    def options_by_draw(self, problem: ProblemType, options: Options) -> Callable[[NDArray[np.intp]], Options] | None:
+        """Where an option has a part for each draw: what gives a piece its options, from the places of its draws."""
+        return None
 
     def prepare(self, problem: ProblemType, evidence: bool) -> None:
         """Get ready for a stack of several pieces, each of which alone might look too small to be worth compiling."""

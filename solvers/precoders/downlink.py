@@ -145,7 +145,9 @@ class Reach:
     def of(cls, stack: NetworkStack, users: NDArray[np.intp]) -> Reach:
         """The reach of as many groups as there are `users`, each with the senders of its user."""
         knows = stack.knows[users]
-        antennas = np.sort(np.argsort(~knows, axis=1, kind="stable")[:, : max(1, knows.sum(axis=1).max())])
+        antennas = np.sort(
+            np.argsort(~knows, axis=1, kind="stable")[:, : max(_streams(stack), knows.sum(axis=1).max())]
+        )
         groups: dict[bytes, list[int]] = {}
         for group, group_antennas in enumerate(antennas):
             groups.setdefault(group_antennas.tobytes(), []).append(group)

@@ -1,14 +1,12 @@
 """`wmmse` behind the solver interface: the shortcut where it applies, and the general rounds elsewhere."""
 
-from contextlib import suppress
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, check_finite
-from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Options, Unsupported
 from mccbench.solvers.core.problem import Problem
@@ -27,33 +25,35 @@ from mccbench.solvers.precoders.wmmse.settings import Settings, most_streams, se
 
 _OPERATIONS_PER_PIECE = 2**24  # by the shortcut
 _MOST_DRAWS = 4096  # in a piece, whose score then stays in the processor's cache
-_ENTRIES_PER_PIECE = 2**13  # of the links, on other networks
-
-Places = slice | NDArray[np.intp]  # of some draws in their stack
+_ENTRIES_PER_PIECE = 2**15  # of the links, on other networks
 
 
 class Wmmse(StackMethod[Problem]):
     every_program = ((shortcut.SHORTCUT, LANES), (ROUND, LANES), (ROUND, 1), (CELLS, LANES), (CELLS, 1))
 
     def __call__(self, network: Network | NetworkStack, options: Options) -> Precoding:
-        return _precoding(network, options, network, slice(None))
+        return _precoding(network, options)
 
     def answer(self, problem: Problem, options: Options, evidence: bool) -> Precoding:
-        start, (whole, places) = options.extra.get("start"), vars(problem).get("origin", (None, None))
-        if not isinstance(start, Precoding) or whole is None or not problem.is_stack or _is_for_one(start, problem):
-            return self(problem.network, options)
-        return _precoding(problem.network, options, whole, places)
+        return _precoding(problem.network, options)
 
-    def solve_one(self, problem: Problem, options: Options) -> None:
-        """Only check the options: on the usual path a bad one would count as the solver's failure."""
-        if options.extra:
-            settings = settings_of(options, problem.network)
-            if isinstance(settings.start, Precoding):
-                check_finite("start", _given(settings.start, settings, problem.network, slice(None)))
+    def check_options(self, problem: Problem, options: Options) -> None:
+        settings = settings_of(options, problem.network)
+        if isinstance(settings.start, Precoding):
+            check_finite("start", _given(settings.start, settings, problem.network))
 
-    def prepare(self, problem: Problem, evidence: bool) -> None:
-        _track_draws(problem, problem.stack, np.arange(len(problem)))
-        super().prepare(problem, evidence)
+    def options_by_draw(self, problem: Problem, options: Options) -> Callable[[NDArray[np.intp]], Options] | None:
+        start = settings_of(options, problem.network).start if options.extra and problem.is_stack else None
+        if not isinstance(start, Precoding):
+            return None
+        matrices = [matrix if problem.stack.has_tones else matrix[:, 0] for matrix in start.matrices(problem.network)]
+
+        def options_for(draws: NDArray[np.intp]) -> Options:
+            parts = [matrix[draws] for matrix in matrices]
+            part = Precoding(parts) if start.covariances is None else Precoding(covariances=parts)
+            return replace(options, extra={**options.extra, "start": part})
+
+        return options_for
 
     def refusal(self, problem: Problem) -> str:
         return size_refusal(problem.stack)
@@ -73,14 +73,11 @@ class Wmmse(StackMethod[Problem]):
         return draws if draws < LANES else draws + -draws % LANES
 
 
-def _precoding(
-    network: Network | NetworkStack, options: Options, whole: Network | NetworkStack, places: Places
-) -> Precoding:
-    """Solve a network, which is these draws of the whole that a start may be given for."""
+def _precoding(network: Network | NetworkStack, options: Options) -> Precoding:
     stack = network.as_stack()
     if reason := size_refusal(stack):
         raise Unsupported(reason)
-    settings, history = settings_of(options, whole), History() if options.trace and len(stack) == 1 else None
+    settings, history = settings_of(options, network), History() if options.trace and len(stack) == 1 else None
 
     def as_precoding(precoders: Complex, rounds: NDArray[np.int64]) -> Precoding:
         draws, tones = 0 if isinstance(network, Network) else slice(None), slice(None) if stack.has_tones else 0
@@ -88,7 +85,7 @@ def _precoding(
         return Precoding(by_user, iterations=rounds[draws])
 
     if isinstance(settings.start, Precoding):
-        design = on_any_network(stack, settings, _given(settings.start, settings, whole, places), history)
+        design = on_any_network(stack, settings, _given(settings.start, settings, network), history)
     elif settings.start is None and settings.accelerate and shortcut.suits(stack):
         design = _by_shortcut(stack, settings._replace(random_starts=0), history)
         if settings.random_starts:
@@ -127,10 +124,10 @@ def _with_random_starts(
     return design
 
 
-def _given(start: Precoding, settings: Settings, whole: Network | NetworkStack, places: Places) -> Complex:
-    """The caller's start on some draws, as (draws, tones, users, tx, rx). A covariance gives its strongest modes."""
-    matrices = [matrix[places] for matrix in start.matrices(whole)]
-    given = np.zeros((*matrices[0].shape[:2], whole.users, whole.tx_antennas, max(most_streams(whole))), complex)
+def _given(start: Precoding, settings: Settings, network: Network | NetworkStack) -> Complex:
+    """The caller's start as (draws, tones, users, tx, rx). A covariance gives its strongest modes."""
+    matrices = start.matrices(network)
+    given = np.zeros((*matrices[0].shape[:2], network.users, network.tx_antennas, max(most_streams(network))), complex)
     for user, (matrix, streams) in enumerate(zip(matrices, settings.streams, strict=True)):
         if start.covariances is not None:
             is_finite = np.isfinite(matrix).all(axis=(2, 3), keepdims=True)
@@ -139,26 +136,6 @@ def _given(start: Precoding, settings: Settings, whole: Network | NetworkStack, 
             matrix = np.where(is_finite, modes * amplitudes[..., None, :], np.nan)[..., ::-1]
         given[:, :, user, :, :streams] = matrix[..., :streams]
     return given
-
-
-# The driver hands every piece of a stack the same options, so each piece must know which draws it holds.
-
-
-def _track_draws(problem: Problem, whole: NetworkStack, places: NDArray[np.intp]) -> Problem:
-    vars(problem).update(origin=(whole, places), _around=partial(_tracked_piece, problem))
-    return problem
-
-
-def _tracked_piece(problem: Problem, network: Network | NetworkStack, rows: Any) -> Problem:
-    whole, places = vars(problem)["origin"]
-    return _track_draws(type(problem)._around(problem, network, rows), whole, places[rows])
-
-
-def _is_for_one(start: Precoding, problem: Problem) -> bool:
-    """Whether the problem is a whole stack of one draw, which is not prepared, and may have been cut from another."""
-    with suppress(InputError):
-        return len(problem) == 1 and bool(start.matrices(problem.network))
-    return False
 
 
 wmmse = Wmmse()

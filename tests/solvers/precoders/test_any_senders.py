@@ -63,3 +63,11 @@ def test_a_linear_baseline_knows_that_the_cognitive_receiver_hears_the_primary(n
     found = mcc.solve(mcc.Channel(h_pp, h_cp, h_cc, 5, 5, h_pc=3 * h_pc), name, "cognitive")
     network = mcc.Network(np.block([[h_pp, h_cp], [3 * h_pc, h_cc]]), 5, [2, 2], [[0, 1], [1]])
     assert found.policy.rates == pytest.approx(rates(network, design(name, network)), abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["zf", "wmmse"])
+def test_users_with_more_antennas_than_their_senders(solver):
+    h = np.random.default_rng(0).normal(size=(2, 3, 5))
+    network = mcc.Network(h, [1, 1], [1, 4], [[0]] * 2)
+    best_alone = np.log2(1 + (h[:, :, 0] ** 2).sum(axis=1).max())
+    assert mcc.solve(network, solver).value >= best_alone * (1 - 1e-6)
