@@ -43,7 +43,7 @@ def report_of(results, proved=True):
         for solver, draws in VALUES.items()
         for draw, values in enumerate(draws)
         for step, value in enumerate(values, 1)
-    ).assign(reference=10.0, proved=proved)
+    ).assign(reference=10.0, proved=proved, bound=None, objective=None, alpha=None)
     untraced = pd.DataFrame([where | {"solver": "newton", "reason": "it keeps no iterates"}])
     curves = {
         name: {"scenario": "", "columns": table.to_dict("list")}
