@@ -45,7 +45,7 @@ _LAST_COLUMNS = [
     "machine",
     "message",
 ]
-_ROUGH_COLUMNS = ("seconds", "setup_seconds", "rel_error", "load")  # more than seven digits of these would be noise
+_ROUGH_COLUMNS = ("seconds", "setup_seconds", "rel_error", "load", "share_of_best")  # seven digits suffice
 
 
 def contents(results: Results) -> tuple[list[Table], list[Plot]]:
@@ -153,10 +153,11 @@ def write_runs(results: Results) -> None:
         last.append("load")
     if has_heuristics or has_other_problems:
         last.append("proved")
+        last += [] if results.instances["proved"].all() else ["best", "share_of_best"]
     with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
         for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
             rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]
-            rows = rows.assign(share=rows["share"].where(rows["heuristic"]))
+            rows = rows.assign(share=rows["share"].where(rows["heuristic"]), best=rows["best_value"])
             parameters = cells.take(rows["cell"].to_numpy()).set_axis(rows.index)
             scenarios = results.scenarios(rows).rename("scenario")
             table = pd.concat([scenarios, rows[first], parameters, rows[["draw", *last]]], axis=1)

@@ -29,7 +29,7 @@ from mccbench.report.style import (
     swept_axis,
     time_axis,
 )
-from mccbench.report.sweep_views import SweepView, by_model
+from mccbench.report.sweep_views import SweepView, by_model, with_last
 from mccbench.report.tables import (
     Column,
     Table,
@@ -126,6 +126,7 @@ def summary_table(results: Results) -> Table:
         caption, unequal_attempts_remark(data), remark(loose, len(results.pooled) < len(results.attempts))
     )
     data = named_as_rates(data, "mean_sum_rate")
+    data = with_last(data, ["on_fewer_draws"])
     return grouped("summary", "Solvers over all sweeps", caption, data, columns, by, list(_findings(data)))
 
 
@@ -141,6 +142,7 @@ def sweep_tables(results: Results, sweep: SweepView) -> Iterator[Table]:
         caption, "A mean is over the attempts that gave a value.", remark(fewer, data["on_fewer_draws"].any())
     )
     data = named_as_rates(data, "mean_sum_rate")
+    data = with_last(data, ["on_fewer_draws"])
     yield grouped(f"sweep_{sweep.stem}", f"Solvers in sweep {sweep.title}", caption, data, columns, by)
 
 

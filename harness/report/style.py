@@ -41,7 +41,7 @@ _LETTERS_PER_INCH = 15
 _MARGIN_LETTERS = 6  # the legend is centred on the axes, and not on the page
 _HANDLE_LETTERS = 5  # the width of a legend's line and gaps
 _LEGEND_INCHES = 0.45  # of a figure's usual height
-_PNG_COLOURS, _PNG_COLOURS_WITH_BAR = 72, 128  # a palette makes a file a third of the size
+_PNG_COLOURS, _PNG_COLOURS_WITH_BAR = 100, 128  # a palette makes a file a third of the size
 _RC: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # Times-like, and shipped with Matplotlib
     "font.size": _POINTS,
