@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from mccbench.scenarios import network_fields as arguments
 from mccbench.scenarios.arrays import Complex, Frozen, Real, check_finite, finite_draws, set_fields, unchecked
 from mccbench.scenarios.errors import InputError
+from mccbench.scenarios.estimates import noise_whitener
 from mccbench.scenarios.network_fields import ByUser, by_senders_and_weight, nesting_fault
 
-Protect = Iterable[tuple[ArrayLike, ArrayLike]]
+Protect = Iterable[tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]]
 Senders = Sequence[Iterable[int]] | NDArray[Any]
 
 # A field with one of these marks holds an array, tuples of arrays, or None. In a stack each array has the draws first.
@@ -37,6 +38,10 @@ class _Downlink:
     protect: tuple[tuple[Complex, Any], ...] = field(metadata=_LIMITS)
     noise: Real = field(metadata=_FINITE)
     total_power: Any = field(metadata=_LIMITS)  # a number, or (draws,); None where there is no such limit
+    error: Real | None = field(metadata=_FINITE)  # (users, tx)
+    error_covariance: Complex | None = field(metadata=_FINITE)  # (users, tx, tx)
+    noise_covariance: tuple[Complex, ...] | None = field(metadata=_FINITE)  # (rx, rx) for each user
+    hardening: bool
 
     @property
     def users(self) -> int:
@@ -106,12 +111,48 @@ class _Downlink:
         return names if self.total_power is None else [*names, "all antennas together"]
 
     def whitened(self) -> Self:
-        """The equivalent with unit noise, which is what solvers get."""
+        """The equivalent with unit noise, which is what solvers get.
+
+        Only users with several antennas, coloured noise and an error have none: whitening would colour the error.
+        """
+        if self.noise_covariance is not None:
+            return self._with_white_noise().whitened() if self._can_be_whitened else self
         if (self.noise == 1).all():
             return self
         scale = np.expand_dims(np.sqrt(self.noise).T, (-3, -2, -1) if self.has_tones else (-2, -1))
-        links = ByUser(link / root for link, root in zip(self.h, scale, strict=True))
-        return self.changed(h=links, noise=np.ones_like(self.noise))
+        changes: dict[str, Any] = {"h": ByUser(link / root for link, root in zip(self.h, scale, strict=True))}
+        if self.error is not None:
+            changes["error"] = self.error / self.noise[..., None]
+        if self.error_covariance is not None:
+            changes["error_covariance"] = self.error_covariance / self.noise[..., None, None]
+        return self.changed(**changes, noise=np.ones_like(self.noise))
+
+    @property
+    def _can_be_whitened(self) -> bool:
+        return not self.has_error or max(self.rx_antennas) == 1
+
+    def _with_white_noise(self) -> Self:
+        assert self.noise_covariance is not None
+        if max(self.rx_antennas) == 1:
+            noise = np.stack([covariance[..., 0, 0].real for covariance in self.noise_covariance], axis=-1)
+            return self.changed(noise=noise, noise_covariance=None)
+        whiteners = [noise_whitener(covariance) for covariance in self.noise_covariance]
+        whiteners = [whitener[..., None, :, :] if self.has_tones else whitener for whitener in whiteners]
+        return self.changed(h=ByUser(map(np.matmul, whiteners, self.h)), noise_covariance=None)
+
+    @property
+    def has_error(self) -> bool:
+        """Whether the users' links are only estimates."""
+        return self.error is not None or self.error_covariance is not None
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether somebody does not know the users' links, so that rates are achievable ones and no capacity."""
+        return self.has_error or self.hardening
+
+    def as_if_known(self) -> Self:
+        """The same network if everybody knew h to be the true links. No precoding has a lower rate on it."""
+        return self.changed(error=None, error_covariance=None, hardening=False)
 
     def changed(self, **fields: Any) -> Self:
         """The same with these fields changed. They are given as they are kept, and are not checked."""
@@ -158,6 +199,14 @@ class Network(_Downlink):
     noise:          a number, or one for each user
     total_power:    one more limit, on all antennas together
 
+    error:             h is an estimate, whose entries' errors have these variances: a number, or (users, tx)
+    error_covariance:  instead, each user's E[e†e] for a row e of its error: (users, tx, tx)
+    noise_covariance:  in place of noise, an (rx, rx) matrix for each user
+    hardening:         the tones are equally likely fading states, of which a user knows only its mean gain
+
+    An error counts as noise. A protected receiver (g, limit, variance) is estimated too, and its limit is on the mean
+    interference: it is kept as a pair, whose g has tx more rows for the error.
+
     The capacity is known only if the sets of senders are nested, and no larger set has a smaller weight. The problems
     of linear precoding take any. Powers are linear, or texts such as "10dB", and infinity lifts one limit. Rates,
     powers and interference are means over the tones. The arrays are kept as read-only copies.
@@ -175,10 +224,16 @@ class Network(_Downlink):
         noise: ArrayLike = 1.0,
         *,
         total_power: ArrayLike | None = None,
+        error: ArrayLike | None = None,
+        error_covariance: ArrayLike | None = None,
+        noise_covariance: ArrayLike | Sequence[Any] | None = None,
+        hardening: bool = False,
     ) -> None:
         links = arguments.links_of_one(h)
         rest = (power, transmitters, senders, weights, antenna_power, protect, noise, total_power)
         set_fields(self, arguments.checked(links, None, *rest))
+        unknown = (error, error_covariance, noise_covariance, hardening)
+        set_fields(self, arguments.checked_uncertainty(vars(self), None, *unknown))
         set_fields(self, vars(self.copy()))  # so that nothing is shared with the caller's arrays
         self._check_finite()
 
@@ -237,10 +292,16 @@ class NetworkStack(_Downlink, Sequence[Network]):
         notes: Sequence[str] = (),
         *,
         total_power: ArrayLike | None = None,
+        error: ArrayLike | None = None,
+        error_covariance: ArrayLike | None = None,
+        noise_covariance: ArrayLike | Sequence[Any] | None = None,
+        hardening: bool = False,
     ) -> None:
         links = arguments.links_of_many(h)
         rest = (power, transmitters, senders, weights, antenna_power, protect, noise, total_power)
         set_fields(self, arguments.checked(links, len(links[0]), *rest) | {"_notes": tuple(notes)})
+        unknown = (error, error_covariance, noise_covariance, hardening)
+        set_fields(self, arguments.checked_uncertainty(vars(self), len(links[0]), *unknown))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mccbench.scenarios import estimates
 from mccbench.scenarios.arrays import Complex, Real, as_numbers, as_plain_arrays
 from mccbench.scenarios.decibels import as_powers, check_noise_of_dbm
 from mccbench.scenarios.errors import DoubtfulReading, InputError
@@ -150,6 +151,29 @@ def checked(
     }
 
 
+def checked_uncertainty(
+    fields: dict[str, Any], draws: int | None, error: Any, error_covariance: Any, noise_covariance: Any, hardening: Any
+) -> dict[str, Any]:
+    """The fields for what the transmitters and the users do not know, beside the other `fields`."""
+    rx_antennas, antennas = [link.shape[-2] for link in fields["h"]], fields["h"][0].shape[-1]
+    if error is not None and error_covariance is not None:
+        raise InputError("error is the diagonal of error_covariance: give only one of them")
+    if noise_covariance is not None and (fields["noise"] != 1).any():
+        raise InputError("noise_covariance stands in place of noise: add the white noise to its diagonal")
+    if not isinstance(hardening, bool | np.bool_):
+        raise InputError(f"hardening must be True or False, but is {brief(hardening)}")
+    if hardening and max(rx_antennas) > 1:
+        user = int(np.argmax(rx_antennas))
+        raise InputError(f"hardening is for users with one antenna, but user {user} has {rx_antennas[user]}")
+    noises = estimates.checked_noise_covariance(noise_covariance, rx_antennas, draws)
+    return {
+        "error": estimates.checked_error(error, len(rx_antennas), antennas, draws),
+        "error_covariance": estimates.checked_error_covariance(error_covariance, len(rx_antennas), antennas, draws),
+        "noise_covariance": noises and ByUser(noises),
+        "hardening": bool(hardening),
+    }
+
+
 def of_gains(gains: ArrayLike, is_stack: bool) -> dict[str, Any]:
     """The links, transmitters and senders of pairs with one antenna at each end."""
     numbers = as_numbers("gains", gains)
@@ -239,8 +263,8 @@ def _protected(protect: Any, link_shape: tuple[int, ...], draws: int | None) -> 
         raise InputError(f"protect must be a list of pairs (g, limit), but is {protect!r}")
     pairs = []
     for index, pair in enumerate(() if protect is None else protect):
-        if not isinstance(pair, list | tuple) or len(pair) != 2:
-            raise InputError(f"protect must be a list of pairs (g, limit), but its entry {index} is no pair")
+        if not isinstance(pair, list | tuple) or len(pair) not in (2, 3):
+            raise InputError(f"protect lists (g, limit) or (g, limit, variance), but its entry {index} is no pair")
         numbers = as_numbers(f"g of protected receiver {index}", pair[0])
         g = np.atleast_2d(numbers)
         if draws is not None and g.ndim == 3 and len(outer) == 2:
@@ -254,7 +278,11 @@ def _protected(protect: Any, link_shape: tuple[int, ...], draws: int | None) -> 
                 + (f" or (rx, {antennas})" if outer else "")
             )
         limit = _levels(f"protect: the limit of protected receiver {index}", pair[1], 1, "receiver", draws)
-        pairs.append((np.broadcast_to(g, outer + g.shape[-2:]), limit[..., 0]))
+        g, name = np.broadcast_to(g, outer + g.shape[-2:]), f"protected receiver {index}"
+        if len(pair) == 3:
+            variance = _levels(f"protect: the error's variance at {name}", pair[2], 1, "receiver", draws)[..., 0]
+            g = estimates.with_error_rows(name, g, variance) if variance.any() else g
+        pairs.append((g, limit[..., 0]))
     return tuple(pairs)
 
 

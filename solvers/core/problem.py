@@ -78,7 +78,7 @@ class Problem(ABC):
             raise InputError(
                 f"{type(self).__name__} takes an mccbench.Network or NetworkStack, not {type(network).__name__}{hint}"
             )
-        self.network = network
+        self.network = _with_white_noise(network)
         self.per_draw: dict[str, Real] = {}  # the parameters, each with the draws first, which indexing cuts too
 
     @cached_property
@@ -113,7 +113,7 @@ class Problem(ABC):
 
     def on(self, network: Network | NetworkStack) -> Self:
         """The same question, with the same targets, about another network with as many users and draws."""
-        return self._around(network, np.arange(len(self)))
+        return self._around(_with_white_noise(network), np.arange(len(self)))
 
     def _around(self, network: Network | NetworkStack, rows: Any) -> Self:
         """A copy without what was cached, and without the constructor's checks."""
@@ -225,7 +225,10 @@ class Problem(ABC):
     def draws_holding(self, entries: int) -> int:
         """How many draws have about so many entries in their links, but at least one."""
         stack = self.stack
-        return max(entries // (stack.tones * stack.tx_antennas * sum(stack.rx_antennas)), 1)
+        rows = (
+            stack.tones * sum(stack.rx_antennas) + (stack.error_covariance is not None) * self.users * stack.tx_antennas
+        )
+        return max(entries // (rows * stack.tx_antennas), 1)
 
     def sum_rate(self, policy: Policy) -> Real:
         return np.asarray((policy.rates * self.stack.weights).sum(axis=1))
@@ -286,6 +289,11 @@ class Problem(ABC):
                 result.message[draw] = describe_gap(value[draw], bound[draw], tol)
             result.withdraw(Status.ERROR, dict.fromkeys(np.flatnonzero(~is_finite), OVERFLOW))
         return result
+
+
+def _with_white_noise(network: Network | NetworkStack) -> Network | NetworkStack:
+    """Coloured noise is whitened at the door, so that no solver need know of it."""
+    return network if network.noise_covariance is None else network.whitened()
 
 
 def per_user(name: str, value: ArrayLike, stack: NetworkStack) -> Real:

@@ -89,6 +89,8 @@ def best_achieved(problem: Problem, result: BatchSolution, best: BatchSolution) 
 
 def coding_refusal(problem: Problem, precoding: Precoding) -> str:
     """Why a precoding with this coding is no answer to the problem, or nothing."""
+    if precoding.coding != "linear" and problem.stack.is_uncertain:
+        return f"with an error or under hardening only linear coding is scored, not {precoding.coding!r}"
     if precoding.coding in problem.codings:
         return ""
     taken = " or ".join(map(repr, problem.codings))

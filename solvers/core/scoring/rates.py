@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.estimates import noise_whitener
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.matrices import NAT, adjoint, log2_det, squared, triangular_factor
 from mccbench.solvers.core.scoring.admission import Faults, admit
@@ -105,21 +106,58 @@ def _downlink_rates(stack: NetworkStack, precoders: list[Complex], orders: Order
     streams = np.concatenate(precoders, axis=3)
     owner = np.repeat(np.arange(stack.users), [precoder.shape[3] for precoder in precoders])
     places = None if orders is None else np.argsort(orders, axis=1)
+    white = stack.whitened()
+    if stack.hardening:
+        signal, interference = hardened_powers(white, streams, owner)
+        return np.asarray(np.log1p(signal / (1 + interference)) / NAT)
     if max(stack.rx_antennas) == 1:  # all users at once, and many times as fast as determinants
-        users, links = np.arange(stack.users)[:, None], np.concatenate(stack.whitened().h, axis=-2)
+        users, links = np.arange(stack.users)[:, None], np.concatenate(white.h, axis=-2)
         powers = squared(_heard(links, streams, stack.knows[owner]))
         hears = (owner != users)[None] if places is None else places[:, None, owner] > places[:, :, None]
         signal = np.einsum("dtks,ks->dtk", powers, (owner == users).astype(float))
         interference = np.einsum("dtks,dks->dtk", powers, hears.astype(float))
+        if stack.has_error:
+            interference += error_powers(white, streams)
         if np.isfinite(signal + interference).all():
             return np.asarray(np.log1p(signal / (1 + interference)).mean(axis=1) / NAT)
-    rates = []
-    for user, link in enumerate(stack.whitened().h):
+    rates, errors = [], error_powers(white, streams) if stack.has_error else None
+    for user, link in enumerate(white.h):
         heard = link @ streams
+        if errors is not None:
+            heard = _beside_noise_and_error(white, user, errors[..., user]) @ heard
         disturbs = owner[None] != user if places is None else places[:, owner] > places[:, [user]]
         whitener = whitening(heard * disturbs[:, None, None])
         rates.append(log2_det(whitener @ heard[..., owner == user]).mean(axis=1))
     return np.stack(rates, axis=1)
+
+
+def error_powers(stack: NetworkStack, streams: Complex) -> Real:
+    """(draws, tones, users): tr C_k·Q, which each antenna of user k hears through its error, of all the streams."""
+    if stack.error is not None:
+        return np.asarray(squared(streams).sum(axis=3) @ stack.error.mT)
+    if stack.error_covariance is None:
+        return np.zeros((len(stack), streams.shape[1], stack.users))
+    by_user = stack.error_covariance.swapaxes(0, 1)[:, :, None]
+    return np.stack([(streams.conj() * (own @ streams)).real.sum(axis=(2, 3)) for own in by_user], axis=2).clip(0)
+
+
+def _beside_noise_and_error(stack: NetworkStack, user: int, error_power: Real) -> Complex:
+    """(draws, tones, rx, rx): what whitens a user's noise together with the error's power on each of its antennas."""
+    identity = np.eye(stack.rx_antennas[user])
+    noise = identity if stack.noise_covariance is None else stack.noise_covariance[user][:, None]
+    return noise_whitener(noise + error_power[..., None, None] * identity)
+
+
+def hardened_powers(stack: NetworkStack, streams: Complex, owner: NDArray[np.intp]) -> tuple[Real, Real]:
+    """Each user's signal and interference, (draws, users), where it knows only its mean gain over the states.
+
+    The stack has unit noise, and `owner` is each stream's user. The spread of a user's own gain is summed about the
+    mean: as a difference of two powers it would cancel.
+    """
+    heard, is_own = np.concatenate(stack.h, axis=-2) @ streams, owner == np.arange(stack.users)[:, None]
+    mean_gains = heard.mean(axis=1, keepdims=True) * is_own
+    interference = squared(heard - mean_gains).sum(axis=3) + error_powers(stack, streams)
+    return squared(mean_gains[:, 0]).sum(axis=2), interference.mean(axis=1)
 
 
 def _heard(links: Complex, streams: Complex, may_send: NDArray[np.bool_]) -> Complex:

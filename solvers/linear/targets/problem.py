@@ -23,7 +23,7 @@ from mccbench.solvers.core.scoring.admission import ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Policy
-from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, NUMPY, Role, Solver
+from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, NUMPY, Role, Solver, imported
 from mccbench.solvers.linear.form import LinearForm, LinearLayout, outside_the_form
 from mccbench.solvers.linear.targets.proof import (
     RatioBound,
@@ -101,6 +101,12 @@ class TargetProblem(Problem):
 
     codings = ("linear",)
     solvers = (*_SOLVERS, *LINEAR_BASELINES)
+
+    def __new__(cls, network: object = None, *_: Any, **__: Any) -> Any:
+        """Around an `Uplink`, the same question is asked of its users' powers, by a subclass."""
+        if isinstance(network, Problem) and network.is_uplink and not cls.is_uplink:
+            return super().__new__(imported(f"linear.targets.uplink:Uplink{cls.__name__}"))
+        return super().__new__(cls)
 
     @property
     @abstractmethod
