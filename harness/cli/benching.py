@@ -57,7 +57,7 @@ def bench(
             with showing_progress("rows", plan.rows) as progress:
                 computed = run_plan(plan, folder, jobs or available_cores(), scheduler, progress, fresh or bool(other))
             tell(f"Computed {computed:,} rows and reused {plan.rows - computed:,}. Writing the report.")
-            _report(plan, folder, wide, svg)
+            _report(plan, folder, wide, svg, scheduler)
         except KeyboardInterrupt:
             tell(f"Interrupted. {resume}.")
             raise
@@ -77,13 +77,13 @@ def _outputs(folder: Path) -> list[Path]:
     return [*rewritten_files(folder), *pages, *parts]
 
 
-def _report(plan: Plan, folder: Path, wide: bool, svg: bool) -> None:
+def _report(plan: Plan, folder: Path, wide: bool, svg: bool, scheduler: str | None) -> None:
     from mccbench.cli.reporting import write_and_print
     from mccbench.running.curves import write_curves
     from mccbench.running.results import load_results
 
     results = load_results(folder)
-    write_curves(results, plan)
+    write_curves(results, plan, showing_progress, scheduler)
     write_and_print(results, wide, svg)
 
 
