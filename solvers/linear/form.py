@@ -1,11 +1,15 @@
-"""The linear form of a stack of networks with one-antenna users on one tone, and the layout that its draws share.
+"""The linear form of a stack of networks with one-antenna users, and the layout that its draws share.
 
 The noise is 1, every limit is 1, and each antenna is scaled so that its tightest budget is 1. A beam is a vector of
 coordinates in which every null, and every budget of 0, holds by itself.
 
 Users with the same senders are a group, and work on those senders' antennas alone. A group has a row for everything
 that its beams are charged for: first each user, then each protected antenna, then each of its own antennas. Row r
-hears Σ_i links[group, i, r]·v[i] of the beam v. A term says that the power on one row counts towards one limit.
+hears Σ_i links[group, i, r]·v[i] of the beam v. A term says that the power on one row counts towards one variable of
+x = (q, λ): towards a limit, or towards what a user hears through its error.
+
+An error with a diagonal covariance is terms on the antennas' rows. A full one has a root of its covariance as rows of
+its own, after the protected antennas. Under hardening a draw has links for each fading state, and otherwise one tone.
 """
 
 from __future__ import annotations
@@ -26,7 +30,7 @@ NEGLIGIBLE = 1e-13  # of a vector's length: what double precision leaves where t
 
 def outside_the_form(network: Network | NetworkStack) -> str:
     """Why a network has no linear form, or nothing if it has one."""
-    if network.tones > 1:
+    if network.tones > 1 and not network.hardening:
         return f"the network has {network.tones} tones"
     for user, antennas in enumerate(network.rx_antennas):
         if antennas > 1:
@@ -39,38 +43,49 @@ class LinearForm:
     """The links and limits of each draw, in the units that the solvers and the judges work in."""
 
     layout: LinearLayout
-    links: Complex  # (draws, groups, dimension, rows)
-    shares: Real  # (draws, terms): how much a unit of power on a term's row loads the term's limit
+    links: Complex  # (draws·states, groups, dimension, rows), with a draw's states adjacent
+    shares: Real  # (draws, terms): how much a unit of power on a term's row counts towards the term's variable
     limits: Real  # (draws, limits), as given. A power to be minimised has the sum of the antennas' tightest budgets.
     amplitudes: Real  # (draws, antennas): what a unit of the form is at each antenna
-    spans: dict[int, Complex]  # for each reduced transmitter, (draws, antennas as given, antennas in the form)
+    spans: dict[int, Complex]  # for each reduced transmitter, (draws·states, antennas as given, antennas in the form)
 
     @staticmethod
     def of(stack: NetworkStack, minimises_power: bool = False) -> LinearForm:
         """Bring a stack into the form. `minimises_power` adds the total power as a last limit, to be priced."""
         layout, limits = LinearLayout.of(stack, minimises_power), stack.limits
+        stack, states = stack.whitened(), layout.states
         heard, spans = _reduce(layout, _listeners(stack))
         budget_kinds = len(layout.antenna_limits) - int(minimises_power)
         tightest = limits[:, layout.antenna_limits[:budget_kinds]].min(axis=1)
         if minimises_power:
             limits = np.concatenate([limits, tightest.sum(axis=1, keepdims=True)], axis=1)
         amplitudes, over_limits = np.sqrt(tightest), _reciprocal(limits)
-        heard *= amplitudes[:, None]
-        nulls = heard[:, layout.users :] * (limits[:, layout.protected_limits, None] == 0)
-        heard[:, layout.users :] *= np.sqrt(over_limits[:, layout.protected_limits, None])
+        protected = limits[:, layout.protected_limits, None].repeat(states, axis=0)
+        heard *= amplitudes.repeat(states, axis=0)[:, None]
+        nulls = heard[:, layout.users :] * (protected == 0)
+        heard[:, layout.users :] *= np.sqrt(_reciprocal(protected))
 
         antennas, listeners, diagonal = layout.antennas, layout.listeners, np.arange(layout.dimension)
-        links = np.zeros((len(stack), len(layout.groups), layout.dimension, layout.rows), np.complex128)
-        links[..., :listeners] = (
+        links = np.zeros((len(heard), len(layout.groups), layout.dimension, layout.rows), np.complex128)
+        links[..., : layout.receivers] = (
             heard.mT[:, None] if antennas.shape == (1, len(layout.owner)) else heard.mT[:, antennas]
         )
-        links[:, :, diagonal, listeners + diagonal] = tightest[:, antennas] > 0
+        if stack.error_covariance is not None:
+            for index, own in enumerate(antennas):
+                roots = _roots(stack.error_covariance[:, :, own[:, None], own], amplitudes[:, own] * (own >= 0))
+                links[:, index, :, layout.receivers : listeners] = roots.mT.repeat(states, axis=0)
+        links[:, :, diagonal, listeners + diagonal] = (tightest[:, antennas] > 0).repeat(states, axis=0)
         links[:, antennas < 0] = 0
 
-        terms = layout.all_terms
-        on_antennas, shares = terms.rows >= listeners, np.ones((len(stack), layout.terms))
+        terms, shares = layout.all_terms, np.ones((len(stack), layout.terms))
+        on_antennas = np.flatnonzero(terms.rows >= listeners)
         charged = antennas[terms.groups[on_antennas], terms.rows[on_antennas] - listeners]
-        shares[:, on_antennas] = tightest[:, charged] * over_limits[:, terms.limits[on_antennas]]
+        variables = terms.variables[on_antennas]
+        is_limit = variables >= layout.users
+        shares[:, on_antennas] = tightest[:, charged]
+        shares[:, on_antennas[is_limit]] *= over_limits[:, variables[is_limit] - layout.users]
+        if stack.error is not None:
+            shares[:, on_antennas[~is_limit]] *= stack.error[:, variables[~is_limit], charged[~is_limit]]
 
         form = LinearForm(layout, links, shares, limits, amplitudes, spans)
         if nulls.any():
@@ -80,22 +95,29 @@ class LinearForm:
         return form
 
     def __len__(self) -> int:
-        return len(self.links)
+        return len(self.shares)
 
     def take(self, draws: NDArray[Any] | slice) -> LinearForm:
-        spans = {transmitter: span[draws] for transmitter, span in self.spans.items()}
-        arrays = self.links[draws], self.shares[draws], self.limits[draws], self.amplitudes[draws]
+        def taken(by_state: Complex) -> Complex:
+            return self.by_draw(by_state)[draws].reshape(-1, *by_state.shape[1:])
+
+        spans = {transmitter: taken(span) for transmitter, span in self.spans.items()}
+        arrays = taken(self.links), self.shares[draws], self.limits[draws], self.amplitudes[draws]
         return LinearForm(self.layout, *arrays, spans)
 
+    def by_draw(self, by_state: NDArray[Any]) -> NDArray[Any]:
+        """An array (draws·states, ...) as (draws, states, ...)."""
+        return by_state.reshape(len(self), self.layout.states, *by_state.shape[1:])
+
     def rows_of(self, index: int) -> Complex:
-        """(draws, rows, antennas) of one group, without the padding."""
+        """(draws·states, rows, antennas) of one group, without the padding."""
         size = len(self.layout.groups[index].antennas)
         return self.links[:, index, :size, : self.layout.listeners + size].mT
 
     @cached_property
     def reached(self) -> NDArray[np.bool_]:
-        """(draws, groups, rows): whether any beam that is allowed reaches the row."""
-        return np.asarray(self.links.any(axis=2))
+        """(draws, groups, rows): whether any beam that is allowed reaches the row, in any state."""
+        return np.asarray(self.by_draw(self.links.any(axis=2)).any(axis=1))
 
     @cached_property
     def audible(self) -> NDArray[np.bool_]:
@@ -105,31 +127,48 @@ class LinearForm:
     @cached_property
     def in_use(self) -> NDArray[np.bool_]:
         """(draws, limits): False for a limit that no beam can load, such as one of 0 or infinity. Its price is 0."""
-        terms, in_use = self.layout.all_terms, np.zeros((len(self), self.layout.limits), bool)
+        terms, in_use = self.layout.all_terms, np.zeros((len(self), self.layout.variables), bool)
         draws, loading = np.nonzero(self.reached[:, terms.groups, terms.rows] & (self.shares > 0))
-        in_use[draws, terms.limits[loading]] = True
-        return in_use
+        in_use[draws, terms.variables[loading]] = True
+        return in_use[:, self.layout.users :]
 
     def precoders(self, beams: Complex) -> Complex:
-        """From beams (draws, users, dimension) to the network's own precoders, (draws, antennas, users)."""
+        """From beams (draws·states, users, dimension) to the network's precoders, (draws, [states,] antennas, users).
+
+        With one state there is no axis for it.
+        """
         layout = self.layout
-        sent = np.zeros((len(self), len(layout.owner), layout.users), np.complex128)
+        sent = np.zeros((len(self.links), len(layout.owner), layout.users), np.complex128)
         for index, group in enumerate(layout.groups):
             columns = beams[:, group.users, : len(group.antennas)].mT
             if layout.protected:
                 columns = self.rows_of(index)[:, layout.listeners :] @ columns
             sent[:, group.antennas[:, None], group.users] = columns
-        sent *= self.amplitudes[..., None]
-        if not self.spans:
-            return sent
-        parts = enumerate(np.split(sent, np.cumsum(layout.reduced)[:-1], axis=1))
-        return np.concatenate([self.spans[index] @ part if index in self.spans else part for index, part in parts], 1)
+        sent *= self.amplitudes.repeat(layout.states, axis=0)[..., None]
+        if self.spans:
+            parts = enumerate(np.split(sent, np.cumsum(layout.reduced)[:-1], axis=1))
+            sent = np.concatenate([self.spans[at] @ part if at in self.spans else part for at, part in parts], 1)
+        return sent if layout.states == 1 else self.by_draw(sent)
 
 
 def _listeners(stack: NetworkStack) -> Complex:
-    """(draws, listeners, antennas): the users' links at unit noise, and then the protected antennas'."""
-    parts = [*stack.whitened().h, *(g for g, _ in stack.protect)]
-    return np.concatenate([part[:, 0] if stack.has_tones else part for part in parts], axis=1, dtype=np.complex128)
+    """(draws·states, receivers, antennas): the users' links, and then the protected antennas'."""
+    heard = np.concatenate([*stack.h, *(g for g, _ in stack.protect)], axis=-2, dtype=np.complex128)
+    return heard.reshape(-1, *heard.shape[-2:])
+
+
+def _roots(covariances: Complex, amplitudes: Real) -> Complex:
+    """(draws, users·size, size): each user's rows F with F†F = C, for beams in units of `amplitudes`.
+
+    C is factored with a unit diagonal, so that a weak antenna keeps its digits beside a strong one.
+    """
+    deviations = np.sqrt(covariances.diagonal(0, -2, -1).real.clip(0)) * (amplitudes[:, None] > 0)
+    over = _reciprocal(deviations)
+    correlations = covariances * over[..., None] * over[..., None, :]
+    is_finite = np.isfinite(correlations).all(axis=(-2, -1), keepdims=True)  # LAPACK would raise for all draws
+    powers, directions = np.linalg.eigh(np.where(is_finite, correlations, 0))
+    roots = np.sqrt(powers.clip(0))[..., None] * adjoint(directions) * (deviations * amplitudes[:, None])[..., None, :]
+    return np.where(is_finite, roots, np.nan).reshape(len(roots), roots.shape[1] * roots.shape[2], roots.shape[3])
 
 
 def _reduce(layout: LinearLayout, heard: Complex) -> tuple[Complex, dict[int, Complex]]:
@@ -168,17 +207,20 @@ class SenderGroup(NamedTuple):
 
     users: NDArray[np.intp]
     antennas: NDArray[np.intp]  # counted after the reduction
-    terms: slice  # of the form's shares: the protected antennas', then its own antennas' for each kind of limit
+    # Of the form's shares: one for each listener after the users, then the group's own antennas' for each kind of
+    # limit, and then theirs for each user with a diagonal error.
+    terms: slice
     term_rows: NDArray[np.intp]
-    term_limits: NDArray[np.intp]
+    term_variables: NDArray[np.intp]  # places in x = (q, λ)
+    term_limits: NDArray[np.intp]  # the same, counted from the first limit: negative for an error's term
 
 
-class LimitTerms(NamedTuple):
-    """The group, the row and the limit of every term, group after group."""
+class Terms(NamedTuple):
+    """The group, the row and the variable of every term, group after group."""
 
     groups: NDArray[np.intp]
     rows: NDArray[np.intp]
-    limits: NDArray[np.intp]
+    variables: NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -196,6 +238,9 @@ class LinearLayout:
     has_antenna_limits: bool
     has_total_budget: bool  # the network's `total_power`
     minimises_power: bool
+    states: int = 1  # the tones, under hardening
+    has_diagonal_error: bool = False
+    has_full_error: bool = False
 
     @staticmethod
     def of(network: Network | NetworkStack, minimises_power: bool = False) -> LinearLayout:
@@ -204,23 +249,34 @@ class LinearLayout:
         senders, transmitters = network.senders, network.transmitters
         if network.power is None and network.total_power is not None and network.knows.all():
             senders, transmitters = ((0,),) * network.users, (network.tx_antennas,)  # nothing tells them apart
-        return _shared(LinearLayout(senders, transmitters, protected, *limited, minimises_power))
+        states = network.tones if network.hardening else 1
+        errors = network.error is not None, network.error_covariance is not None
+        return _shared(LinearLayout(senders, transmitters, protected, *limited, minimises_power, states, *errors))
+
+    @property
+    def has_error(self) -> bool:
+        return self.has_diagonal_error or self.has_full_error
 
     @cached_property
     def users(self) -> int:
         return len(self.senders)
 
     @cached_property
-    def listeners(self) -> int:
-        """The number of rows that come before a group's own antennas."""
+    def receivers(self) -> int:
+        """The number of rows that are antennas which listen: the users', and the protected ones."""
         return self.users + sum(self.protected)
+
+    @cached_property
+    def listeners(self) -> int:
+        """The number of rows that come before a group's own antennas: the receivers, and the roots of full errors."""
+        return self.receivers + self.has_full_error * self.users * self.dimension
 
     @cached_property
     def reduced(self) -> tuple[int, ...]:
         """Each transmitter's antennas in the form. Under a budget alone, it sends only where someone listens."""
-        if self.has_antenna_limits:
+        if self.has_antenna_limits or self.has_error:
             return self.transmitters
-        return tuple(min(antennas, self.listeners) for antennas in self.transmitters)
+        return tuple(min(antennas, self.receivers) for antennas in self.transmitters)
 
     @cached_property
     def owner(self) -> NDArray[np.intp]:
@@ -262,19 +318,24 @@ class LinearLayout:
         return self.first_protected_limit + np.repeat(np.arange(len(self.protected)), np.array(self.protected, int))
 
     @cached_property
-    def groups(self) -> tuple[SenderGroup, ...]:
+    def _members_and_antennas(self) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
         members: dict[frozenset[int], list[int]] = {}
         for user, senders in enumerate(self.senders):
             members.setdefault(frozenset(senders), []).append(user)
-        groups, first_term = [], 0
-        for group_senders, users in members.items():
-            antennas = np.flatnonzero(np.isin(self.owner, list(group_senders)))
-            antenna_rows = np.tile(self.listeners + np.arange(len(antennas)), len(self.antenna_limits))
+        return [(np.array(users), np.flatnonzero(np.isin(self.owner, list(own)))) for own, users in members.items()]
+
+    @cached_property
+    def groups(self) -> tuple[SenderGroup, ...]:
+        groups, first_term, everyone = [], 0, np.arange(self.users)
+        of_listeners = [self.users + self.protected_limits, everyone.repeat(self.has_full_error * self.dimension)]
+        for users, antennas in self._members_and_antennas:
+            of_antennas = [*(self.users + self.antenna_limits[:, antennas])]
+            if self.has_diagonal_error:
+                of_antennas += [*everyone[:, None].repeat(len(antennas), axis=1)]
+            antenna_rows = np.tile(self.listeners + np.arange(len(antennas)), len(of_antennas))
             rows = np.concatenate([np.arange(self.users, self.listeners), antenna_rows])
-            limits = np.concatenate([self.protected_limits, self.antenna_limits[:, antennas].ravel()])
-            groups.append(
-                SenderGroup(np.array(users), antennas, slice(first_term, first_term + len(rows)), rows, limits)
-            )
+            variables, terms = np.concatenate(of_listeners + of_antennas), slice(first_term, first_term + len(rows))
+            groups.append(SenderGroup(users, antennas, terms, rows, variables, variables - self.users))
             first_term += len(rows)
         return tuple(groups)
 
@@ -299,11 +360,11 @@ class LinearLayout:
         return int(self.groups[-1].terms.stop)
 
     @cached_property
-    def all_terms(self) -> LimitTerms:
+    def all_terms(self) -> Terms:
         counts = [len(group.term_rows) for group in self.groups]
         rows = np.concatenate([group.term_rows for group in self.groups])
-        limits = np.concatenate([group.term_limits for group in self.groups])
-        return LimitTerms(np.repeat(np.arange(len(counts)), counts), rows, limits)
+        variables = np.concatenate([group.term_variables for group in self.groups])
+        return Terms(np.repeat(np.arange(len(counts)), counts), rows, variables)
 
     @cached_property
     def antennas(self) -> NDArray[np.intp]:
@@ -313,7 +374,7 @@ class LinearLayout:
     @cached_property
     def dimension(self) -> int:
         """The most antennas of any group. Smaller groups are padded with zeros."""
-        return max(1, *(len(group.antennas) for group in self.groups))
+        return max(1, *(len(antennas) for _, antennas in self._members_and_antennas))
 
     @cached_property
     def rows(self) -> int:
@@ -321,17 +382,17 @@ class LinearLayout:
 
     @cached_property
     def link_bytes(self) -> int:
-        """The size of one draw's links in the form."""
-        return 16 * len(self.groups) * self.dimension * self.rows
+        """The size of one draw's links in the form, in all its states."""
+        return 16 * self.states * len(self._members_and_antennas) * self.dimension * self.rows
 
     @cached_property
     def multiplications(self) -> float:
         """About what a Newton step takes: the needs with their curvature, and systems in the users and the limits."""
         count = (self.users**3 + self.limits**3 / 2) / 3 + self.users * self.limits * self.variables
         for group in self.groups:
-            size, variables = len(group.antennas), self.users + len(np.unique(group.term_limits))
-            count += size * (size + 2 * len(group.users)) * (self.listeners + size)
-            count += len(group.users) * size * variables**2 / 4
+            size, variables = len(group.antennas), len(np.union1d(range(self.users), group.term_variables))
+            count += self.states * size * (size + 2 * len(group.users)) * (self.listeners + size)
+            count += self.states * len(group.users) * size * variables**2 / 4
         return count
 
 
