@@ -11,6 +11,7 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Real
 from mccbench.scenarios.channel import paper_example
+from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
 from mccbench.solvers.capacity.certificate import DualAnswer
 from mccbench.solvers.capacity.judge import Bounds, Verdict, find_verdict
@@ -21,6 +22,8 @@ from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, Role, Solve
 from mccbench.solvers.engine.normal_form import FormLayout, NormalForm
 from mccbench.solvers.engine.sizes import beyond_all
 from mccbench.solvers.precoders import BASELINES
+
+NOT_KNOWN = "the capacity is not known with an error or under hardening"
 
 
 def _compiled(name: str, summary: str, iteration: str, traces: bool = False) -> Solver:
@@ -56,10 +59,16 @@ class Capacity(Problem):
 
     @cached_property
     def layout(self) -> FormLayout:
+        if self.network.is_uncertain:
+            raise InputError(
+                f"{NOT_KNOWN}. Use LinearSumRate, MaxMin or MinPower, or --problem linear, for the rates that linear "
+                "precoding achieves"
+            )
         return FormLayout.of(self.network)
 
     def normal_form(self) -> NormalForm:
         """The form is made anew for each caller, so that a judge shares nothing with a solver."""
+        self.check_optimum_is_defined()
         with np.errstate(all="ignore"):
             return NormalForm.of(self.stack)
 
@@ -67,10 +76,10 @@ class Capacity(Problem):
         return "" if self.bounding_solver() is _RELAXED else beyond_all("mccbench", self.layout)
 
     def check_optimum_is_defined(self) -> None:
-        _ = self.layout  # only nested senders have one
+        _ = self.layout  # only known links with nested senders have one
 
     def bounding_solver(self) -> Solver:
-        return _RELAXED if self.network.nesting_fault else AUTO
+        return _RELAXED if self.network.nesting_fault or self.network.is_uncertain else AUTO
 
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
         if not isinstance(answer, DualAnswer):

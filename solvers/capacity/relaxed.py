@@ -2,6 +2,7 @@
 
 A group of users can only gain if all of their senders know all of their messages, and if the other users go away. So
 for any partition of the users, the sum of each group's capacity on its own, with every limit to itself, is a bound.
+Estimated links and hardening only lower the rates, so they are bounded as known links.
 """
 
 import contextlib
@@ -11,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.estimates import DOUBLE_ROUNDING
 from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.capacity.compiled import auto
 from mccbench.solvers.capacity.problem import AUTO, Capacity
@@ -36,9 +38,37 @@ def relaxed_bound(stack: NetworkStack, tol: float = DEFAULT_TOL) -> Real:
 
     NaN for a draw that holds NaN. Raises `Unsupported` if the network is too large for any.
     """
+    if stack.is_uncertain:
+        return np.where(stack.finite(), relaxed_bound(_known(stack), tol), np.nan)
     if not stack.nesting_fault:
         return _capacity(stack, tol)
     return np.where(stack.finite(), _least_bound(stack, _served(stack), tol), np.nan)
+
+
+def _known(stack: NetworkStack) -> NetworkStack:
+    """Networks with known links, on which linear precoding reaches at least the rates that it does on these.
+
+    If every C_k is at least ε times the noise, sending the power p is no better than sending p/(1 + εp) with no error.
+    That is concave in p, so it limits the mean over tones too.
+    """
+    white = stack.whitened()
+    known = white.as_if_known().whitened()
+    if white.noise_covariance is not None:
+        return known
+    if white.error_covariance is not None:
+        variances = np.linalg.eigvalsh(np.nan_to_num(white.error_covariance, posinf=0, neginf=0))
+        variances -= DOUBLE_ROUNDING * variances[..., -1:]
+    elif white.error is not None:
+        variances = white.error
+    else:
+        return known
+    budgets = [part for part in (stack.power, stack.antenna_power, stack.total_power) if part is not None]
+    most = np.min([part.sum(axis=tuple(range(1, part.ndim))) for part in budgets], axis=0)
+    with np.errstate(all="ignore"):
+        useful = 1 / (1 / most + variances.min(axis=(1, 2)).clip(0))
+    if stack.power is not None and len(stack.transmitters) == 1:  # one budget has the faster solvers
+        return known.changed(power=useful[:, None])
+    return known.changed(total_power=useful)
 
 
 def _least_bound(stack: NetworkStack, group: Group, tol: float) -> Real:
@@ -108,7 +138,8 @@ def _with_all_parts(stack: NetworkStack, group: Group) -> Iterator[Group]:
 
 def bound_programs(stack: NetworkStack) -> list[tuple[Program, int]]:
     """What `relaxed_bound` runs on these networks."""
-    parts = [Capacity(_on_its_own(stack[:1], group)) for group in _with_all_parts(stack, _served(stack))]
+    first = _known(stack[:1]) if stack.is_uncertain else stack[:1]
+    parts = [Capacity(_on_its_own(first, group)) for group in _with_all_parts(stack, _served(stack))]
     return list(dict.fromkeys(program for part in parts if not auto.refusal(part) for program in auto.programs(part)))
 
 

@@ -39,8 +39,8 @@ FEW_USERS = 9  # with more, a proof is long enough to be checked alone, which sp
 
 
 def is_power_control(stack: NetworkStack) -> bool:
-    """Whether each user has one antenna and is sent by one antenna of its own, and no receiver is protected."""
-    if stack.tones > 1 or max(stack.rx_antennas) > 1 or stack.protect:
+    """Whether each user has one antenna and a known link from one antenna of its own, and no receiver is protected."""
+    if stack.tones > 1 or max(stack.rx_antennas) > 1 or stack.protect or stack.has_error:
         return False
     return bool(stack.knows.sum(axis=1).max() == stack.knows.sum(axis=0).max() == 1)
 

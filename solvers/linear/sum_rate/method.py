@@ -95,6 +95,8 @@ def _why_no_search(stack: NetworkStack, asked_boxes: int | None) -> str:
     """Why neither search suits these networks, or nothing if one does."""
     if is_power_control(stack):
         return ""
+    if stack.is_uncertain:
+        return "the search takes no error and no hardening"
     if reason := outside_the_form(stack):
         return f"the search takes one-antenna users on one tone, but {reason}"
     if not any(stack.senders):

@@ -29,6 +29,7 @@ from mccbench.solvers.precoders import LINEAR_BASELINES
 
 _BEST_KNOWN = "the value is the best known, and no proved optimum"
 _RELAXED = "the bound is a relaxed one for any coding, from the capacities of groups of users on their own"
+_AS_IF_KNOWN = "the bound is a relaxed one, from the capacity with known links"
 _REFUTED = "double precision cannot settle this: the rate is over its bound"
 
 # `wmmse` and the capacity cost the cube of the pairs, and a box of powers only their square.
@@ -85,7 +86,9 @@ class LinearSumRate(Problem):
         bound = np.where(has_bound, np.maximum(bound, value), value)
         result = self.results(value, bound, tol, if_open=Status.FEASIBLE, **more)
         for draw in np.flatnonzero(result.status == Status.FEASIBLE):
-            if any_coding[draw] < bounds[draw]:
+            if any_coding[draw] < bounds[draw] and self.network.is_uncertain:
+                source = _AS_IF_KNOWN
+            elif any_coding[draw] < bounds[draw]:
                 source = _RELAXED if self.network.nesting_fault else "the bound is the capacity"
             else:
                 source = "the bound is the search's"
