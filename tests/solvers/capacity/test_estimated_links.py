@@ -18,7 +18,7 @@ def test_no_solver_gives_a_capacity(solver, keywords):
     with pytest.raises(mcc.InputError, match=r"capacity is not known.*LinearSumRate, MaxMin or MinPower"):
         mcc.solve(network, solver)
     with pytest.raises(mcc.InputError, match="capacity is not known"):
-        mcc.solve(network.as_stack(), solver)
+        mcc.solve_networks(network.as_stack(), solver)
     with pytest.raises(mcc.InputError, match="neither is the rate region"):
         trace_region(network, "network", solver=solver)
 
