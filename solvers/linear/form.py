@@ -120,6 +120,11 @@ class LinearForm:
         return np.asarray(self.by_draw(self.links.any(axis=2)).any(axis=1))
 
     @cached_property
+    def audible_by_state(self) -> NDArray[np.bool_]:
+        """(draws·states, users): whether any beam that its own senders may send reaches each user in each state."""
+        return np.asarray(self.links[:, self.layout.group_of, :, np.arange(self.layout.users)].any(axis=2).T)
+
+    @cached_property
     def audible(self) -> NDArray[np.bool_]:
         """(draws, users): whether any beam that its own senders may send reaches each user."""
         return self.reached[:, self.layout.group_of, np.arange(self.layout.users)]

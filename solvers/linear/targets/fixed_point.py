@@ -4,8 +4,8 @@ For the best worst rate, the powers are scaled back to the budget after each rou
 0, once those rounds have shown that the targets can be met.
 
 The duality that turns the uplink's beams into the downlink's follows, in NumPy, and serves `cones.py` too. Beams are
-(draws, users, dimension), each scaled to bring its user a unit of signal. With them held, both links are linear in
-the powers, and one's matrix is the other's transpose.
+(draws·states, users, dimension), each scaled to bring its user a unit of signal. With them held, both links are linear
+in the powers, and one's matrix is the other's transpose.
 """
 
 import numpy as np
@@ -60,16 +60,20 @@ def _needs(form: LinearForm, x: Real) -> Real:
 
 
 def leaks_of(form: LinearForm, beams: Complex) -> Real:
-    """(draws, users, variables): what each user's beam brings every other user, and then loads on every limit."""
+    """(draws, users, variables): how much each user's beam disturbs every user, and then loads every limit.
+
+    A user disturbs itself through its error, and by the spread of its gain over the states.
+    """
     layout, users = form.layout, form.layout.users
     leaks = np.zeros((len(form), users, layout.variables))
     for index, group in enumerate(layout.groups):
-        heard = squared(form.rows_of(index) @ beams[:, group.users, : len(group.antennas)].mT).mT
+        amplitudes = form.by_draw(form.rows_of(index) @ beams[:, group.users, : len(group.antennas)].mT)
+        own = np.s_[:, :, group.users, np.arange(len(group.users))]
+        amplitudes[own] -= amplitudes[own].mean(axis=1, keepdims=True)
+        heard = squared(amplitudes).mean(axis=1).mT
         terms = heard[..., group.term_rows] * form.shares[:, None, group.terms]
-        leaks[:, group.users] = np.concatenate(
-            [heard[..., :users], terms @ np.eye(layout.limits)[group.term_limits]], 2
-        )
-    leaks[:, range(users), range(users)] = 0
+        leaks[:, group.users] = terms @ np.eye(layout.variables)[group.term_variables]
+        leaks[:, group.users, :users] += heard[..., :users]
     return leaks
 
 
@@ -77,7 +81,7 @@ def powered(form: LinearForm, beams: Complex, sinrs: Real) -> Complex:
     """The beams with the powers that give the downlink these SINRs: S_k = γ_k (1 + I_k)."""
     coupling = sinrs[..., None] * leaks_of(form, beams)[..., : form.layout.users].mT
     signals = _solve_coupled(coupling, sinrs)
-    return np.asarray(beams * np.sqrt(signals.clip(0))[..., None])
+    return np.asarray(beams * np.sqrt(signals.clip(0)).repeat(form.layout.states, axis=0)[..., None])
 
 
 def uplink_point(form: LinearForm, rates: Real, prices: Real, beams: Complex, keeps_sum: bool) -> Real:

@@ -21,7 +21,7 @@ from mccbench.solvers.core.matrices import NAT, squared
 from mccbench.solvers.core.problem import KnownOptimum, Parameter, Problem, per_user
 from mccbench.solvers.core.scoring.admission import ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
-from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
+from mccbench.solvers.core.scoring.rates import Achieved, achieved_by, hardened_powers
 from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Policy
 from mccbench.solvers.core.solver import COMPILED, CVXPY, CVXPY_TOL, NUMPY, Role, Solver, imported
 from mccbench.solvers.linear.form import LinearForm, LinearLayout, outside_the_form
@@ -37,6 +37,7 @@ from mccbench.solvers.precoders import LINEAR_BASELINES
 
 MOST_MULTIPLICATIONS = 2e9  # for one evaluation of the needs, which then takes about a second
 MOST_BYTES = 2**27  # of one draw's links in the form; the solver and the judge hold several copies
+MOST_BYTES_OF_STATES = 2**28  # they work through fading states in parts
 
 FORGIVEN = 0.1  # of tol: the share of its rate by which rounding may leave one of our own solvers short of a target
 EDGE_TOL = 1e-10  # to which `edge` finds the best worst rate
@@ -79,7 +80,7 @@ class TargetAnswer(NamedTuple):
     """
 
     points: Real
-    precoders: Complex  # (draws, antennas, users)
+    precoders: Complex  # (draws, [states,] antennas, users)
     iterations: NDArray[Any]
     converged: NDArray[np.bool_]
     failure: str = ""  # what stopped the solver early
@@ -127,16 +128,20 @@ class TargetProblem(Problem):
 
     def refusal(self) -> str:
         if reason := outside_the_form(self.network):
-            return f"{self.title} is solved for one-antenna users on one tone, but {reason}"
+            has_one_antenna = max(self.network.rx_antennas) == 1
+            hint = ". If they are fading states, give hardening=True" if has_one_antenna else ""
+            return f"{self.title} is solved for one-antenna users on one tone, but {reason}{hint}"
         layout, advice = self.layout, "use fewer users or limits, or fewer senders for each user"
+        advice += ", or fewer states" * (layout.states > 1)
+        advice += ", or error in place of error_covariance" * layout.has_full_error
         if layout.multiplications > MOST_MULTIPLICATIONS:
             needed = f"{layout.multiplications:.1e}"
             return (
                 f"{self.title} takes at most {MOST_MULTIPLICATIONS:.0e} multiplications a step, not {needed}: {advice}"
             )
-        if layout.link_bytes > MOST_BYTES:
+        if layout.link_bytes > (most := MOST_BYTES if layout.states == 1 else MOST_BYTES_OF_STATES):
             needed = f"{layout.link_bytes >> 20:,}"
-            return f"{self.title} takes at most {MOST_BYTES >> 20} MB of links for a draw, not {needed}: {advice}"
+            return f"{self.title} takes at most {most >> 20} MB of links for a draw, not {needed}: {advice}"
         return ""
 
     def worst_ratio(self, rates: Real) -> Real:
@@ -149,7 +154,7 @@ class TargetProblem(Problem):
         """Check the answer's type, and score its beams on the network as it was given, like anybody's precoding."""
         if not isinstance(answer, TargetAnswer):
             raise NoAnswer.of_type(answer)
-        precoders = answer.precoders[:, None] if self.stack.has_tones else answer.precoders
+        precoders = answer.precoders[:, None] if self.stack.has_tones and self.stack.tones == 1 else answer.precoders
         return answer, achieved_by(Precoding([precoders[..., [user]] for user in range(self.users)]), self.stack)
 
     def prices_per_unit(self, prices: Real) -> Real:
@@ -162,7 +167,8 @@ class TargetProblem(Problem):
 class MaxMin(TargetProblem):
     """The largest t for which linear precoding gives every user k the rate t·proportions[k], in bits.
 
-    network:      a `Network` or `NetworkStack` of one-antenna users on one tone, with any senders and limits
+    network:      a `Network` or `NetworkStack` of one-antenna users, with any senders, limits and error, on one
+                  tone or under hardening
     proportions:  a number, one for each user, or (draws, users); by default 1. A user with 0 is not served.
 
     The network's weights play no part, but in `sum_rate`. If no beam reaches a user who is to be served, t is 0.
@@ -225,9 +231,8 @@ class MaxMin(TargetProblem):
 
     def _prices(self, bound: RatioBound, policy: Policy) -> Real:
         """Each limit's price. λ is in units of uplink power, of which a bit more of t takes Σ (1 + I_k)·n_k·dγ_k/dt."""
-        users, links = self.users, np.concatenate(self.stack.whitened().h, axis=-2)
-        heard = squared(links @ np.concatenate(policy.precoders, axis=-1)).reshape(len(self), users, users)
-        disturbances = 1 + (heard * (1 - np.eye(users))).sum(axis=2)
+        users, owner = self.users, np.repeat(range(self.users), [part.shape[-1] for part in policy.precoders])
+        disturbances = 1 + _heard(self.stack.whitened(), np.concatenate(policy.precoders, axis=-1), owner)[1]
         with np.errstate(all="ignore"):
             growth = disturbances * self.asked_nats * (bound.needs + bound.point[:, :users])
             prices = bound.point[:, users:] / growth.sum(axis=1, keepdims=True)
@@ -252,7 +257,8 @@ class MaxMin(TargetProblem):
 class MinPower(TargetProblem):
     """The least total power with which linear precoding meets every user's target, within every limit.
 
-    network:  a `Network` or `NetworkStack` of one-antenna users on one tone, with any senders and limits
+    network:  a `Network` or `NetworkStack` of one-antenna users, with any senders, limits and error, on one
+              tone or under hardening
     rates:    the targets in bits: a number, one for each user, or (draws, users). A user with 0 is not served.
     sinr:     instead, the targets as linear ratios, or as text such as "10dB"
     edge:     scale each draw's rates to this share of the most that it can carry in their proportions, which by
@@ -366,7 +372,7 @@ class MinPower(TargetProblem):
         """
         rates = self.asked_nats[draws]
         bound, is_cut_off = ratio_bound(form, rates, points), unreachable(form, rates)
-        growth = limit_growth(bound, rates)
+        growth = limit_growth(form, bound, rates)
         refuted: dict[Any, str] = {
             draws[k]: _describe_refutation(bound.ratio[k], growth[k], is_cut_off[k])
             for k in np.flatnonzero(bound.ratio < 1 - tol)
@@ -392,10 +398,15 @@ class MinPower(TargetProblem):
         yield KnownOptimum("a protected receiver", cls(protected, sinr=16), 1 + 3**2)
 
 
+def _heard(white: NetworkStack, streams: Complex, owner: NDArray[np.intp]) -> tuple[Real, Real]:
+    """Each user's signal and interference from these streams, (draws, users). One tone is one fading state."""
+    return hardened_powers(white.with_tone_axis(), streams if white.has_tones else streams[:, None], owner)
+
+
 def _topped_up(stack: NetworkStack, sent: Achieved, targets: Real) -> Achieved:
     """Raise the powers of precodings that fall short only by rounding, so that none is scored below the least power.
 
-    What that takes beyond a limit is scaled away again. The users have one antenna, and there is one tone.
+    What that takes beyond a limit is scaled away again. The users have one antenna, on one tone or under hardening.
     """
     rates = sent.policy.rates
     is_near = (rates >= targets * (1 - ROUNDING)).all(axis=1)
@@ -403,16 +414,16 @@ def _topped_up(stack: NetworkStack, sent: Achieved, targets: Real) -> Achieved:
     if not len(draws):
         return sent
     near, users = stack[draws], stack.users
-    links, precoders = np.concatenate(near.whitened().h, axis=-2), [part[draws] for part in sent.policy.precoders]
-    heard = np.stack([squared(links @ part).sum(axis=-1).reshape(-1, users) for part in precoders], axis=2)
-    signals, interference = np.einsum("dkk->dk", heard), heard * (1 - np.eye(users))
+    white, precoders = near.whitened(), [part[draws] for part in sent.policy.precoders]
+    heard = np.stack([_heard(white, part, np.full(part.shape[-1], user)) for user, part in enumerate(precoders)], 3)
+    signals, interference = heard[0].sum(axis=2), heard[1]
     # Each user keeps its SINR or rises to its target: factor·signal = SINR·(1 + Σ factor·interference).
     sinrs = np.expm1(NAT * np.maximum(rates, targets)[draws])
     shares = np.divide(sinrs, signals, out=np.zeros_like(sinrs), where=signals > 0)
     rises = np.eye(users) - shares[..., None] * interference
     lacks = np.where(signals > 0, shares * (1 + interference.sum(axis=2)) - 1, 0)
     factors = 1 + (np.linalg.pinv(rises) @ lacks[..., None])[..., 0]
-    amplitudes = np.sqrt(factors.clip(1)).reshape(len(draws), users, *[1] * (links.ndim - 1))
+    amplitudes = np.sqrt(factors.clip(1)).reshape(len(draws), users, *[1] * (precoders[0].ndim - 1))
     raised = achieved_by(Precoding([part * amplitudes[:, user] for user, part in enumerate(precoders)]), near).policy
 
     policy = replace(sent.policy, rates=rates.copy(), precoders=tuple(part.copy() for part in sent.policy.precoders))
@@ -425,11 +436,11 @@ def _describe_refutation(ratio: float, growth: float, is_cut_off: NDArray[np.boo
     """Say that no beams reach more than `ratio` of every target rate, unless the limits grow `growth` times."""
     if is_cut_off.any():
         return f"user {is_cut_off.argmax()} has a target, but no beam that its senders may send reaches it"
+    fall = f"the target rates would have to fall by at least {_rounded_down(100 * (1 - ratio))}%"
+    if growth == np.inf:
+        return f"{fall}, and no power is enough for them"
     rise = f"{_rounded_down(100 * (growth - 1))}%" if growth < 2 else f"{_rounded_down(growth)} times"
-    return (
-        f"the target rates would have to fall by at least {_rounded_down(100 * (1 - ratio))}%, "
-        f"or the limits to grow at least {rise}, which may not be enough"
-    )
+    return f"{fall}, or the limits to grow at least {rise}, which may not be enough"
 
 
 def _rounded_down(value: float) -> str:

@@ -77,10 +77,13 @@ def sensitive_to_rounding(
         if stack.protect:  # what a null takes from a link is not in the form, but its rounding is
             raw_peak = np.max([peak(h) for h in stack.h], axis=0) / least(stack.noise)
             heard += stack.tx_antennas * raw_peak * form.amplitudes.max(axis) ** 2
+        heard *= form.layout.states  # one state may have all the power
         loudest = form.layout.dimension * heard / np.minimum(least(rates), 1)
         spread = prices.shape[1] * prices.max(axis) / least(prices)
         # What is heard is off by a rounding of its amplitude, and a need by that squared times the condition of M.
-        return stack.users * ROUNDING * np.sqrt(loudest) + 4 * ROUNDING**2 * loudest * spread
+        # Through an error's full covariance, it is off by a rounding of its power.
+        off = loudest if form.layout.has_full_error else np.sqrt(loudest)
+        return stack.users * ROUNDING * off + 4 * ROUNDING**2 * loudest * spread
 
     # The worst of all draws together is many times as quick to find, and clears ordinary ones.
     if not count or rounding(axis=None) <= room.min():
@@ -93,11 +96,21 @@ def unreachable(form: LinearForm, rates: Real) -> NDArray[np.bool_]:
     return np.asarray((rates > 0) & ~form.audible)
 
 
-def limit_growth(bound: RatioBound, rates: Real) -> Real:
-    """(draws,): a factor by which all limits together must grow at least. Needs only rise as the powers do."""
-    q = bound.point[:, : rates.shape[1]]
-    with np.errstate(all="ignore"):
-        return np.asarray(np.where(q > 0, np.expm1(rates) * bound.needs / q, np.inf).min(axis=1))
+def limit_growth(form: LinearForm, bound: RatioBound, rates: Real) -> Real:
+    """(draws,): a factor by which all limits together must grow at least. Needs only rise as the powers do.
+
+    An error or hardening puts a ceiling on the SINR. The factor is infinite where q refutes with no prices at all.
+    """
+    q = bound.point[:, : form.layout.users]
+
+    def growth(needs: Real) -> Real:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.where(q > 0, np.expm1(rates) * needs / q, np.inf).min(axis=1).clip(max=1e300))
+
+    if not form.layout.has_error and form.layout.states == 1:
+        return growth(bound.needs)
+    unpriced = needs_at(form, np.pad(q, ((0, 0), (0, form.layout.limits)))).values
+    return np.where(growth(unpriced) > 1, np.inf, growth(bound.needs))
 
 
 def power_bound(form: LinearForm, sinrs: Real, points: Real) -> Real:
