@@ -65,7 +65,11 @@ def parse_names(text: object, allowed: Names) -> Names:
     for word, name in zip(words, names, strict=True):
         if base_of(name) not in allowed and name != COMPLEX:
             error = unknown("axis", word, (*allowed, "bs", "ue", COMPLEX))
-            hint = ". A batch or a snapshot is a draw, and a subcarrier is a tone" if "tone" in allowed else ""
+            hint = (
+                ". A batch or a snapshot is a draw, and a subcarrier is a tone, as is a fading state"
+                if "tone" in allowed
+                else ""
+            )
             raise InputError(f"{error}{hint}")
     if names.count(COMPLEX) > 1:
         raise InputError(f"only one axis can hold the real and imaginary parts, but {text!r} names two")

@@ -16,7 +16,8 @@ import numpy as np
 from mccbench.scenarios.channel import LEVELS, LINKS, Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.load.channels import MANY_RECEIVE_ANTENNAS
-from mccbench.scenarios.files.load.several import NETWORK_LEVELS
+from mccbench.scenarios.files.load.estimates import ESTIMATE_AXES
+from mccbench.scenarios.files.load.several import NETWORK_LEVELS, is_shared
 from mccbench.scenarios.files.text import format_number
 from mccbench.scenarios.files.tree import Array, padded
 from mccbench.scenarios.network import Network, NetworkStack
@@ -67,8 +68,25 @@ def save_networks(path: str | os.PathLike[str], stack: NetworkStack | Network) -
         levels["interference"] = np.stack(limits, axis=1)
     for name, level in levels.items():
         if level is not None:
-            variables[name] = np.asarray(level[0]) if (level == level[0]).all() else level
-    write_variables(target, variables)
+            variables[name] = np.asarray(level[0]) if is_shared(level) else level
+    write_variables(target, variables | estimate_variables(stack, target.suffix.lower() == ".mat"))
+
+
+def estimate_variables(stack: NetworkStack, is_mat: bool) -> dict[str, Array]:
+    """The errors, noise covariances and hardening of a stack, each array with a variable that names its axes."""
+    variables = {"hardening": np.array(1)} if stack.hardening else {}
+    for name, axes in ESTIMATE_AXES.items():
+        if (values := getattr(stack, name)) is None:
+            continue
+        draws = 0 if all(map(is_shared, values if isinstance(values, tuple) else [values])) else slice(None)
+        if isinstance(values, tuple):
+            size = max(stack.rx_antennas)
+            variables[name] = np.stack([padded(padded(own[draws], -2, size), -1, size) for own in values], axis=-3)
+        else:
+            variables[name] = values[draws]
+        names = axes[-variables[name].ndim :]
+        variables[f"{name}_axes"] = np.array(",".join(matlab_order(names) if is_mat else names))
+    return variables
 
 
 def _links(name: str, sizes_name: str, links: Sequence[Array]) -> dict[str, Array]:

@@ -252,7 +252,7 @@ def _amount_for(stack: NetworkStack, name: str, text: str, path: str | None, mea
     """Read an amount that goes with the stack. One in watts is refused while the noise is the default of 1."""
     with Sources(path, None, [text]) as sources:
         amount = listed_amount(name, text, sources, measure)
-    if needs_noise(amount.unit) and (stack.noise == 1).all():
+    if needs_noise(amount.unit) and (stack.noise == 1).all() and stack.noise_covariance is None:
         raise InputError(
             f"{name} is in {unit_name(amount.unit)}, so the noise cannot default to 1: give --noise, as in "
             f"-90dBm. If the noise is 1 W, write {name} in watts without a unit"

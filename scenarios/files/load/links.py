@@ -4,6 +4,7 @@ The readers come first, and then the warnings of readings that fit but may not b
 """
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -40,6 +41,7 @@ from mccbench.scenarios.wording import brief, counted
 
 PAIRS = ("gains", "amplitudes")  # the keywords that select them
 
+_OF_PROTECTED = ("protect: the limit", "protect: the error")
 _MANY_AXES = 5  # as only simulators write, whose channels are complex
 _USUAL_USERS = 30  # more than this, and than the antennas, suggests a transposed matrix
 
@@ -81,58 +83,63 @@ def read_pairs(stored: StoredArrays, axes: str | None) -> tuple[Array, list[str]
 
 def protected_pairs(
     protect: Any, axes: str | None, h: Reading, transmitters: list[int], finder: KeywordFinder
-) -> Iterator[tuple[Array, Any]]:
-    """Yield each protected receiver's channel and limit, as the option states them or else as the file does."""
+) -> Iterator[tuple[Any, ...]]:
+    """Yield each protected receiver's channel, limit and any error, as the option or else the file states them."""
     draws = len(h.users[0])
     g, limit = (finder.siblings.named(name) for name in ("g", "interference"))
     if protect is None and g and limit and finder.siblings.named("transmitters"):  # as we write networks
         protect = [] if 0 in g[0].shape else [(g[0].selector, limit[0].selector)]
         axes = axes or ",".join(h.names)
-    for channel, level in _pairs_in_file(finder.siblings) if protect is None else _stated_pairs(protect):
-        name = "protect: the limit"
-        amount = finder.stated(name, level)
+    for channel, *levels in _pairs_in_file(finder.siblings) if protect is None else _stated_pairs(protect):
+        amounts = {name: finder.stated(name, level) for name, level in zip(_OF_PROTECTED, levels, strict=False)}
         if not isinstance(channel, str | os.PathLike):
-            yield _stated_matrix(channel), finder.laid_out(name, amount, 1, "receiver", draws)
+            numbers = [finder.laid_out(name, amount, 1, "receiver", draws) for name, amount in amounts.items()]
+            yield _stated_matrix(channel), *numbers
             continue
         selection = finder.sources.select("protect", os.fspath(channel))
         links, notes = _read_protected(StoredArrays.of("protect", selection, LINK), axes, h, transmitters)
         finder.notes += notes + warnings_of_parts("protect", selection)
         links = trimmed(links, finder.siblings.counts("g_rx_antennas"))
-        limits = finder.laid_out(name, amount, len(links), "protected receiver", draws)
-        if len(links) > 1 and limits.shape[-1:] not in ((), (1,), (len(links),)):
-            raise InputError(f"{name} must be one number, or one for each of the {len(links)} in {selection.label}")
-        for index, link in enumerate(links):
-            its_limit = limits[..., index] if len(links) > 1 and limits.shape[-1:] == (len(links),) else limits
-            yield as_link(link, h.has_tones), its_limit
+        count, columns = len(links), []
+        for name, amount in amounts.items():
+            table = finder.laid_out(name, amount, count, "protected receiver", draws)
+            if count > 1 and table.shape[-1:] not in ((), (1,), (count,)):
+                raise InputError(f"{name} must be one number, or one for each of the {count} in {selection.label}")
+            columns.append(list(table.T) if count > 1 and table.shape[-1:] == (count,) else [table] * count)
+        yield from zip([as_link(link, h.has_tones) for link in links], *columns, strict=True)
 
 
-def _stated_pairs(protect: Any) -> Iterator[tuple[Any, Any]]:
+def _stated_pairs(protect: Any) -> Iterator[tuple[Any, ...]]:
     for entry in protect if isinstance(protect, Iterable) and not isinstance(protect, str) else [protect]:
         if isinstance(entry, str) and "=" in entry:
-            entry = [half.strip() for half in entry.rsplit("=", 1)]
-        if isinstance(entry, dict) and entry.keys() == {"g", "limit"}:
-            entry = (entry["g"], entry["limit"])
-        if not isinstance(entry, list | tuple) or len(entry) != 2:
+            pair, *variance = re.split(r",\s*error\s*=", entry, maxsplit=1)
+            entry = [part.strip() for part in (*pair.rsplit("=", 1), *variance)] if "=" in pair else entry
+        if isinstance(entry, dict) and entry.keys() - {"error"} == {"g", "limit"}:
+            entry = [entry[key] for key in ("g", "limit", "error") if key in entry]
+        if not isinstance(entry, list | tuple) or len(entry) not in (2, 3):
             raise InputError(
                 f"protect needs a channel and a limit, as in --protect G=0.1 or protect=[('G', 0.1)], "
                 f"but has {brief(entry)}"
             )
-        yield entry[0], entry[1]
+        yield tuple(entry)
 
 
-def _pairs_in_file(siblings: SiblingVariables) -> list[tuple[str, str]]:
+def _pairs_in_file(siblings: SiblingVariables) -> list[tuple[str, ...]]:
     """Selectors for the pairs or tables in the variable `protect`."""
     variable = next(iter(siblings.named("protect")), None)
     if variable is None or 0 in getattr(variable.node, "shape", ()):
         return []
     name, entries = variable.selector, select(siblings.document, variable.selector)
     if all(isinstance(entry, dict) for entry in entries.items):
-        return [(f"{name}({row + 1}).g", f"{name}({row + 1}).limit") for row in range(len(entries.items))]
+        keys = (["g", "limit", *{"error"}.intersection(entry)] for entry in entries.items)
+        return [tuple(f"{name}({row + 1}).{key}" for key in own) for row, own in enumerate(keys)]
     if not entries.places.ndim:
         raise InputError(f"{entries.label} must be a list of pairs [g, limit]; or give --protect")
     if siblings.document.matlab:
-        return [(f"{name}{{{row + 1},1}}", f"{name}{{{row + 1},2}}") for row in range(variable.shape[0])]
-    return [(f"{name}[{row}][0]", f"{name}[{row}][1]") for row in range(len(entries.items))]
+        columns = (1, 2, 3) if variable.shape[1:] == (3,) else (1, 2)
+        return [tuple(f"{name}{{{row + 1},{column}}}" for column in columns) for row in range(variable.shape[0])]
+    counts = (3 if getattr(entry, "shape", ())[:1] == (3,) else 2 for entry in entries.items)
+    return [tuple(f"{name}[{row}][{place}]" for place in range(count)) for row, count in enumerate(counts)]
 
 
 def _stated_matrix(g: Any) -> Array:

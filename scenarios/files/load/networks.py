@@ -22,6 +22,7 @@ from mccbench.scenarios.files.advice import (
 )
 from mccbench.scenarios.files.amounts import like_powers, power_forms, refuse_ignored_noise
 from mccbench.scenarios.files.axes import LINK, PRECODER, AxesError, Reading, StoredArrays, parse_names
+from mccbench.scenarios.files.load.estimates import ESTIMATE_AXES, EstimateFinder, find_hardening
 from mccbench.scenarios.files.load.keywords import KeywordFinder, SiblingVariables
 from mccbench.scenarios.files.load.links import (
     PAIRS,
@@ -43,6 +44,7 @@ from mccbench.scenarios.files.load.several import (
     note_bad_draws,
     split_pattern,
     texts_of,
+    warnings_of_known_links,
 )
 from mccbench.scenarios.files.notes import as_note, issue_warnings, option, warning, warning_of_empty
 from mccbench.scenarios.files.sources import (
@@ -53,11 +55,15 @@ from mccbench.scenarios.files.sources import (
     Sources,
     files_named_in,
     find_array,
+    key_of,
     variables_of,
 )
+from mccbench.scenarios.files.tree import Array
 from mccbench.scenarios.network import NetworkStack
-from mccbench.scenarios.network_fields import BUDGETS
+from mccbench.scenarios.network_fields import BUDGETS, ByUser
 from mccbench.scenarios.wording import counted
+
+_STATES_ARE_TONES = "Under hardening, name the axis of the fading states tone"
 
 
 def load_networks(
@@ -70,7 +76,7 @@ def load_networks(
     senders: str | Sequence[Iterable[int]] | None = None,
     weights: ArrayLike | None = None,
     antenna_power: ArrayLike | None = None,
-    protect: str | Iterable[str | tuple[Any, Any]] | None = None,
+    protect: str | Iterable[str | tuple[Any, Any] | tuple[Any, Any, Any]] | None = None,
     protect_axes: str | None = None,
     noise: ArrayLike | None = None,
     folder: PathLike | None = None,
@@ -78,6 +84,10 @@ def load_networks(
     amplitudes: PathLike | None = None,
     total_power: ArrayLike | None = None,
     uplink: bool = False,
+    error: ArrayLike | PathLike | None = None,
+    error_covariance: ArrayLike | PathLike | None = None,
+    noise_covariance: ArrayLike | Sequence[Any] | PathLike | None = None,
+    hardening: bool | str | None = None,
 ) -> NetworkStack:
     """Read networks from MATLAB, Octave, NumPy, HDF5, JSON, TOML or CSV files.
 
@@ -89,11 +99,13 @@ def load_networks(
               those axes, one left out has length 1, and a cell's index is the first. Only a plain matrix needs none.
               bs, the station's antennas, is the same as tx, and ue, a user's antennas, is the same as rx.
     uplink:   whether the users are to send. Advice then says bs and ue, and rx or tx draws a warning
-    protect:  pairs (g, limit) or texts "G=0.1", where g is a selector or a matrix; `protect_axes` names g's axes
+    protect:  pairs (g, limit) or texts "G=0.1", where g is a selector or a matrix; `protect_axes` names g's axes.
+              An estimated g has its error's variance too: (g, limit, variance), or "G=0.1,error=0.01"
     folder:   where relative paths start
 
     The other keywords are those of `Network`. Each also takes a text ("10dB", "1,2,7"; for senders "0,1;1") or a
     selector, and defaults to the variable of its name beside h. The stack's `notes` say how the files were read.
+    Only a file of `save_networks` gives its variable `error` unasked.
     """
     options = dict(locals())  # every keyword, so that the signature is their only list
     stack, _ = NetworkFiles(path, options, folder, IntendedProblem(is_uplink=uplink)).read()
@@ -151,6 +163,10 @@ class NetworkFiles:
             files, part = pattern
             self.paths, self._selectors = [*files], [[file + part] for file in files]
 
+    @property
+    def _finds_errors_itself(self) -> bool:
+        return self._options.get("error") is None and self._options.get("error_covariance") is None
+
     @contextlib.contextmanager
     def opened(self, place: int = 0) -> Iterator[NetworkFile]:
         """Open one of the files, by default the first."""
@@ -172,9 +188,29 @@ class NetworkFiles:
         all_notes = [
             *map(warning_of_empty, empty),
             *joined_notes(origin.names, notes),
+            *(warnings_of_known_links(origin.names, stacks) if self._finds_errors_itself else []),
             *note_bad_draws(whole, "network"),
         ]
         return whole.with_notes(all_notes), origin
+
+
+def _stack_of(links: list[Array], keywords: Mapping[str, Any]) -> NetworkStack:
+    """A stack refuses NaN in an array that all its draws share. In a file of one draw, that is the draw's own."""
+    if len(links[0]) > 1:
+        return NetworkStack.of_users(links, **keywords)
+    twice = {name: _twice(keywords[name]) for name in ESTIMATE_AXES if _has_nan_in_its_draw(keywords.get(name))}
+    if not twice:
+        return NetworkStack.of_users(links, **keywords)
+    return NetworkStack.of_users(_twice(ByUser(links)), **{**keywords, **twice})[:1]
+
+
+def _has_nan_in_its_draw(value: object) -> bool:
+    parts = value if isinstance(value, ByUser) else [value]
+    return any(isinstance(part, np.ndarray) and part.ndim > 2 and not np.isfinite(part).all() for part in parts)
+
+
+def _twice(value: Any) -> Any:
+    return ByUser(map(_twice, value)) if isinstance(value, ByUser) else np.repeat(value, 2, axis=0)
 
 
 def _is_empty(value: object) -> bool:
@@ -211,6 +247,7 @@ class NetworkFile:
             self._notes += self.siblings.warnings_of_empty("axes")
         finder = KeywordFinder(sources, self.siblings)
         self._stated_transmitters = finder.constant("transmitters", options.get("transmitters"))
+        self._hardening = find_hardening(options.get("hardening"), finder)
         self._notes += finder.notes
         sizes = np.empty(0) if self._stated_transmitters is None else self._stated_transmitters
         self._transmitter_sizes = [int(size) for size in sizes] if np.isfinite(sizes).all() else []
@@ -244,10 +281,14 @@ class NetworkFile:
             keywords = self._keywords(reading, finder)
         except AxesError as error:
             raise self._with_advice(error) from None
-        self._complete_levels(keywords, finder)
-        users = trimmed(reading.users, self.siblings.counts("rx_antennas"))
-        links = [as_link(link, reading.has_tones) for link in users]
-        return NetworkStack.of_users(links, **keywords), [*self.sources.notes, *notes, *self._notes, *finder.notes]
+        reading = reading._replace(users=trimmed(reading.users, self.siblings.counts("rx_antennas")))
+        estimates = EstimateFinder(finder, reading, self.links[0].selection)
+        keywords |= estimates.keywords(self.options)
+        self._complete_levels(keywords, finder, estimates.taken)
+        if self._hardening and not reading.has_tones and not self._is_as_we_wrote_it(self.links[0], self.axes):
+            notes.append(warning(f"h has no axis of tones, so each draw is a single state. {_STATES_ARE_TONES}"))
+        stack = _stack_of([as_link(link, reading.has_tones) for link in reading.users], keywords)
+        return stack, [*self.sources.notes, *notes, *self._notes, *finder.notes]
 
     def suggestions(self, stored: StoredArrays | None = None) -> list[Suggestion]:
         """The plausible readings of the links, or of one of several users' selections."""
@@ -265,7 +306,7 @@ class NetworkFile:
             precoders = find_array("precoders", NAMES_OF_PRECODERS, self.siblings.document, or_only=False)
             suggestions = with_evidence(suggestions, StoredArrays.of("precoders", precoders, PRECODER))
         hint = hint_of_gains(error.stored, self.axes, self._selector_without_axes()) if len(self.links) == 1 else ""
-        return advice_on_links(error, suggestions, hint)
+        return advice_on_links(error, suggestions, _STATES_ARE_TONES if self._hardening else hint)
 
     def _users(self) -> tuple[Reading, list[str]]:
         users, notes = [], []
@@ -326,8 +367,11 @@ class NetworkFile:
             "protect": list(
                 protected_pairs(options.get("protect"), options.get("protect_axes"), reading, transmitters, finder)
             ),
-            **levels("noise", sizes.users, "user"),
+            "noise": None,
+            "hardening": self._hardening,
         }
+        if options.get("noise") is not None or options.get("noise_covariance") is None:
+            keywords |= levels("noise", sizes.users, "user")
         if self.of_pairs:
             return keywords | {"transmitters": transmitters, "senders": [[pair] for pair in range(sizes.users)]}
         stated = self._stated_transmitters
@@ -338,6 +382,8 @@ class NetworkFile:
 
     def _suits(self, reading: Reading) -> bool:
         """Whether the options and the file's other variables fit this reading."""
+        if self._hardening and not reading.has_tones:
+            return False
         try:
             keywords = self._keywords(reading, KeywordFinder(self.sources, self.siblings))
             keywords |= {name: 1.0 for name in ("power", "noise") if keywords[name] is None}
@@ -347,10 +393,13 @@ class NetworkFile:
         except InputError:
             return False
 
-    def _complete_levels(self, keywords: dict[str, Any], finder: KeywordFinder) -> None:
-        """Fill in a power and a noise that are stated nowhere, or refuse the file if no default is safe."""
+    def _complete_levels(self, keywords: dict[str, Any], finder: KeywordFinder, taken: set[str]) -> None:
+        """Fill in a power and a noise that are stated nowhere, or refuse the file if no default is safe.
+
+        The variables whose names are `taken` mean something else.
+        """
         document = self.siblings.document
-        variables = variables_of(document)
+        variables = [variable for variable in variables_of(document) if variable.key not in map(key_of, taken)]
         if all(keywords[name] is None for name in BUDGETS):
             keywords["power"] = self._transmitter_sizes or 1.0  # in proportion to the transmitters' antennas
             candidates = [name for name in like_powers(variables) if not self.of_pairs or name not in NAMES_OF_POWERS]
@@ -364,7 +413,9 @@ class NetworkFile:
                 )
         if self.missing_power and not self.purpose.may_lack_power:
             raise self.missing_power
-        if keywords["noise"] is None:
+        if keywords["noise"] is None and "noise_covariance" in keywords:
+            keywords["noise"] = 1.0
+        elif keywords["noise"] is None:
             refuse_ignored_noise(["noise"], finder.amounts, document, variables)
             keywords["noise"] = 1.0
             finder.notes.append("noise: 1 by default")

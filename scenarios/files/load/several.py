@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mccbench.scenarios.arrays import check_finite
 from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.formats.detect import SUFFIXES
@@ -16,9 +17,9 @@ from mccbench.scenarios.files.notes import is_warning, warning
 from mccbench.scenarios.files.selector import parse_call
 from mccbench.scenarios.files.sources import PathLike, files_named_in
 from mccbench.scenarios.files.text import unquoted
-from mccbench.scenarios.files.tree import abridged
+from mccbench.scenarios.files.tree import Array, abridged
 from mccbench.scenarios.network import NetworkStack
-from mccbench.scenarios.network_fields import BUDGETS
+from mccbench.scenarios.network_fields import BUDGETS, ByUser
 from mccbench.scenarios.wording import brief
 
 Paths = PathLike | Sequence[PathLike] | None
@@ -89,6 +90,11 @@ def joined_networks(files: Sequence[str], stacks: Sequence[NetworkStack]) -> Net
         return first
     _check_alike(files, [_traits_of_networks(stack) for stack in stacks])
     levels: dict[str, Any] = {name: _joined_field(stacks, name) for name in NETWORK_LEVELS}
+    for name in ("error", "error_covariance"):
+        levels[name] = _joined_estimates([getattr(stack, name) for stack in stacks], stacks)
+    if first.noise_covariance:
+        by_user = zip(*(stack.noise_covariance or () for stack in stacks), strict=True)
+        levels["noise_covariance"] = ByUser(_joined_estimates(parts, stacks) for parts in by_user)
     protected = zip(*(stack.protect for stack in stacks), strict=True)
     return NetworkStack.of_users(
         map(np.concatenate, zip(*(stack.h for stack in stacks), strict=True)),
@@ -96,8 +102,31 @@ def joined_networks(files: Sequence[str], stacks: Sequence[NetworkStack]) -> Net
         senders=first.senders,
         weights=first.weights,
         protect=[tuple(map(np.concatenate, zip(*pairs, strict=True))) for pairs in protected],
+        hardening=first.hardening,
         **levels,
     )
+
+
+def _joined_estimates(parts: Sequence[Array | None], stacks: Sequence[NetworkStack]) -> Array | None:
+    """Join the stacks' arrays, where None stands for zeros. What all the draws share is kept once."""
+    if (some := next((part for part in parts if part is not None), None)) is None:
+        return None
+    if all(part is not None and is_shared(part) and np.array_equal(part[0], some[0]) for part in parts):
+        return some[:1]
+    zeros = (np.broadcast_to(0, (len(stack), *some.shape[1:])) for stack in stacks)
+    return np.concatenate([zero if part is None else part for part, zero in zip(parts, zeros, strict=True)])
+
+
+def is_shared(array: Array) -> bool:
+    """Whether every draw has the same values."""
+    return array.strides[0] == 0 or bool((array == array[0]).all())
+
+
+def warnings_of_known_links(files: Sequence[str], stacks: Sequence[NetworkStack]) -> list[str]:
+    known = [file for file, stack in zip(files, stacks, strict=True) if not stack.has_error]
+    if len(known) in (0, len(files)):
+        return []
+    return [warning(f"some files have an error, but the links in {abridged(known)} have none, and count as known")]
 
 
 def joined_channels(files: Sequence[str], stacks: Sequence[ChannelStack]) -> ChannelStack:
@@ -125,6 +154,8 @@ def _traits_of_networks(stack: NetworkStack) -> dict[str, Any]:
         "weights": stack.weights.tolist(),
         "limits": [name for name in BUDGETS if getattr(stack, name) is not None],
         "protected receivers' antennas": [g.shape[-2] for g, _ in stack.protect],
+        "hardening": stack.hardening,
+        "noise_covariance": "given" if stack.noise_covariance else "absent",
     }
 
 
@@ -210,6 +241,12 @@ def texts_of(name: str, value: object) -> list[str]:
 def fault_of(stack: ChannelStack | NetworkStack, draw: int) -> str:
     """Which entry keeps a draw from being finite."""
     try:
+        if isinstance(stack, NetworkStack):
+            for name in ("error", "error_covariance", "noise_covariance"):
+                values = getattr(stack, name)
+                by_user = () if values is None else values if isinstance(values, tuple) else values.swapaxes(0, 1)
+                for user, own in enumerate(by_user):
+                    check_finite(f"{name} of user {user}", own[draw])
         stack[draw]
     except InputError as error:
         return str(error)
