@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccbench.scenarios.arrays import Real, as_numbers, check_finite, finite_draws
+from mccbench.scenarios.arrays import Complex, Real, as_numbers, check_finite, finite_draws
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import DEFAULT_TOL, Options, Status, Unsupported
@@ -181,6 +181,10 @@ class Problem(ABC):
         value, sum_rate = np.where(result.feasible, [result.value, result.sum_rate], math.nan)
         faults = {draw: result.message[draw] for draw in np.flatnonzero(result.status == Status.ERROR).tolist()}
         return self.iterates_of(value, result.bound, faults, sum_rate=sum_rate)
+
+    def matrices_of(self, precoding: Precoding) -> list[Complex]:
+        """Each user's precoder or covariance as (draws, tones, rows, columns). A wrong shape is an `InputError`."""
+        return precoding.matrices(self.network, self.sending_antennas if self.is_uplink else None)
 
     def achieved(self, precoding: Precoding) -> Achieved:
         """The users' rates under anybody's precoding, brought within the limits. A wrong shape is an `InputError`."""

@@ -141,9 +141,16 @@ def send_up(
     matrices: list[Complex],
     orders: Orders,
 ) -> Sent:
-    """Score these draws' precoders or covariances. A user over its budget is scaled down to it, and no other is."""
+    """Score these draws' precoders or covariances."""
+    precoders, load, faults = admit_users(budgets[draws], names, matrices, are_covariances)
+    return Sent(precoders, decoded_rates(uplink_links(stack[draws]), precoders, orders), load, faults)
+
+
+def admit_users(
+    budgets: Real, names: list[str], matrices: list[Complex], are_covariances: bool
+) -> tuple[list[Complex], Real, Faults]:
+    """Precoders, the load as given, and the faults. A user over its budget is scaled down to it, and no other is."""
     faults: Faults = {}
-    budgets = budgets[draws]
     precoders, unit = in_units(matrices, are_covariances, faults)
     unit = unit[:, None]
 
@@ -157,4 +164,4 @@ def send_up(
 
     scales = np.where(budgets > 0, np.minimum(unit, np.sqrt(budgets) / np.sqrt(used)), 0)
     precoders = [precoder * scale[:, None, None, None] for precoder, scale in zip(precoders, scales.T, strict=True)]
-    return Sent(precoders, decoded_rates(uplink_links(stack[draws]), precoders, orders), loads.max(axis=1), faults)
+    return precoders, loads.max(axis=1), faults

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from math import log2, sqrt
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,7 +56,10 @@ class Uplink(Problem):
 
     Successive decoding reaches it. `policy.order` lists the users as they are decoded, `policy.precoders[k]` is
     ([tones,] user's antennas, streams), and `prices[k]` is the bits that a unit more of power[k] would bring. Rates
-    and powers are means over the tones. A network with `antenna_power`, `protect` or `senders` is an `InputError`.
+    and powers are means over the tones. `antenna_power`, `protect` and `noise_covariance` are an `InputError`.
+
+    `MaxMin` and `MinPower` take an `Uplink` for linear combining with power control. Only they take a network with
+    an error, with hardening, or with `senders`, which are then the stations that combine for a user.
     """
 
     name = "uplink"
@@ -77,8 +80,7 @@ class Uplink(Problem):
     def __init__(self, network: Network | NetworkStack, power: ArrayLike | None = None) -> None:
         super().__init__(network)
         stack = self.stack
-        if fault := _downlink_only(stack):
-            raise InputError(fault)
+        check_suits_an_uplink(network)
         if power is None:
             budgets = np.repeat(_spendable(stack)[:, None] / self.users, self.users, axis=1)
             budgets.flags.writeable = False
@@ -108,6 +110,21 @@ class Uplink(Problem):
     @cached_property
     def layout(self) -> FormLayout:
         return uplink_layout(self.stack)
+
+    def on(self, network: Network | NetworkStack) -> Self:
+        check_suits_an_uplink(network)
+        return super().on(network)
+
+    def refusal(self) -> str:
+        cause = _why_no_capacity(self.stack)
+        return cause and (
+            f"no capacity is known for an uplink {cause}. For linear combining with power control, use "
+            "MaxMin(Uplink(network, power)) or MinPower(Uplink(network, power), rates)"
+        )
+
+    def check_optimum_is_defined(self) -> None:
+        if reason := self.refusal():
+            raise InputError(reason)
 
     def judge(self, answer: object, options: Options, *, fast: bool, policies: bool) -> BatchSolution:
         if not isinstance(answer, Covariances):
@@ -159,22 +176,33 @@ def _check_total(stack: NetworkStack, budgets: Real) -> None:
         )
 
 
-def _downlink_only(stack: NetworkStack) -> str:
-    """What the network has that an uplink cannot honour, or nothing."""
-    if stack.antenna_power is not None:
-        return "antenna_power means nothing on an uplink, where those antennas receive: give the network a power"
-    if stack.protect:
-        return "protect means nothing on an uplink: its g is a channel from the antennas that now receive"
+def check_suits_an_uplink(network: Network | NetworkStack) -> None:
+    """Raise `InputError` for what only a downlink can honour."""
+    if network.antenna_power is not None:
+        raise InputError(
+            "antenna_power means nothing on an uplink, where those antennas receive: give the network a power"
+        )
+    if network.protect:
+        raise InputError("protect means nothing on an uplink: its g is a channel from the antennas that now receive")
+    if network.noise_covariance is not None:
+        raise InputError(
+            "noise_covariance means nothing on an uplink: it is that of the users' antennas, which now send. Give the "
+            "station's noise as one number"
+        )
+    noise = np.atleast_2d(network.noise)
+    if (differs := noise.min(axis=1) < noise.max(axis=1)).any():
+        noises = f"{noise[differs][0].min():g} to {noise[differs][0].max():g}"
+        raise InputError(
+            f"noise is the one receiver's on an uplink, so it cannot differ between users, but runs from {noises}"
+        )
+
+
+def _why_no_capacity(stack: NetworkStack) -> str:
+    if stack.is_uncertain:
+        return "under hardening" if stack.hardening else "whose channels have an error"
     for user, senders in enumerate(stack.senders):
         if len(senders) < len(stack.transmitters):
-            return (
-                f"senders means nothing on an uplink, where all antennas receive together, but user {user} has only "
-                f"{list(senders)} of the {len(stack.transmitters)} transmitters"
-            )
-    if (differs := stack.noise.min(axis=1) < stack.noise.max(axis=1)).any():
-        draw = differs.argmax()
-        noises = f"{stack.noise[draw].min():g} to {stack.noise[draw].max():g}"
-        return f"noise is the one receiver's on an uplink, so it cannot differ between users, but runs from {noises}"
+            return f"whose senders leave user {user} only {len(senders)} of the {len(stack.transmitters)} stations"
     return ""
 
 

@@ -120,7 +120,6 @@ def test_a_bad_draw_costs_only_itself(policies, spoilt):
     [
         ({"antenna_power": 1}, None, "antenna_power means nothing"),
         ({"protect": [(np.ones((1, 2)), 1)]}, 1, "protect means nothing"),
-        ({"transmitters": [1, 1], "senders": [[0, 1], [1]]}, 1, "senders means nothing .* user 1"),
         ({"noise": [1, 2]}, 1, "noise .* cannot differ"),
         ({}, [1, -1], "power of user 1 must be finite and not negative"),
         ({}, [1, 2, 3], "one for each of the 2 users"),
