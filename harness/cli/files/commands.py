@@ -59,10 +59,24 @@ NETWORK_OPTIONS: dict[str, Any] = {
     ],
     "weights": Annotated[str | None, option("One for each user, such as 2,1,1. Default: 1.", "LIST")],
     "protect": Annotated[
-        list[str] | None, option("At most LIMIT behind the channel G, such as G=-10dB; repeatable.", "G=LIMIT")
+        list[str] | None,
+        option(
+            "At most LIMIT behind the channel G, such as G=-10dB, or G=-10dB,error=0.01 if G is an estimate; "
+            "repeatable.",
+            "G=LIMIT",
+        ),
     ],
     "protect_axes": Annotated[str | None, option("G's axes. Default: rx,tx for a matrix, else as h.", "NAMES")],
     "noise": Annotated[str | None, option("One power, or one for each user. Default: 1.", "POWERS")],
+    "noise_covariance": Annotated[str | None, option("In place of --noise, an rx by rx matrix for each user.", "PART")],
+    "error": Annotated[
+        str | None,
+        option("h is an estimate, with this error variance: 0.1, -10dB, or a table of users by antennas.", "VARIANCES"),
+    ],
+    "error_covariance": Annotated[str | None, option("In place of --error, a tx by tx matrix for each user.", "PART")],
+    "hardening": Annotated[
+        bool | None, option("Whether the tones are fading states, of which a user knows only its mean gain.")
+    ],
 }
 
 # What a solver, or the search for the optimum, is told.
@@ -126,7 +140,9 @@ def _problem_options() -> dict[str, Any]:
     for key, (parameter, owners) in parameter_flags().items():
         forms = "A number, one for each user, or a part of a file" + ("; dB too" if parameter.is_power else "")
         options[key] = option(f"For {' and '.join(owners)}: {parameter.meaning}. {forms}.", "LIST")
-    return {key: Annotated[str | None, described] for key, described in options.items()}
+    uplink = typer.Option("--uplink", help="The users send. With max_min or min_power, the combining is linear.")
+    texts: dict[str, Any] = {key: Annotated[str | None, described] for key, described in options.items()}
+    return texts | {"uplink": Annotated[bool | None, uplink]}
 
 
 @commands.command(cls=FileCommand)
@@ -183,8 +199,8 @@ def network(
     if trace and snr_db:
         raise InputError("--trace follows single solves, so it does not go with --snr-db: give --power instead")
     settings |= {"trace": trace}
-    problems, origin = loading.read_problems(files, file_options, choice, snr_db)
-    raise typer.Exit(solving.solve_networks(problems, solvers or ["auto"], settings, output, origin))
+    problems, loaded = loading.read_problems(files, file_options, choice, snr_db)
+    raise typer.Exit(solving.solve_networks(problems, solvers or ["auto"], settings, output, loaded))
 
 
 @commands.command(cls=ProblemCommand)

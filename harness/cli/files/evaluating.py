@@ -81,7 +81,7 @@ def score_submission(submission: Submission, settings: Mapping[str, Any], output
     ):
         warnings.simplefilter("always", DoubtfulScore)
         score = evaluate_with_progress(progress, problem, precoding, **settings)
-    result = with_faults_named(_as_result(score), problem.stack)
+    result = with_faults_named(_as_result(score), submission.loaded.stack)
     caveat = "; ".join(caveat.finding for caveat in submission.caveats)
     outcome = Outcome("precoders", problem, result, is_scored=True, caveat=caveat, score=score)
     exit_code = hand_over(Run([outcome], SCORE_COLUMNS, submission.loaded.origin), output, print_networks)

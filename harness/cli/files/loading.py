@@ -24,6 +24,8 @@ from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, problem_na
 
 _MOST_POINTS = 1000
 _MOST_DB = 300
+_UPLINK = "uplink"
+_AROUND_AN_UPLINK = ("max_min", "min_power")
 
 Files = Sequence[str] | None
 FileOptions = Mapping[str, Any]  # the loaders' keywords for the options that were typed
@@ -83,23 +85,42 @@ def pick_draw(stack: ChannelStack | NetworkStack, draw: int) -> Channel | Networ
 
 
 class ProblemChoice(NamedTuple):
-    """A problem's class, and the text that was typed for each of its parameters."""
+    """A problem's class, the text that was typed for each parameter, and any uplink that it is asked about."""
 
     problem: type[Problem]
     texts: dict[Parameter, str]
+    uplink: type[Problem] | None = None
 
     @staticmethod
-    def of(options: Mapping[str, str | None]) -> "ProblemChoice":
+    def of(options: Mapping[str, Any]) -> "ProblemChoice":
         """Read `--problem` and every problem's flags, and refuse those of another problem."""
         name = options["problem"]
         problem = problem_named(DEFAULT_PROBLEM if name is None else name)
-        for key, (_, owners) in parameter_flags().items():
-            if options[key] is not None and problem.name not in owners:
+        choice = ProblemChoice._on_the_uplink(problem) if options.get("uplink") else ProblemChoice(problem, {})
+        for key, (parameter, owners) in parameter_flags().items():
+            if options[key] is not None and key not in [own.key for own in choice.parameters]:
+                hint = ". Add --uplink for the users to send" if parameter in problem_named(_UPLINK).parameters else ""
                 raise InputError(
-                    f"{option(key)} is for --problem {' or '.join(owners)}, but the problem is {problem.name}"
+                    f"{option(key)} is for --problem {' or '.join(owners)}, but the problem is {choice.problem.name}"
+                    + (hint if problem.name in (DEFAULT_PROBLEM, *_AROUND_AN_UPLINK) else "")
                 )
-        texts = {parameter: text for parameter in problem.parameters if (text := options[parameter.key]) is not None}
-        return ProblemChoice(problem, texts)
+        texts = {parameter: text for parameter in choice.parameters if (text := options[parameter.key]) is not None}
+        return choice._replace(texts=texts)
+
+    @staticmethod
+    def _on_the_uplink(problem: type[Problem]) -> "ProblemChoice":
+        if problem.name in _AROUND_AN_UPLINK:
+            return ProblemChoice(problem, {}, problem_named(_UPLINK))
+        if problem.is_uplink or problem.name == DEFAULT_PROBLEM:
+            return ProblemChoice(problem if problem.is_uplink else problem_named(_UPLINK), {})
+        raise InputError(
+            f"--problem {problem.name} is a downlink's. With --uplink, give --problem {' or '.join(_AROUND_AN_UPLINK)} "
+            "for linear combining, or no --problem for the capacity"
+        )
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (*self.problem.parameters, *(self.uplink.parameters if self.uplink else ()))
 
     @property
     def power_flags(self) -> list[str]:
@@ -109,11 +130,14 @@ class ProblemChoice(NamedTuple):
     def purpose(self, sets_the_power: bool = False) -> IntendedProblem:
         """Tell the reader what the networks are for. With parameters, a lack of power is raised only by `build`."""
         may_lack_power = sets_the_power or bool(self.texts)
-        return IntendedProblem(self._suits, may_lack_power=may_lack_power, is_uplink=self.problem.is_uplink)
+        is_uplink = self.problem.is_uplink or self.uplink is not None
+        return IntendedProblem(self._suits, may_lack_power=may_lack_power, is_uplink=is_uplink)
 
     def build(self, loaded: Loaded) -> Problem:
         problem = self.build_on(loaded.stack, self.keywords(loaded))
         if loaded.missing_power and not self.power_flags:
+            if self.uplink:
+                raise InputError(f"{loaded.missing_power}. On an uplink, --user-power gives each user's budget")
             raise loaded.missing_power
         return problem
 
@@ -130,9 +154,14 @@ class ProblemChoice(NamedTuple):
     def build_on(self, stack: NetworkStack, keywords: Mapping[str, Real]) -> Problem:
         """Call the problem's constructor. Its errors speak of Python's keywords, so the flags are added to them."""
         try:
-            return self.problem(stack, **keywords)
+            if self.uplink is None:
+                return self.problem(stack, **keywords)
+            own = dict(keywords)
+            budgets = {key: own.pop(key) for key, *_ in self.uplink.parameters if key in own}
+            uplink: Any = self.uplink(stack, **budgets)
+            return self.problem(uplink, **own)
         except InputError as error:
-            if flags := ", ".join(option(parameter.key) for parameter in self.problem.parameters):
+            if flags := ", ".join(option(parameter.key) for parameter in self.parameters):
                 raise InputError(f"{error}. --problem {self.problem.name} takes {flags}") from None
             raise
 
@@ -158,7 +187,7 @@ def parameter_flags() -> dict[str, tuple[Parameter, list[str]]]:
 
 def read_problems(
     files: Files, options: FileOptions, choice: ProblemChoice, snr_texts: Sequence[str] | None
-) -> tuple[dict[float | None, Problem], Origin]:
+) -> tuple[dict[float | None, Problem], Loaded]:
     """Give the problem at each SNR of `--snr-db`. Without that there is one point, None, with the powers as given."""
     if snr_texts and "power" in options:
         raise InputError("--snr-db sets the power, so leave out --power")
@@ -166,7 +195,7 @@ def read_problems(
     source = network_files(files, options, choice.purpose(sets_the_power=bool(snrs_db)))
     loaded = read_networks(source)
     if not snrs_db:
-        return {None: choice.build(loaded)}, loaded.origin
+        return {None: choice.build(loaded)}, loaded
 
     stack, keywords = loaded.stack, choice.keywords(loaded)
     shares_a_budget = stack.total_power is not None and np.isfinite(stack.total_power).any()
@@ -177,8 +206,9 @@ def read_problems(
     if choice.power_flags:
         raise InputError(f"--snr-db sets the power, so leave out {' and '.join(choice.power_flags)}")
     power = "each transmitter's power" if per_transmitter else "the total transmit power"
-    tell(f"the SNR is {power} over user 0's noise; the limits on power keep their proportions")
-    return problems, loaded.origin
+    noise = "user 0's noise" if stack.noise_covariance is None else "the mean noise on user 0's antennas"
+    tell(f"the SNR is {power} over {noise}; the limits on power keep their proportions")
+    return problems, loaded
 
 
 def at_snr(stack: NetworkStack, snr_db: float, per_transmitter: bool) -> NetworkStack:
@@ -197,7 +227,10 @@ def at_snr(stack: NetworkStack, snr_db: float, per_transmitter: bool) -> Network
         raise InputError("--snr-db scales the limits on power, but they allow none")
     if np.isinf(total).any():
         raise InputError("--snr-db scales the limits on power, but they leave the total unlimited")
-    return stack.with_powers_times(stack.noise[:, 0] * from_decibels(np.array(snr_db), "db") / total)
+    noise = stack.noise[:, 0]
+    if stack.noise_covariance is not None:
+        noise = stack.noise_covariance[0].diagonal(axis1=1, axis2=2).real.mean(axis=1)
+    return stack.with_powers_times(noise * from_decibels(np.array(snr_db), "db") / total)
 
 
 def parse_snr(text: str) -> list[float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mccbench.cli.files.outcome import Outcome, Run, ordered_coding
 from mccbench.cli.terminal import print_columns, tell
+from mccbench.scenarios import wording
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, channel_problem
@@ -129,6 +130,14 @@ def quantity_of(problem: Problem) -> str:
     return "weighted rate" if is_weighted else problem.quantity
 
 
+def kind_of_rates(problem: Problem) -> str:
+    """Which rates are meant where the links are not known."""
+    stack = problem.stack
+    states = wording.counted(stack.tones, "fading state")
+    rates = f"hardening rates over {states}" if stack.hardening else "rates on estimates"
+    return rates + (", with the error as noise" if stack.has_error else "")
+
+
 # The first draws, and the means over all of them.
 
 
@@ -193,10 +202,15 @@ def _share_of_the_optimum(outcome: Outcome) -> str:
     if score := outcome.score_with_open_gaps:
         return f", a share of {outcome.mean(score.share_of_best):.2%} of the best known, and of the bound {share:.2%}"
     has_remarks = (outcome.result.message[outcome.counted & ~outcome.failed] != "").any()
-    best = outcome.problem.bound_name() if has_remarks else "optimum"
+    best = outcome.problem.bound_name() if has_remarks or _is_relaxed(outcome.problem) else "optimum"
     if outcome.problem.more_is_better:
         return f", {share:.2%} of the {best}"
     return f", where the {best} is on average {share:.2%} of it"
+
+
+def _is_relaxed(problem: Problem) -> bool:
+    """Whether precoders are held against the capacity of known links, as no capacity of these is known."""
+    return problem.name == DEFAULT_PROBLEM and problem.stack.is_uncertain
 
 
 def _how_many_answered(outcome: Outcome, all_draws: str) -> str:
@@ -250,10 +264,15 @@ def _print_details(titles: Sequence[str], lines: Sequence[Sequence[str]], noun: 
 
 def _print_meaning(problem: Problem) -> None:
     stack = problem.stack
-    print(f"Rates are in bit per channel use{', as means over the tones' if stack.tones > 1 else ''}.")
+    is_mean = stack.tones > 1 and not stack.hardening
+    print(f"Rates are in bit per channel use{', as means over the tones' if is_mean else ''}.")
+    if stack.is_uncertain:
+        print(f"They are {kind_of_rates(problem)}. Such rates are achievable, and are no capacity.")
     if problem.name != DEFAULT_PROBLEM:
         better = f"{'higher' if problem.more_is_better else 'lower'} {quantity_of(problem)}"
         print(f"Problem: {problem.title}. The {problem.bound_name()} is proved: no answer to it has a {better}.")
+    elif _is_relaxed(problem):
+        print("The upper bound is a relaxed one: no linear precoder achieves more, but the best may be lower.")
     elif stack.nesting_fault:
         print("The upper bound is a relaxed one: no scheme achieves more, but the capacity may be lower.")
     elif len({senders for senders in stack.senders if senders}) <= 1:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mccbench.cli.files.outcome import Outcome, Run
-from mccbench.cli.files.showing import quantity_of
+from mccbench.cli.files.showing import kind_of_rates, quantity_of
 from mccbench.report.optima import BEST_KNOWN, draw_bounds
 from mccbench.report.style import RATE_UNIT, figure, legend, save, solver_lines, staggered_markers, swept_axis
 from mccbench.scenarios.files.axes import Sizes
@@ -93,7 +93,9 @@ def _curves(means: pd.DataFrame, points: pd.DataFrame, ax: Axes, problem: Proble
     quantity = f"{'mean ' if len(problem) > 1 else ''}{quantity_of(problem)}"
     ax.set_ylabel(f"{quantity[0].upper()}{quantity[1:]} {unit}")
     stack = problem.stack
-    title = str(Sizes(int(problem.finite().sum()), stack.tones, stack.rx_antennas, stack.tx_antennas))
+    tones = 1 if stack.hardening else stack.tones
+    title = str(Sizes(int(problem.finite().sum()), tones, stack.rx_antennas, stack.tx_antennas))
+    title += f", {kind_of_rates(problem)}" if stack.is_uncertain else ""
     if problem.has_targets and (points["feasible"] < 1).any():
         _label_feasible_shares(points.dropna(subset="feasible"), ax)
         title += ", mean and share of the feasible draws"

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mccbench.cli.files import showing
-from mccbench.cli.files.loading import model_names
+from mccbench.cli.files.loading import Loaded, model_names
 from mccbench.cli.files.outcome import Outcome, Run
 from mccbench.cli.overwriting import refuse_replacing
 from mccbench.cli.terminal import print_json, tell
@@ -103,7 +103,7 @@ def solve_networks(
     solver_specs: Sequence[str | SolverFunction],
     settings: Mapping[str, Any],
     output: Output,
-    origin: Origin | None = None,
+    loaded: Loaded | None = None,
 ) -> int:
     """Run each solver on the problem at each SNR, and return the exit code. A plain run has the one SNR None."""
     first, is_sweep = next(iter(problems.values())), None not in problems
@@ -112,13 +112,15 @@ def solve_networks(
         solvers = _choose_solvers(first, solver_specs, settings)
         output.spare_inputs()
         outcomes = [
-            _solve(name, problem, solver, options, problem.stack, policies, snr_db)
+            _solve(name, problem, solver, options, loaded.stack if loaded else problem.stack, policies, snr_db)
             for snr_db, problem in problems.items()
             for name, (solver, options) in solvers.items()
         ]
     columns = NETWORK_COLUMNS.without("precoders") if output.brief or is_sweep else NETWORK_COLUMNS
     return hand_over(
-        Run(outcomes, columns, origin), output, showing.print_means if is_sweep else showing.print_networks
+        Run(outcomes, columns, loaded.origin if loaded else None),
+        output,
+        showing.print_means if is_sweep else showing.print_networks,
     )
 
 

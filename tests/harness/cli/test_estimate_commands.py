@@ -1,0 +1,43 @@
+"""Estimated channels, coloured noise and the uplink in the commands, against closed forms and the Python functions."""
+
+import numpy as np
+import pytest
+
+import mccbench as mcc
+
+
+def test_one_user_hears_its_error_as_noise(command):
+    np.savez("a", H=[[3, 4j]], W=[[0.6], [-0.8j]], R=[[2]], C=0.1 * np.eye(2))
+    expected = np.log2(1 + 25 / 2.1)
+    for flags in ("--error -10dB --noise 2", "--error-covariance C --noise-covariance R"):
+        (record,), _ = command(f"evaluate a.npz --power 1 {flags} --json")
+        assert record["value"] == pytest.approx(expected)
+    table, _ = command("network a.npz --power 1 --error 0.1 --solver mrt")
+    assert "error as noise" in table
+    assert "on the capacity" not in table
+    with pytest.raises(mcc.InputError, match="--problem linear"):
+        command("network a.npz --power 1 --error 0.1")
+
+
+def test_the_snr_is_over_coloured_noise_too(command):
+    np.savez("a", H=[[1j], [0]], R=np.diag([1.0, 3.0]))
+    (record,), _ = command("network a.npz --axes rx,tx --noise-covariance R --snr-db 10 --json")
+    assert record["value"] == pytest.approx(np.log2(21))
+
+
+def test_nan_in_a_noise_covariance_is_named(command):
+    np.savez("a", H=[[[1j], [0]]] * 2, R=[np.eye(2), np.full((2, 2), np.nan)])
+    (good, bad), _ = command("network a.npz --axes draw,rx,tx --noise-covariance R --power 1 --json", expect=1)
+    assert good["value"] == pytest.approx(1)
+    assert bad["message"].startswith("noise_covariance of user 0")
+
+
+def test_the_uplink_alone_is_its_capacity(command):
+    np.savez("a", H=np.eye(2) * 1j)
+    for problem in ("", "--problem capacity", "--problem uplink"):
+        (record,), _ = command(f"network a.npz --uplink {problem} --user-power 3 --json")
+        assert (record["problem"], record["value"]) == ("uplink", pytest.approx(4))
+    with pytest.raises(mcc.InputError, match="max_min or min_power"):
+        command("network a.npz --uplink --problem linear --power 1")
+    with pytest.raises(mcc.InputError, match="Add --uplink"):
+        command("network a.npz --problem max_min --user-power 1")
