@@ -57,12 +57,15 @@ def default_path(suite: Path) -> Path:
 
 
 def verdicts(rows: pd.DataFrame) -> NDArray[np.str_]:
-    """An exact solver must reach the truth. A heuristic must only keep the limits, and meet targets that can be met."""
-    heuristic = rows["heuristic"]
+    """An exact solver must reach the truth. A heuristic must only keep the limits, and meet targets that can be met.
+
+    One that trusts the estimates is held only to what it knows of, and has no value where it fails that.
+    """
+    heuristic, is_excused = rows["heuristic"], rows["feasible"] | rows["trusts_estimate"]
     cases = {
         Verdict.INFEASIBLE: ~rows["attainable"]
         & (rows["solved"] | (heuristic & (rows["status"] == Status.INACCURATE))),
-        Verdict.FEASIBLE: rows["bounded"] | (heuristic & rows["feasible"] & rows["value"].notna()),
+        Verdict.FEASIBLE: rows["bounded"] | (heuristic & is_excused & rows["value"].notna()),
         Verdict.SOLVED: rows["solved"],
     }
     return np.select(list(cases.values()), list(cases), Verdict.FAILED)

@@ -170,7 +170,13 @@ def _columns(table: pd.DataFrame) -> Any:
 
 def _of_capacity(plan: Plan) -> list[Cell]:
     asked = {job.cell for job in plan.jobs if Model.named(job.model).is_capacity}
-    return [plan.cells[index] for index in sorted(asked)]
+    return [cell for index in sorted(asked) if not _is_uncertain(cell := plan.cells[index])]
+
+
+def _is_uncertain(cell: Cell) -> bool:
+    """Whether its capacity may be unknown, because its links are."""
+    is_given_so = isinstance(cell.given, NetworkStack) and cell.given.is_uncertain
+    return is_given_so or cell.get("csi_error_db") is not None or bool(cell.get("hardening"))
 
 
 def _is_small(cell: Cell) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.running.models import Model
+from mccbench.running.models import UPLINK, Model
 from mccbench.running.task import ImportedPrecoders
 from mccbench.scenarios.arrays import Complex
 from mccbench.scenarios.errors import InputError, unknown
@@ -24,10 +24,12 @@ from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites import drawing
 from mccbench.scenarios.suites.cell import Cell, digest
 from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.registry import problem_named
 from mccbench.solvers.core.scoring.precoding import Precoding
 
 VARIABLE = "networks"  # MATLAB's struct array; NumPy has a key for each field and group, such as h_0
-MATLAB_AXES = (3, 4, 1, 2, 0)  # from (draw, user, tone, rx, tx) to (rx, tx, user, tone, draw)
+# From (draw, user, [tone,] row, column) to (row, column, user, [tone,] draw). Fewer axes are reversed.
+MATLAB_AXES = {5: (3, 4, 1, 2, 0), 4: (2, 3, 1, 0)}
 
 MAT_BYTES = 2**31
 
@@ -65,7 +67,9 @@ class DrawGroup:
     def arrays(self, matlab: bool) -> dict[str, NDArray[Any]]:
         """The network's fields, and then the problem's parameters."""
         problem = self.problem()
-        keys = {parameter.keyword: parameter.key for parameter in problem.parameters}
+        keys = {
+            parameter.keyword: parameter.key for parameter in (*problem_named(UPLINK).parameters, *problem.parameters)
+        }
         by_draw: dict[str, NDArray[Any]] = {keys.get(name, name): values for name, values in problem.per_draw.items()}
         if self.cell.get("cluster"):
             by_draw["knows"] = self._knows_by_draw(problem.stack.tx_antennas)
@@ -146,9 +150,15 @@ def _arrays_of(stack: NetworkStack, matlab: bool) -> dict[str, NDArray[Any]]:
     }
     if stack.total_power is not None:
         by_draw["total_power"] = stack.total_power
+    by_draw |= {name: part for name in ("error", "error_covariance") if (part := getattr(stack, name)) is not None}
+    if stack.noise_covariance is not None:  # only where whitening would colour the error
+        by_draw["noise_covariance"] = np.tile(np.eye(max(stack.rx_antennas), dtype=complex), (draws, stack.users, 1, 1))
+        for user, (size, covariance) in enumerate(zip(stack.rx_antennas, stack.noise_covariance, strict=True)):
+            by_draw["noise_covariance"][:, user, :size, :size] = covariance
     if matlab:
-        by_draw = {name: part.transpose(MATLAB_AXES if part.ndim == 5 else None) for name, part in by_draw.items()}
-    shared = {name: np.array(getattr(stack, name)) for name in ("rx_antennas", "transmitters", "weights", "knows")}
+        by_draw = {name: part.transpose(MATLAB_AXES.get(part.ndim)) for name, part in by_draw.items()}
+    names = ["rx_antennas", "transmitters", "weights", "knows", *(["hardening"] if stack.hardening else [])]
+    shared = {name: np.array(getattr(stack, name)) for name in names}
     # MATLAB rounds all arithmetic on integers.
     return by_draw | {name: part.astype(float) if matlab and name != "knows" else part for name, part in shared.items()}
 

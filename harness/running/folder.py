@@ -133,7 +133,9 @@ def _stored_solver(declared_role: str | None = None, precodes: bool = False, **f
 
 def _described_solver(solver: PlannedSolver, folder: Path) -> dict[str, Any]:
     """A solver's file is stored relative to the results, so that `replay` finds it from anywhere."""
-    description = {name: getattr(solver, name) for name in ("label", "spec", "options", "declared_role")}
+    description = {
+        name: getattr(solver, name) for name in ("label", "spec", "options", "declared_role", "trusts_estimate")
+    }
     if solver.file:
         description["home"] = _relative(str(solver.file.path.parent), folder)
         description["spec"] = solver.file.path.name

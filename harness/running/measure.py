@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
@@ -15,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mccbench.running.estimates import on_the_truth, scored_with_errors
 from mccbench.running.task import ITERATE_FIELDS, Columns, Measurement, Optimum, Purpose, Task, timed_out
 from mccbench.running.worker_process import Notice, Phase
 from mccbench.scenarios.errors import InputError
@@ -84,7 +86,7 @@ class TaskServer:
             solver = Solver(task.solver, lambda network, options: None, Role.HEURISTIC)
         else:
             solver = find_solver(task.sources.spec if task.sources else task.solver, type(task.problem), folder)
-        driver.prepare(task.problem, solver)
+        driver.prepare(task.handed, solver)
         if solver.language == CVXPY and solver not in self._imported:  # cvxpy finishes importing on its first call
             call(next(task.problem.known_optima()).problem, solver, task.options)
             self._imported.add(solver)
@@ -94,12 +96,12 @@ class TaskServer:
         use = (task.solver, task.options.model, type(task.problem), task.batch, task.options.trace)
         if use not in self._warmed:
             self._enter(Phase.WARMING, task)
-            first = task.problem[:1] if task.batch and solver.takes_stacks else task.problem[0]
+            first = task.handed[:1] if task.batch and solver.takes_stacks else task.handed[0]
             if not isinstance(call(first, solver, task.options).answer, Unsupported):  # that warms nothing
                 self._warmed.add(use)
         if solver.stack_method:
             self._enter(Phase.WARMING, task)
-            _lay_out_workspace(task.problem if task.batch else task.problem[0], solver, task.options)
+            _lay_out_workspace(task.handed if task.batch else task.handed[0], solver, task.options)
 
     def _serve_optimum(self, task: Task) -> None:
         problem = task.problem if task.batch else task.problem[:1]
@@ -125,7 +127,7 @@ class TaskServer:
     def _serve_batch(self, solver: Solver, task: Task) -> bool:
         """Solve all draws in one call. This gives up, with False, where a failure should cost only some draw's row."""
         self._enter(Phase.SOLVING, task)
-        timed = time_batch(task.problem, solver, task.options, task.certificate, is_first=task.draws[0] == 0)
+        timed = time_batch(task.handed, solver, task.options, task.certificate, is_first=task.draws[0] == 0)
         if timed.raised and not (isinstance(timed.answer, Unsupported) and solver.is_built_in):
             return False
         columns = self._certify(solver, timed, task, slice(None))
@@ -137,7 +139,7 @@ class TaskServer:
     def _serve_one_by_one(self, solver: Solver, task: Task) -> None:
         started = time.monotonic()
         for index in range(len(task.draws)):
-            problem = task.problem[index]
+            problem = task.handed[index]
             if task.imported:
                 timed = Timed(task.imported.precoding(index), math.nan)
             else:
@@ -165,6 +167,7 @@ class TaskServer:
         self._enter(Phase.JUDGING, task)
         problem, certificate = task.problem[some], task.certificate if isinstance(some, slice) else INDEPENDENT
         optimum = None if task.optimum is None else np.atleast_1d(task.optimum[some])
+        draws, policies = some if isinstance(some, slice) else slice(some, some + 1), task.truth is not None
 
         def best() -> BatchSolution:
             return _best_known(problem, task.options, certificate) if optimum is None else _as_result(optimum)
@@ -172,18 +175,26 @@ class TaskServer:
         def judged() -> BatchSolution:
             if isinstance(timed.answer, BaseException):
                 return driver.failed(problem, timed.answer)
-            result = driver.judge(problem, solver, timed.answer, task.options, policies=False, best=best)
+            if task.trusted is not None:
+                unbounded = partial(BatchSolution.unanswered, len(problem), Status.FEASIBLE, "")
+                return driver.judge(task.trusted[some], solver, timed.answer, task.options, best=unbounded)
+            result = driver.judge(problem, solver, timed.answer, task.options, policies=policies, best=best)
             if optimum is None or solver.role is not Role.EXACT:
                 return result
             tighter = _tightened(optimum, result, problem, task.options, certificate)
-            return driver.judge(problem, solver, timed.answer, task.options, policies=False, best=lambda: tighter)
+            return driver.judge(problem, solver, timed.answer, task.options, policies=policies, best=lambda: tighter)
 
         result, precoded = _or_failed(problem, judged), isinstance(timed.answer, Precoding)
+        sent = result
+        if task.trusted is not None:
+            precoded = True
+            result = _or_failed(problem, lambda: scored_with_errors(task.problem[draws], sent, best(), task.options))
         if (result.status == Status.UNSUPPORTED).all():
             return Measurement(result).columns()
         if precoded and optimum is not None:  # the row's bound is the optimum's
             certificate = next(filter(None, optimum["certificate"]), certificate)
-        return Measurement(result, timed.seconds, timed.timing, certificate, precoded).columns()
+        delivered = () if task.truth is None else on_the_truth(task.truth[draws], task.handed[draws], sent)
+        return Measurement(result, timed.seconds, timed.timing, certificate, precoded, *delivered).columns()
 
     def _enter(self, phase: Phase, task: Task) -> None:
         _die_after(None)  # sending blocks for as long as the parent is suspended

@@ -16,6 +16,8 @@ from mccbench.solvers.core.problem import Parameter, Problem
 from mccbench.solvers.core.registry import DEFAULT_PROBLEM, PROBLEMS, as_problem, channel_problem, problem_named
 
 REAL_RADIOS = "cognitive"  # the model in which a channel is a network for every problem but its capacity
+UPLINK = "uplink"  # the problem around which the key of that name poses these
+BOTH_WAYS = ("max_min", "min_power")
 _IN_DB = "_db"
 
 
@@ -81,12 +83,22 @@ class Model:
             return as_problem(stack, **self.options(cell))
         if isinstance(stack, ChannelStack):
             stack = stack.network(REAL_RADIOS, cell.get("mu"))
-        keywords: dict[str, Any] = {}
-        for key, parameter in keys_of(self.problem).items():
-            if numbers := cell.listed(key):
-                numbers = numbers if key == parameter.key else list(map(linear, numbers))
-                keywords[parameter.keyword] = numbers[0] if len(numbers) == 1 else numbers
-        return self.problem(stack, **keywords)
+        is_turned = cell.get(UPLINK) and self.name in BOTH_WAYS
+        return _posed(self.problem, cell, _posed(problem_named(UPLINK), cell, stack) if is_turned else stack)
+
+    def keys_in(self, cell: Cell) -> set[str]:
+        """Those that it takes of the problems' keys, and of the key `uplink`."""
+        is_turned = cell.get(UPLINK) and self.name in BOTH_WAYS
+        return {*keys_of(self.problem), *([UPLINK, *keys_of(problem_named(UPLINK))] if is_turned else ())}
+
+
+def _posed(problem: type[Problem], cell: Cell, around: Any) -> Problem:
+    keywords: dict[str, Any] = {}
+    for key, parameter in keys_of(problem).items():
+        if numbers := cell.listed(key):
+            numbers = numbers if key == parameter.key else list(map(linear, numbers))
+            keywords[parameter.keyword] = numbers[0] if len(numbers) == 1 else numbers
+    return problem(around, **keywords)
 
 
 def _model_names() -> list[str]:

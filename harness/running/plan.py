@@ -16,7 +16,7 @@ from typing import Any
 
 from mccbench import scenarios, solvers
 from mccbench.running.exchange import DrawGroup, PrecoderFile, distinct, names_a_file, read_precoders
-from mccbench.running.models import REAL_RADIOS, Model, keys_of, problem_keys
+from mccbench.running.models import BOTH_WAYS, REAL_RADIOS, UPLINK, Model, keys_of, problem_keys
 from mccbench.running.task import ImportedPrecoders
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites import drawing
@@ -70,6 +70,7 @@ class PlannedSolver:
     file: PrecoderFile | None = field(default=None, repr=False)
     declared_problems: tuple[str, ...] = field(default=(), repr=False)  # of a user's function
     takes_stacks: bool = field(default=False, repr=False)  # the same
+    trusts_estimate: bool = False  # it gets the estimates without their errors, which makes any solver a heuristic
 
     @property
     def is_built_in(self) -> bool:
@@ -86,7 +87,7 @@ class PlannedSolver:
         return Solver(self.spec, self.spec, self.declared_role)
 
     def role_in(self, model: str) -> Role:
-        return self.declaration(model).role or Role.EXACT
+        return Role.HEURISTIC if self.trusts_estimate else self.declaration(model).role or Role.EXACT
 
     def language_in(self, model: str) -> str:
         """One of "compiled", "NumPy", "cvxpy" and "file", or nothing for a user's function."""
@@ -197,8 +198,15 @@ def _expand_sweeps(suite: Suite, path: Path) -> list[_ExpandedSweep]:
             if names.count(name) > 1:
                 raise InputError("another sweep has the same name")
             problems = list(dict.fromkeys(setting(suite, sweep, "problems") or [DEFAULT_PROBLEM]))
-            is_uplink = all(problem_named(problem).is_uplink for problem in problems)
-            cells = expand(suite, sweep, name, path.parent, _keys_in_use(suite, sweep, problems), is_uplink)
+            directions = sweep.uplink or [False]
+            if any(directions) and (other := next((p for p in problems if p not in (*BOTH_WAYS, UPLINK)), None)):
+                raise InputError(
+                    f"uplink = true is for the problems {' and '.join(BOTH_WAYS)}, not {other}. For the sum capacity "
+                    f'of an uplink, use problems = "{UPLINK}"'
+                )
+            is_uplink = all(directions) or all(problem_named(problem).is_uplink for problem in problems)
+            keys = _keys_in_use(suite, sweep, [*problems, UPLINK] if any(directions) else problems)
+            cells = expand(suite, sweep, name, path.parent, keys, is_uplink)
             expanded.append(_ExpandedSweep(name, sweep, _with_models(cells, _models(suite, sweep, problems))))
     taken = {key for sweep in expanded for cell, _ in sweep.cells for key in cell.problem_settings}
     for key in problem_keys():
@@ -233,7 +241,8 @@ def _keys_in_use(suite: Suite, sweep: Sweep, problems: list[str]) -> list[str]:
 
 def _no_effect(key: str) -> str:
     takers = " or ".join(f'"{name}"' for name in PROBLEMS if key in keys_of(problem_named(name)))
-    return f"{key} has no effect, as it needs problems = {takers}"
+    turned = ", or uplink = true" if key in keys_of(problem_named(UPLINK)) else ""
+    return f"{key} has no effect, as it needs problems = {takers}{turned}"
 
 
 def _models(suite: Suite, sweep: Sweep, problems: list[str]) -> list[Model]:
@@ -246,11 +255,10 @@ def _models(suite: Suite, sweep: Sweep, problems: list[str]) -> list[Model]:
 
 def _with_models(cells: list[Cell], models: list[Model]) -> list[tuple[Cell, list[Model]]]:
     """A problem runs in a cell that has only its own keys, and so once for all values of another problem's."""
-    keys = {model: keys_of(model.problem) for model in models}
     by_label: dict[str, tuple[Cell, list[Model]]] = {}
     for cell in cells:
         for model in models:
-            foreign = cell.problem_settings.keys() - keys[model].keys()
+            foreign = {*cell.problem_settings, UPLINK} - model.keys_in(cell)
             kept = {key: value for key, value in cell.parameters.items() if key not in foreign}
             reduced = replace(cell, parameters=kept)
             _, its_models = by_label.setdefault(reduced.label, (reduced, []))
@@ -286,6 +294,8 @@ class _JobLister:
                     solver, draws = self.solvers[label], cell.draws
                     if reference_draws is not None and solver.uses_cvxpy:
                         draws = min(draws, reference_draws)
+                    if solver.trusts_estimate and not cell.is_network:
+                        raise InputError(f"{label} has trusts_estimate, which is for a sweep of networks")
                     key = self._job_key(cell, model.name, solver, code)
                     takes_batches = solver.takes_stacks or solver.language_in(model.name) in (COMPILED, NUMPY)
                     if draws and (not solver.is_file or solver.imported_for(cell, model.name)):
@@ -298,7 +308,9 @@ class _JobLister:
         problem, declared = Model.named(job.model).problem, solver.declaration(job.model)
         tol = solver.options_for(cell, job.model).tol
         finds = declared is problem.solvers[0] and tol <= problem.default_tol and solver.options.keys() <= {"tol"}
-        if solver.is_built_in:
+        if solver.trusts_estimate:
+            finds, needs = False, True
+        elif solver.is_built_in:
             needs = declared.role is Role.HEURISTIC and declared in problem.solvers
         else:  # only a solver of networks declares a role
             needs = declared.role is not None and problem.name in (solver.declared_problems or [problem.name])
@@ -327,14 +339,17 @@ class _JobLister:
 
     def _resolve(self, entry: SolverEntry) -> PlannedSolver:
         if repr(entry) not in self._by_entry:
-            self._by_entry[repr(entry)] = _resolved(entry, self.folder, self.groups)
+            if entry.trusts_estimate and not entry.label:
+                raise InputError(f"{entry.solver} with trusts_estimate is another design, so give it a label")
+            solver = _resolved(entry, self.folder, self.groups)
+            self._by_entry[repr(entry)] = replace(solver, trusts_estimate=entry.trusts_estimate)
         return self._by_entry[repr(entry)]
 
     def _register(self, solver: PlannedSolver) -> tuple[int, str]:
         if self.solvers.setdefault(solver.label, solver) != solver:
             raise InputError(f"two different solvers are both called {solver.label!r}: give one a label")
         files = solver.sources.files if solver.sources else {}
-        return list(self.solvers).index(solver.label), digest([own_code(), solver.spec, files])
+        return list(self.solvers).index(solver.label), digest([own_code(), solver.spec, files, solver.trusts_estimate])
 
 
 def _resolved(entry: SolverEntry, folder: Path, groups: list[DrawGroup]) -> PlannedSolver:

@@ -54,6 +54,11 @@ def stored_solver(folder: Path, solver: PlannedSolver, scenario: Scenario, model
 
     Without a `model`, each of a channel's two is taken from the options.
     """
+    if solver.trusts_estimate:
+        raise InputError(
+            f"{solver.label} trusts the estimates, and replay solves only with their errors: export the scenario, and "
+            "solve load_networks(file).as_if_known()"
+        )
     home = folder / solver.home
     if solver.is_file:
         file = read_precoders(home / solver.spec, groups_of_results(folder), solver.options)

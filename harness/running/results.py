@@ -174,7 +174,7 @@ def add_truth(rows: pd.DataFrame, plan: Plan, optima: pd.DataFrame | None = None
     attainable:    false where the targets are proved infeasible
     answered:      whether there is a value or such a proof. Otherwise the draw is not known to be feasible or not.
 
-    role, heuristic, rel_error
+    role, heuristic, rel_error, trusts_estimate
     share:         of the truth
     share_of_best: of the best value, which says more where the truth is only a bound
     solved:        within `SOLVED_WITHIN` of the truth, or rightly infeasible
@@ -182,6 +182,7 @@ def add_truth(rows: pd.DataFrame, plan: Plan, optima: pd.DataFrame | None = None
     """
     rows["role"] = _roles(rows, plan)
     rows["heuristic"] = rows["role"] == Role.HEURISTIC
+    rows["trusts_estimate"] = rows["solver"].isin([solver.label for solver in plan.solvers if solver.trusts_estimate])
     with np.errstate(invalid="ignore", divide="ignore"):
         _add_instance_columns(rows, plan, rows.iloc[:0] if optima is None else optima)
         _add_standing(rows, plan)

@@ -147,7 +147,8 @@ def _searches(task: Task, places: NDArray[np.intp]) -> Iterator[Task]:
     problem, size = task.problem, _batch_size(task.problem, task.problem.bounding_solver())
     options = replace(task.options, tol=min(task.options.tol, problem.default_tol))
     certificate = task.certificate if task.batch else INDEPENDENT
-    search = replace(task, sources=None, imported=None, options=options, certificate=certificate, batch=True)
+    bare = replace(task, sources=None, imported=None, trusted=None, truth=None)
+    search = replace(bare, options=options, certificate=certificate, batch=True)
     for start in range(0, len(places), size):
         yield replace(search.part(places[start : start + size]), purpose=Purpose.BOUND)
 
@@ -237,7 +238,12 @@ def _tasks_of_piece(plan: Plan, wanted: Missing, sizes: dict[Job, int]) -> Itera
     cell = plan.cells[jobs[0].cell]
     for drawn, stack in drawing.by_senders(cell, int(every.min()), int(every.max()) + 1):
         problem = Model.named(jobs[0].model).build(cell, stack)
-        by_job = [_tasks_of_job(plan, job, drawn, problem, np.isin(drawn, wanted[job]), sizes[job]) for job in jobs]
+        truth = None
+        if cell.get("csi_error_db") is not None:
+            truth = problem.on(drawing.truth_behind(cell, drawn, problem.stack))
+        by_job = [
+            _tasks_of_job(plan, job, drawn, problem, truth, np.isin(drawn, wanted[job]), sizes[job]) for job in jobs
+        ]
         if jobs[0].finds_optimum:  # all of these come first, or another job would have the same draws searched
             yield from by_job.pop(0)
         for turn in zip_longest(*by_job):
@@ -245,12 +251,21 @@ def _tasks_of_piece(plan: Plan, wanted: Missing, sizes: dict[Job, int]) -> Itera
 
 
 def _tasks_of_job(
-    plan: Plan, job: Job, drawn: NDArray[np.intp], problem: Problem, is_wanted: NDArray[np.bool_], size: int
+    plan: Plan,
+    job: Job,
+    drawn: NDArray[np.intp],
+    problem: Problem,
+    truth: Problem | None,
+    is_wanted: NDArray[np.bool_],
+    size: int,
 ) -> Iterator[tuple[Job, Task]]:
     """Draws that hold NaN come last, in a task of their own."""
     cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
     options, imported = solver.options_for(cell, job.model), solver.imported_for(cell, job.model)
     whole = Task(solver.spec, solver.sources, options, drawn, problem, job.batch, plan.certificate, plan.timeout)
+    if truth is not None or solver.trusts_estimate:  # these need the precoders, which the judge gives
+        trusted = problem.on(drawing.trusted(cell, problem.stack)) if solver.trusts_estimate else None
+        whole = replace(whole, trusted=trusted, truth=truth, certificate=INDEPENDENT)
     is_finite = problem.finite()
     finite = np.flatnonzero(is_wanted & is_finite)
     for places in (*np.split(finite, range(size, len(finite), size)), np.flatnonzero(is_wanted & ~is_finite)):

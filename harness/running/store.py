@@ -15,7 +15,7 @@ from mccbench.running.task import STORED_COLUMNS
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files import atomic_write
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FLUSH_SECONDS = 1.0
 MERGE_FROM = 200  # files
 
@@ -136,7 +136,14 @@ def _from_format_2(table: Any) -> Any:
     return table
 
 
-_MIGRATIONS = (_from_format_1, _from_format_2)
+def _from_format_3(table: Any) -> Any:
+    """In format 3, no solver gets an estimate."""
+    for name in ("true_value", "true_load"):
+        table = table.append_column(name, pa.nulls(len(table), pa.float64()))
+    return table
+
+
+_MIGRATIONS = (_from_format_1, _from_format_2, _from_format_3)
 
 
 def _column(values: Any, kind: Any, length: int) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mccbench.scenarios.arrays import Complex
+from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.errors import InputError
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.plugins.loading import SolverSources
@@ -63,11 +63,18 @@ class Task:
     imported: ImportedPrecoders | None = None  # in place of a solver
     optimum: Optimum | None = None  # without it, the worker searches if the answer turns out to be a precoding
     purpose: Purpose = Purpose.MEASURE
+    trusted: Problem | None = None  # what a solver that trusts the estimates gets in place of `problem`
+    truth: Problem | None = None  # on the links that were estimated, which no solver sees
+
+    @property
+    def handed(self) -> Problem:
+        return self.problem if self.trusted is None else self.trusted
 
     def part(self, some: slice | NDArray[np.intp]) -> Task:
         imported = self.imported and self.imported.part(some)
         optimum = None if self.optimum is None else self.optimum[some]
-        return replace(self, draws=self.draws[some], problem=self.problem[some], imported=imported, optimum=optimum)
+        problems: dict[str, Any] = {name: part[some] for name, part in vars(self).items() if isinstance(part, Problem)}
+        return replace(self, draws=self.draws[some], imported=imported, optimum=optimum, **problems)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +120,8 @@ class Measurement:
     timing: str = ""
     certificate: str = ""
     precoded: bool = False
+    true_value: Real | float = math.nan
+    true_load: Real | float = math.nan
 
     def columns(self) -> Columns:
         return {name: column.values(self) for name, column in STORED_COLUMNS.items() if column.values}
@@ -160,6 +169,9 @@ STORED_COLUMNS = {
     "cpu": StoredColumn("text"),
     "machine": StoredColumn("text"),
     "bad_input": StoredColumn("bool"),
+    # What the precoders deliver on the true links, where solvers get only estimates of them.
+    "true_value": StoredColumn("float64", lambda run: np.full(len(run.result), run.true_value)),
+    "true_load": StoredColumn("float64", lambda run: np.full(len(run.result), run.true_load)),
 }
 
 

@@ -78,6 +78,8 @@ def trace_job(
     solver = plan.solvers[job.solver]
     if solver.is_file:
         return pd.DataFrame(), "a file of precoders has no iterates"
+    if solver.trusts_estimate:
+        return pd.DataFrame(), "it trusts the estimates, so its iterates answer another problem"
     if solver.is_built_in and not solver.declaration(job.model).traces:
         return pd.DataFrame(), f"{solver.spec} does not record its iterates"
     options = solver.options_for(plan.cells[job.cell], job.model)

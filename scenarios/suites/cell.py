@@ -184,10 +184,14 @@ class NetworkCell(Cell):
     @property
     def entries(self) -> int:
         if self.given is not None:
-            return sum(link[0].size for link in (*self.given.h, *(g for g, _ in self.given.protect)))
+            links = (*self.given.h, *(g for g, _ in self.given.protect), self.given.error_covariance)
+            return sum(link[0].size for link in links if link is not None)
         rows = self.users * (self.get("rx_antennas") or 1)
         rows += self.get("protected") * (self.get("protected_antennas") or 1)
-        return int(rows * self.tx_antennas * self.get("tones"))
+        if self.get("csi_error_db") is not None:  # an estimated protected receiver has a row for each antenna's error
+            rows += self.get("protected") * self.tx_antennas
+        covariances = self.users * self.tx_antennas**2 if self.get("error_rank") else 0
+        return int(rows * self.tx_antennas * self.get("tones") + covariances)
 
     def array_sizes(self, node: str) -> set[int]:
         return set(self.transmitters) if node == "tx" else {self.get("rx_antennas") or 1}

@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.scenarios.channel import ChannelStack
 from mccbench.scenarios.errors import InputError
-from mccbench.scenarios.fading import FADINGS, FadingLink, exponential_correlation, tapped_delay_line
+from mccbench.scenarios.estimates import with_error_rows
+from mccbench.scenarios.fading import FADINGS, FadingLink, exponential_correlation, rayleigh, tapped_delay_line
 from mccbench.scenarios.files import parse_matrix
 from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.network_fields import ByUser
 from mccbench.scenarios.suites.cell import Cell, ChannelCell, NetworkCell, evenly
 from mccbench.scenarios.suites.suite import keys_with
 
@@ -24,6 +26,7 @@ Stack = ChannelStack | NetworkStack
 Node = tuple[str, int]  # its name in correlation_NAME, and its antennas
 
 _H_PC_STREAM = 1 << 80  # past every digest, so it is no other cell's seed
+_ESTIMATE_STREAM, _SUBSPACE_STREAM = 1 << 100, 1 << 101  # past every receiver's stream
 _SEEDING_KEYS = keys_with(seeds=True)
 _USERS, _PROTECTED = range(2)  # the two sorts of receiver, whose streams take turns
 
@@ -62,9 +65,10 @@ def first(cell: Cell) -> Stack:
 
 
 def unclustered(cell: Cell, start: int, stop: int) -> Stack:
-    """Draws start to stop − 1 in one stack, in which `cluster` has not yet chosen among the transmitters."""
+    """Draws start to stop − 1 as solvers get them, but before `cluster` has chosen among the transmitters."""
     if isinstance(cell, NetworkCell):
-        return networks(cell, start, stop)
+        truth = networks(cell, start, stop)
+        return truth if cell.get("csi_error_db") is None else _estimated(cell, truth, start, stop)
     return channels(cell, start, stop)
 
 
@@ -111,23 +115,24 @@ def _faded_channels(cell: ChannelCell, start: int, stop: int) -> ChannelStack:
 
 
 def networks(cell: NetworkCell, start: int, stop: int) -> NetworkStack:
-    """Links from the cell's file or fading, under its powers, weights and limits."""
+    """Links from the cell's file or fading, under its powers, weights and limits. `csi_error_db` plays no part."""
     base = cell.given[start:stop] if cell.given is not None else _faded_networks(cell, start, stop)
     users, fade = cell.users, linear(-cell.get("path_loss_db") / 2)
-    losses = cell.listed("user_loss_db") or np.linspace(0, cell.get("loss_spread_db"), users)
-    links = [base.h[0]] * users if cell.get("same_links") else base.h[:users]
+    sources = [0] * users if cell.get("same_links") else list(range(users))
     heard = users - cell.get("silent")
     limit_db = cell.get("interference_db")
     with np.errstate(invalid="ignore"):  # a file's infinity
-        h = [link * (fade * linear(-loss / 2)) for link, loss in zip(links, losses, strict=True)]
+        h = [base.h[source] * amplitude for source, amplitude in zip(sources, _user_amplitudes(cell), strict=True)]
         if cell.get("cross_gain_db"):
-            across = linear(cell.get("cross_gain_db") / 2)
-            h = [link * np.where(base.owner == home, 1, across) for link, home in zip(h, _homes(cell), strict=True)]
+            h = [link * across for link, across in zip(h, _cross_amplitudes(cell, base), strict=True)]
         h[heard:] = [np.zeros_like(link) for link in h[heard:]]
         protect = [
-            (g * fade, (limit if limit_db is None else base.noise[:, 0] * linear(limit_db))[:, None])
+            (g * fade, (limit if limit_db is None else _first_noise(base) * linear(limit_db))[:, None])
             for g, limit in base.protect
         ]
+        gains = _user_amplitudes(cell)[:, None] ** 2
+        error = None if base.error is None else base.error[:, sources] * gains
+        covariance = None if base.error_covariance is None else base.error_covariance[:, sources] * gains[..., None]
     return NetworkStack.of_users(
         h,
         transmitters=base.transmitters,
@@ -136,7 +141,31 @@ def networks(cell: NetworkCell, start: int, stop: int) -> NetworkStack:
         protect=protect,
         noise=base.noise[:, :users],
         **_budgets(cell, base),
+        error=error,
+        error_covariance=covariance,
+        noise_covariance=base.noise_covariance and base.noise_covariance[:users],
+        hardening=cell.get("hardening") or base.hardening,
     )
+
+
+def _user_amplitudes(cell: NetworkCell) -> Real:
+    """(users,): what the losses leave of each user's link, which is nothing for a silent one."""
+    losses = cell.listed("user_loss_db") or np.linspace(0, cell.get("loss_spread_db"), cell.users)
+    amplitudes = linear(-cell.get("path_loss_db") / 2) * np.array([linear(-loss / 2) for loss in losses])
+    amplitudes[cell.users - cell.get("silent") :] = 0
+    return amplitudes
+
+
+def _cross_amplitudes(cell: NetworkCell, stack: NetworkStack) -> Real:
+    """(users, tx): 1 at a user's own base station, and the gain between cells elsewhere."""
+    return np.where(stack.owner == _homes(cell)[:, None], 1, linear((cell.get("cross_gain_db") or 0) / 2))
+
+
+def _first_noise(stack: NetworkStack) -> Real:
+    """(draws,): the mean noise on user 0's antennas, which a suite's decibels are relative to."""
+    if stack.noise_covariance is None:
+        return stack.noise[:, 0]
+    return np.asarray(np.einsum("dii->di", stack.noise_covariance[0]).real.mean(axis=1))
 
 
 def _strongest_transmitters(stack: NetworkStack, count: int) -> NDArray[np.intp]:
@@ -171,7 +200,7 @@ def _budgets(cell: NetworkCell, base: NetworkStack) -> dict[str, Real | None]:
     power: Any = base.power
     antenna_power, total_power = base.antenna_power, base.total_power
     if cell.get("snr_db") is not None:
-        whole = base.noise[:, :1] * linear(cell.get("snr_db"))
+        whole = _first_noise(base)[:, None] * linear(cell.get("snr_db"))
         share = np.array(base.transmitters) / (1 if cell.get("pairs") else base.tx_antennas)
         power, antenna_power = whole * share, None
         if total_power is not None:  # transmitters that share a budget go on sharing it
@@ -188,14 +217,18 @@ def _budgets(cell: NetworkCell, base: NetworkStack) -> dict[str, Real | None]:
 
 def _faded_networks(cell: NetworkCell, start: int, stop: int) -> NetworkStack:
     """Each receiver has a stream of its own, so one more user leaves the others as they were."""
-    seed = int(cell.digest_without(*(key for key in cell.parameters if key not in _SEEDING_KEYS)), 16)
 
     def links_to(sort: int, count: int, receiver: Node) -> list[Complex]:
-        return [_link_to(cell, receiver, seed + ((2 * index + sort) << 80), start, stop) for index in range(count)]
+        return [_link_to(cell, receiver, _seed_of(cell, sort, index), start, stop) for index in range(count)]
 
     h = links_to(_USERS, cell.users, ("rx", cell.get("rx_antennas") or 1))
     protected = links_to(_PROTECTED, cell.get("protected"), ("protected", cell.get("protected_antennas")))
     return NetworkStack.of_users(h, power=1, transmitters=cell.transmitters, protect=[(g, 1) for g in protected])
+
+
+def _seed_of(cell: NetworkCell, sort: int, receiver: int) -> int:
+    seed = int(cell.digest_without(*(key for key in cell.parameters if key not in _SEEDING_KEYS)), 16)
+    return seed + ((2 * receiver + sort) << 80)
 
 
 def _link_to(cell: NetworkCell, receiver: Node, seed: int, start: int, stop: int) -> Complex:
@@ -210,6 +243,70 @@ def _link_to(cell: NetworkCell, receiver: Node, seed: int, start: int, stop: int
     if tones == 1:
         return matrices
     return tapped_delay_line(matrices.reshape(-1, taps, *matrices.shape[1:]), tones, cell.get("tap_decay_db"))
+
+
+# Estimates of a network's links
+
+
+def _estimated(cell: NetworkCell, truth: NetworkStack, start: int, stop: int) -> NetworkStack:
+    """The MMSE estimates of Rayleigh links, with their errors.
+
+    For the error ε, a link h with the mean power σ² has the estimate (1 − ε)·h + √(ε(1 − ε))·σ·w and the variance εσ².
+    Users who share a pilot are heard as one link, their sum, and each gets its part of that estimate. With `error_rank`
+    the sum is known exactly outside a random subspace.
+    """
+    epsilon, rank, pilots = linear(cell.get("csi_error_db")), cell.get("error_rank"), cell.get("pilots") or cell.users
+    antennas = truth.tx_antennas
+
+    def gaussians(seed: int, shape: tuple[int, ...]) -> Complex:
+        link = FadingLink(int(np.prod(shape[:-1])), shape[-1])
+        return rayleigh(uniforms(seed, start, stop, link.uniforms), link).reshape(-1, *shape)
+
+    def deviation(link: Complex, sigma: Real | float, sort: int, index: int) -> Complex:
+        w = gaussians(_seed_of(cell, sort, index) + _ESTIMATE_STREAM, link.shape[1:])
+        return np.asarray(np.sqrt(epsilon * (1 - epsilon)) * sigma * w - epsilon * link)
+
+    sigmas = _user_amplitudes(cell)[:, None] * _cross_amplitudes(cell, truth)
+    h = list(truth.h)
+    errors = np.zeros((len(truth), cell.users, *[antennas] * (2 if rank else 1)), complex if rank else float)
+    for pilot in range(min(pilots, cell.users)):
+        heard, sigma = np.sum(truth.h[pilot::pilots], axis=0), np.sqrt((sigmas[pilot::pilots] ** 2).sum(axis=0))
+        change, divisor = deviation(heard, sigma, _USERS, pilot), np.where(sigma > 0, sigma, 1)
+        if rank:
+            basis = np.linalg.qr(gaussians(_seed_of(cell, _USERS, pilot) + _SUBSPACE_STREAM, (antennas, rank)))[0]
+            projector = basis @ basis.conj().mT
+            change = (change / divisor) @ (projector[:, None] if truth.has_tones else projector) * sigma
+        for user in range(pilot, cell.users, pilots):
+            part = (sigmas[user] / divisor) ** 2
+            h[user] = part * (heard + change)
+            contamination, spread = sigmas[user] ** 2 * (1 - part).clip(0), part * sigma
+            if rank:
+                errors[:, user] = np.diag(contamination) + epsilon * np.outer(spread, spread) * projector
+            else:
+                errors[:, user] = contamination + epsilon * spread**2
+
+    fade, protect = linear(-cell.get("path_loss_db") / 2), []
+    for index, (g, limit) in enumerate(truth.protect):
+        estimate = g + deviation(g, fade, _PROTECTED, index)
+        if epsilon:
+            estimate = with_error_rows("a protected receiver", estimate, np.full(len(truth), epsilon * fade**2))
+        protect.append((estimate, limit))
+    error = {"error_covariance" if rank else "error": errors if errors.any() else None}
+    return truth.changed(h=ByUser(h), protect=tuple(protect), **error)
+
+
+def trusted(cell: Cell, estimates: NetworkStack) -> NetworkStack:
+    """A cell's estimates as if they were the true links."""
+    rows = None if cell.get("csi_error_db") is None else cell.get("protected_antennas")
+    protect = tuple((g[..., :rows, :], limit) for g, limit in estimates.protect)
+    return estimates.changed(error=None, error_covariance=None, protect=protect)
+
+
+def truth_behind(cell: Cell, drawn: NDArray[np.intp], estimates: NetworkStack) -> NetworkStack:
+    """The true links of some draws, which are in rising order, with the senders that their estimates chose."""
+    assert isinstance(cell, NetworkCell)
+    truth = networks(cell, drawn[0], drawn[-1] + 1)[drawn - drawn[0]]
+    return truth.changed(senders=estimates.senders)
 
 
 # One link of either kind

@@ -102,6 +102,7 @@ class SolverEntry(_TomlTable):
     label: Name | None = None
     options: dict[str, Any] = {}
     problems: OneOrMore[str] | None = None  # by default all of the sweep's
+    trusts_estimate: bool = False  # it gets the estimates without their errors
 
     @property
     def name(self) -> str:
@@ -188,6 +189,17 @@ class Sweep(_Shared):
         "Tap decay (dB)", 0.0, needs=("tones",)
     )
 
+    # What is known of its links, and who sends.
+    csi_error_db: OneOrMore[Annotated[Limit, Field(le=0)]] | None = _random_network_key(
+        "Estimation error (dB)", shapes=True, null="no error"
+    )
+    error_rank: OneOrMore[Size] | None = _random_network_key("Rank of the error", needs=("csi_error_db",), shapes=True)
+    pilots: OneOrMore[Users] | None = _random_network_key("Pilots", needs=("csi_error_db",), is_count=True, shapes=True)
+    hardening: OneOrMore[bool] | None = _network_key(
+        "Hardening", False, shapes=True, switch=("users know their channels", "hardening rate")
+    )
+    uplink: OneOrMore[bool] | None = _network_key("Uplink", False, shapes=True, switch=("downlink", "uplink"))
+
     # The links of either kind.
     path_loss_db: OneOrMore[Decibels] | None = _key("Path loss (dB)", 0.0)
     same_links: OneOrMore[bool] | None = _key("Same links", False, switch=("independent links", "same links"))
@@ -220,6 +232,9 @@ class Sweep(_Shared):
     protect: Any = _given_network_key()
     protect_axes: str | None = _given_network_key()
     noise: Any = _given_network_key()
+    error: Any = _given_network_key()
+    error_covariance: Any = _given_network_key()
+    noise_covariance: Any = _given_network_key()
 
     # One node's correlation: a number or a matrix, which is checked against its antennas when the cells are made.
     correlation_pt: Any = _channel_key()
@@ -337,7 +352,8 @@ def _explain(error: ErrorDetails, problem_keys: tuple[ProblemKey, ...]) -> str:
     if key == "antennas":
         return f"{where}antennas must be lists of four positive counts, like [[2, 2, 2, 2]], not {shown}"
     if key in KEYS and KEYS[key].null:
-        return f'{where}{key} must be in dB and at most 300, or "null", not {shown}'
+        most = 0 if key == "csi_error_db" else 300
+        return f'{where}{key} must be in dB and at most {most}, or "null", not {shown}'
     if of_problem := next((other for other in problem_keys if other.name == key), None):
         in_db = " in dB, from -300 to 300" if of_problem.in_db else ""
         return f"{where}{key} takes finite numbers{in_db}, or lists with one for each user, not {shown}"

@@ -41,10 +41,12 @@ _FADING_KEYS = {key for fading in FADINGS.values() for key in fading.keys}
 _GIVEN_CHANNEL_KEYS = keys_with(kind="channel", source="given")
 _GIVEN_NETWORK_KEYS = keys_with(kind="network", source="given")
 _LINK_KEYS = ("h", "gains", "amplitudes")
+_ERROR_KEYS = ("error", "error_covariance")
 _SPREADS = {"weights": "weight_ratio", "user_loss_db": "loss_spread_db"}  # a list, and what suits any number of users
 _RIVALS = (
     *itertools.combinations(_LINK_KEYS, 2),
     *_SPREADS.items(),
+    ("same_links", "pilots"),
     *(("chain", key) for key in ("cluster", "cells", "pairs")),
     *(("senders", key) for key in ("chain", "cluster")),
     *(("pairs", key) for key in ("users", "tx_antennas", "rx_antennas", "transmitters", "cells")),
@@ -142,6 +144,11 @@ class ChannelRules:
 
     def check_keys(self) -> None:
         needs = "is for a sweep of networks, which needs users, or h for given ones"
+        if self.sweep.csi_error_db:
+            raise InputError(
+                "csi_error_db is for a sweep of random networks. For two cognitive radios, use users = 2 and "
+                "chain = true with tx_antennas; for an underlay radio, use users with interference_db"
+            )
         if key := self.sweep.first_written(*keys_with(kind="network")):
             raise InputError(f"{key} {needs}")
         if NETWORK in (self.sweep.models or ()):
@@ -230,11 +237,17 @@ class NetworkRules:
             if len(sweep.written(*pair)) == 2:
                 raise InputError(f"{' and '.join(pair)} set the same thing: give only one of them")
         if sweep.written(*_LINK_KEYS, "file"):
+            if sweep.csi_error_db:
+                raise InputError(
+                    "csi_error_db needs each link's mean power, which given networks do not state: give the estimates "
+                    "as h, with error or error_covariance"
+                )
             if name := sweep.first_written(*keys_with(source="random")):
                 raise InputError(f"{name} is for random networks, but this sweep gives its own")
             return
         if name := sweep.first_written("axes", *_GIVEN_NETWORK_KEYS):
-            raise InputError(f"{name} is for given networks, which need h or file; with fading, leave it out")
+            advice = "use csi_error_db" if name in _ERROR_KEYS else "leave it out"
+            raise InputError(f"{name} is for given networks, which need h or file; with fading, {advice}")
         for name, values in sweep.written(*KEYS).items():
             key = KEYS[name]
             # A default may be written out, but any gain between cells shows that several cells were meant.
@@ -287,13 +300,17 @@ class NetworkRules:
     def cell_fields(self, given: Any) -> dict[str, Any]:
         parts = [*given.h, *(g for g, _ in given.protect), given.limits, given.noise, given.weights]
         shape = [[part.shape for part in parts], given.transmitters, given.senders, given.limit_names]
+        if given.is_uncertain or given.noise_covariance:
+            unknown = [given.error, given.error_covariance, *(given.noise_covariance or ())]
+            shape += [given.hardening, [np.shape(part) for part in unknown]]
+            parts += [part for part in unknown if part is not None]
         return {"given_digest": _content_digest(str(shape), parts), "nested": len(set(given.senders)) > 1}
 
     def checked_cell(self, **fields: Any) -> Cell:
         cell = NetworkCell(**fields)
         _check_sizes(cell)
         _check_transmitters(cell)
-        if cell.get("weights") or cell.get("senders") or cell.given is not None:
+        if cell.get("weights") or cell.get("senders") or cell.get("hardening") or cell.given is not None:
             drawing.first(cell)  # a network's own checks
         if self.sweep.senders is None or cell.notes:  # a file's notes hold the warnings about its senders
             return cell
@@ -326,7 +343,17 @@ def _written_network(arguments: dict[str, Any]) -> Network:
     protect = arguments.get("protect")
     if isinstance(protect, list) and all(isinstance(pair, list) and len(pair) == 2 for pair in protect):
         arguments["protect"] = [(_matrix("protect: g", g), limit) for g, limit in protect]
+    for name in arguments.keys() & {"error_covariance", "noise_covariance"}:
+        arguments[name] = _covariances(name, arguments[name])
     return Network(**arguments)
+
+
+def _covariances(name: str, value: Any) -> Any:
+    """Parse one matrix, or one for each user. Anything else is left to the network's own checks."""
+    if not (isinstance(value, list) and value and all(isinstance(part, list) and part for part in value)):
+        return value
+    is_by_user = isinstance(value[0][0], list)
+    return [_matrix(name, part) for part in value] if is_by_user else _matrix(name, value)
 
 
 def _matrix(name: str, value: object) -> Any:
@@ -378,6 +405,8 @@ def _check_sizes(cell: NetworkCell) -> None:
             raise InputError(f"a network of {cell.label} has {entries:,} entries; the limit is {MAX_ENTRIES:,}")
         if sum(cell.transmitters) != cell.tx_antennas:
             raise InputError(f"transmitters = {cell.transmitters} must add up to tx_antennas = {cell.tx_antennas}")
+    if (cell.get("error_rank") or 0) > cell.tx_antennas:
+        raise InputError(f"error_rank = {cell.get('error_rank')}, but there are only {cell.tx_antennas} antennas")
     if cell.get("silent") > users:
         raise InputError(f"silent = {cell.get('silent')}, but there are only {users} users")
 

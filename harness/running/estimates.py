@@ -1,0 +1,54 @@
+"""Where solvers get only estimates: scoring a design that trusts them, and what any design really delivers."""
+
+import numpy as np
+
+from mccbench.scenarios.arrays import Real
+from mccbench.solvers.core.interface import Options, Status, Unsupported
+from mccbench.solvers.core.problem import Problem
+from mccbench.solvers.core.score import coding_refusal, score
+from mccbench.solvers.core.scoring.admission import ROUNDING
+from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.solution import BatchSolution
+
+
+def scored_with_errors(problem: Problem, sent: BatchSolution, best: BatchSolution, options: Options) -> BatchSolution:
+    """Score what was `sent` for the estimates without their errors, as a heuristic's answer to the problem with them.
+
+    It is `inaccurate` where the errors make it break a limit or miss a target, which is expected of it. Where it fails
+    even without them, it is an `error`.
+    """
+    if (sent.status == Status.UNSUPPORTED).all():
+        return sent
+    result = BatchSolution.unanswered(len(problem), Status.ERROR, "")
+    if sent.policy:
+        if reason := coding_refusal(problem, precoding := _precoding_of(sent)):
+            raise Unsupported(reason)
+        result = score(problem, precoding, problem.achieved(precoding), best, options.tol)
+    failed = np.flatnonzero(~sent.feasible)
+    result.withdraw(Status.ERROR, {draw: f"on the estimate that it trusts: {sent.message[draw]}" for draw in failed})
+    refuted = failed[np.isnan(sent.value[failed]) & (best.status[failed] == Status.INFEASIBLE)]
+    result.withdraw(Status.INFEASIBLE, {draw: best.message[draw] for draw in refuted})
+    return result
+
+
+def on_the_truth(truth: Problem, handed: Problem, sent: BatchSolution) -> tuple[Real, Real]:
+    """The value and the load on the true links, of the precoders that were `sent` within the limits of `handed`.
+
+    Nothing is scaled again, however much a protected receiver really hears.
+    """
+    if sent.policy is None or np.isnan(sent.value).all():
+        return np.full(len(truth), np.nan), np.full(len(truth), np.nan)
+    precoding = _precoding_of(sent)
+    with np.errstate(all="ignore"):
+        unprotected = truth.on(truth.stack.changed(protect=())).achieved(precoding)
+        load = (truth.achieved(precoding) if truth.stack.protect else unprotected).load
+        value = truth.objective(sent.policy if truth.has_targets else unprotected.policy)
+    load = np.where(load > 1 + ROUNDING, load, np.minimum(load, 1))  # rounding breaks no limit
+    return np.where(np.isnan(sent.value), np.nan, value), np.where(np.isnan(sent.value), np.nan, load)
+
+
+def _precoding_of(result: BatchSolution) -> Precoding:
+    assert result.policy is not None
+    order = result.policy.order
+    coding = "linear" if order is None else "dpc"
+    return Precoding(list(result.policy.precoders), coding=coding, order=order, iterations=result.iterations)
