@@ -49,14 +49,18 @@ class SearchProgress:
 
     def show(self, boxes: int, value: float, bound: float) -> None:
         """Print the value and the bound, which are in bits, if a line is due."""
+        gap = (bound - value) / value if value > 0 else math.inf
+        state = f"the best linear rate is between {value:.7g} and {bound:.7g} bit, a gap of {gap:.1e}"
+        self.say(f"{boxes:,} boxes", state)
+
+    def say(self, work: str, state: str) -> None:
+        """Print the work so far and where it has led, if a line is due."""
         stop_if_abandoned()
         seconds = time.monotonic() - self._started
         if seconds < self._due:
             return
         self._due = seconds + min(seconds, LONGEST_SILENCE)
-        gap = (bound - value) / value if value > 0 else math.inf
-        state = f"the best linear rate is between {value:.7g} and {bound:.7g} bit, a gap of {gap:.1e}"
-        print(f"mccbench: after {boxes:,} boxes and {seconds:.0f} s, {state}\n", end="", file=sys.stderr, flush=True)
+        print(f"mccbench: after {work} and {seconds:.0f} s, {state}\n", end="", file=sys.stderr, flush=True)
 
 
 def copy_rows(source: Any, larger: Any) -> None:

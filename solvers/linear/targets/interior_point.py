@@ -15,6 +15,7 @@ from math import inf
 
 from mccbench.solvers.lanes.language import (
     ComplexStack,
+    Counts,
     FloatTable,
     Mask,
     Number,
@@ -73,8 +74,9 @@ class TargetsWorkspace:
     # What Python fills in and reads out, with the draws first. Rates are in nats.
     stack_rates: FloatTable = shaped("draws", "users")  # the targets, or the proportions
     points: FloatTable = shaped("draws", "variables")
-    beams: ComplexStack = shaped("draws", 1, "users", "dimension")
+    beams: ComplexStack = shaped("all_states", 1, "users", "dimension")
     results: FloatTable = shaped("draws", "columns")
+    is_abandoned: Counts = shaped(1)  # set from another thread, to make the kernels return soon and with no answer
 
     rates: Vector = shaped("users")
     x: Vector = shaped("variables")
@@ -110,6 +112,7 @@ def new_targets_workspace(memory: Memory, layout: LinearLayout, max_draws: int) 
         TargetsWorkspace,
         needs=new_needs(memory, layout, max_draws),
         draws=max_draws,
+        all_states=max_draws * layout.states,
         users=layout.users,
         limits=limits,
         all_limits=layout.limits,
@@ -122,7 +125,8 @@ def new_targets_workspace(memory: Memory, layout: LinearLayout, max_draws: int) 
 
 def cost_of(layout: LinearLayout) -> Cost:
     working = needs_bytes(layout) + 16 * layout.variables**2
-    stored = layout.link_bytes + 16 * layout.users * layout.dimension + 8 * (layout.terms + 3 * layout.variables)
+    beams = 16 * (2 * layout.states - 1) * layout.users * layout.dimension  # those of states are held twice
+    stored = layout.link_bytes + beams + 8 * (layout.terms + 3 * layout.variables)
     evaluations = TYPICAL_EVALUATIONS[layout.limits > 1]
     return Cost(working, stored, evaluations * (layout.multiplications + 100 * layout.variables))
 
@@ -132,6 +136,8 @@ def balance(space: TargetsWorkspace, least_power: bool, gap: float, live: Mask) 
     """Move q to its fixed point, or until the bounds on the best worst rate are within `gap`."""
     last_excess = number(inf)
     for _ in range(MOST_STEPS):
+        if space.is_abandoned[0]:
+            return
         evaluate(space.needs, space.x)
         _set_targets(space, least_power)
         _factor_system(space)
@@ -187,7 +193,7 @@ def _factor_system(space: TargetsWorkspace) -> None:
     for i in range(users):
         for j in range(users):
             system[i, j] = -space.sinrs[i] * space.needs.slopes[i, j]
-        system[i, i] = 1.0
+        system[i, i] += 1.0
     for j in range(users):
         system[j, j] = 1.0 / larger(system[j, j], 1e-17)  # rounding can take a pivot of 1/SNR to 0
         for i in range(j + 1, users):
@@ -292,7 +298,7 @@ def optimise_prices(
         space.slacks[limit] = CENTRING * _distance(space, least_power) / priced * reciprocal(_price(space, limit))
     while True:
         live &= is_open(space, least_power, gap, enough) & (space.iterations < max_iterations)
-        if not any_of(live):
+        if space.is_abandoned[0] or not any_of(live):
             return
         distance = _distance(space, least_power)
         centring = smaller(sqrt(distance / (_all_prices(space) + _power(space, least_power))), CENTRING)

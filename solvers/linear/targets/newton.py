@@ -4,6 +4,7 @@ The least power starts as the best worst rate, in the proportions of the targets
 proves them infeasible. A ratio above 1 leaves beams that can meet them, which is what the balancing needs to start.
 """
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from math import inf
 
 import numpy as np
@@ -31,8 +32,9 @@ from mccbench.solvers.lanes.language import (
 )
 from mccbench.solvers.lanes.linalg import reciprocal
 from mccbench.solvers.lanes.program import Program
-from mccbench.solvers.lanes.workspaces import bind, compile_unless_small
-from mccbench.solvers.linear.needs import copy_form, load
+from mccbench.solvers.lanes.workspaces import BoundProgram, bind, compile_unless_small, forget_workspaces
+from mccbench.solvers.linear.branch_and_bound import SearchProgress
+from mccbench.solvers.linear.needs import copy_form, load, pack_count, recall_beams
 from mccbench.solvers.linear.targets.interior_point import (
     ITERATIONS,
     LOAD,
@@ -55,6 +57,7 @@ from mccbench.solvers.linear.targets.proof import sensitive_to_rounding
 
 MAX_ITERATIONS = 200
 PIECE_OPERATIONS, PIECE_BYTES = 3e7, 2**21  # a piece takes some tens of milliseconds, and stays in the cache
+WATCHED_OPERATIONS, WATCH_SECONDS = 1e9, 0.1  # a draw with more may take seconds, and is looked at this often
 AIM = 0.5  # of tol: the rest is left for the judge's rounding
 MARGIN = 0.05  # of tol: the power that is added so that rounding leaves no target missed
 
@@ -62,9 +65,10 @@ MARGIN = 0.05  # of tol: the power that is added so that rounding leaves no targ
 @kernel
 def meet_targets(space: TargetsWorkspace, count: int, tol: float, max_iterations: int) -> None:
     """Find the least power if the form minimises that, and otherwise the best worst rate."""
-    least_power = len(space.loads) > space.limits
-    for first in range(0, count, lane_count()):
-        draws = draws_from(first, count)
+    least_power = _minimises(space)
+    together = 1 if space.needs.states > 1 else lane_count()
+    for first in range(0, count, together):
+        draws = draws_from(first, min(first + together, count))
         live = _start(space, draws)
         optimise_prices(space, False, AIM * tol, 1.0 + tol if least_power else inf, max_iterations, live)
         space.scale, space.lower = where(live, space.scale, 0.0), where(live, space.lower, 0.0)
@@ -77,6 +81,12 @@ def meet_targets(space: TargetsWorkspace, count: int, tol: float, max_iterations
 
 
 TARGETS = Program(meet_targets, "max-min fairness and least power")
+
+
+@inlined
+def _minimises(space: TargetsWorkspace) -> bool:
+    least_power: bool = len(space.loads) > space.limits
+    return least_power
 
 
 @inlined
@@ -128,15 +138,35 @@ def _write(space: TargetsWorkspace, draws: Draws, live: Mask) -> None:
     for variable in range(len(space.x)):
         space.points[draws, variable] = where(live, space.x[variable], space.points[draws, variable])
     sends = space.scale > 0.0
+    for pack in range(pack_count(space.needs)):
+        states = recall_beams(space.needs, draws, pack)
+        for user in range(space.users):
+            amplitude = sqrt(space.scale * space.signals[user])
+            for j in range(len(space.needs.beams[user])):
+                entry = where(sends, amplitude * space.needs.beams[user, j], 0.0)
+                beams[states, 0, user, j] = where(live, entry, beams[states, 0, user, j])
     for user in range(space.users):
-        amplitude = sqrt(space.scale * space.signals[user])
-        for j in range(len(space.needs.beams[user])):
-            entry = where(sends, amplitude * space.needs.beams[user, j], 0.0)
-            beams[draws, 0, user, j] = where(live, entry, beams[draws, 0, user, j])
         results[draws, RATES + user] = where(sends, achieved_rate(space, user), 0.0)
     results[draws, LOWER], results[draws, UPPER] = space.lower, space.upper
     results[draws, LOAD] = where(sends, space.scale * largest_load(space), 0.0)
     results[draws, ITERATIONS] = space.iterations
+
+
+def _run_watched(program: BoundProgram[TargetsWorkspace], count: int, tol: float, max_iterations: int) -> None:
+    """Run in another thread, so that this one can show the progress and hear Ctrl-C."""
+    space, progress = program.workspace, SearchProgress()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            running = thread.submit(program.run, count, tol, max_iterations)
+            while wait([running], WATCH_SECONDS).not_done:
+                steps, lower, upper = (np.ravel(shown)[0] for shown in (space.iterations, space.lower, space.upper))
+                state = f"the best worst rate is between {lower:.9g} and {upper:.9g} bit"
+                progress.say(f"{steps:.0f} Newton steps", "the least power is open" if _minimises(space) else state)
+        except BaseException:
+            space.is_abandoned[0] = 1
+            forget_workspaces()  # this one stays abandoned
+            raise
+    running.result()
 
 
 class TargetsNewton(StackMethod[TargetProblem]):
@@ -151,7 +181,8 @@ class TargetsNewton(StackMethod[TargetProblem]):
     def draws_per_piece(self, problem: TargetProblem) -> int:
         cost = cost_of(problem.layout)
         draws = min(PIECE_OPERATIONS / cost.operations, PIECE_BYTES / cost.stored_bytes)
-        return cost.width * max(int(draws / cost.width), 1)
+        together = 1 if problem.layout.states > 1 else cost.width
+        return together * max(int(draws / together), 1)
 
     def answer(self, problem: TargetProblem, options: Options, evidence: bool) -> TargetAnswer | BatchSolution:
         form, count, most = problem.form(), len(problem), options.max_iterations or MAX_ITERATIONS
@@ -159,17 +190,22 @@ class TargetsNewton(StackMethod[TargetProblem]):
         space = program.workspace
         copy_form(space.needs, form)
         space.stack_rates[:count] = problem.asked_nats
-        program.run(count, options.tol, most)
+        if form.layout.states > 1 and cost_of(form.layout).operations > WATCHED_OPERATIONS:
+            _run_watched(program, count, options.tol, most)
+        else:
+            program.run(count, options.tol, most)
         results = space.results[:count]
         iterations = results[:, ITERATIONS].astype(np.int64)
 
         def answer_of(draws: slice | NDArray[np.intp]) -> TargetAnswer:
+            beams = form.by_draw(space.beams[: len(form.links), 0])[draws]
             with np.errstate(all="ignore"):
-                precoders = form.take(draws).precoders(space.beams[draws, 0])
+                precoders = form.take(draws).precoders(beams.reshape(-1, *beams.shape[2:]))
             return TargetAnswer(space.points[draws].copy(), precoders, iterations[draws], iterations[draws] < most)
 
-        # The least power always goes to the judge, as only its word makes targets infeasible.
-        if evidence or problem.has_targets:
+        # The least power always goes to the judge, as only its word makes targets infeasible. So do errors
+        # and states, whose rounding the estimate below does not cover.
+        if evidence or problem.has_targets or problem.stack.is_uncertain:
             return answer_of(slice(count))
         lower, upper = results[:, LOWER], results[:, UPPER]
         result = problem.results(
