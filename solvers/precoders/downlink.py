@@ -16,9 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.estimates import noise_whitener
 from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Options, Unsupported
-from mccbench.solvers.core.matrices import adjoint, triangular_factor
+from mccbench.solvers.core.matrices import adjoint, squared, triangular_factor
 from mccbench.solvers.core.scoring.admission import Budgets, outside, span
 from mccbench.solvers.core.scoring.precoding import Precoding
 
@@ -44,11 +45,14 @@ class Downlink:
     weights: Real
     order: tuple[int, ...]
     rx_antennas: tuple[int, ...]
+    error: NDArray[Any] | None  # each user's C_k, (draws, users, tx, tx), or its diagonal, (draws, users, tx)
+    hardening: bool
 
     @classmethod
     def of(cls, stack: NetworkStack) -> Downlink:
         h = np.zeros((len(stack), stack.tones, stack.users, _streams(stack), stack.tx_antennas), complex)
-        for user, link in enumerate(stack.whitened().with_tone_axis().h):
+        white = stack.whitened()
+        for user, link in enumerate(white.as_if_known().whitened().with_tone_axis().h):
             # A user with more antennas than the transmitters have hears no more than its QR factor does.
             rows = triangular_factor(link) if link.shape[-2] > stack.tx_antennas else link
             h[:, :, user, : rows.shape[-2]] = rows * (stack.weights[user] > 0)
@@ -61,7 +65,8 @@ class Downlink:
         allowed = np.take_along_axis(budgets.allowed(stack.knows[members[:, 0]]), reaches[0].antennas[None], axis=2)
         forbidden = span(adjoint(reaches[0].local(adjoint(budgets.nulls())[:, :, None])) * allowed[:, None, :, None])
         weights, order, rx_antennas = stack.weights / stack.weights.max(), stack.order, stack.rx_antennas
-        downlink = cls(h, allowed, forbidden, budgets, group, members, *reaches, weights, order, rx_antennas)
+        unknown = _error(white), stack.hardening
+        downlink = cls(h, allowed, forbidden, budgets, group, members, *reaches, weights, order, rx_antennas, *unknown)
         return replace(downlink, h=h * downlink.permitted(adjoint(h)).any(axis=(3, 4), keepdims=True))
 
     def __len__(self) -> int:
@@ -69,7 +74,15 @@ class Downlink:
 
     def take(self, draws: NDArray[Any]) -> Downlink:
         parts = {name: getattr(self, name)[draws] for name in ("h", "allowed", "forbidden")}
-        return replace(self, **parts, budgets=self.budgets.take(draws))
+        error = None if self.error is None else self.error[draws]
+        return replace(self, **parts, budgets=self.budgets.take(draws), error=error)
+
+    def error_cost(self, weights: Real) -> NDArray[Any] | None:
+        """Σ weights_k·C_k for each draw and tone, or its diagonal. The weights are (draws or 1, tones or 1, users)."""
+        if self.error is None:
+            return None
+        draws, users, *shape = self.error.shape
+        return np.asarray(weights @ self.error.reshape(draws, users, -1)).reshape(draws, -1, *shape)
 
     @property
     def rows(self) -> Complex:
@@ -114,6 +127,23 @@ class Downlink:
         place = (self.members[self.group] == np.arange(len(self.group))[:, None]).argmax(axis=1)
         by_member = beams.reshape(*beams.shape[:4], self.members.shape[1], -1).swapaxes(3, 4)
         return side_by_side(self.user_reach.whole(by_member[:, :, self.group, place]))
+
+
+def _error(white: NetworkStack) -> NDArray[Any] | None:
+    """The errors of the users that count. Coloured noise scales each by the mean of its `error_gains`."""
+    if (error := white.error if white.error_covariance is None else white.error_covariance) is None:
+        return None
+    shares = error_gains(white).sum(axis=2) / white.rx_antennas * (white.weights > 0)
+    return np.asarray(error * np.expand_dims(shares, tuple(range(2, error.ndim))))
+
+
+def error_gains(white: NetworkStack) -> Real:
+    """(draws, users, most rx): the share of a user's error that each of its antennas hears, once its noise is white."""
+    gains = np.zeros((len(white), white.users, max(white.rx_antennas)))
+    for user, rx in enumerate(white.rx_antennas):
+        noise = white.noise_covariance
+        gains[:, user, :rx] = 1 if noise is None else squared(noise_whitener(noise[user])).sum(axis=2)
+    return gains
 
 
 def side_by_side(by_user: Complex) -> Complex:
@@ -248,7 +278,7 @@ def design_in_pieces(baseline: Baseline, stack: NetworkStack, options: Options) 
                 for half in np.array_split(draws, 2):
                     work(half)
 
-    size = max(1, PIECE // (entries * stack.users + limits**2))
+    size = max(1, PIECE // (entries * stack.users + limits**2 + covariance_entries(stack)))
     with np.errstate(all="ignore"):
         for start in range(0, len(stack), size):
             work(np.arange(start, min(start + size, len(stack))))
@@ -257,6 +287,10 @@ def design_in_pieces(baseline: Baseline, stack: NetworkStack, options: Options) 
 
 def _check_order(stack: NetworkStack) -> None:
     """A transmitter codes only against messages that it knows, so each set of senders must contain the next."""
+    if stack.is_uncertain:
+        raise Unsupported(
+            "dirty-paper coding has no known rate with an error or under hardening. Use zf or rzf, which are linear"
+        )
     for earlier, later in pairwise(stack.order):
         if not set(stack.senders[later]) <= set(stack.senders[earlier]):
             raise Unsupported(
@@ -287,6 +321,13 @@ def _entries(stack: NetworkStack) -> int:
     rows, width = stack.users * _streams(stack) + protected, int(stack.knows.sum(axis=1).max())
     bases = len(set(stack.senders)) * (width + min(rows, width + protected)) * rows
     return stack.tones * max((stack.tx_antennas + rows) * rows, bases)
+
+
+def covariance_entries(stack: NetworkStack) -> int:
+    """What full covariances of the errors add to one draw's working arrays."""
+    if stack.error_covariance is None:
+        return 0
+    return (stack.users + stack.tones * len(set(stack.senders))) * stack.tx_antennas**2
 
 
 def _streams(stack: NetworkStack) -> int:

@@ -5,6 +5,7 @@ all of them: under antenna limits alone, one beam gets equal gains.
 """
 
 from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.core.matrices import adjoint
 from mccbench.solvers.precoders.downlink import Design, Downlink, on_stacks
@@ -12,7 +13,7 @@ from mccbench.solvers.precoders.one_budget import under_one_budget
 from mccbench.solvers.precoders.prices import PricedInverse, Response, balance
 
 
-def _formula(h: Complex, weights: Real) -> Complex:
+def _formula(h: Complex, network: Network | NetworkStack) -> Complex:
     return adjoint(h)
 
 

@@ -1,6 +1,6 @@
 """The textbook's case, in which a baseline is one formula: one budget, and antennas that all know every message.
 
-A formula gets H as (draws, tones, receive antennas, tx), scaled to noises and a budget of 1, and the users' weights.
+A formula gets H as (draws, tones, receive antennas, tx), scaled to noises and a budget of 1, and the network.
 It returns V as (draws, tones, tx, receive antennas), at any scale. Inverting H·H† squares the condition number, so a
 draw that would lose digits gets NaN, and is left to the baseline's general design, as is a draw of extreme SNR.
 """
@@ -23,7 +23,7 @@ LEAST_SNR, MOST_SNR = 1e-30, 1e8  # of all links together. Above, the rounding o
 MOST_MAGNIFIED = 1e6  # of rounding, by an inverse. One 4×4 Rayleigh draw in 100,000 is beyond it.
 FEW_ROWS = 8  # up to here, elimination on all draws together is faster than LAPACK on each
 
-Formula = Callable[[Complex, Real], Complex | None]  # None for a shape that it does not cover
+Formula = Callable[[Complex, Network | NetworkStack], Complex | None]  # None for a network that it does not cover
 
 _LINEAR = vars(Precoding(()))  # every field but the precoders
 
@@ -51,6 +51,8 @@ def under_one_budget(formula: Formula) -> Callable[[NetworkSolver], NetworkSolve
 
 
 def _has_one_budget(network: Network | NetworkStack) -> bool:
+    if network.noise_covariance is not None:
+        return False
     is_shared = min(map(len, network.senders)) == len(network.transmitters)
     return is_shared and network.limits.shape[-1] == 1 and max(network.rx_antennas) <= network.tx_antennas
 
@@ -63,7 +65,7 @@ def _by_formula(formula: Formula, network: Network | NetworkStack) -> tuple[Comp
     np.concatenate(network.h, axis=-2, out=h.reshape(*network.h[0].shape[:-2], *h.shape[2:]))
     scales = amplitude * np.sqrt((network.weights > 0) / network.noise)
     h *= (scales if rows == network.users else scales.repeat(network.rx_antennas, axis=1))[:, None, :, None]
-    if (v := formula(h, network.weights)) is None:
+    if (v := formula(h, network)) is None:
         return None
     snr, scale = _energy(h), amplitude[:, 0] * np.sqrt(tones / _energy(v))
     v *= scale[:, None, None, None]

@@ -50,8 +50,9 @@ def balance(
     start: Real | None = None,
     tol: float | Real = PRICE_TOL,
     nearness: float | Real = 1.0,
+    scaled: bool = True,
 ) -> tuple[Complex, Real]:
-    """The precoders of respond(downlink, prices, *arrays), scaled into the limits, and their prices.
+    """The precoders of respond(downlink, prices, *arrays), by default scaled into the limits, and their prices.
 
     Each array has the draws first. A draw is done when its gap is within `tol`. A `nearness` below 1 says
     that the start is about that close, whatever its gap.
@@ -75,7 +76,7 @@ def balance(
         trial = attempt(np.where(shrinking[:, None], prices / prices.sum(axis=1, keepdims=True), trial.prices))
         shrinking &= (trial.gap > tol) & (trial.gap < SHRINKING * gap)
     precoders, prices = _descend(attempt, trial, tol + np.zeros(len(downlink)), nearness)
-    return downlink.scaled(precoders), prices
+    return downlink.scaled(precoders) if scaled else precoders, prices
 
 
 def _descend(
@@ -135,6 +136,7 @@ class PricedInverse:
     allowed:    (draws, groups, width)
     forbidden:  (draws, tones, groups, width, any), orthonormal or zero columns
     rows:       (draws, tones, groups or 1, any, width)
+    fixed:      (draws, tones or 1, tx), a diagonal that D has beside the prices
     """
 
     def __init__(
@@ -145,10 +147,12 @@ class PricedInverse:
         allowed: NDArray[np.bool_],
         forbidden: Complex,
         rows: Complex | None = None,
+        fixed: Real | None = None,
     ) -> None:
         self.downlink, self.reach, width = downlink, reach, reach.width
         antennas, protected = downlink.budgets.spread(prices * downlink.inverse_limits)
-        self.scale = np.where(allowed, 1 / np.sqrt(antennas[:, reach.antennas]), 0)[:, None, :, :, None]
+        diagonal = antennas[:, None] if fixed is None else antennas[:, None] + fixed
+        self.scale = np.where(allowed[:, None], 1 / np.sqrt(diagonal[:, :, reach.antennas]), 0)[..., None]
         self.g = adjoint(reach.local(adjoint(downlink.budgets.g)[:, :, None]))
         guarded = self.g * np.sqrt(protected)[:, None, None, :, None]
         soft = adjoint(guarded if rows is None else np.concatenate([guarded, rows], axis=3))
@@ -161,9 +165,11 @@ class PricedInverse:
         self.thin = self.scale * self.basis[..., :width, :]  # S·B
 
     @classmethod
-    def of_groups(cls, downlink: Downlink, prices: Real, rows: Complex | None = None) -> PricedInverse:
+    def of_groups(
+        cls, downlink: Downlink, prices: Real, rows: Complex | None = None, fixed: Real | None = None
+    ) -> PricedInverse:
         """The inverse for each group of users that have the same senders."""
-        return cls(downlink, prices, downlink.group_reach, downlink.allowed, downlink.forbidden, rows)
+        return cls(downlink, prices, downlink.group_reach, downlink.allowed, downlink.forbidden, rows, fixed)
 
     @classmethod
     def of_users(cls, downlink: Downlink, prices: Real, forbidden: Complex) -> PricedInverse:

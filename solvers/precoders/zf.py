@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Complex, Real
+from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.interface import Options, network_solver
 from mccbench.solvers.core.matrices import adjoint, log2_det, squared, triangular_factor
 from mccbench.solvers.core.scoring.admission import outside, span
@@ -24,8 +25,8 @@ DEPENDENT = 1e-16  # of a mode's power: with less than this left beside the chos
 SOFT_STEPS = 10  # of Newton's method, for a softened water level
 
 
-def _formula(h: Complex, weights: Real) -> Complex | None:
-    draws, tones, rows, antennas = h.shape
+def _formula(h: Complex, network: Network | NetworkStack) -> Complex | None:
+    (draws, tones, rows, antennas), weights = h.shape, network.weights
     if rows > min(len(weights), antennas):  # a user has several antennas, or some must be left out
         return None
     v = right_inverse(h)
@@ -45,7 +46,10 @@ def zf(downlink: Downlink, options: Options) -> Design:
 
 def zero_forcing(downlink: Downlink) -> tuple[Complex, Real]:
     """The best precoders of which each user hears only its own, and the limits' prices."""
-    return null_and_fill(downlink, spares=~np.eye(len(downlink.weights), dtype=bool))
+    precoders, prices = null_and_fill(downlink, spares=~np.eye(len(downlink.weights), dtype=bool))
+    if downlink.hardening:  # a user knows only its mean gain, so that must have one phase in all states
+        precoders *= np.exp(-1j * np.angle(np.einsum("dtka,dtak->dtk", downlink.rows, precoders)))[:, :, None]
+    return precoders, prices
 
 
 def null_and_fill(downlink: Downlink, spares: NDArray[np.bool_]) -> tuple[Complex, Real]:

@@ -7,7 +7,8 @@ that is dropped. It finds a local optimum: the best of those reached from a few 
 
 `runs.py` makes the starts and keeps the best run. `any_network.py` takes the rounds on any network, through
 `round_kernels.py`, and `cells.py` where each group of users has one budget. `shortcut.py` serves the defaults in the
-commonest case, one budget and one antenna a user, with the starts compiled too. `method.py` is the solver.
+commonest case, one budget and one antenna a user, with the starts compiled too. With an error or under hardening the
+round is in NumPy, in `uncertain.py`. `method.py` is the solver.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """`wmmse` on any network: the loop in NumPy, around the round that `round_kernels.py` compiles.
 
-All runs of a batch take their rounds together.
+All runs of a batch take their rounds together. With an error or under hardening the round is that of `uncertain.py`.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from mccbench.solvers.precoders.prices import PRICE_TOL
 from mccbench.solvers.precoders.wmmse import BEHIND_TOL, LEAST_MULTIPLIER, MOMENTUM_DELAY, Runs
 from mccbench.solvers.precoders.wmmse.round_kernels import PriceSearch, RoundArrays, RoundWorkspace, wmmse_round
 from mccbench.solvers.precoders.wmmse.settings import Settings
+from mccbench.solvers.precoders.wmmse.uncertain import UncertainRound
 
 ROUGHEST = 1e-3  # the accuracy of the first transmit step
 ACCURACY_SHARE = 0.1  # of a round's relative gain: the accuracy of the next
@@ -37,20 +38,22 @@ LANE_WIDTH, LANE_RECEIVE = 64, 12  # longer rows fill the vector registers by th
 ROUND = Program(wmmse_round, "wmmse")
 
 
-def climb(downlink: Downlink, starts: Complex, prices: Real | None, settings: Settings) -> Iterator[Runs]:
+def climb(
+    stack: NetworkStack, downlink: Downlink, starts: Complex, prices: Real | None, settings: Settings
+) -> Iterator[Runs]:
     """The runs from these starts after each round, until all have ended."""
     draw = np.arange(len(starts)) % len(downlink)  # of each run
-    compiled = CompiledRound(downlink, len(draw))
+    one_round = UncertainRound(stack, downlink) if stack.is_uncertain else CompiledRound(downlink, len(draw))
     rounds = _accelerated_rounds if settings.accelerate else _plain_rounds
     prices = downlink.even_prices()[draw] if prices is None else prices
-    for beams, rates, counts in rounds(compiled, draw, compiled.beams_of(starts), prices, settings):
-        yield Runs(partial(compiled.by_user, beams), rates, counts)
+    for beams, rates, counts in rounds(one_round, draw, one_round.beams_of(starts), prices, settings):
+        yield Runs(partial(one_round.by_user, beams), rates, counts)
 
 
 def _accelerated_rounds(
-    compiled: CompiledRound, draw: NDArray[np.intp], beams: Complex, prices: Real, settings: Settings
+    one_round: CompiledRound | UncertainRound, draw: NDArray[np.intp], beams: Complex, prices: Real, settings: Settings
 ) -> Iterator[tuple[Complex, Real, NDArray[np.int64]]]:
-    rates, previous, rounds = compiled.rates(draw, beams), beams.copy(), np.zeros(len(draw), np.int64)
+    rates, previous, rounds = one_round.rates(draw, beams), beams.copy(), np.zeros(len(draw), np.int64)
     streak, accuracy = np.zeros(len(draw)), np.full(len(draw), ROUGHEST)  # the streak counts good rounds in a row
     runs = np.flatnonzero(rates > 0)  # that still go on
     if not len(runs):
@@ -59,7 +62,7 @@ def _accelerated_rounds(
         # Take a round from a momentum step ahead, and keep it where it raises the rate.
         present, momentum = beams[runs], streak[runs] / (streak[runs] + MOMENTUM_DELAY)
         ahead = present + momentum[:, None, None, None] * (present - previous[runs])
-        new_beams, prices[runs], new_rates, _ = compiled.step(draw[runs], ahead, prices[runs], accuracy[runs])
+        new_beams, prices[runs], new_rates, _ = one_round.step(draw[runs], ahead, prices[runs], accuracy[runs])
         gain = new_rates / rates[runs] - 1
         rises = gain > 0
         previous[runs], beams[runs[rises]], rates[runs[rises]] = present, new_beams[rises], new_rates[rises]
@@ -76,7 +79,7 @@ def _accelerated_rounds(
 
 
 def _plain_rounds(
-    compiled: CompiledRound, draw: NDArray[np.intp], beams: Complex, prices: Real, settings: Settings
+    one_round: CompiledRound | UncertainRound, draw: NDArray[np.intp], beams: Complex, prices: Real, settings: Settings
 ) -> Iterator[tuple[Complex, Real, NDArray[np.int64]]]:
     """The textbook's receivers have no free gain, so the multipliers' sum is sought at which the beams just fit.
 
@@ -89,7 +92,7 @@ def _plain_rounds(
         low, high, last_level, last_excess = np.zeros(count), np.full(count, np.inf), np.zeros(count), -np.ones(count)
         for _ in range(MAX_LEVELS):
             tried, accuracy = level[runs], np.full(len(runs), PLAIN_ACCURACY)
-            filled, prices[runs], _, load = compiled.step(draw[runs], beams[runs], prices[runs], accuracy, tried)
+            filled, prices[runs], _, load = one_round.step(draw[runs], beams[runs], prices[runs], accuracy, tried)
             new_beams[runs], excess = filled * np.sqrt(np.minimum(load, 1))[:, None, None, None], load**-0.5 - 1
             low[runs], high[runs] = np.where(excess < 0, tried, low[runs]), np.where(excess < 0, high[runs], tried)
             secant = tried - excess * (tried - last_level[runs]) / (excess - last_excess[runs])
@@ -101,7 +104,7 @@ def _plain_rounds(
             if not len(runs := runs[going]):
                 break
         beams = new_beams
-        yield beams, compiled.rates(draw, beams), np.full(count, done + 1)
+        yield beams, one_round.rates(draw, beams), np.full(count, done + 1)
 
 
 class CompiledRound:

@@ -65,6 +65,8 @@ ROUNDS_PER_PACKING = 25  # after which the runs that still go on are packed into
 
 def budgets_of(stack: NetworkStack) -> Real | None:
     """(draws, 1) for one budget in all, (draws, groups) for one of each group's own, and otherwise None."""
+    if stack.is_uncertain:  # these rounds take the links as known
+        return None
     groups, limits = list(dict.fromkeys(stack.senders)), stack.limits
     if limits.shape[1] == 1:
         return limits

@@ -62,7 +62,9 @@ class Wmmse(StackMethod[Problem]):
         """The shortcut or the general round. Draws of so extreme an SNR that they need both are rare."""
         if shortcut.suits(problem.stack):
             return [(shortcut.SHORTCUT, LANES)]
-        return [] if self.refusal(problem) else [(ROUND, cost_of(layout_of(problem.stack)).width)]
+        if problem.stack.is_uncertain or self.refusal(problem):
+            return []
+        return [(ROUND, cost_of(layout_of(problem.stack)).width)]
 
     def draws_per_piece(self, problem: Problem) -> int:
         stack = problem.stack

@@ -14,7 +14,7 @@ from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.interface import Unsupported
 from mccbench.solvers.core.matrices import adjoint, squared
 from mccbench.solvers.core.solver import stop_if_abandoned
-from mccbench.solvers.precoders.downlink import Downlink, StackDesign, side_by_side
+from mccbench.solvers.precoders.downlink import Downlink, StackDesign, covariance_entries, side_by_side
 from mccbench.solvers.precoders.mrt import matched_filter
 from mccbench.solvers.precoders.rzf import regularised_inverse
 from mccbench.solvers.precoders.wmmse import Runs, any_network, cells
@@ -23,6 +23,7 @@ from mccbench.solvers.precoders.zf import zero_forcing
 
 STARTS_AT_ONCE = 32  # fixed, as a run that is behind the others of its batch ends sooner
 ENTRIES_AT_ONCE = 2**19  # of the links, times the runs on them
+ONE_START_ENTRIES = 2**14  # of a draw's links, beyond which rounds in NumPy are too dear for several built-in starts
 QUIET_SECONDS = 2.0  # shorter work shows nothing
 LONGEST_SILENCE = 15.0  # seconds. Until then, each pause is as long as the work so far.
 
@@ -66,14 +67,15 @@ def on_any_network(
             piece = stack[draws]
             downlink, budgets = Downlink.of(piece), cells.budgets_of(piece) if in_cells else None
             start = None if given is None else given[draws]
-            climbs = _climbs(downlink, budgets, settings, start, stepwise=history is not None)
+            climbs = _climbs(piece, downlink, budgets, settings, start, stepwise=history is not None)
             precoders[draws], rounds[draws] = _best_of(downlink, climbs, settings, progress, history)
         except np.linalg.LinAlgError:  # a draw that overflows must cost no other
             if len(draws) > 1:
                 for half in np.array_split(draws, 2):
                     work(half, in_cells)
 
-    entries = int(np.prod(shape[1:])) * (1 + min(settings.random_starts, STARTS_AT_ONCE)) + stack.limits.shape[1] ** 2
+    per_run = int(np.prod(shape[1:])) + covariance_entries(stack)
+    entries = per_run * (1 + min(settings.random_starts, STARTS_AT_ONCE)) + stack.limits.shape[1] ** 2
     size = max(1, ENTRIES_AT_ONCE // entries)
     with np.errstate(all="ignore"):
         suits_cells = np.zeros(len(stack), bool) if cells.budgets_of(stack) is None else cells.keeps_digits(stack)
@@ -121,13 +123,18 @@ def _finished(downlink: Downlink, beams: Complex, settings: Settings) -> Complex
 
 
 def _climbs(
-    downlink: Downlink, budgets: Real | None, settings: Settings, given: Complex | None, stepwise: bool
+    stack: NetworkStack,
+    downlink: Downlink,
+    budgets: Real | None,
+    settings: Settings,
+    given: Complex | None,
+    stepwise: bool,
 ) -> Iterator[Iterator[Runs]]:
     """The runs in batches: from the caller's start or the baselines, and then from the random starts."""
 
     def climb(beams: Complex, prices: Real | None = None, is_default: bool = False) -> Iterator[Runs]:
         if budgets is None or is_default:
-            return any_network.climb(downlink, beams, prices, settings)
+            return any_network.climb(stack, downlink, beams, prices, settings)
         return cells.climb(downlink, budgets, beams, settings, stepwise)
 
     if given is not None:
@@ -155,6 +162,8 @@ def _baselines(downlink: Downlink, settings: Settings) -> list[tuple[Complex, Re
         downlink = replace(downlink, h=modes @ downlink.h * is_sent[:, :, None], rx_antennas=settings.streams)
     if isinstance(settings.start, str):
         starts = [_BASELINES[settings.start](downlink)]
+    elif (downlink.hardening or downlink.error is not None) and downlink.h[0].size > ONE_START_ENTRIES:
+        starts = [regularised_inverse(downlink)]
     else:
         starts = [regularised_inverse(downlink)]
         with suppress(Unsupported):  # zero-forcing needs more memory

@@ -65,7 +65,7 @@ class ShortcutLayout(NamedTuple):
 
 def suits(stack: NetworkStack) -> bool:
     """Whether the shortcut takes networks of this shape."""
-    is_miso = stack.tones == 1 and max(stack.rx_antennas) == 1
+    is_miso = stack.tones == 1 and max(stack.rx_antennas) == 1 and not stack.is_uncertain
     is_shared = stack.limits.shape[1] == 1 and stack.knows.all()
     return bool(is_miso and is_shared and cost_of(ShortcutLayout(stack.users, stack.tx_antennas)).width == LANES)
 
