@@ -112,7 +112,7 @@ def _by_user(value: Any, users: int, draws: int | None) -> list[Any]:
 
 
 def _covariances(name: str, matrices: Complex, is_definite: bool = False) -> Complex:
-    """The Hermitian, semidefinite parts of (draws, n, n), which must be covariances but for single-precision rounding."""
+    """The nearest covariances to (draws, n, n), which may differ from them only by single-precision rounding."""
     is_finite = np.isfinite(matrices).all(axis=(1, 2))
     if len(matrices) == 1 and not is_finite[0]:
         raise InputError(f"{name} must be finite, but holds NaN or infinity")
