@@ -48,7 +48,7 @@ def _main(words, cwd, variables, streams, pictures):
     for number, path in enumerate(streams, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
     if not pictures:
-        build.save = lambda ax, stem, formats: [
+        build.save = lambda ax, stem, formats, caption="": [
             Image.new("RGB", (2, 2)).save(stem.with_name(f"{stem.name}.{kind}"), "png") for kind in formats
         ]
     sys.argv = ["mccbench", *words]
