@@ -22,12 +22,19 @@ from numpy.typing import NDArray
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.matrices import adjoint, squared
 from mccbench.solvers.linear.form import LinearForm, SenderGroup
-from mccbench.solvers.linear.many_matrices import ENTRY_BY_ENTRY, MATRIX_BY_MATRIX, SMALL, Algebra, gathered
+from mccbench.solvers.linear.many_matrices import (
+    BY_SUBSTITUTION,
+    ENTRY_BY_ENTRY,
+    MATRIX_BY_MATRIX,
+    SMALL,
+    Algebra,
+    gathered,
+)
 
 # A free antenna would make M_k singular. Raising a price only changes the point, so (∗) holds at the raised one.
 LEAST_PRICE = 1e-24  # of the point's largest entry
 ROUNDING = 4e-15  # of a column's length, in its factorisation
-BYTES_AT_ONCE = 2**24  # of links, of which the factorisation holds several copies
+BYTES_AT_ONCE = 2**23  # of links, of which the factorisation holds several copies
 
 
 class Needs(NamedTuple):
@@ -76,11 +83,12 @@ def _find_needs(form: LinearForm, points: Real, places: NDArray[np.intp], are_ma
     """Each state's own needs and beams, for a table of points and their places among the form's links."""
     layout, first = form.layout, places.min()
     links = form.links[first : places.max() + 1]
+    by_matrix = MATRIX_BY_MATRIX if layout.states == 1 else BY_SUBSTITUTION
     for alike in layout.alike:
         groups = [layout.groups[index] for index in alike]
         users, size = np.array([group.users for group in groups]), len(groups[0].antennas)
         rows = gathered(links[:, alike, :size, : layout.listeners + size].mT, places - first)
-        algebra = ENTRY_BY_ENTRY if are_many and size <= SMALL else MATRIX_BY_MATRIX
+        algebra = ENTRY_BY_ENTRY if are_many and size <= SMALL else by_matrix
         prices = _row_prices(form, groups, points, places // layout.states)
         out.values[:, users], out.beams[:, users, :size] = _needs(algebra, rows, prices, users)
 

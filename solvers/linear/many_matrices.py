@@ -61,3 +61,4 @@ def _back_substitution(factor: Complex, columns: Complex) -> Complex:
 
 MATRIX_BY_MATRIX = Algebra(_blas_product, triangular_factor, np.linalg.solve)
 ENTRY_BY_ENTRY = Algebra(_product, _gram_schmidt, _back_substitution)
+BY_SUBSTITUTION = MATRIX_BY_MATRIX._replace(solve_upper=_back_substitution)  # LAPACK would factor each triangle again

@@ -56,3 +56,61 @@ def test_needs_match_their_definition_and_leaks_are_their_slopes(kind, states, m
 def test_the_need_over_states_keeps_its_digits_beside_a_large_power():
     form = LinearForm.of(mcc.Network([np.full((3, 1, 1), 2.0)], 1, hardening=True).as_stack())
     assert needs_at(form, admissible(form, np.array([[1e15, 1]]))).values == pytest.approx(1 / 4, rel=1e-12)
+
+
+def bits(sinr):
+    return np.log2(1 + sinr)
+
+
+@pytest.mark.parametrize("solver", ["auto", "fixed_point"])
+class TestClosedForms:
+    def test_an_error_caps_the_sinr(self, solver):
+        """All of the power p is heard as 5p of signal, and as p/2 through the error."""
+        network = mcc.Network([[1, 2j]], 8, error=0.5)
+        fair, least = mcc.solve(mcc.MaxMin(network), solver), mcc.solve(mcc.MinPower(network, sinr=5), solver)
+        assert (fair.status, least.status) == ("optimal", "optimal")
+        assert (fair.value, least.value) == pytest.approx((bits(40 / 5), 2), rel=1e-7)
+        assert fair.prices == pytest.approx([5 / 25 / 9 / np.log(2)], rel=1e-6)
+        short, capped = (mcc.solve(mcc.MinPower(network, sinr=sinr), solver) for sinr in (9, 10.1))
+        assert (short.status, capped.status) == ("infeasible", "infeasible")
+        assert "limits to grow at least 12." in short.message
+        assert "no power is enough" in capped.message
+
+    def test_a_beam_avoids_an_error_of_rank_one(self, solver):
+        """The best SINR is h·(I/P + C)⁻¹·h†."""
+        network = mcc.Network([[1, 1j]], 3, error_covariance=[[1, 0], [0, 0]])
+        assert mcc.solve(mcc.MaxMin(network), solver).value == pytest.approx(bits(3 / 4 + 3), rel=1e-8)
+
+    def test_a_state_without_a_link_disturbs_as_much_as_the_mean_gain_serves(self, solver):
+        """With the power 2P in the other state, the mean gain and its variance are both P/2."""
+        network = mcc.Network([[[[1j]], [[0]]]], 6, hardening=True)
+        fair, least = mcc.solve(mcc.MaxMin(network), solver), mcc.solve(mcc.MinPower(network, sinr=0.5), solver)
+        assert (fair.status, least.status) == ("optimal", "optimal")
+        assert (fair.value, least.value) == pytest.approx((bits(3 / 4), 2), rel=1e-7)
+
+
+def test_the_optimum_is_the_rate_of_a_monte_carlo_mean():
+    rng = np.random.default_rng(1)
+    h, roots = gaussian(rng, 2, 5, 1, 3), 0.3 * gaussian(rng, 2, 2, 3)
+    network = mcc.Network(h, 10, error_covariance=roots.conj().mT @ roots, hardening=True)
+    best = mcc.solve(mcc.MaxMin(network), "fixed_point")
+    true = h[:, :, 0].swapaxes(0, 1) + (gaussian(rng, 8000, 5, 2, 1, 2) @ roots)[..., 0, :]
+    heard = true @ np.concatenate(best.policy.precoders, axis=-1)
+    signals = abs(heard.mean(axis=(0, 1)).diagonal()) ** 2
+    rest = (abs(heard) ** 2).mean(axis=(0, 1)).sum(axis=1) - signals
+    assert best.status == "optimal"
+    assert bits(signals / (1 + rest)) == pytest.approx([best.value] * 2, rel=0.01)
+
+
+def test_a_precoding_that_rounding_left_short_is_topped_up_to_the_least_power():
+    h = gaussian(np.random.default_rng(2), 2, 3, 1, 3)
+    problem = mcc.MinPower(mcc.Network(h, 10, error=0.1, hardening=True), 1)
+    best = mcc.solve(problem, "fixed_point")
+    scored = mcc.evaluate(problem, mcc.Precoding([part * (1 - 1e-7) for part in best.policy.precoders]))
+    assert scored.value == pytest.approx(best.value, rel=1e-9)
+
+
+def test_tones_without_hardening_and_too_many_states_are_refused_with_advice():
+    assert "give hardening=True" in mcc.MaxMin(mcc.Network(np.ones((2, 3, 1, 2)), 1)).refusal()
+    large = mcc.Network(np.ones((16, 100, 1, 128)), 1, error_covariance=np.eye(128), hardening=True)
+    assert "fewer states, or error in place of error_covariance" in mcc.MaxMin(large).refusal()
