@@ -95,14 +95,12 @@ def _why_no_search(stack: NetworkStack, asked_boxes: int | None) -> str:
     """Why neither search suits these networks, or nothing if one does."""
     if is_power_control(stack):
         return ""
-    if stack.is_uncertain:
-        return "the search takes no error and no hardening"
     if reason := outside_the_form(stack):
-        return f"the search takes one-antenna users on one tone, but {reason}"
+        return f"the search takes one-antenna users on one tone or under hardening, but {reason}"
     if not any(stack.senders):
         return "no transmitter knows any message"
     layout = LinearLayout.of(stack)
-    if over_interference.cost(layout).working_bytes > over_interference.MOST_WORKING_BYTES:
+    if over_interference.is_too_large(layout):
         return "the network is too large to search"
     if asked_boxes is None and over_interference.box_limit(layout, None) < FEWEST_BOXES:
         return "a network of this size is searched only if max_iterations is given"

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccbench.scenarios.arrays import Real
-from mccbench.solvers.core.matrices import NAT, squared
+from mccbench.solvers.core.matrices import NAT, adjoint, squared
 from mccbench.solvers.core.solution import NoAnswer
 from mccbench.solvers.linear.forest import Forest, joined
 from mccbench.solvers.linear.form import LinearForm, LinearLayout
@@ -49,17 +49,27 @@ class FirstBox(NamedTuple):
 
 
 def first_box(form: LinearForm) -> FirstBox:
-    """The box that holds every precoding. At a price of 1 for each limit in use, beams cost at most their count."""
-    layout, budget = form.layout, form.in_use.sum(axis=1)
-    heard = np.zeros((len(form), layout.users, layout.users))  # by whom, of whose beam, for each unit of its cost
+    """The box that holds every precoding. At a price of 1 for each limit in use, beams cost at most their count.
+
+    Under hardening the most signal spreads that cost over the states, and the most interference spends it in one.
+    """
+    layout, budget = form.layout, form.in_use.sum(axis=1, keepdims=True)
+    signal, interference = np.zeros((2, len(form.links), layout.users))  # for each unit of cost
     for index, group in enumerate(layout.groups):
-        rows = form.rows_of(index)
-        priced = np.sqrt(form.shares[:, group.terms, None]) * rows[:, group.term_rows]
+        rows, shares = form.rows_of(index), form.shares[:, group.terms, None].repeat(layout.states, axis=0)
+        charged = np.sqrt(shares) * rows[:, group.term_rows]
         unused = np.eye(rows.shape[2]) * ~rows[:, layout.listeners :].any(axis=1, keepdims=True)
-        factor = np.linalg.qr(np.concatenate([priced, unused], axis=1), mode="r")
-        heard[..., group.users] = squared(rows[:, : layout.users] @ np.linalg.inv(factor)).sum(2)[..., None]
-    heard *= budget[:, None, None]
-    return FirstBox(heard.diagonal(0, 1, 2), np.where(np.eye(layout.users), 0, heard).max(axis=2))
+        priced = np.concatenate([charged[:, group.term_variables >= layout.users], unused], axis=1)
+        whitener = np.linalg.inv(np.linalg.qr(priced, mode="r"))
+        heard = squared(rows[:, : layout.users] @ whitener).sum(axis=2)
+        signal[:, group.users] = heard[:, group.users]
+        if len(group.users) == layout.states == 1:  # over several states, a user's own gain varies and disturbs it
+            heard[:, group.users] = 0
+        for user in range(layout.users * layout.has_error):
+            error = charged[:, group.term_variables == user] @ whitener
+            heard[:, user] += np.abs(adjoint(error) @ error).sum(axis=2).max(axis=1, initial=0)  # no eigenvalue is more
+        interference = np.maximum(interference, heard)
+    return FirstBox(budget * form.by_draw(signal).mean(axis=1), budget * form.by_draw(interference).max(axis=1))
 
 
 def proved_bounds(form: LinearForm, weights: Real, proofs: Sequence[InterferenceProof]) -> Real:

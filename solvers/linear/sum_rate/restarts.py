@@ -16,6 +16,7 @@ from mccbench.solvers.capacity.relaxed import round_operations
 from mccbench.solvers.core.interface import Options
 from mccbench.solvers.core.matrices import adjoint, squared
 from mccbench.solvers.core.scoring.precoding import Precoding
+from mccbench.solvers.core.scoring.rates import achieved_by
 from mccbench.solvers.precoders.downlink import Downlink, side_by_side
 from mccbench.solvers.precoders.wmmse.method import wmmse
 
@@ -57,7 +58,7 @@ class _Runs(NamedTuple):
     """Runs on each draw, the best first."""
 
     precoders: Complex  # (draws, runs, tones, users, tx, streams)
-    rates: Real  # (draws, runs, tones), weighted
+    rates: Real  # (draws, runs, tones), weighted; or (draws, runs, 1), of all tones together
 
 
 class _Search:
@@ -130,7 +131,8 @@ class _Search:
         precoders = np.zeros((len(stack), *self._shape), complex)
         for user, matrix in enumerate(found.matrices(stack)):
             precoders[:, :, user, :, : matrix.shape[-1]] = matrix
-        rates = _tone_rates(downlink, precoders).reshape(draws, count, -1)
+        rates = _whole_rates(stack, found) if stack.is_uncertain else _tone_rates(downlink, precoders)
+        rates = rates.reshape(draws, count, -1)
         ranking = np.arange(draws)[:, None], _ranking(rates.sum(axis=2))
         return _Runs(precoders.reshape(starts.shape)[ranking], rates[ranking])
 
@@ -154,6 +156,12 @@ def _tone_rates(downlink: Downlink, precoders: Complex) -> Real:
     of_others = heard * (np.arange(users * streams) // streams != np.arange(users)[:, None, None])
     everything, noise = (np.linalg.slogdet(np.eye(streams) + part @ adjoint(part))[1] for part in (heard, of_others))
     rates = ((everything - noise) * downlink.weights).sum(axis=2)
+    return np.where(np.isfinite(rates), rates, 0)
+
+
+def _whole_rates(stack: NetworkStack, precoding: Precoding) -> Real:
+    """(runs,): the weighted rates as they are scored, with an error or under hardening. Overflow ranks last."""
+    rates = achieved_by(precoding, stack).policy.rates @ stack.weights
     return np.where(np.isfinite(rates), rates, 0)
 
 

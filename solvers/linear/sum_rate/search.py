@@ -1,7 +1,8 @@
 """Branch and bound on the users' interference, highest bound first, for one network after another.
 
 `search` runs the kernel `search_interference` in slices, within a count of boxes. The lanes hold boxes of one network.
-So a single solve is as fast as one in a batch, and no draw depends on another.
+So a single solve is as fast as one in a batch, and no draw depends on another. Under hardening the lanes
+hold the states of one box.
 """
 
 import math
@@ -21,10 +22,12 @@ from mccbench.solvers.lanes.language import (
     Floats,
     FloatTable,
     Kind,
+    Number,
     all_lanes,
     any_of,
     draws_from,
     inlined,
+    join,
     kernel,
     lane,
     lane_count,
@@ -50,7 +53,7 @@ from mccbench.solvers.linear.branch_and_bound import (
     push,
 )
 from mccbench.solvers.linear.form import LinearForm, LinearLayout
-from mccbench.solvers.linear.needs import copy_form, load, needs_bytes
+from mccbench.solvers.linear.needs import copy_form, load, needs_bytes, pack_count, recall_beams
 from mccbench.solvers.linear.sum_rate.proof import FirstBox, InterferenceProof, first_box
 from mccbench.solvers.linear.sum_rate.relaxation import (
     Branching,
@@ -74,6 +77,7 @@ DEFAULT_WORK, WORK_PER_SLICE, WORK_PER_PIECE = 2**35, 2**27, 2**26
 # Of a tree. The first is kept for the next search, and the last leaves room for two threads and their judges in 1 GB.
 FIRST_BYTES, DEFAULT_BYTES, MOST_BYTES = 2**21, 2**27, 2**28
 MOST_WORKING_BYTES = 2**25  # of one box's relaxation
+MOST_LINK_BYTES = 2**26  # of one draw, in all its states
 MOST_DRAWS = 64  # of a piece, whose proofs all wait for the judge
 
 LEAST_STEPS, MOST_STEPS = 2, 12  # for a box. After the most, its halves go on from where it stopped.
@@ -108,7 +112,7 @@ class BoxTree:
     interference: FloatTable = shaped("boxes", "users")
 
     best_rate: Floats = shaped(1)  # in nats
-    best_beams: ComplexTable = shaped("users", "dimension")
+    best_beams: ComplexTable = shaped("states", "entries")  # user after user
 
 
 @record
@@ -133,11 +137,14 @@ def search(
 
     start_precoders, start_rates = start[0], start[1] * NAT
     rates, bounds, boxes = start_rates.copy(), np.full(count, np.nan), np.zeros(count, np.int64)
-    beams = np.zeros((count, layout.users, layout.dimension), np.complex128)
+    beams = np.zeros((count, layout.states, layout.users * layout.dimension), np.complex128)
     proofs: dict[int, InterferenceProof] = {}
     program = bind(INTERFERENCE_SEARCH, _new_search, cost, layout, 1)
     tree, box = program.workspace.tree, program.workspace.box
-    is_searched = np.isfinite(start_rates) & (np.abs(form.links).max(axis=(1, 2, 3)) < STRONGEST_LINK)
+    strongest = np.maximum(
+        form.by_draw(np.abs(form.links)).max(axis=(1, 2, 3, 4)), np.sqrt(form.shares.max(1, initial=0))
+    )
+    is_searched = np.isfinite(start_rates) & (strongest < STRONGEST_LINK)
     for draw in np.flatnonzero(is_searched).tolist():
         copy_form(box.needs, form.take(slice(draw, draw + 1)))
         box.weights[:], box.most_signal[:] = weights[draw], first.signal[draw]
@@ -153,7 +160,8 @@ def search(
             proofs[draw] = _proof_in(grown, copy=grown is tree)
 
     precoders, is_better = start_precoders.copy(), rates > start_rates
-    precoders[is_better] = form.precoders(beams).reshape(precoders.shape)[is_better]
+    found = form.precoders(beams.reshape(-1, layout.users, layout.dimension))
+    precoders[is_better] = found.reshape(precoders.shape)[is_better]
     bounds = np.minimum(bounds, np.maximum(without_interference, rates))
     proofs_by_draw = [proofs.get(draw) for draw in range(count)] if with_proofs else []
     return SearchResult(Precoding(np.moveaxis(precoders, -1, 0)), rates / NAT, bounds / NAT, boxes, proofs_by_draw)
@@ -200,6 +208,10 @@ def box_limit(layout: LinearLayout, asked: int | None) -> int:
     return min(DEFAULT_WORK // _work_per_box(layout), DEFAULT_BYTES // _box_bytes(layout))
 
 
+def is_too_large(layout: LinearLayout) -> bool:
+    return cost(layout).working_bytes > MOST_WORKING_BYTES or layout.link_bytes > MOST_LINK_BYTES
+
+
 def draws_per_piece(layout: LinearLayout) -> int:
     usual_boxes = 8 << layout.users  # each further user doubles them
     return min(max(WORK_PER_PIECE // (usual_boxes * _work_per_box(layout)), 1), MOST_DRAWS)
@@ -215,8 +227,8 @@ def _work_per_box(layout: LinearLayout) -> int:
     work = layout.variables**2 * (layout.users + layout.variables // 6) + 200 * layout.users
     for group in layout.groups:
         size, users = len(group.antennas), len(group.users)
-        prices = layout.users + len(set(group.term_limits))
-        work += size * (4 * (layout.listeners + size) * (size + 2 * users) + users * prices**2)
+        prices = len({*range(layout.users), *group.term_variables})
+        work += layout.states * size * (4 * (layout.listeners + size) * (size + 2 * users) + users * prices**2)
     return 4 * work
 
 
@@ -233,7 +245,8 @@ def _new_search(memory: Memory, layout: LinearLayout, _max_draws: int) -> Interf
 def _new_tree(layout: LinearLayout, boxes: int) -> BoxTree:
     """A tree with room for so many boxes. The system gives it memory only as they come."""
     splits = boxes // 2 + 1
-    sizes = {"users": layout.users, "variables": layout.variables, "dimension": layout.dimension}
+    sizes = {"users": layout.users, "variables": layout.variables, "states": layout.states}
+    sizes["entries"] = layout.users * layout.dimension
     return Memory(1).allocate(BoxTree, boxes=boxes, splits=splits, waiting=new_heap(splits), **sizes)
 
 
@@ -242,11 +255,11 @@ def search_interference(space: InterferenceSearch, tol: float, pause_at: int, mo
     """Go on until the gap is within `tol`, or the tree has `pause_at` boxes. An empty tree starts from its row 0."""
     tree = space.tree
     load(space.box.needs, draws_from(0, 1))
-    bounded = tree.size[0]
+    bounded, together = tree.size[0], 1 if space.box.needs.states > 1 else lane_count()
     tree.size[0] = max(bounded, 1)
     while True:
-        for first in range(bounded, tree.size[0], lane_count()):
-            _work_on(space, first, min(first + lane_count(), tree.size[0]), tol)
+        for first in range(bounded, tree.size[0], together):
+            _work_on(space, first, min(first + together, tree.size[0]), tol)
         bounded = tree.size[0]
         if bounded >= pause_at:
             return
@@ -354,11 +367,22 @@ def _try_beams(box: Relaxation, tree: BoxTree) -> None:
     for index in range(lane_count()):
         if tree.best_rate[0] < lane(rate, index) < math.inf:
             tree.best_rate[0] = lane(rate, index)
-            for user in range(needs.users):
-                amplitude = sqrt(signals[user] / heaviest)
-                for i in range(len(needs.beams[user])):
-                    entry = amplitude * needs.beams[user, i]
-                    tree.best_beams[user, i] = complex(lane(entry.real, index), lane(entry.imag, index))
+            _keep_beams(box, tree, heaviest, index)
+
+
+@inlined
+def _keep_beams(box: Relaxation, tree: BoxTree, heaviest: Number, index: int) -> None:
+    """Keep the beams of the box in one lane, or with states those of the box that all lanes share."""
+    needs, dimension = box.needs, len(box.needs.beams[0])
+    for pack in range(pack_count(needs)):
+        states = recall_beams(needs, draws_from(0, 1), pack)
+        for user in range(needs.users):
+            amplitude = sqrt(box.signals.values[user] / heaviest)
+            for i in range(dimension):
+                entry = amplitude * needs.beams[user, i]
+                if needs.states == 1:
+                    entry = join(number(lane(entry.real, index)), number(lane(entry.imag, index)))
+                tree.best_beams[states, user * dimension + i] = entry
 
 
 @inlined

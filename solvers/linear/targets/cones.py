@@ -4,6 +4,9 @@ A beam's phase is free, so user k has the SINR γ_k where ‖(σ, h_k v_j for j 
 amplitude σ = 1. Bisection asks for the largest σ that the limits allow. That program always has a solution, so where
 a solver finds none it has failed, which says nothing about the targets: the bracket stays, and another point is tried.
 
+Errors add ‖F_k v_j‖ to that cone for every j, with F_k†F_k = C_k. Under hardening each entry is there for every state,
+as a root mean square, the right side has the mean gain, and the left side the own gain's deviations from that mean.
+
 The beams and the limits' prices are the solver's own. Only the uplink powers, for the judge, are worked out from them.
 """
 
@@ -12,18 +15,20 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from mccbench.scenarios.arrays import Complex, Real
 from mccbench.solvers.core.cone_solvers import ConeSolver
 from mccbench.solvers.core.interface import Options, Unsupported
+from mccbench.solvers.core.matrices import squared
 from mccbench.solvers.core.solution import NoAnswer
-from mccbench.solvers.linear.form import LinearForm
+from mccbench.solvers.linear.form import LinearForm, LinearLayout
 from mccbench.solvers.linear.inequality import admissible, needs_at
 from mccbench.solvers.linear.targets.fixed_point import leaks_of, powered, uplink_point
 from mccbench.solvers.linear.targets.problem import TargetAnswer, TargetProblem
 from mccbench.solvers.linear.targets.proof import ratio_bound, unreachable
 
-MOST_ENTRIES = 2000  # of all beams together
+MOST_ENTRIES = 2000  # of all beams together, in all states
 MAX_PROGRAMS = 100
 TRIALS = (0.5, 0.4, 0.6, 0.2, 0.8)  # where in the bracket to ask, after so many failures in a row
 AIM = 0.005  # of tol: the ground truth must be better than what it is asked to certify
@@ -44,7 +49,7 @@ def scs(problem: TargetProblem, options: Options) -> TargetAnswer:
 
 class ConeSolution(NamedTuple):
     objective: float
-    beams: Complex  # (1, users, dimension)
+    beams: Complex  # (states, users, dimension)
     prices: Real  # (1, limits): the multipliers of the limits' cones
     is_finished: bool  # otherwise the solver ran out of iterations, and the objective says nothing
 
@@ -62,25 +67,34 @@ class ConeProgram:
     def __init__(self, form: LinearForm, units: Real, least_power: bool) -> None:
         layout = form.layout
         self._form, self._units, self._variables = form, units, {}
-        heard, in_use = {}, np.flatnonzero(form.in_use[0]).tolist()
-        loading: dict[int, list[Any]] = {limit: [] for limit in in_use}
+        in_use = (layout.users + np.flatnonzero(form.in_use[0])).tolist()
+        served, gains = np.flatnonzero(units > 0).tolist(), {}
+        charges: dict[int, list[Any]] = {variable: [] for variable in served + in_use}  # amplitudes, for each of x
         for index, group in enumerate(layout.groups):
-            rows = form.rows_of(index)[0]
-            charged = np.sqrt(form.shares[0, group.terms])[:, None] * rows[group.term_rows]
+            rows = form.rows_of(index)
+            charged = np.sqrt(form.shares[0, group.terms])[:, None] * rows[:, group.term_rows]
             for user in group.users[units[group.users] > 0]:
-                variable = self._variables[user] = cp.Variable(2 * len(group.antennas))
-                heard[user] = _as_real(units[user] * rows[: layout.users]) @ variable
-                for limit in loading.keys() & set(group.term_limits):
-                    loading[limit].append(_as_real(units[user] * charged[group.term_limits == limit]) @ variable)
+                beam = self._variables[user] = cp.Variable(2 * layout.states * len(group.antennas))
+                scale = units[user] / np.sqrt(layout.states)
+                heard = {other: _as_real(scale * rows[:, [other]]) @ beam for other in served}
+                gains[user] = heard.pop(user)
+                for other, amplitudes in heard.items():
+                    charges[other].append(amplitudes)
+                for variable in charges.keys() & set(group.term_variables):
+                    charges[variable].append(_as_real(scale * charged[:, group.term_variables == variable]) @ beam)
 
-        amplitudes = {limit: cp.hstack(parts) for limit, parts in loading.items() if parts}
-        total = amplitudes.pop(layout.limits - 1) if layout.minimises_power else None
-        self._limits = {limit: cp.norm(amplitude) <= 1 for limit, amplitude in amplitudes.items()}
+        loads = {variable - layout.users: cp.hstack(charges[variable]) for variable in in_use if charges[variable]}
+        total = loads.pop(layout.limits - 1) if layout.minimises_power else None
+        self._limits = {limit: cp.norm(amplitudes) <= 1 for limit, amplitudes in loads.items()}
         self._over_roots = cp.Parameter(layout.users)  # 1/√γ
         noise, targets = np.ones(1) if least_power else cp.Variable(1), []
-        for user, from_own_beam in heard.items():
-            interference = [other[2 * user : 2 * user + 2] for sender, other in heard.items() if sender != user]
-            targets.append(cp.SOC(self._over_roots[user] * from_own_beam[2 * user], cp.hstack([noise, *interference])))
+        for user, by_state in gains.items():
+            gain = by_state[0]
+            if layout.states > 1:  # the mean is a variable of its own, which keeps the cone sparse
+                gain, to_states = cp.Variable(), np.tile([1, 0], layout.states) / np.sqrt(layout.states)
+                charges[user].append(by_state - gain * to_states)
+                targets.append(gain == to_states @ by_state)
+            targets.append(cp.SOC(self._over_roots[user] * gain, cp.hstack([noise, *charges[user]])))
         self.unit = float(np.linalg.norm(units)) if least_power else 1.0  # of the objective
         aim = cp.Minimize(cp.norm(total) / self.unit) if least_power else cp.Maximize(noise[0])
         self._program = cp.Problem(aim, [*targets, *self._limits.values()])
@@ -95,9 +109,10 @@ class ConeProgram:
             return ConeFailure("a solver error")
         if self._program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
             return ConeFailure(f"the status {self._program.status}")
-        beams, prices = np.zeros((1, layout.users, layout.dimension), np.complex128), np.zeros((1, layout.limits))
+        beams, prices = _no_beams(layout), np.zeros((1, layout.limits))
         for user, variable in self._variables.items():
-            beams[0, user, : variable.size // 2] = self._units[user] * variable.value.copy().view(np.complex128)
+            by_state = variable.value.copy().view(np.complex128).reshape(layout.states, -1)
+            beams[:, user, : by_state.shape[1]] = self._units[user] * by_state
         for limit, constraint in self._limits.items():
             prices[0, limit] = self.unit * constraint.dual_value
         if not all(np.isfinite(part).all() for part in (self._program.value, beams, prices)):
@@ -105,18 +120,24 @@ class ConeProgram:
         return ConeSolution(self.unit * self._program.value, beams, prices, self._program.status != cp.USER_LIMIT)
 
 
-def _as_real(matrix: Complex) -> Real:
-    """The same map on vectors whose real and imaginary parts alternate."""
-    return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0, -1], [1, 0]])
+def _as_real(matrices: Complex) -> Any:
+    """Each state's map on its own part of one vector, whose real and imaginary parts alternate."""
+    blocks = np.kron(matrices.real, np.eye(2)) + np.kron(matrices.imag, [[0, -1], [1, 0]])
+    return sparse.block_diag([sparse.csr_array(block) for block in blocks], format="csr")
+
+
+def _no_beams(layout: LinearLayout) -> Complex:
+    return np.zeros((layout.states, layout.users, layout.dimension), np.complex128)
 
 
 def _solve(problem: TargetProblem, options: Options, backend: ConeSolver) -> TargetAnswer:
     layout = problem.layout
-    if (entries := sum(len(group.users) * len(group.antennas) for group in layout.groups)) > MOST_ENTRIES:
+    entries = layout.states * sum(len(group.users) * len(group.antennas) for group in layout.groups)
+    if entries > MOST_ENTRIES:
         raise Unsupported(f"cvxpy takes beams with at most {MOST_ENTRIES:,} entries in all, not {entries:,}")
     form, rates = problem.form(), problem.asked_nats
     if not rates.any() or unreachable(form, rates).any():
-        return _answer(form, np.zeros((1, layout.variables)), np.zeros((1, layout.users, layout.dimension), complex), 0)
+        return _answer(form, np.zeros((1, layout.variables)), _no_beams(layout), 0)
     with np.errstate(all="ignore"):
         if problem.has_targets:
             return _least_power(form, rates, backend, options)
@@ -132,7 +153,7 @@ def _least_power(form: LinearForm, rates: Real, backend: ConeSolver, options: Op
     fairest, beams = _bisect(form, rates, backend, options)
     if _reached(form, rates, beams)[0] < 1:
         return fairest
-    units = np.linalg.norm(powered(form, _unit_beams(form, beams), np.expm1(rates))[0], axis=1)
+    units = np.sqrt(squared(powered(form, _unit_beams(form, beams), np.expm1(rates))).sum(axis=2).mean(axis=0))
     if isinstance(least := _meet_targets(form, rates, units, backend), TargetAnswer):
         return least._replace(iterations=fairest.iterations + 1)
     failure = f"the targets can be met, but {backend.name} ended the program for their least power with {least.cause}"
@@ -184,10 +205,10 @@ def _unit_beams(form: LinearForm, beams: Complex) -> Complex:
 
 
 def _signals(form: LinearForm, beams: Complex) -> Real:
-    signals = np.zeros(beams.shape[:2])
+    signals = np.zeros((1, form.layout.users))
     for index, group in enumerate(form.layout.groups):
         products = form.rows_of(index)[:, group.users] * beams[:, group.users, : len(group.antennas)]
-        signals[:, group.users] = np.abs(products.sum(axis=2)) ** 2
+        signals[:, group.users] = np.abs(products.sum(axis=2).mean(axis=0)) ** 2
     return signals
 
 
