@@ -2,17 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from mccbench.report import cognition_schemes, convergence, exact_solvers, fairness, method, optima, precoder_shares
-from mccbench.report.page import to_html
+from mccbench.report import (
+    cognition_schemes,
+    convergence,
+    estimates,
+    exact_solvers,
+    fairness,
+    method,
+    optima,
+    precoder_shares,
+)
+from mccbench.report.page import ALL_SWEEPS, to_html
 from mccbench.report.questions import Question
 from mccbench.report.style import COLUMN_INCHES, Plot, new_axes, save, with_styles
-from mccbench.report.sweep_views import sweep_views
+from mccbench.report.sweep_views import ERROR_KEY, sweep_views
 from mccbench.report.tables import Table, latex_prose, markdown, to_latex, to_markdown
 from mccbench.running.models import Model
 from mccbench.running.results import Results
@@ -63,26 +73,35 @@ def contents(results: Results) -> tuple[list[Table], list[Plot]]:
     tables: list[Table] = []
     plots: list[Plot] = []
 
-    def answer(question: Question, its_tables: Iterable[Table] = (), its_plots: Iterable[Plot] = ()) -> None:
-        tables.extend(replace(table, question=question) for table in its_tables)
-        plots.extend(plot._replace(question=question) for plot in its_plots)
+    def answer(
+        question: Question, its_tables: Iterable[Table] = (), its_plots: Iterable[Plot] = (), about: str = ""
+    ) -> None:
+        """What is not said to be `about` a sweep is about whatever has the same name."""
+        tables.extend(replace(table, question=question, about=about or table.name) for table in its_tables)
+        plots.extend(plot._replace(question=question, about=about or plot.name) for plot in its_plots)
 
-    answer(Question.SOLVERS, [exact_solvers.summary_table(results)], exact_solvers.sweep_plots(results, sweeps))
-    answer(Question.PRECODERS, precoder_shares.summary_tables(results, scored))
+    answer(
+        Question.SOLVERS, [exact_solvers.summary_table(results)], exact_solvers.sweep_plots(results, sweeps), ALL_SWEEPS
+    )
+    answer(Question.PRECODERS, precoder_shares.summary_tables(results, scored), about=ALL_SWEEPS)
     for sweep in sweeps:
-        answer(Question.SOLVERS, exact_solvers.sweep_tables(results, sweep))
-        answer(Question.CONVERGENCE, convergence.sweep_tables(results, sweep), convergence.sweep_plots(results, sweep))
-        answer(Question.OPTIMUM, optima.sweep_tables(sweep), optima.sweep_plots(results, sweep))
-        answer(
+        of_sweep, delivery = partial(answer, about=f"sweep {sweep.stem}"), estimates.summarise_delivery(results, sweep)
+        of_sweep(Question.ESTIMATES, estimates.sweep_tables(sweep, delivery), estimates.sweep_plots(sweep, delivery))
+        of_sweep(Question.SOLVERS, exact_solvers.sweep_tables(results, sweep))
+        of_sweep(
+            Question.CONVERGENCE, convergence.sweep_tables(results, sweep), convergence.sweep_plots(results, sweep)
+        )
+        of_sweep(Question.OPTIMUM, optima.sweep_tables(sweep), optima.sweep_plots(results, sweep))
+        of_sweep(
             Question.PRECODERS,
             precoder_shares.sweep_tables(results, sweep),
             precoder_shares.sweep_plots(results, sweep, scored),
         )
-        answer(Question.COGNITION, cognition_schemes.sweep_tables(sweep), cognition_schemes.sweep_plots(sweep))
+        of_sweep(Question.COGNITION, cognition_schemes.sweep_tables(sweep), cognition_schemes.sweep_plots(sweep))
     answer(Question.SOLVERS, exact_solvers.setup_tables(results), exact_solvers.profiles(results))
     answer(Question.CONVERGENCE, its_plots=convergence.channel_plots(results))
     answer(Question.FAIRNESS, fairness.tables(results), fairness.plots(results))
-    answer(Question.COGNITION, cognition_schemes.channel_tables(results))
+    answer(Question.COGNITION, cognition_schemes.channel_tables(results), about="cognition")
     for plot in cognition_schemes.channel_plots(results):
         answer(Question.COGNITION if plot.draw is cognition_schemes.cognition else Question.OPTIMUM, its_plots=[plot])
     return tables, plots
@@ -154,6 +173,8 @@ def write_runs(results: Results) -> None:
     if has_heuristics or has_other_problems:
         last.append("proved")
         last += [] if results.instances["proved"].all() else ["best", "share_of_best"]
+    if ERROR_KEY in cells:
+        last += ["true_value", "true_load"]
     with atomic_write(results.folder / "runs.csv") as temporary, temporary.open("wb") as file:
         for start in range(0, max(len(results.rows), 1), ROWS_AT_A_TIME):
             rows = results.rows.iloc[start : start + ROWS_AT_A_TIME]

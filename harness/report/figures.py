@@ -5,6 +5,7 @@
 
 from mccbench.report.cognition_schemes import cognition, cognition_gain, rate_region, tone_power
 from mccbench.report.convergence import convergence, convergence_error, value_against_alpha
+from mccbench.report.estimates import delivered_rates
 from mccbench.report.exact_solvers import (
     error_against_time,
     failure_map,
@@ -24,6 +25,7 @@ __all__ = [
     "cognition_gain",
     "convergence",
     "convergence_error",
+    "delivered_rates",
     "error_against_time",
     "failure_map",
     "iteration_distribution",

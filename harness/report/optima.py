@@ -320,7 +320,7 @@ def _draw_means(data: pd.DataFrame, ax: Axes) -> None:
         ax.text(0.5, 0.5, "No draw has a value", transform=ax.transAxes, ha="center", va="center")
     legend(ax)
     if "feasible_share" in data:
-        _draw_feasible_shares(ax, position, curves)
+        draw_shares_below(ax, position, curves, "feasible_share", "Feasible (%)")
 
 
 def draw_bounds(ax: Axes, bounds: Sequence[tuple[Any, "pd.Series[float]", dict[str, Any]]]) -> None:
@@ -353,12 +353,13 @@ def _curves(data: pd.DataFrame) -> list[Curve]:
     return curves
 
 
-def _draw_feasible_shares(ax: Axes, position: Position, curves: list[Curve]) -> None:
+def draw_shares_below(ax: Axes, position: Position, curves: list[Curve], name: str, title: str) -> None:
+    """Add a panel of the curves' columns NAME, NAME_low and NAME_high, in percent."""
     panel = _panel_below(ax)
     for rows, look in curves:
-        percent = {name: 100 * rows[f"feasible_share_{name}"] for name in ("low", "high")}
-        line_with_band(panel, position, rows.assign(**percent, share=100 * rows["feasible_share"]), "share", look)
-    panel.set(xlabel=ax.get_xlabel(), ylabel="Feasible (%)", ylim=(-8, 108), yticks=np.linspace(0, 100, 3))
+        percent = {end: 100 * rows[f"{name}_{end}"] for end in ("low", "high")}
+        line_with_band(panel, position, rows.assign(**percent, share=100 * rows[name]), "share", look)
+    panel.set(xlabel=ax.get_xlabel(), ylabel=title, ylim=(-8, 108), yticks=np.linspace(0, 100, 3))
     ax.set_xlabel("")
     ax.tick_params(labelbottom=False)
 

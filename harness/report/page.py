@@ -21,14 +21,16 @@ from mccbench.scenarios.wording import shell_line
 FAILURES_PER_SOLVER = 50
 ROWS_PER_TABLE = 600
 SCREEN_COLOURS = 48
+ALL_SWEEPS = "all sweeps"  # what a summary is about, so that any figure may stand beside it
 
 
 class Section(NamedTuple):
-    """One question's part of the page. The first of each list is shown, and the rest are folded."""
+    """One question's part of the page. Its first sentence, `figure` and first table are shown, and the rest folded."""
 
     question: Question
     sentences: list[str]
-    plots: list[Plot]
+    figure: Plot | None  # about the same thing as the first table
+    plots: list[Plot]  # the others
     tables: list[Table]
 
 
@@ -42,9 +44,17 @@ def sections(tables: list[Table], plots: list[Plot]) -> list[Section]:
         its_tables.sort(key=lambda table: not table.is_main)
         its_plots.sort(key=lambda plot: not plot.is_main)
         if its_tables or its_plots:
-            sentences = [sentence for table in its_tables for sentence in table.findings]
-            answered.append(Section(question, sentences or [question.sentence], its_plots, its_tables))
+            answered.append(_section(question, its_tables, its_plots))
     return answered
+
+
+def _section(question: Question, tables: list[Table], plots: list[Plot]) -> Section:
+    about = tables[0].about if tables else ALL_SWEEPS
+    figure = next((plot for plot in plots if about in (plot.about, ALL_SWEEPS)), None)
+    sentences = [sentence for table in tables for sentence in table.findings]
+    if not (tables and tables[0].findings):
+        sentences.insert(0, question.sentence)
+    return Section(question, sentences, figure, [plot for plot in plots if plot is not figure], tables)
 
 
 def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:

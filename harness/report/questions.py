@@ -6,6 +6,7 @@ from enum import Enum
 class Question(Enum):
     """Each has its heading, and the sentence that stands under it if its tables have no finding."""
 
+    ESTIMATES = "What is delivered on the true channel?", "Each design knows only an estimate of the channel."
     SOLVERS = "Which solver reaches the optimum, and how fast?", "Each answer is judged by its certificate."
     CONVERGENCE = "How do the methods converge?", "Each iterate is judged as a final answer is, off the clock."
     PRECODERS = "How close do the precoders come?", "Each precoder is scored on the same channels as the optimum."

@@ -109,6 +109,7 @@ class Plot(NamedTuple):
     data: pd.DataFrame
     is_main: bool = False  # the page shows a question's first main figure, or else its first, and folds the rest
     question: Question = Question.SOLVERS  # `build.contents` sets it, by the subject
+    about: str = ""  # as for a `Table`
 
     @property
     def full_caption(self) -> str:

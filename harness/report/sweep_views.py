@@ -13,6 +13,7 @@ from mccbench.running.results import Results
 from mccbench.solvers.core.problem import Problem
 
 MOST_SLICES = 3
+ERROR_KEY = "csi_error_db"
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,11 @@ def where_problem(rows: pd.DataFrame, holds: Callable[[type[Problem]], bool]) ->
 
 
 def x_axes(sweep: SweepView) -> Iterator[str]:
-    """The swept quantities that are worth a figure of the optimum."""
+    """The swept quantities that are worth a figure of the optimum. Rates against the error have one of their own."""
     counts = {key: sweep.optima[key].nunique() for key in sweep.varied if key != "tol"}
     for key, count in counts.items():
+        if key == ERROR_KEY and sweep.problem.more_is_better:
+            continue
         # Two values already show as two curves in the other quantity's figure.
         shown_elsewhere = (len(sweep.varied) == 2 or sweep.is_network) and max(counts.values()) > 2
         is_switch = sweep.is_network and sweep.optima[key].dtype == bool and key != next(iter(counts))

@@ -88,6 +88,7 @@ class Table:
     findings: Sequence[str] = ()  # what its data show; the main table's first sentence heads its question
     is_main: bool = False  # the page shows a question's first main table, or else its first, and folds the rest
     question: Question = Question.SOLVERS  # `build.contents` sets it, by the subject
+    about: str = ""  # the sweep or curve that it is of, which `build.contents` sets too
 
 
 def grouped(
