@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -123,6 +124,18 @@ def command_seconds(*arguments: str, cold: bool = False) -> float:
         return seconds_of(
             lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True, env=variables)
         )
+
+
+def printed_by(function: Callable[..., None], *arguments: int) -> float:
+    """The number that a module's function prints in a new process."""
+    code = f"from {function.__module__} import {function.__name__} as function; function(*{arguments})"
+    return float(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
+
+
+def peak_bytes() -> float:
+    """The most memory that this process has held. NaN where the system does not tell."""
+    status = Path("/proc/self/status")
+    return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else np.nan
 
 
 def solver_call(network: Channel | Network | NetworkStack, solver: str, **options: Any) -> Callable[[], object]:

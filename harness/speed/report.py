@@ -19,7 +19,7 @@ from mccbench.running.folder import PROVENANCE_FILE, write_versioned
 from mccbench.running.machine import describe_machine
 from mccbench.scenarios.errors import unknown
 from mccbench.solvers.lanes.workspaces import forbid_uncompiled
-from mccbench.speed import capacity_targets, linear_targets, precoder_targets, scaling_targets
+from mccbench.speed import capacity_targets, hardening_targets, linear_targets, precoder_targets, scaling_targets
 from mccbench.speed.clocks import ACCELERATE_VARIABLE, Finding, Race, Target, blas_can_be_limited, cores_used, one_core
 
 
@@ -44,6 +44,7 @@ GROUPS = (
     SpeedGroup("linear_suite", linear_targets.linear_suite, "each further draw of a suite against the bare search"),
     SpeedGroup("power_control", linear_targets.power_control, "power control against a monotonic search"),
     SpeedGroup("fairness", linear_targets.fairness, "max-min fairness against NumPy, cvxpy and the capacity"),
+    SpeedGroup("hardening", hardening_targets.hardening, "cell-free max-min on estimates against NumPy, and its size"),
     SpeedGroup("arithmetic", capacity_targets.arithmetic, "the kernels' share of the core's peak"),
     SpeedGroup("sizes", scaling_targets.sizes, "policies and large problems"),
     SpeedGroup("scaling", scaling_targets.scaling, "threads and memory", on_one_core=False),

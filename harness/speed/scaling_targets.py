@@ -4,13 +4,8 @@ Each public function is a group of `mccbench speed`. A process whose memory is m
 not import pandas or matplotlib.
 """
 
-import subprocess
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import mean, median
-
-import numpy as np
 
 from mccbench.api import solve_networks
 from mccbench.scenarios.network import NetworkStack
@@ -22,6 +17,8 @@ from mccbench.speed.clocks import (
     certified_seconds,
     command_seconds,
     gaussian,
+    peak_bytes,
+    printed_by,
     rayleigh,
     rayleigh_networks,
     seconds_of,
@@ -70,21 +67,15 @@ def scaling() -> Iterator[Finding]:
     large = batch_seconds(million, threads=2)
     ratio = large / mean(before + [batch_seconds(tenth, threads=2) for _ in range(5)])
     yield Target("1,000,000 channels: time per channel", "× that of 100,000", ratio, 1.2, at_least=False)
-    yield Target("1,000,000 channels: memory", "MB beyond the inputs", _extra_megabytes(10**6), 500, at_least=False)
-
-
-def _extra_megabytes(count: int) -> float:
-    """A new process's peak memory, libraries included, less its inputs. NaN where the system does not tell."""
-    code = f"from {__name__} import _print_extra_bytes; _print_extra_bytes({count})"
-    return float(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout) / 1e6
+    megabytes = printed_by(_print_extra_bytes, 10**6) / 1e6
+    yield Target("1,000,000 channels: memory", "MB beyond the inputs", megabytes, 500, at_least=False)
 
 
 def _print_extra_bytes(count: int) -> None:
+    """The peak memory, libraries included, less the inputs."""
     stack = rayleigh((2, 2, 2, 2), 10, count)
     batch_seconds(stack, threads=2)
-    status = Path("/proc/self/status")
-    peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else np.nan
-    print(peak - stack.h_pp.nbytes - stack.h_cp.nbytes - stack.h_cc.nbytes)
+    print(peak_bytes() - stack.h_pp.nbytes - stack.h_cp.nbytes - stack.h_cc.nbytes)
 
 
 def start() -> Iterator[Finding]:

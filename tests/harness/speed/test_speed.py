@@ -10,14 +10,22 @@ import pytest
 
 import mccbench as mcc
 from mccbench.cli.reporting import measure_speed
-from mccbench.speed import capacity_targets, clocks, linear_targets, precoder_targets, report, scaling_targets
+from mccbench.speed import (
+    capacity_targets,
+    clocks,
+    hardening_targets,
+    linear_targets,
+    precoder_targets,
+    report,
+    scaling_targets,
+)
 from mccbench.speed.clocks import race, rayleigh_networks
 
 
 def test_every_group_of_targets_has_its_row():
     measures = [
         function
-        for module in (capacity_targets, linear_targets, precoder_targets, scaling_targets)
+        for module in (capacity_targets, hardening_targets, linear_targets, precoder_targets, scaling_targets)
         for name, function in inspect.getmembers(module, inspect.isgeneratorfunction)
         if name[0] != "_"
     ]
@@ -82,3 +90,10 @@ def test_both_sides_of_the_baselines_races_reach_the_same_rates(monkeypatch):
 def test_an_unknown_group():
     with pytest.raises(mcc.InputError, match="Did you mean 'scaling'"):
         measure_speed(["scalling"], None)
+
+
+def test_both_sides_of_the_hardening_race_reach_the_same_rate():
+    drop = hardening_targets.cell_free_drop(0, side=2, users=4, cluster=2, states=5)
+    ours = drop.solved()
+    assert ours.status[0] == "optimal"
+    assert hardening_targets.balanced_hardening_rate(drop) == pytest.approx(ours.value[0], rel=1e-6)
