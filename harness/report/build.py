@@ -22,8 +22,9 @@ from mccbench.report import (
 from mccbench.report.page import ALL_SWEEPS, to_html
 from mccbench.report.questions import Question
 from mccbench.report.style import COLUMN_INCHES, Plot, new_axes, save, with_styles
-from mccbench.report.sweep_views import ERROR_KEY, sweep_views
+from mccbench.report.sweep_views import sweep_views
 from mccbench.report.tables import Table, latex_prose, markdown, to_latex, to_markdown
+from mccbench.report.titles import ERROR_KEY
 from mccbench.running.models import Model
 from mccbench.running.results import Results
 from mccbench.scenarios.files import atomic_write

@@ -10,10 +10,11 @@ from mccbench.report import numbers
 from mccbench.report.optima import BEST_KNOWN, draw_shares_below
 from mccbench.report.statistics import band, mean_with_interval, share_with_range
 from mccbench.report.style import RATE_UNIT, Plot, figure, legend, line_with_band, solver_lines, swept_axis
-from mccbench.report.sweep_views import ERROR_KEY, SweepView, by_model, curves_only
+from mccbench.report.sweep_views import SweepView, by_model, curves_only
 from mccbench.report.tables import Column, Table, caption_of, grouped, remark, setting_columns
-from mccbench.report.titles import describe, listed, with_unit
-from mccbench.running.results import SOLVED_WITHIN, Results
+from mccbench.report.titles import ERROR_KEY, describe, listed, with_unit
+from mccbench.running.results import Results
+from mccbench.solvers.core.scoring.admission import ROUNDING
 
 ROBUST, TRUSTING = "robust optimum", "trusts the estimate"
 DESIGN_LOOKS: dict[str, dict[str, Any]] = {
@@ -21,37 +22,34 @@ DESIGN_LOOKS: dict[str, dict[str, Any]] = {
     TRUSTING: {"color": "#D55E00", "marker": "x"},
 }
 _BROKEN = ["broken_share", "broken_share_low", "broken_share_high"]
-_CERTIFIED = "the rate with the error as noise, which the design is sure of"
+_CERTIFIED = "on the estimate with its error as noise, after scaling into any limit that the error makes it exceed"
 
 
 def summarise_delivery(results: Results, sweep: SweepView) -> pd.DataFrame:
-    """A row per cell, model and design, or none if the sweep has no estimates. No answer is a rate of 0.
+    """A row per cell, model and design, or none if the sweep has no rates on estimates. No answer is a rate of 0.
 
     The exact solvers that allow for the error find the same optimum, so the one with the most answers stands for all.
     """
-    if ERROR_KEY not in sweep.optima:
+    if ERROR_KEY not in sweep.optima or not sweep.problem.more_is_better:
         return pd.DataFrame()
     cells, rows = sweep.optima.loc[sweep.optima[ERROR_KEY].notna(), "cell"], results.counted
-    rows = rows[rows["cell"].isin(cells) & rows["model"].isin(sweep.optima["model"]) & rows["attainable"]]
-    trusts = rows["solver"].isin([solver.label for solver in results.plan.solvers if solver.trusts_estimate])
-    is_robust = ~trusts & ~rows["heuristic"]
+    rows = rows[rows["cell"].isin(cells) & rows["model"].isin(sweep.optima["model"])]
+    is_robust = ~rows["heuristic"]
     answers = rows[is_robust].groupby(["model", "solver"], observed=True)["solved"].sum()
     standing = pd.MultiIndex.from_frame(rows[["model", "solver"]]).isin(
         answers.groupby("model", observed=True).idxmax().tolist()
     )
     answered = rows["true_value"].notna()
-    values = rows[["value", "true_value"]]
-    rows = rows[["cell", "model", "solver"]].assign(
-        **(values.fillna(0.0) if sweep.problem.more_is_better else values),
-        trusts=trusts,
+    rows = rows[["cell", "model", "solver", "trusts_estimate"]].assign(
+        **rows[["value", "true_value"]].fillna(0.0),
         robust=is_robust,
         open=is_robust & answered & ~rows["solved"],
         failed=~answered,
-        broken=(rows["true_load"] > 1 + SOLVED_WITHIN).astype(float).where(rows["true_load"].notna()),
+        broken=(rows["true_load"] > 1 + ROUNDING).astype(float).where(rows["true_load"].notna()),
     )[standing | ~is_robust]
     groups = rows.groupby(["cell", "model", "solver"], observed=True)
     summary = {
-        "trusts_estimate": groups["trusts"].any(),
+        "trusts_estimate": groups["trusts_estimate"].any(),
         "robust": groups["robust"].any(),
         "draws": groups.size(),
         "failed": groups["failed"].sum(),
@@ -99,11 +97,10 @@ def sweep_tables(sweep: SweepView, data: pd.DataFrame) -> Iterator[Table]:
             "keeps the limit on the mean over the error, and not on each draw."
         )
         columns.append(Column.of_shares("Limit broken (%)", data, "broken_share", note))
-    no_answer = "is a rate of 0" if problem.more_is_better else "no mean includes"
-    columns.append(Column.tally("Failed", data["failed"], f"gave no answer or missed a target, which {no_answer}."))
+    columns.append(Column.tally("Failed", data["failed"], "gave no answer, which is a rate of 0."))
     caption = caption_of(
-        f"The mean {sweep.quantity}, with 95% intervals. Certified: on the estimate, with its error as noise. "
-        "Delivered: by the same precoders on the true channel.",
+        f"The mean {sweep.quantity}, with 95% intervals. Certified: {_CERTIFIED}. "
+        "Delivered: on the true channel, as it is sent.",
         *columns,
     )
     title = f"On the true channel in sweep {sweep.title}"
@@ -127,7 +124,7 @@ def _findings(sweep: SweepView, data: pd.DataFrame) -> list[str]:
 
 
 def sweep_plots(sweep: SweepView, summary: pd.DataFrame) -> Iterator[Plot]:
-    if summary.empty or ERROR_KEY not in sweep.varied or not sweep.problem.more_is_better:
+    if summary.empty or ERROR_KEY not in sweep.varied:
         return
     for part in curves_only(by_model(summary, sweep, [ERROR_KEY]), ERROR_KEY, "mean_true_value"):
         rows = part.rows
@@ -141,7 +138,7 @@ def sweep_plots(sweep: SweepView, summary: pd.DataFrame) -> Iterator[Plot]:
         )
         caption = caption_of(
             f"The mean {sweep.quantity} that each design delivers on the true channel in sweep {sweep.name}, with 95% "
-            f"bands. Dashed: {_CERTIFIED}.",
+            f"bands. Dashed: what is certified for it, {_CERTIFIED}.",
             remark("Below: how often a protected receiver's limit is really broken, with Wilson's bands.", has_limit),
             remark("No answer counts as a rate of 0.", rows["failed"].any()),
         )

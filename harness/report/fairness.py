@@ -11,7 +11,7 @@ from mccbench.report.optima import BEST_KNOWN
 from mccbench.report.statistics import FEWEST_DRAWS
 from mccbench.report.style import RATE_UNIT, Plot, figure, legend, model_look, staggered_markers
 from mccbench.report.tables import Column, Table, caption_of, grouped, remark
-from mccbench.report.titles import describe, slug
+from mccbench.report.titles import describe, slug, with_rate_kinds
 from mccbench.running.curves import MAX_MIN, STARVED_BELOW, cell_key, read_curves
 from mccbench.running.models import Model
 from mccbench.running.results import Results
@@ -44,7 +44,7 @@ def _cells(results: Results) -> Iterator[Fairness]:
             parts = [
                 table.drop(columns=["key", "scenario"]).assign(label=table["model"].map(labels)) for table in parts
             ]
-            yield Fairness(cell.sweep, describe(cell.parameters), *parts)
+            yield Fairness(cell.sweep, with_rate_kinds(describe(cell.parameters), [cell]), *parts)
 
 
 def _objective(model: Model, cell: Cell, *, is_open: bool) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 from mccbench.report import numbers
 from mccbench.report.exact_solvers import SHIFT_SECONDS
 from mccbench.report.tables import markdown, remark
-from mccbench.report.titles import code_of, listed
+from mccbench.report.titles import ERROR_KEY, code_of, listed, rate_kinds
 from mccbench.running.measure import REPEATS
 from mccbench.running.models import Model
 from mccbench.running.plan import Plan, PlannedSolver
@@ -58,12 +58,23 @@ def paragraph(results: Results) -> str:
     return (
         f"Suite {plan.name} has {len(plan.cells):,} settings with {per_cell} channels each, from seed {plan.seed}. "
         f"{exact if len(results.attempts) else ''}{heuristic if len(results.heuristics) else ''}"
+        f"{_rates(results)}"
         "Times cover the solver alone, with one BLAS thread, after a warm-up, and are medians "
         f"of {REPEATS} below 1 ms.{remark(amortised, is_amortised)}{_codes(results)} "
         f"Geometric means of time are shifted by {numbers.duration(SHIFT_SECONDS)} "
         f"and charge a failure the time limit of {plan.timeout:g} s. Intervals are 95%: Wilson's for shares and "
         f"Student's for means. Solves ran {at_once} on {cpus}, with {versions}."
     )
+
+
+def _rates(results: Results) -> str:
+    """Which rates are meant, where they are not those of a known channel."""
+    sentences = [kind.sentence for kind in rate_kinds(results.plan.cells)]
+    if sentences:
+        sentences.append("Such rates are achievable, and their optimum is that of linear processing.")
+    if ERROR_KEY in results.cells:
+        sentences.append("A delivered rate is that of the same design on the true channel, which no solver sees.")
+    return "".join(f"{sentence} " for sentence in sentences)
 
 
 def _codes(results: Results) -> str:

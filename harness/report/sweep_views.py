@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mccbench.report.titles import describe, slug
+from mccbench.report.titles import ERROR_KEY, describe, slug, with_rate_kinds
 from mccbench.running.models import Model
 from mccbench.running.results import Results
+from mccbench.scenarios.suites.cell import Cell
 from mccbench.solvers.core.problem import Problem
 
 MOST_SLICES = 3
-ERROR_KEY = "csi_error_db"
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class SweepView:
 
     name: str
     problem: type[Problem]  # of sum rates, any one
-    is_network: bool
+    cells: dict[int, Cell]  # by their numbers
     varied: list[str]
     fixed: dict[str, object]
     solvers: pd.DataFrame  # the exact ones, by cell, model and solver
@@ -34,9 +34,14 @@ class SweepView:
     gains: pd.DataFrame  # of cognition, by cell and scheme
 
     @property
+    def is_network(self) -> bool:
+        return next(iter(self.cells.values())).is_network
+
+    @property
     def title(self) -> str:
         name = self.name if self.problem.is_sum_rate else f"{self.name} ({self.problem.title})"
-        return f"{name}, with {self._describe(self.fixed)}" if self.fixed else name
+        setting = with_rate_kinds(self._describe(self.fixed), list(self.cells.values()))
+        return f"{name}, with {setting}" if setting else name
 
     @property
     def stem(self) -> str:
@@ -60,7 +65,8 @@ class SweepView:
 
     def setting(self, rows: pd.DataFrame, held: dict[str, object]) -> str:
         """What is the same for these rows, leaving out the keys that none of them has a use for."""
-        return self._describe({key: value for key, value in self.fixed.items() if rows[key].notna().any()} | held)
+        setting = self._describe({key: value for key, value in self.fixed.items() if rows[key].notna().any()} | held)
+        return with_rate_kinds(setting, [self.cells[number] for number in rows["cell"].unique()])
 
     def _describe(self, setting: dict[str, object]) -> str:
         """Where the aim is to spend less, `snr_db` is no SNR that anybody sees, but the most that may be spent."""
@@ -84,9 +90,9 @@ def sweep_views(
         parameters = cells.rename_axis("cell").reset_index()
         parts = [summary[summary["model"].isin(rows["model"])] for summary in (solvers, optima, shares)]
         parts.append(gains if problem.is_sum_rate else gains.head(0))
-        is_network = results.plan.cells[cells.index[0]].is_network
+        its_cells = {number: results.plan.cells[number] for number in cells.index}
         yield SweepView(
-            str(name), problem, is_network, varied, fixed, *(parameters.merge(part, on="cell") for part in parts)
+            str(name), problem, its_cells, varied, fixed, *(parameters.merge(part, on="cell") for part in parts)
         )
 
 

@@ -3,15 +3,19 @@
 import hashlib
 import math
 import re
+from collections.abc import Iterable
+from enum import Enum
 
 import pandas as pd
 
 from mccbench.report.numbers import MISSING
 from mccbench.running.plan import PlannedSolver
-from mccbench.scenarios.suites.cell import show
+from mccbench.scenarios.network import NetworkStack
+from mccbench.scenarios.suites.cell import Cell, show
 from mccbench.scenarios.suites.suite import KEYS, Key
 from mccbench.solvers.core.problem import Problem
 
+ERROR_KEY = "csi_error_db"
 _TARGET_TITLES = {"sinr": "SINR target", "rates": "Rate target (bit)"}
 # A setting reads in the order of a suite's keys, except that each of these follows the key that it names.
 _FOLLOWS = {
@@ -69,6 +73,42 @@ def _phrase(key: str, value: object) -> str:
         counted, per, whole = title.partition(" per ")
         return f"{shown(key, value)} {counted.removesuffix('s') if value == 1 else counted}{per}{whole}"
     return f"{title} {shown(key, value)} {unit}".strip()
+
+
+class RateKind(Enum):
+    """A rate that is no capacity: its words in a setting, and its sentence in the method."""
+
+    ERROR = "error as noise", "Where a channel is estimated, a rate counts the estimate's error as noise."
+    HARDENING = (
+        "hardening rate",
+        "The hardening rate is the use-and-then-forget bound over the fading states, with limits on the mean power.",
+    )
+    COMBINING = "linear combining", "An uplink's max-min and least power are of linear combining with power control."
+
+    def __init__(self, phrase: str, sentence: str) -> None:
+        self.phrase, self.sentence = phrase, sentence
+
+
+def rate_kinds(cells: Iterable[Cell]) -> list[RateKind]:
+    """Those of any of these cells."""
+    found = set()
+    for cell in cells:
+        given = cell.given if isinstance(cell.given, NetworkStack) else None
+        holds = {
+            RateKind.ERROR: cell.get(ERROR_KEY) not in (None, -math.inf) or (given is not None and given.has_error),
+            RateKind.HARDENING: cell.get("hardening") or (given is not None and given.hardening),
+            RateKind.COMBINING: cell.get("uplink"),
+        }
+        found |= {kind for kind in RateKind if holds[kind]}
+    return [kind for kind in RateKind if kind in found]
+
+
+def with_rate_kinds(setting: str, cells: list[Cell]) -> str:
+    """A setting's words, and which rate its cells have. The keys that are switches speak for themselves."""
+    kinds = rate_kinds(cells)
+    if any("hardening" in cell.parameters for cell in cells):
+        kinds = [kind for kind in kinds if kind is not RateKind.HARDENING]
+    return ", ".join(filter(None, [setting, *(kind.phrase for kind in kinds)]))
 
 
 def with_unit(text: str, problem: type[Problem]) -> str:
