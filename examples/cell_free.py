@@ -50,12 +50,12 @@ for _ in range(drops):
     assert best_down.status == best_up.status == "optimal"
     full_power = mcc.Precoding(powers=np.full((STATES, USERS), USER_POWER))
 
-    rates["Downlink"]["matched filter"].extend(mcc.solve(downlink, "mrt").rates)
-    rates["Downlink"]["MMSE"].extend(mcc.solve(downlink, "rzf").rates)
-    rates["Downlink"]["max-min"].extend(best_down.rates)
+    rates["Downlink"]["matched filter"].extend(mcc.solve(downlink, "mrt").policy.rates)
+    rates["Downlink"]["MMSE"].extend(mcc.solve(downlink, "rzf").policy.rates)
+    rates["Downlink"]["max-min"].extend(best_down.policy.rates)
     rates["Uplink"]["matched filter"].extend(matched_uplink_rates(h, error, serves))
-    rates["Uplink"]["MMSE"].extend(mcc.evaluate(uplink, full_power, optimum=best_up).rates)
-    rates["Uplink"]["max-min"].extend(best_up.rates)
+    rates["Uplink"]["MMSE"].extend(mcc.evaluate(uplink, full_power, optimum=best_up).policy.rates)
+    rates["Uplink"]["max-min"].extend(best_up.policy.rates)
 
 figure = Figure(figsize=(7.16, 3), layout="constrained")
 axes = figure.subplots(1, 2, sharex=True, sharey=True)
