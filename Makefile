@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 QUIET := --quiet --disable-pip-version-check
 INSTALL := $(BIN)/pip install $(QUIET) --no-compile -c constraints.txt -e
-# pip would use one core, and spend most of its time on the libraries' own tests.
-BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' .venv/lib || true
+# pip would use one core, and spend most of its time on the libraries' own tests. Our source is compiled too: where
+# Python writes no bytecode, every worker would do that anew.
+SOURCE := harness scenarios solvers
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' .venv/lib $(SOURCE) || true
 INSTALLED := .venv/installed
 INSTALLED_DEV := .venv/installed-dev
 OLDEST := build/oldest
@@ -69,4 +71,5 @@ $(OLDEST)/installed: pyproject.toml constraints-oldest.txt
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/pip install $(QUIET) -c constraints-oldest.txt setuptools
 	$(OLDEST)/bin/pip install $(QUIET) -c constraints-oldest.txt --no-build-isolation -e '.[dask,test]'
+	$(OLDEST)/bin/python -m compileall -qq $(SOURCE)
 	touch $@

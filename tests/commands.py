@@ -8,7 +8,8 @@ import tempfile
 from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "mccbench"]
-PRELOADED = ["commands", "mccbench.cli.main", "mccbench.cli.benching", "mccbench.cli.files.solving"]
+OWN_MODULES = ["cli.main", "cli.benching", "cli.files.solving", "report.build", "running.curves"]
+PRELOADED = ["commands", *(f"mccbench.{module}" for module in OWN_MODULES)]
 
 
 def run(*arguments, cwd=None, expect=0, env=None, pictures=True):
