@@ -1,14 +1,18 @@
 """Where solvers get only estimates: scoring a design that trusts them, and what any design really delivers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mccbench.scenarios.arrays import Real
+from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.interface import Options, Status, Unsupported
+from mccbench.solvers.core.matrices import NAT, squared
 from mccbench.solvers.core.problem import Problem
 from mccbench.solvers.core.score import coding_refusal, score
 from mccbench.solvers.core.scoring.admission import ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
-from mccbench.solvers.core.solution import BatchSolution
+from mccbench.solvers.core.solution import BatchSolution, Policy
 
 
 def scored_with_errors(problem: Problem, sent: BatchSolution, best: BatchSolution, options: Options) -> BatchSolution:
@@ -40,11 +44,36 @@ def on_the_truth(truth: Problem, handed: Problem, sent: BatchSolution) -> tuple[
         return np.full(len(truth), np.nan), np.full(len(truth), np.nan)
     precoding = _precoding_of(sent)
     with np.errstate(all="ignore"):
+        if truth.is_uplink and not truth.is_sum_rate:
+            rates = _rates_of_estimated_combiners(truth.stack, handed.stack, sent.policy)
+            return truth.objective(replace(sent.policy, rates=rates)), np.minimum(sent.load, 1)
         unprotected = truth.on(truth.stack.changed(protect=())).achieved(precoding)
         load = (truth.achieved(precoding) if truth.stack.protect else unprotected).load
         value = truth.objective(sent.policy if truth.has_targets else unprotected.policy)
     load = np.where(load > 1 + ROUNDING, load, np.minimum(load, 1))  # rounding breaks no limit
     return np.where(np.isnan(sent.value), np.nan, value), np.where(np.isnan(sent.value), np.nan, load)
+
+
+def _rates_of_estimated_combiners(truth: NetworkStack, estimates: NetworkStack, policy: Policy) -> Real:
+    """An uplink's rates on the true links, where the stations can form their MMSE combiners only from the estimates."""
+    true, estimated = (np.concatenate(stack.whitened().with_tone_axis().h, axis=2) for stack in (truth, estimates))
+    powers = np.stack([squared(part).reshape(len(truth), -1).sum(axis=1) for part in policy.precoders], 1) / truth.tones
+    amplitudes, identity = np.sqrt(np.nan_to_num(powers))[:, None, :, None], np.eye(truth.tx_antennas)
+    true, estimated, white = true * amplitudes, estimated * amplitudes, estimates.whitened()
+    received = identity + estimated.conj().mT @ estimated
+    if white.error is not None:
+        received += (amplitudes**2 * white.error[:, None]).sum(axis=2, keepdims=True) * identity
+    if white.error_covariance is not None:
+        received += (amplitudes[..., None] ** 2 * white.error_covariance[:, None]).sum(axis=2)
+    rates = np.empty_like(powers)
+    for user, own in enumerate(truth.knows):
+        combiner = np.linalg.solve(received[..., own, :][..., own], estimated[:, :, user, own, None].conj())
+        heard = (true[..., own] @ combiner)[..., 0]
+        gain = heard[..., user].mean(axis=1, keepdims=True)
+        heard[..., user] -= gain  # what is left of it is its spread over the states
+        disturbance = (squared(heard).sum(axis=2) + squared(combiner).sum(axis=(2, 3))).mean(axis=1)
+        rates[:, user] = np.log1p(squared(gain[:, 0]) / np.where(disturbance > 0, disturbance, 1)) / NAT
+    return np.where(np.isnan(powers), np.nan, rates)
 
 
 def _precoding_of(result: BatchSolution) -> Precoding:

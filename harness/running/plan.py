@@ -20,7 +20,7 @@ from mccbench.running.models import BOTH_WAYS, REAL_RADIOS, UPLINK, Model, keys_
 from mccbench.running.task import ImportedPrecoders
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.suites import drawing
-from mccbench.scenarios.suites.cell import NETWORK, Cell, digest
+from mccbench.scenarios.suites.cell import NETWORK, Cell, NetworkCell, digest
 from mccbench.scenarios.suites.suite import SolverEntry, Suite, Sweep, load_suite, setting
 from mccbench.scenarios.suites.sweeps import expand, rules_of
 from mccbench.solvers.core.interface import Options, Role, mark_of
@@ -294,8 +294,8 @@ class _JobLister:
                     solver, draws = self.solvers[label], cell.draws
                     if reference_draws is not None and solver.uses_cvxpy:
                         draws = min(draws, reference_draws)
-                    if solver.trusts_estimate and not cell.is_network:
-                        raise InputError(f"{label} has trusts_estimate, which is for a sweep of networks")
+                    if solver.trusts_estimate:
+                        _check_errors_can_be_dropped(cell, label)
                     key = self._job_key(cell, model.name, solver, code)
                     takes_batches = solver.takes_stacks or solver.language_in(model.name) in (COMPILED, NUMPY)
                     if draws and (not solver.is_file or solver.imported_for(cell, model.name)):
@@ -366,6 +366,16 @@ def _resolved(entry: SolverEntry, folder: Path, groups: list[DrawGroup]) -> Plan
     problems = mark_of(solver.method, "solved_problems") or ()
     planned = PlannedSolver(entry.name, spec, options, sources, declared_role=solver.role, declared_problems=problems)
     return replace(planned, takes_stacks=solver.takes_stacks)
+
+
+def _check_errors_can_be_dropped(cell: Cell, label: str) -> None:
+    if not isinstance(cell, NetworkCell):
+        raise InputError(f"{label} has trusts_estimate, which is for a sweep of networks")
+    if cell.given is not None and any(g.shape[-2] > cell.tx_antennas for g, _ in cell.given.protect):
+        raise InputError(
+            f"{label} has trusts_estimate, but a given protected receiver's error is part of its g, and cannot be "
+            "left out: use csi_error_db with random networks"
+        )
 
 
 def _checked(problems: list[str]) -> list[str]:

@@ -269,6 +269,8 @@ class NetworkRules:
             arguments["power"] = 1.0
         links = next(iter(sweep.written(*_LINK_KEYS).values()), None)
         if links is None or isinstance(links, str) or (isinstance(links, list) and set(map(type, links)) == {str}):
+            if sweep.hardening is not None:  # in place of the file's own word; a cell may still turn it on
+                arguments["hardening"] = all(sweep.hardening)
             return load_networks(arguments.pop("file", None), folder=folder, uplink=is_uplink, **arguments)
         if of_files := sweep.first_written("file", "axes", "protect_axes"):
             raise InputError(f"{of_files} is for files, not for matrices that are written out")
@@ -341,8 +343,8 @@ def _written_network(arguments: dict[str, Any]) -> Network:
         raise InputError(f"h must name a variable in a file, or list a matrix for each user, but is {h!r}")
     arguments["h"] = [_matrix(f"h of user {user}", link) for user, link in enumerate(h)]
     protect = arguments.get("protect")
-    if isinstance(protect, list) and all(isinstance(pair, list) and len(pair) == 2 for pair in protect):
-        arguments["protect"] = [(_matrix("protect: g", g), limit) for g, limit in protect]
+    if isinstance(protect, list) and all(isinstance(entry, list) and len(entry) in (2, 3) for entry in protect):
+        arguments["protect"] = [(_matrix("protect: g", g), *levels) for g, *levels in protect]
     for name in arguments.keys() & {"error_covariance", "noise_covariance"}:
         arguments[name] = _covariances(name, arguments[name])
     return Network(**arguments)

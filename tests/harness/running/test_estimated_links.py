@@ -138,3 +138,14 @@ def test_an_export_has_the_estimates_and_their_errors(tmp_path):
 def test_what_cannot_be_estimated_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         plan_suite(written(tmp_path, text))
+
+
+def test_an_uplink_has_its_own_rows_and_combines_by_its_estimates(tmp_path):
+    suite = 'problems = "max_min"\nusers = 1\ntx_antennas = 3\nsnr_db = 10\ndraws = 3\ncsi_error_db = -5\n'
+    results = compute(written(tmp_path, suite + "uplink = [false, true]\nuser_power = 4"), tmp_path / "out")[0]
+    down, up = results.plan.cells
+    assert up.label == f"{down.label},uplink=true,user_power=4"
+    estimate, truth = links(drawing.draws(up, 0, 3))[:, 0], links(drawing.networks(up, 0, 3))[:, 0]
+    gains = abs((truth * estimate.conj()).sum(axis=1)) ** 2 / (abs(estimate) ** 2).sum(axis=1)
+    np.testing.assert_allclose(results.rows["true_value"], np.log2(1 + np.outer([10, 4], gains)).ravel(), rtol=1e-6)
+    np.testing.assert_allclose(results.rows["true_load"], 1)

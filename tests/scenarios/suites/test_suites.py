@@ -119,5 +119,7 @@ def test_the_built_in_suites():
             draws[job.model] += job.draws
     assert min(draws[model] for model in ("cooperative", "cognitive", "network", "max_min", "min_power")) >= 100_000
     assert min(draws["linear"], draws["uplink"]) >= 20_000
+    estimated = {cell.channels_digest: cell.draws for cell in stress.cells if cell.get("csi_error_db") is not None}
+    assert sum(estimated.values()) >= 20_000
     assert {cell.draws for cell in plans["ergodic"].cells} == {100_000}
     assert mcc.solve(drawing.first(plans["default"].cells[0])[0]).sum_rate == pytest.approx(5.286718874)
