@@ -102,7 +102,7 @@ def _as_result(score: Score) -> BatchSolution:
 def read_for_networks(
     files: Files, options: FileOptions, choice: ProblemChoice, stated: PrecodingOptions
 ) -> Submission:
-    source = loading.network_files(files, options, choice.purpose())
+    source = choice.files(files, options)
     try:
         loaded = loading.read_networks(source)
         if source.of_gains and stated.powers is None and not stated.precoders:

@@ -127,17 +127,20 @@ class ProblemChoice(NamedTuple):
         """The typed flags whose values are powers, and so take the place of the networks' limits on power."""
         return [option(parameter.key) for parameter in self.texts if parameter.is_power and not parameter.is_ratio]
 
-    def purpose(self, sets_the_power: bool = False) -> IntendedProblem:
+    def files(self, files: Files, options: FileOptions, sets_the_power: bool = False) -> NetworkFiles:
         """Tell the reader what the networks are for. With parameters, a lack of power is raised only by `build`."""
         may_lack_power = sets_the_power or bool(self.texts)
         is_uplink = self.problem.is_uplink or self.uplink is not None
-        return IntendedProblem(self._suits, may_lack_power=may_lack_power, is_uplink=is_uplink)
+        source = network_files(files, options, IntendedProblem(self._suits, may_lack_power, is_uplink))
+        if self.uplink and source.of_gains:  # it would turn the links round
+            raise InputError(
+                "pairs have a row for each receiver, whoever sends, so leave out --uplink and give --power"
+            )
+        return source
 
     def build(self, loaded: Loaded) -> Problem:
         problem = self.build_on(loaded.stack, self.keywords(loaded))
         if loaded.missing_power and not self.power_flags:
-            if self.uplink:
-                raise InputError(f"{loaded.missing_power}. On an uplink, --user-power gives each user's budget")
             raise loaded.missing_power
         return problem
 
@@ -154,16 +157,18 @@ class ProblemChoice(NamedTuple):
     def build_on(self, stack: NetworkStack, keywords: Mapping[str, Real]) -> Problem:
         """Call the problem's constructor. Its errors speak of Python's keywords, so the flags are added to them."""
         try:
-            if self.uplink is None:
-                return self.problem(stack, **keywords)
             own = dict(keywords)
-            budgets = {key: own.pop(key) for key, *_ in self.uplink.parameters if key in own}
-            uplink: Any = self.uplink(stack, **budgets)
-            return self.problem(uplink, **own)
+            subject: Any = stack
+            if self.uplink:
+                subject = self.uplink(stack, **{key: own.pop(key) for key, *_ in self.uplink.parameters if key in own})
+            problem = self.problem(subject, **own)
         except InputError as error:
             if flags := ", ".join(option(parameter.key) for parameter in self.parameters):
                 raise InputError(f"{error}. --problem {self.problem.name} takes {flags}") from None
             raise
+        if self.problem.name == _UPLINK and (reason := problem.refusal()):
+            raise InputError(f"{reason}. Here that is --uplink with --problem {' or '.join(_AROUND_AN_UPLINK)}")
+        return problem
 
     def _suits(self, stack: NetworkStack) -> bool:
         """Say whether the problem takes a reading of the axes, as far as its first draw shows."""
@@ -192,7 +197,7 @@ def read_problems(
     if snr_texts and "power" in options:
         raise InputError("--snr-db sets the power, so leave out --power")
     snrs_db = sorted({snr for text in snr_texts or () for snr in parse_snr(text)})
-    source = network_files(files, options, choice.purpose(sets_the_power=bool(snrs_db)))
+    source = choice.files(files, options, sets_the_power=bool(snrs_db))
     loaded = read_networks(source)
     if not snrs_db:
         return {None: choice.build(loaded)}, loaded

@@ -188,8 +188,8 @@ class EstimateFinder:
         if name == "error":
             is_turned = self._source.transposed or not self._follows_h(("user", "tx"))
             is_square = self._sizes["user"] == self._sizes["tx"]
-            tables = [] if is_square and is_turned else [names for names in readings if {"user", "tx"} <= set(names)]
-            likely = tables if len(tables) == 1 else list(filter(self._follows_h, tables))
+            likely = [names for names in readings if names == ("user", "tx") or self._follows_h(names)]
+            likely = [] if is_square and is_turned else likely
         else:
             rivals = [names for names, matrices in readings.items() if _are_hermitian(matrices)] or [*readings][:1]
             if all(np.array_equal(readings[names], readings[rivals[0]], equal_nan=True) for names in rivals):

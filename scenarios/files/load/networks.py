@@ -58,7 +58,7 @@ from mccbench.scenarios.files.sources import (
     key_of,
     variables_of,
 )
-from mccbench.scenarios.files.tree import Array
+from mccbench.scenarios.files.tree import Array, is_numeric
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.network_fields import BUDGETS, ByUser
 from mccbench.scenarios.wording import counted
@@ -196,17 +196,20 @@ class NetworkFiles:
 
 def _stack_of(links: list[Array], keywords: Mapping[str, Any]) -> NetworkStack:
     """A stack refuses NaN in an array that all its draws share. In a file of one draw, that is the draw's own."""
-    if len(links[0]) > 1:
-        return NetworkStack.of_users(links, **keywords)
-    twice = {name: _twice(keywords[name]) for name in ESTIMATE_AXES if _has_nan_in_its_draw(keywords.get(name))}
+    twice = {
+        name: _twice(keywords[name])
+        for name, axes in ESTIMATE_AXES.items()
+        if len(links[0]) == 1 and _has_nan_in_its_draw(keywords.get(name), len(axes))
+    }
     if not twice:
         return NetworkStack.of_users(links, **keywords)
     return NetworkStack.of_users(_twice(ByUser(links)), **{**keywords, **twice})[:1]
 
 
-def _has_nan_in_its_draw(value: object) -> bool:
-    parts = value if isinstance(value, ByUser) else [value]
-    return any(isinstance(part, np.ndarray) and part.ndim > 2 and not np.isfinite(part).all() for part in parts)
+def _has_nan_in_its_draw(value: object, axes: int) -> bool:
+    if isinstance(value, ByUser):
+        return any(_has_nan_in_its_draw(own, axes - 1) for own in value)
+    return is_numeric(value) and value.ndim == axes and not np.isfinite(value).all()
 
 
 def _twice(value: Any) -> Any:
@@ -407,9 +410,11 @@ class NetworkFile:
                 finder.notes.append("power: 1 for each transmitter by default")
             else:
                 unused = [f". {note[0].upper()}{note[1:]}" for note in finder.notes if as_note(note).kind == "unused"]
+                uplink = ". On an uplink, --user-power gives each user's budget" if self.purpose.is_uplink else ""
                 self.missing_power = InputError(
                     f"{document.path} has no transmit power. Give --power, --antenna-power or both: "
-                    f"{power_forms(candidates)}. --total-power limits all transmitters together{''.join(unused)}"
+                    f"{power_forms(candidates)}. --total-power limits all transmitters together{uplink}"
+                    + "".join(unused)
                 )
         if self.missing_power and not self.purpose.may_lack_power:
             raise self.missing_power

@@ -41,3 +41,25 @@ def test_the_uplink_alone_is_its_capacity(command):
         command("network a.npz --uplink --problem linear --power 1")
     with pytest.raises(mcc.InputError, match="Add --uplink"):
         command("network a.npz --problem max_min --user-power 1")
+
+
+def test_power_control_on_the_uplink(command):
+    h = np.random.default_rng(24).normal(size=(5, 2, 3, 2)) @ [1, 1j]  # states, users, antennas
+    np.savez("a", H=h)
+    network = mcc.Network(list(h.swapaxes(0, 1)[:, :, None]), 4, error=0.1, hardening=True)
+    given, uplink = "a.npz --axes tone,user,bs --hardening --error 0.1 --uplink", mcc.Uplink(network, 2)
+    best = mcc.solve(mcc.MaxMin(uplink)).value
+    scored = mcc.evaluate(mcc.MaxMin(uplink), mcc.Precoding(powers=[2, 1])).value
+    for line, expected in {
+        f"network {given} --problem max_min --user-power 2": best,
+        f"network {given} --problem max_min --snr-db {10 * np.log10(4)}": best,
+        f"network {given} --problem min_power --user-power 2 --rates 1": mcc.solve(mcc.MinPower(uplink, 1)).value,
+        f"evaluate {given} --problem max_min --user-power 2 --powers 2,1": scored,
+    }.items():
+        (record,), _ = command(f"{line} --json")
+        assert record["value"] == pytest.approx(expected), line
+    assert "hardening rates over 5 fading states" in command(f"network {given} --problem max_min --power 1")[0]
+    with pytest.raises(mcc.InputError, match="--uplink with --problem max_min"):
+        command(f"network {given} --user-power 2")
+    with pytest.raises(mcc.InputError, match="leave out --uplink"):
+        command("network a.npz --amplitudes H[0,:,:2] --uplink --problem max_min")

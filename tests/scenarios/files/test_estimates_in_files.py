@@ -137,3 +137,12 @@ def test_advice_offers_tones_for_the_states(tmp_path):
     with pytest.warns(mcc.DoubtfulReading, match="single state"):
         assert mcc.load_networks(path, axes="draw,user,tx").hardening
     assert not mcc.load_networks(path, axes="draw,user,tx", hardening=False).hardening
+
+
+def test_as_many_draws_as_antennas(tmp_path):
+    table = RNG.random((3, 2))
+    np.savez(path := tmp_path / "a.npz", H=normal(3, 2, 3), E=table, power=1, axes="draw,user,tx")
+    np.testing.assert_equal(mcc.load_networks(path, error="E").error[..., 0], table)
+    np.testing.assert_equal(mcc.load_networks(path, error="E @tx,user").error[0], table.T)
+    with pytest.raises(mcc.InputError, match="@tx or @draw"):
+        mcc.load_networks(path, error="E[:, 0]")
