@@ -232,7 +232,7 @@ def forces_zeros(problem: Problem, policy: Policy | None) -> bool:
     Zero-forcing can score below chance at a low SNR, but a wrong reading does not force zeros.
     """
     stack = problem.stack
-    if policy is None or set(problem.sending_antennas) != {stack.tx_antennas}:
+    if policy is None or problem.is_uplink:
         return False
     heard = np.array([[np.nansum(squared(h @ beams)) for beams in policy.precoders] for h in stack.h])
     return bool(heard.sum() - heard.trace() < NULLED * heard.trace())
@@ -248,7 +248,8 @@ def _is_far_higher(problem: Problem, other: BatchSolution, result: BatchSolution
     share, other_share = _mean(result.share), _mean(other.share)
     if not other_rate > FAR_HIGHER * rate:
         return False
-    rates = int((result.status != Status.ERROR).sum()) * problem.users * problem.stack.tones
+    tones = 1 if problem.stack.hardening else problem.stack.tones  # all fading states give a user one rate
+    rates = int((result.status != Status.ERROR).sum()) * problem.users * tones
     chance = 1 / math.sqrt(rates)  # about the spread of the ratio, for precoders that ignore the channel
     if other_share > POOR_SHARE:
         return other_rate > (FAR_HIGHER + chance) * rate or 3 * (1 - other_share) < 1 - share

@@ -9,6 +9,7 @@ import numpy as np
 from mccbench.scenarios.arrays import Real
 from mccbench.solvers.core.interface import Options
 from mccbench.solvers.core.solver import StackMethod, stop_if_abandoned
+from mccbench.solvers.linear.form import LinearForm
 from mccbench.solvers.linear.targets.fixed_point import AIM, MAX_ROUNDS
 from mccbench.solvers.linear.targets.uplink import Combiners, Powers, UplinkTargets
 
@@ -19,7 +20,7 @@ BYTES_PER_PIECE = 2**21  # of the form's links
 
 
 class Newton(StackMethod[UplinkTargets]):
-    """Hold the best combiners, and solve for the powers. Every iterate is within the budgets, and better than the last."""
+    """Hold the best combiners, and solve for the powers. Every iterate is within the budgets."""
 
     def draws_per_piece(self, problem: UplinkTargets) -> int:
         return min(max(BYTES_PER_PIECE // problem.layout.link_bytes, 1), problem.draws_holding(BYTES_PER_PIECE))
@@ -27,7 +28,7 @@ class Newton(StackMethod[UplinkTargets]):
     @np.errstate(all="ignore")
     def answer(self, problem: UplinkTargets, options: Options, evidence: bool) -> Powers:
         form, aim = problem.form(), max(AIM * options.tol, SETTLED)
-        powers, steps = _start(problem, problem.cut_off(form).any(axis=1)), np.zeros(len(problem), np.int64)
+        powers, steps = _start(problem, form), np.zeros(len(problem), np.int64)
         is_open = powers.any(axis=1)
         for _ in range(options.max_iterations or MAX_STEPS):
             if not len(draws := np.flatnonzero(is_open)):
@@ -69,7 +70,7 @@ def _balanced(combiners: Combiners, powers: Real, rates: Real, budgets: Real) ->
 def fixed_point(problem: UplinkTargets, options: Options) -> Powers:
     """Each user takes the power that it needs, q ← γ·n(q)."""
     form, rates, limit = problem.form(), problem.asked_nats, options.max_iterations or MAX_ROUNDS
-    powers, rounds, least = _start(problem, problem.cut_off(form).any(axis=1)), 0, np.zeros((1, 1))
+    powers, rounds, least = _start(problem, form), 0, np.zeros((1, 1))
 
     def answer() -> Powers:
         return Powers(powers.copy(), np.array([rounds]), np.array([rounds < limit]))
@@ -80,9 +81,8 @@ def fixed_point(problem: UplinkTargets, options: Options) -> Powers:
         options.record(answer)
         if not most > least * (1 + AIM * options.tol) or rounds == limit or (problem.has_targets and least > 1):
             break
-        # The mean is taken because two users on one antenna would swap powers for ever.
         level = np.log1p(powers / needs)[rates > 0].sum() / rates.sum()
-        powers = np.sqrt(powers * np.expm1(level * rates) * needs)
+        powers = np.sqrt(powers * np.expm1(level * rates) * needs)  # two on one antenna would swap for ever
         powers /= np.nanmax(powers / problem.limits)
 
     change = np.inf if problem.has_targets and least > 1 else 0
@@ -93,9 +93,9 @@ def fixed_point(problem: UplinkTargets, options: Options) -> Powers:
     return answer()
 
 
-def _start(problem: UplinkTargets, is_hopeless: np.ndarray) -> Real:
-    """Every user who is to be served sends at its budget."""
-    return np.where((problem.asked > 0) & ~is_hopeless[:, None], problem.limits, 0.0)
+def _start(problem: UplinkTargets, form: LinearForm) -> Real:
+    """Every user who is to be served sends at its budget, unless one of them cannot be served at all."""
+    return np.where((problem.asked > 0) & ~problem.cut_off(form).any(axis=1, keepdims=True), problem.limits, 0.0)
 
 
 def _ratios(powers: Real, needs: Real, rates: Real) -> tuple[Real, Real]:

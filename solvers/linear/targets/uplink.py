@@ -11,6 +11,7 @@ slowly than q does, which gives both bounds:
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -26,7 +27,7 @@ from mccbench.scenarios.network_fields import ByUser
 from mccbench.solvers.core.driver import solve_stack
 from mccbench.solvers.core.interface import Options, Status
 from mccbench.solvers.core.matrices import NAT, squared
-from mccbench.solvers.core.problem import KnownOptimum, Problem
+from mccbench.solvers.core.problem import KnownOptimum
 from mccbench.solvers.core.scoring.admission import ROUNDING
 from mccbench.solvers.core.scoring.precoding import Precoding
 from mccbench.solvers.core.scoring.rates import Achieved, Orders, Sent, achieved_by
@@ -108,8 +109,6 @@ class UplinkTargets(TargetProblem):
     )
 
     def __init__(self, network: Any) -> None:
-        if not isinstance(network, Problem) or not network.is_uplink:
-            raise InputError(f"{type(self).__name__} takes an mccbench.Uplink, not {type(network).__name__}")
         super().__init__(network.network)
         self.per_draw["power"] = network.limits
 
@@ -148,14 +147,13 @@ class UplinkTargets(TargetProblem):
 
     def matrices_of(self, precoding: Precoding) -> list[Complex]:
         """A user does not know the state, so its power needs no axis for the states."""
-        network, antennas = self.network, self.sending_antennas
-        if not network.has_tones:
-            return precoding.matrices(network, antennas)
-        try:
-            return precoding.matrices(network, antennas)
-        except InputError:
-            one_state = network.changed(h=ByUser(link[..., 0, :, :] for link in network.h))
-            return [matrix.repeat(network.tones, axis=1) for matrix in precoding.matrices(one_state, antennas)]
+        with contextlib.suppress(InputError):
+            return super().matrices_of(precoding)
+        network = self.network
+        one_state = (
+            network.changed(h=ByUser(link[..., 0, :, :] for link in network.h)) if network.has_tones else network
+        )
+        return [matrix.repeat(network.tones, axis=1) for matrix in precoding.matrices(one_state, self.sending_antennas)]
 
     def achieved(self, precoding: Precoding) -> Achieved:
         """Only the powers count, and the stations use the best combiners for them."""
@@ -320,10 +318,12 @@ def _rates(stack: NetworkStack, form: LinearForm, powers: Real) -> tuple[Real, R
     disturbances = squared(heard).sum(axis=2) + squared(combiners).sum(axis=2)
     if white.error is not None:
         disturbances += (powers[:, None, None] @ white.error[:, None] @ squared(combiners))[:, :, 0]
+    # Both bounds allow for links that are off by a few roundings, and for a covariance that is off by one.
+    rounding, doubt = LINK_ROUNDING**2 * squared(abs(links) @ abs(combiners)).mean(axis=1), 0
     if white.error_covariance is not None:
         covariance = np.einsum("dk,dkij->dij", powers, white.error_covariance)[:, None]
         disturbances += (combiners.conj() * (covariance @ combiners)).real.sum(axis=2).clip(0)
-    rounding = LINK_ROUNDING**2 * squared(abs(links) @ abs(combiners)).mean(axis=1)
-    signals = abs(gains) - np.sqrt(rounding[:, users, users])
-    amplitudes = signals / (np.sqrt(disturbances.mean(axis=1)) + np.sqrt(rounding.sum(axis=1)))
-    return np.where(signals <= 0, 0, np.log1p(amplitudes**2) / NAT), needs.values
+        doubt = np.finfo(float).eps / 2 * (abs(combiners) * (abs(covariance) @ abs(combiners))).sum(axis=2).mean(axis=1)
+    signals, disturbance = abs(gains) - np.sqrt(rounding[:, users, users]), disturbances.mean(axis=1)
+    sinrs = np.where(signals <= 0, 0, signals / (np.sqrt(disturbance + doubt) + np.sqrt(rounding.sum(axis=1)))) ** 2
+    return np.log1p(sinrs) / NAT, np.where(sinrs > 0, sinrs * disturbance / squared(gains), 0) * needs.values
