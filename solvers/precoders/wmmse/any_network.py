@@ -62,6 +62,8 @@ def _accelerated_rounds(
         # Take a round from a momentum step ahead, and keep it where it raises the rate.
         present, momentum = beams[runs], streak[runs] / (streak[runs] + MOMENTUM_DELAY)
         ahead = present + momentum[:, None, None, None] * (present - previous[runs])
+        if isinstance(one_round, UncertainRound):
+            ahead = one_round.with_better_powers(draw[runs], ahead, prices[runs], momentum)
         new_beams, prices[runs], new_rates, _ = one_round.step(draw[runs], ahead, prices[runs], accuracy[runs])
         gain = new_rates / rates[runs] - 1
         rises = gain > 0

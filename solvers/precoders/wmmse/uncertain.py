@@ -14,7 +14,10 @@ from mccbench.scenarios.network import NetworkStack
 from mccbench.solvers.core.matrices import NAT, adjoint, log2_det, squared, triangular_factor
 from mccbench.solvers.core.scoring.rates import error_powers, whitening
 from mccbench.solvers.precoders.downlink import Downlink, error_gains, side_by_side
+from mccbench.solvers.precoders.prices import PRICE_TOL
 from mccbench.solvers.precoders.rzf import least_squares
+
+POWER_STEP = 0.3  # of the way to the fixed point's powers. A whole step makes the limits' prices swing.
 
 
 class Receivers(NamedTuple):
@@ -23,6 +26,7 @@ class Receivers(NamedTuple):
     filters: Complex  # T·U†, (streams, rx)
     roots: Complex  # T, (streams, streams)
     rates: Real  # in nats
+    disturbances: Complex  # (rx, users·streams): what the user hears of each stream, less its signal
 
 
 class UncertainRound:
@@ -50,7 +54,7 @@ class UncertainRound:
     ) -> tuple[Complex, Real, Real, Real]:
         """The next beams, scaled to the tightest limit; their prices; their rates; and their loads before scaling."""
         downlink, (runs, tones, tx, size) = self._downlink.take(draws), beams.shape
-        filters, roots, _ = self._receivers(draws, beams)
+        filters, roots, *_ = self._receivers(draws, beams)
         amplitudes, gains = np.sqrt(downlink.weights)[:, None, None], self._error_gains[draws]
         passed = squared(filters * amplitudes).sum(axis=3)  # of each antenna's noise
         level = levels * passed.sum(axis=(2, 3)).mean(axis=1)
@@ -61,10 +65,29 @@ class UncertainRound:
         target = blocks.reshape(runs, -1, size, size) * is_sent
         # The downlink's errors are scaled by the mean gain already.
         shares = (passed * gains / level).sum(axis=3) * self._white.rx_antennas / gains.sum(axis=3)
-        error = downlink.error_cost(shares)
-        precoders, prices = least_squares(downlink, rows, target, prices, accuracies, error, scaled=False)
+        error, tol = downlink.error_cost(shares), np.maximum(accuracies, PRICE_TOL)
+        precoders, prices = least_squares(downlink, rows, target, prices, tol, error, scaled=False)
         filled = downlink.scaled(precoders)
         return filled, prices, self.rates(draws, filled), downlink.loads(precoders).max(axis=1) / level.ravel()
+
+    def with_better_powers(self, draws: NDArray[np.intp], beams: Complex, prices: Real, boldness: Real) -> Complex:
+        """Move one-antenna users' powers, which rounds hardly change at a high SINR, by each one's worth over its cost.
+
+        The rate's derivative by a power's logarithm is that worth less that cost, so an optimum stays where it is.
+        """
+        if self._links.shape[3] > 1:
+            return beams
+        downlink, receivers, sent = self._downlink.take(draws), self._receivers(draws, beams), squared(beams)
+        passed = downlink.weights * squared(receivers.filters[..., 0, 0])
+        cost = (passed[..., None] * squared(receivers.disturbances[..., 0, :])).sum(axis=2)
+        if (error := downlink.error_cost(passed)) is not None:
+            cost += (error[..., None] * sent if error.ndim == 3 else (beams.conj() * (error @ beams)).real).sum(axis=2)
+        antennas, protected = downlink.budgets.spread(prices * downlink.inverse_limits)
+        priced = antennas[:, None, None] @ sent + protected[:, None, None] @ squared(downlink.budgets.g @ beams)
+        cost += priced[:, :, 0] * passed.sum(axis=2).mean(axis=1)[:, None, None]
+        cost = cost.mean(axis=1, keepdims=True) if downlink.hardening else cost
+        ratios = np.where(cost > 0, -downlink.weights * np.expm1(-receivers.rates) / cost, 1)
+        return np.asarray(beams * ratios[:, :, None] ** (POWER_STEP / 2 * boldness[:, None, None, None]))
 
     def _receivers(self, draws: NDArray[np.intp], beams: Complex) -> Receivers:
         links, streams = self._links[draws], self._downlink.h.shape[3]
@@ -80,9 +103,10 @@ class UncertainRound:
             noise = noise.mean(axis=1, keepdims=True) if self._white.hardening else noise
             sinr = squared(signal) / noise
             roots = np.sqrt(1 + sinr) + 0j
-            return Receivers(signal.conj() / noise / roots, roots, np.log1p(sinr[..., 0, 0]))
+            return Receivers(signal.conj() / noise / roots, roots, np.log1p(sinr[..., 0, 0]), others)
         whitener = whitening(others / np.sqrt(noise)) / np.sqrt(noise).mT
         signal = whitener @ signal
         identity = np.broadcast_to(np.eye(streams), (runs, tones, users, streams, streams))
         roots = triangular_factor(np.concatenate([signal, identity], axis=3))
-        return Receivers(np.linalg.solve(adjoint(roots), adjoint(signal) @ whitener), roots, log2_det(signal) * NAT)
+        filters = np.linalg.solve(adjoint(roots), adjoint(signal) @ whitener)
+        return Receivers(filters, roots, log2_det(signal) * NAT, others)
