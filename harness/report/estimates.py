@@ -16,10 +16,11 @@ from mccbench.report.titles import ERROR_KEY, describe, listed, with_unit
 from mccbench.running.results import Results
 from mccbench.solvers.core.scoring.admission import ROUNDING
 
-ROBUST, TRUSTING = "robust optimum", "trusts the estimate"
+ROBUST, ROBUST_BUT_OPEN, TRUSTING = "robust optimum", f"robust, {BEST_KNOWN}", "trusts the estimate"
 DESIGN_LOOKS: dict[str, dict[str, Any]] = {
-    ROBUST: {"color": "#0072B2", "marker": "o"},
-    TRUSTING: {"color": "#D55E00", "marker": "x"},
+    ROBUST: {"color": "#000000", "marker": "s"},
+    ROBUST_BUT_OPEN: {"color": "#000000", "marker": "s"},
+    TRUSTING: {"color": "#CC79A7", "marker": "x"},
 }
 _BROKEN = ["broken_share", "broken_share_low", "broken_share_high"]
 _CERTIFIED = "on the estimate with its error as noise, after scaling into any limit that the error makes it exceed"
@@ -73,7 +74,7 @@ def _designs(data: pd.DataFrame) -> list[str]:
         data[["solver", "robust", "trusts_estimate"]].to_numpy(), is_open, strict=True
     ):
         if robust:
-            designs.append(f"robust, {BEST_KNOWN}" if open_gap else ROBUST)
+            designs.append(ROBUST_BUT_OPEN if open_gap else ROBUST)
         else:
             designs.append(solver if not trusts else TRUSTING if is_one else f"{solver} ({TRUSTING})")
     return designs
@@ -86,7 +87,6 @@ def sweep_tables(sweep: SweepView, data: pd.DataFrame) -> Iterator[Table]:
     columns = [
         *setting_columns(sweep, data),
         Column("Design", list(data["design"])),
-        Column("Solver", list(data["solver"])).only_if((data["design"] != data["solver"].astype(str)).any()),
         Column.of("Draws", data["draws"], numbers.count),
         Column.of_means(with_unit("Certified", problem), data, "mean_value"),
         Column.of_means(with_unit("Delivered", problem), data, "mean_true_value"),
@@ -101,11 +101,18 @@ def sweep_tables(sweep: SweepView, data: pd.DataFrame) -> Iterator[Table]:
     caption = caption_of(
         f"The mean {sweep.quantity}, with 95% intervals. Certified: {_CERTIFIED}. "
         "Delivered: on the true channel, as it is sent.",
+        _why_less(sweep, data),
         *columns,
     )
     title = f"On the true channel in sweep {sweep.title}"
-    is_drawn = ERROR_KEY in sweep.varied
-    yield grouped(f"delivered_{sweep.stem}", title, caption, data, columns, ["cell"], _findings(sweep, data), is_drawn)
+    findings, is_main = _findings(sweep, data), sweep.draws_delivery
+    yield grouped(f"delivered_{sweep.stem}", title, caption, data, columns, ["cell"], findings, is_main)
+
+
+def _why_less(sweep: SweepView, data: pd.DataFrame) -> str:
+    is_less = (data["mean_true_value"] < (1 - ROUNDING) * data["mean_value"]).any()
+    sentence = "What is certified is each user's mean over the error, and the worst user of each draw may get less."
+    return remark(sentence, is_less and not sweep.problem.is_sum_rate)
 
 
 def _findings(sweep: SweepView, data: pd.DataFrame) -> list[str]:
@@ -124,7 +131,7 @@ def _findings(sweep: SweepView, data: pd.DataFrame) -> list[str]:
 
 
 def sweep_plots(sweep: SweepView, summary: pd.DataFrame) -> Iterator[Plot]:
-    if summary.empty or ERROR_KEY not in sweep.varied:
+    if summary.empty or not sweep.draws_delivery:
         return
     for part in curves_only(by_model(summary, sweep, [ERROR_KEY]), ERROR_KEY, "mean_true_value"):
         rows = part.rows
@@ -139,6 +146,7 @@ def sweep_plots(sweep: SweepView, summary: pd.DataFrame) -> Iterator[Plot]:
         caption = caption_of(
             f"The mean {sweep.quantity} that each design delivers on the true channel in sweep {sweep.name}, with 95% "
             f"bands. Dashed: what is certified for it, {_CERTIFIED}.",
+            _why_less(sweep, rows),
             remark("Below: how often a protected receiver's limit is really broken, with Wilson's bands.", has_limit),
             remark("No answer counts as a rate of 0.", rows["failed"].any()),
         )

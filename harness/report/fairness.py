@@ -11,7 +11,7 @@ from mccbench.report.optima import BEST_KNOWN
 from mccbench.report.statistics import FEWEST_DRAWS
 from mccbench.report.style import RATE_UNIT, Plot, figure, legend, model_look, staggered_markers
 from mccbench.report.tables import Column, Table, caption_of, grouped, remark
-from mccbench.report.titles import describe, slug, with_rate_kinds
+from mccbench.report.titles import ERROR_KEY, describe, slug, with_rate_kinds
 from mccbench.running.curves import MAX_MIN, STARVED_BELOW, cell_key, read_curves
 from mccbench.running.models import Model
 from mccbench.running.results import Results
@@ -37,6 +37,8 @@ def _cells(results: Results) -> Iterator[Fairness]:
     for key in curves["fairness"]["key"].unique():
         if cell := cells.get(key):
             parts = [curves[name][curves[name]["key"] == key] for name in ("user_rates", "fairness")]
+            if cell.get(ERROR_KEY) is not None and len(parts[1]) == 1:  # no cost to show, and no rate that is delivered
+                continue
             labels = {
                 name: _objective(Model.named(name), cell, is_open=uncertified > 0)
                 for name, uncertified in parts[1][["model", "uncertified"]].to_numpy()

@@ -54,8 +54,11 @@ def warnings(results: Results) -> list[str]:
 
 
 def sound(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """Mark the rows that have not failed. A heuristic need only answer within the limits, and only if anything can."""
-    answered = rows["feasible"].to_numpy(bool) & rows["value"].notna()
+    """Mark the rows that have not failed. A heuristic need only answer within the limits, and only if anything can.
+
+    A design that trusts an estimate is expected to break the limits that depend on its error.
+    """
+    answered = (rows["feasible"].to_numpy(bool) | rows["trusts_estimate"]) & rows["value"].notna()
     excused = ~rows["attainable"] & ~rows["status"].isin([Status.ERROR, Status.TIMEOUT])
     is_sound: pd.Series[bool] = rows["solved"] | rows["bounded"] | (rows["heuristic"] & (answered | excused))
     return is_sound

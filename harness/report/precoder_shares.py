@@ -367,7 +367,8 @@ def _price_findings(sweep: SweepView) -> list[str]:
 
 
 def sweep_plots(results: Results, sweep: SweepView, scored: pd.DataFrame) -> Iterator[Plot]:
-    if sweep.shares.empty:
+    trusting = [solver.label for solver in results.plan.solvers if solver.trusts_estimate]
+    if sweep.shares.empty or (sweep.draws_delivery and sweep.shares.query("heuristic")["solver"].isin(trusting).all()):
         return
     scored = _of_sweep(scored, sweep)
     for key in x_axes(sweep):

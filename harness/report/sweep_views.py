@@ -38,6 +38,11 @@ class SweepView:
         return next(iter(self.cells.values())).is_network
 
     @property
+    def draws_delivery(self) -> bool:
+        """Whether it has a figure of the rates against the estimates' error."""
+        return ERROR_KEY in self.varied and self.problem.more_is_better
+
+    @property
     def title(self) -> str:
         name = self.name if self.problem.is_sum_rate else f"{self.name} ({self.problem.title})"
         setting = with_rate_kinds(self._describe(self.fixed), list(self.cells.values()))
@@ -54,6 +59,8 @@ class SweepView:
         if self.problem.is_sum_rate:
             is_weighted = any(key in self.optima for key in ("mu", "weights", "weight_ratio"))
             return "weighted rate" if is_weighted else "sum rate"
+        if self.problem.more_is_better and self.fixed.get("users") == 1:
+            return "rate"
         is_weighted = any(
             parameter.is_relative and parameter.key in self.optima for parameter in self.problem.parameters
         )
@@ -105,7 +112,7 @@ def x_axes(sweep: SweepView) -> Iterator[str]:
     """The swept quantities that are worth a figure of the optimum. Rates against the error have one of their own."""
     counts = {key: sweep.optima[key].nunique() for key in sweep.varied if key != "tol"}
     for key, count in counts.items():
-        if key == ERROR_KEY and sweep.problem.more_is_better:
+        if key == ERROR_KEY and sweep.draws_delivery:
             continue
         # Two values already show as two curves in the other quantity's figure.
         shown_elsewhere = (len(sweep.varied) == 2 or sweep.is_network) and max(counts.values()) > 2

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binomtest
 from support import compute
 
-from mccbench.report import figures, method
+from mccbench.report import figures, findings, method
 from mccbench.report.build import contents, write_runs
 from mccbench.report.page import sections
 from mccbench.report.questions import Question
@@ -47,6 +47,7 @@ def test_the_figure_has_the_means_of_the_rows_and_wilsons_interval(results):
         wilson = binomtest(int((rows["true_load"] > 1).sum()), 12).proportion_ci(method="wilson")
         assert (point.broken_share_low, point.broken_share_high) == pytest.approx(tuple(wilson), abs=1e-9)
     assert list(plot.data["broken_share"].iloc[:2]) == [0, 0]  # without an error
+    assert findings.sound(results.counted).all()
     assert len(figures.delivered_rates(plot.data).figure.axes) == 2
 
     section = next(part for part in sections(tables, plots) if part.question is Question.ESTIMATES)
