@@ -85,6 +85,7 @@ def to_html(results: Results, tables: list[Table], plots: list[Plot]) -> str:
         most_rows=ROWS_PER_TABLE,
         embedded=embedded,
         failures=failures,
+        has_trusting=any(solver.trusts_estimate for solver in results.plan.solvers),
         failure_count=len(unsolved),
         failing=listed(
             [f"{solver} {count:,}" for solver, count in unsolved.groupby("solver", observed=True).size().items()]

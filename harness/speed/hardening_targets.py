@@ -5,7 +5,6 @@ A process whose memory is measured imports this module, so it must not import pa
 
 from collections.abc import Iterator
 from functools import partial
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -60,11 +59,11 @@ def cell_free_drop(seed: int, side: int = 4, users: int = 16, cluster: int = 4, 
 
 def hardening() -> Iterator[Finding]:
     """Against the fixed point of the dual uplink in NumPy, and how time and memory grow."""
-    drops = [cell_free_drop(seed) for seed in range(DROPS)]
-    yield _race(drops)
+    race = _race([cell_free_drop(seed) for seed in range(DROPS)])
+    yield race
     many = [cell_free_drop(seed, states=10 * FEW_STATES) for seed in range(DROPS)]
-    ratio = sum(certified_seconds(drop.solved) for drop in many) / median(_our_seconds(drops) for _ in range(3))
-    yield Target("max-min under hardening: ten times the states", "× the time", ratio / DROPS, 12, at_least=False)
+    ratio = _our_seconds(many) / race.ours
+    yield Target("max-min under hardening: ten times the states", "× the time", ratio, 12, at_least=False)
     work = "max-min under hardening: {users} users, each served by {cluster} of {0} stations, {states} states"
     gigabytes = printed_by(_print_peak_bytes) / 1e9
     yield Target(work.format(LARGE["side"] ** 2, **LARGE), "GB at the peak", gigabytes, 2, at_least=False)
@@ -83,7 +82,7 @@ def _race(drops: list[Drop]) -> Race:
     ours = (before + _our_seconds(drops)) / 2
     users, states, tx = drops[0].estimates.shape
     work = f"max-min under hardening: {users} users, {tx // ANTENNAS} stations, {states} states"
-    sides = "compiled to 1e−8, against NumPy to 1e−6, both on single cell-free drops"
+    sides = f"compiled to 1e−8, against NumPy to 1e−6 or {MOST_ROUNDS} rounds, on single cell-free drops"
     return Race(work, "NumPy", sides, GOAL, ours, theirs, theirs / ours, our_values, np.array(their_values))
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -92,8 +93,10 @@ def test_an_unknown_group():
         measure_speed(["scalling"], None)
 
 
-def test_both_sides_of_the_hardening_race_reach_the_same_rate():
-    drop = hardening_targets.cell_free_drop(0, side=2, users=4, cluster=2, states=5)
-    ours = drop.solved()
-    assert ours.status[0] == "optimal"
-    assert hardening_targets.balanced_hardening_rate(drop) == pytest.approx(ours.value[0], rel=1e-6)
+def test_both_sides_of_the_hardening_race_reach_the_same_rate(monkeypatch):
+    small = partial(hardening_targets.cell_free_drop, side=2, users=4, cluster=2, states=5)
+    monkeypatch.setattr(hardening_targets, "cell_free_drop", small)
+    monkeypatch.setattr(hardening_targets, "DROPS", 1)
+    result = next(hardening_targets.hardening())
+    np.testing.assert_allclose(result.our_values, result.their_values, rtol=1e-6)
+    assert np.isfinite(result.ours)
