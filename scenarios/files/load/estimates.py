@@ -89,7 +89,7 @@ class EstimateFinder:
         label, rival = f"{siblings.document.path.name}:{variable.selector}", _STANDS_FOR[name]
         if options.get(rival) is not None:
             notes.append(f"not used: {label}, since {option(rival)} stands in its place")
-        elif name == "error" and not siblings.named("error_axes"):  # many a simulation keeps its errors so
+        elif name == "error" and not _recorded_axes(name, siblings, variable.selector):  # may be a simulation's
             how = option_and_keyword(name, variable.selector)
             notes.append(
                 warning(
@@ -133,12 +133,13 @@ class EstimateFinder:
         return self._for_each_user(name, variance.item() * np.eye(size)[None, None], is_white=True)
 
     def _for_each_user(self, name: str, matrices: Array, is_white: bool = False) -> Any:
-        """What a stack takes. A user with fewer antennas than another has rows and columns of zeros to lose."""
+        """What a stack takes. A user with fewer antennas loses its padding, which is zeros or the identity's rows."""
         matrices = np.broadcast_to(matrices, (len(matrices), self._sizes["user"], *matrices.shape[2:]))
         if name == "error_covariance":
             return matrices
         for user, rows in enumerate(self._rx_antennas):
-            if not is_white and (np.abs(matrices[:, user, rows:]) > 0).any():
+            padding = matrices[:, user, rows:]
+            if not is_white and ((np.abs(padding) > 0) & (padding != np.eye(matrices.shape[-1])[rows:])).any():
                 raise InputError(f"{name} of user {user} must be (rx, rx) = ({rows}, {rows}), but has more rows")
         return ByUser(matrices[:, user, :rows, :rows] for user, rows in enumerate(self._rx_antennas))
 
@@ -149,7 +150,7 @@ class EstimateFinder:
         if selection.axes is not None:
             readings = self._fitting(array, [parse_names(selection.axes, LINK)], wanted, is_stated=True)
         else:
-            recorded = None if selection.transposed and name == "error" else _recorded_axes(name, selection)
+            recorded = None if selection.transposed and name == "error" else _axes_beside(name, selection)
             readings = self._fitting(array, [recorded] if recorded else [], wanted, is_stated=True)
             readings = readings or self._fitting(array, _namings(wanted, selection), wanted)
         if not readings:
@@ -210,7 +211,7 @@ class EstimateFinder:
         """Where a user's link is a column e, the usual E[ee†] is the conjugate of the covariance of the row eᵀ."""
         rows = "rx" if "rx" in self._order_of_h else "user"
         has_columns = self._follows_h((rows, "tx")) == self._source.transposed
-        is_settled = selection.axes or selection.conjugated or selection.transposed or _recorded_axes(name, selection)
+        is_settled = selection.axes or selection.conjugated or selection.transposed or _axes_beside(name, selection)
         is_doubtful = name == "error_covariance" and has_columns and not self._source.conjugated and not is_settled
         if is_doubtful and (np.abs(matrices.imag) > 0).any():
             self._finder.notes.append(
@@ -234,11 +235,22 @@ def _namings(wanted: Names, selection: Selection) -> list[Names]:
     return first + last if selection.document.matlab else last + first
 
 
-def _recorded_axes(name: str, selection: Selection) -> Names | None:
-    """The axes that `save_networks` writes beside the variable."""
-    is_named = selection.name.lower().startswith(name)
-    text = SiblingVariables(selection, selection.document).text(f"{name}_axes") if is_named else None
-    return parse_names(text, LINK) if text else None
+def _axes_beside(name: str, selection: Selection) -> Names | None:
+    if not selection.name.lower().startswith(name):
+        return None
+    siblings = SiblingVariables(selection, selection.document)
+    return _recorded_axes(name, siblings, f"{selection.parent}.{selection.name}".removeprefix("."))
+
+
+def _recorded_axes(name: str, siblings: SiblingVariables, selector: str) -> Names | None:
+    """The axes of a variable that we wrote: those that `save_networks` records, or those of a suite's export."""
+    if text := siblings.text(f"{name}_axes"):
+        return parse_names(text, LINK)
+    knows = siblings.named("knows") if siblings.named("id") else []
+    if not knows or knows[0].selector.rpartition(".")[0] != selector.rpartition(".")[0]:
+        return None
+    draw, user, *antennas = ESTIMATE_AXES[name]
+    return (*antennas, user, draw) if siblings.document.matlab else ESTIMATE_AXES[name]
 
 
 def _joined_cells(name: str, selection: Selection) -> Array:

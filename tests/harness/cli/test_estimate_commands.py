@@ -63,3 +63,18 @@ def test_power_control_on_the_uplink(command):
         command(f"network {given} --user-power 2")
     with pytest.raises(mcc.InputError, match="leave out --uplink"):
         command("network a.npz --amplitudes H[0,:,:2] --uplink --problem max_min")
+
+
+def test_an_export_gives_its_errors_back(command, tmp_path):
+    rng = np.random.default_rng(24)
+    links, noises = [rng.normal(size=(2, rows, 2, 2)) @ [1, 1j] for rows in (1, 2)], (np.eye(1) * 2, np.diag([2, 3]))
+    stack = mcc.NetworkStack.of_users(links, power=1, error=rng.random((2, 2, 2)), noise_covariance=noises)
+    mcc.save_networks("a.npz", stack)
+    (tmp_path / "s.toml").write_text('[[sweep]]\nfile = "a.npz"\nh = "h"\nproblems = ["linear"]\n')
+    for name, h, axes in [
+        ("all.npz", "h_0", "draw,user,tone,rx,tx"),
+        ("all.mat", "networks(1).h", "rx,tx,user,tone,draw"),
+    ]:
+        command(f"export s.toml {name}", expect=None)
+        loaded = mcc.load_networks(name, h=h, axes=axes)
+        np.testing.assert_equal((loaded.error, loaded.noise_covariance), (stack.error, stack.noise_covariance))
