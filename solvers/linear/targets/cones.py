@@ -33,6 +33,7 @@ MAX_PROGRAMS = 100
 TRIALS = (0.5, 0.4, 0.6, 0.2, 0.8)  # where in the bracket to ask, after so many failures in a row
 AIM = 0.005  # of tol: the ground truth must be better than what it is asked to certify
 NEARLY = 1e-6  # beams that miss their targets by more than this share are no solution
+ROOT_ROUNDING = 1e-7  # of its largest row: what the root of a singular covariance has for 0, which upsets Clarabel
 CLARABEL = ConeSolver(
     "CLARABEL", {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11, "max_threads": 1}, keep_stalled=True
 )
@@ -81,7 +82,11 @@ class ConeProgram:
                 for other, amplitudes in heard.items():
                     charges[other].append(amplitudes)
                 for variable in charges.keys() & set(group.term_variables):
-                    charges[variable].append(_as_real(scale * charged[:, group.term_variables == variable]) @ beam)
+                    terms = scale * charged[:, group.term_variables == variable]
+                    if layout.has_full_error and variable < layout.users:
+                        sizes = np.abs(terms).max(axis=(0, 2), initial=0)
+                        terms = terms[:, sizes >= ROOT_ROUNDING * sizes.max()]
+                    charges[variable].append(_as_real(terms) @ beam)
 
         loads = {variable - layout.users: cp.hstack(charges[variable]) for variable in in_use if charges[variable]}
         total = loads.pop(layout.limits - 1) if layout.minimises_power else None
