@@ -26,6 +26,7 @@ from mccbench.scenarios.network import Network, NetworkStack
 from mccbench.solvers.core.matrices import adjoint
 
 NEGLIGIBLE = 1e-13  # of a vector's length: what double precision leaves where there should be nothing
+ZERO_EIGENVALUE = 2e-15  # of the largest: the same for a covariance
 
 
 def outside_the_form(network: Network | NetworkStack) -> str:
@@ -172,7 +173,8 @@ def _roots(covariances: Complex, amplitudes: Real) -> Complex:
     correlations = covariances * over[..., None] * over[..., None, :]
     is_finite = np.isfinite(correlations).all(axis=(-2, -1), keepdims=True)  # LAPACK would raise for all draws
     powers, directions = np.linalg.eigh(np.where(is_finite, correlations, 0))
-    roots = np.sqrt(powers.clip(0))[..., None] * adjoint(directions) * (deviations * amplitudes[:, None])[..., None, :]
+    powers[powers <= ZERO_EIGENVALUE * powers[..., -1:]] = 0  # at high power, rounding would pass for an error
+    roots = np.sqrt(powers)[..., None] * adjoint(directions) * (deviations * amplitudes[:, None])[..., None, :]
     return np.where(is_finite, roots, np.nan).reshape(len(roots), roots.shape[1] * roots.shape[2], roots.shape[3])
 
 
@@ -217,7 +219,6 @@ class SenderGroup(NamedTuple):
     terms: slice
     term_rows: NDArray[np.intp]
     term_variables: NDArray[np.intp]  # places in x = (q, λ)
-    term_limits: NDArray[np.intp]  # the same, counted from the first limit: negative for an error's term
 
 
 class Terms(NamedTuple):
@@ -340,7 +341,7 @@ class LinearLayout:
             antenna_rows = np.tile(self.listeners + np.arange(len(antennas)), len(of_antennas))
             rows = np.concatenate([np.arange(self.users, self.listeners), antenna_rows])
             variables, terms = np.concatenate(of_listeners + of_antennas), slice(first_term, first_term + len(rows))
-            groups.append(SenderGroup(users, antennas, terms, rows, variables, variables - self.users))
+            groups.append(SenderGroup(users, antennas, terms, rows, variables))
             first_term += len(rows)
         return tuple(groups)
 

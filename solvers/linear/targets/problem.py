@@ -37,7 +37,7 @@ from mccbench.solvers.precoders import LINEAR_BASELINES
 
 MOST_MULTIPLICATIONS = 2e9  # for one evaluation of the needs, which then takes about a second
 MOST_BYTES = 2**27  # of one draw's links in the form; the solver and the judge hold several copies
-MOST_BYTES_OF_STATES = 2**28  # they work through fading states in parts
+MOST_BYTES_OF_STATES = 2**28  # with fading states, which they work through in parts: under 2 GB in all
 
 FORGIVEN = 0.1  # of tol: the share of its rate by which rounding may leave one of our own solvers short of a target
 EDGE_TOL = 1e-10  # to which `edge` finds the best worst rate
@@ -139,9 +139,12 @@ class TargetProblem(Problem):
             return (
                 f"{self.title} takes at most {MOST_MULTIPLICATIONS:.0e} multiplications a step, not {needed}: {advice}"
             )
-        if layout.link_bytes > (most := MOST_BYTES if layout.states == 1 else MOST_BYTES_OF_STATES):
-            needed = f"{layout.link_bytes >> 20:,}"
-            return f"{self.title} takes at most {most >> 20} MB of links for a draw, not {needed}: {advice}"
+        size, most, held = layout.link_bytes, MOST_BYTES, "links"
+        if layout.states > 1:  # each state has beams, precoders, and what every user hears of them
+            size += 16 * layout.states * self.users * (3 * layout.dimension + self.network.tx_antennas + self.users)
+            most, held = MOST_BYTES_OF_STATES, "links and beams"
+        if size > most:
+            return f"{self.title} takes at most {most >> 20} MB of {held} for a draw, not {size >> 20:,}: {advice}"
         return ""
 
     def worst_ratio(self, rates: Real) -> Real:

@@ -114,3 +114,12 @@ def test_tones_without_hardening_and_too_many_states_are_refused_with_advice():
     assert "give hardening=True" in mcc.MaxMin(mcc.Network(np.ones((2, 3, 1, 2)), 1)).refusal()
     large = mcc.Network(np.ones((16, 100, 1, 128)), 1, error_covariance=np.eye(128), hardening=True)
     assert "fewer states, or error in place of error_covariance" in mcc.MaxMin(large).refusal()
+    assert "MB of links and beams" in mcc.MaxMin(mcc.Network(np.ones((16, 60_000, 1, 1)), 1, hardening=True)).refusal()
+
+
+def test_rounding_in_a_singular_covariance_does_not_lower_the_bound():
+    """At 100 dB the best beam all but nulls an error of rank one."""
+    h, root, power = np.array([1, 2j, -1, 0.5]), np.array([3, 1 + 2j, -5j, 7]), 1e10
+    sinr = power * (np.vdot(h, h) - abs(np.vdot(root, h)) ** 2 / (1 / power + np.vdot(root, root))).real
+    network = mcc.Network([h], power, error_covariance=np.outer(root.conj(), root))
+    assert mcc.solve(mcc.MaxMin(network)).bound == pytest.approx(bits(sinr), rel=1e-9)
