@@ -8,7 +8,8 @@ import numpy as np
 
 from mccbench.scenarios.arrays import Real
 from mccbench.solvers.core.interface import Options
-from mccbench.solvers.core.solver import StackMethod, stop_if_abandoned
+from mccbench.solvers.core.solver import StackMethod
+from mccbench.solvers.linear.branch_and_bound import SearchProgress
 from mccbench.solvers.linear.form import LinearForm
 from mccbench.solvers.linear.targets.fixed_point import AIM, MAX_ROUNDS
 from mccbench.solvers.linear.targets.uplink import Combiners, Powers, UplinkTargets
@@ -29,11 +30,10 @@ class Newton(StackMethod[UplinkTargets]):
     def answer(self, problem: UplinkTargets, options: Options, evidence: bool) -> Powers:
         form, aim = problem.form(), max(AIM * options.tol, SETTLED)
         powers, steps = _start(problem, form), np.zeros(len(problem), np.int64)
-        is_open = powers.any(axis=1)
+        is_open, progress = powers.any(axis=1), SearchProgress()
         for _ in range(options.max_iterations or MAX_STEPS):
             if not len(draws := np.flatnonzero(is_open)):
                 break
-            stop_if_abandoned()
             held, rates, budgets = powers[draws], problem.asked_nats[draws], problem.limits[draws]
             combiners = Combiners.at(form if is_open.all() else form.take(draws), held)
             least, most = _ratios(held, combiners.needs(held), rates)
@@ -47,6 +47,8 @@ class Newton(StackMethod[UplinkTargets]):
             is_sound = ((better > 0) == (rates > 0)).all(axis=1, keepdims=True)  # unless double precision has ended
             powers[draws], is_open[draws] = np.where(is_sound, better, held), (is_sound & ~is_done)[:, 0]
             steps[draws] += 1
+            state = f"the best worst rate is between {least[0, 0]:.9g} and {most[0, 0]:.9g} bit"
+            progress.say(f"{steps.max()} Newton steps", "the least power is open" if problem.has_targets else state)
         return Powers(powers, steps, ~is_open)
 
 
