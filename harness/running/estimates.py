@@ -19,7 +19,7 @@ def scored_with_errors(problem: Problem, sent: BatchSolution, best: BatchSolutio
     """Score what was `sent` for the estimates without their errors, as a heuristic's answer to the problem with them.
 
     It is `inaccurate` where the errors make it break a limit or miss a target, which is expected of it. Where it fails
-    even without them, it is an `error`.
+    even without them, it is an `error`, unless nothing meets the targets.
     """
     if (sent.status == Status.UNSUPPORTED).all():
         return sent
@@ -28,9 +28,10 @@ def scored_with_errors(problem: Problem, sent: BatchSolution, best: BatchSolutio
         if reason := coding_refusal(problem, precoding := _precoding_of(sent)):
             raise Unsupported(reason)
         result = score(problem, precoding, problem.achieved(precoding), best, options.tol)
-    failed = np.flatnonzero(~sent.feasible)
+    is_hopeless = best.status == Status.INFEASIBLE
+    failed = np.flatnonzero(~sent.feasible & ~is_hopeless)
     result.withdraw(Status.ERROR, {draw: f"on the estimate that it trusts: {sent.message[draw]}" for draw in failed})
-    refuted = failed[np.isnan(sent.value[failed]) & (best.status[failed] == Status.INFEASIBLE)]
+    refuted = np.flatnonzero(is_hopeless & np.isnan(sent.value))
     result.withdraw(Status.INFEASIBLE, {draw: best.message[draw] for draw in refuted})
     return result
 
