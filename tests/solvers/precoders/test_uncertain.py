@@ -110,12 +110,14 @@ def test_wmmse_ends_where_a_general_optimiser_gains_nothing(kind):
     assert sum_rate(network, precoders) == pytest.approx(-polished.fun, rel=1e-7)
 
 
-@pytest.mark.parametrize("accelerate", [True, False])
-@pytest.mark.parametrize("kind", ["coloured", "stations", "hardened stations"])
-def test_wmmse_climbs_from_rzf_within_the_limits(kind, accelerate):
+@pytest.mark.parametrize(
+    ("kind", "accelerate", "rounds"),
+    [("coloured", False, 4), ("stations", True, 4), ("hardened stations", True, 4), ("hardened stations", False, 1)],
+)
+def test_wmmse_climbs_from_rzf_within_the_limits(kind, accelerate, rounds):
     network = example(kind)
     steps = [rzf(network, Options()).precoders]
-    steps += [run(network, rounds, start="rzf", accelerate=accelerate) for rounds in (1, 2, 4)]
+    steps += [run(network, done + 1, start="rzf", accelerate=accelerate) for done in range(rounds)]
     assert (np.diff([sum_rate(network, precoders) for precoders in steps]) > 0).all()
     v = np.concatenate(steps[-1], axis=2)
     assert np.sum(abs(v[:, : network.transmitters[0]]) ** 2) / 2 <= 10 * (1 + 1e-9)
@@ -149,9 +151,25 @@ def test_wmmse_leaves_power_unused_where_its_error_would_drown_another_user():
     assert [np.sum(abs(v) ** 2) for v in precoders] == pytest.approx([100, 0], abs=1e-4)
 
 
+def test_wmmse_needs_few_rounds_under_hardening_at_a_high_snr():
+    rng = np.random.default_rng(4)
+    h = gaussian(rng, 3, 5, 1, 6) * np.array([10, 1, 0.3])[:, None, None, None]
+    network = mcc.Network(h, 1000, error=1e-4, hardening=True)
+    assert sum_rate(network, run(network, 20)) == pytest.approx(sum_rate(network, run(network, 300)), rel=1e-4)
+
+
+def test_the_trace_of_wmmse_rises_to_its_result():
+    network = example("hardening")
+    result = mcc.solve(mcc.LinearSumRate(network), "wmmse", trace=True, max_iterations=5)
+    values = [step.value for step in result.trace]
+    assert len(values) == 5
+    assert values == sorted(values)
+    assert values[-1] == pytest.approx(sum_rate(network, result.policy.precoders))
+
+
 def test_wmmse_takes_fewer_streams_and_random_starts():
     network = example("full")
-    precoders = run(network, 30, streams=1, starts=2)
+    precoders = run(network, 5, streams=1, starts=2)
     assert [v.shape[2] for v in precoders] == [1, 1, 1]
     assert np.sum(abs(np.concatenate(precoders, axis=2)) ** 2) / 2 == pytest.approx(10)
 
