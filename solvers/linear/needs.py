@@ -365,10 +365,29 @@ def _whiten(needs: NeedsWorkspace, group: int) -> None:
         if has_lapack():
             _take_out_by_parts(needs, group, j, over_length)
             continue
-        for i in range(j + 1, size):
+        alone = j + 1 + 2 * ((size - j - 1) // 2)
+        for i in range(j + 1, alone, 2):
+            _take_out_of_two(needs, group, j, i, over_length)
+        for i in range(alone, size):
             overlap = over_length * inner(columns[i], priced, 0, height)
             needs.factor[j, i] = overlap
             add_multiple(columns[i], -overlap, column, 0, height)
+
+
+@inlined
+def _take_out_of_two(needs: NeedsWorkspace, group: int, j: int, i: int, over_length: Number) -> None:
+    """Take column j out of columns i and i + 1 together. One sum alone would wait for its own last step."""
+    columns, priced, height = needs.whitened[_slot(needs, group)], needs.pivot[PRICED], _height_of(needs, group, j)
+    column, one, other = columns[j], columns[i], columns[i + 1]
+    first = second = join(0.0, 0.0)
+    for row in range(height):
+        entry = conj(priced[row])
+        first, second = fused(first, one[row], entry), fused(second, other[row], entry)
+    first, second = over_length * first, over_length * second
+    needs.factor[j, i], needs.factor[j, i + 1] = first, second
+    for row in range(height):
+        entry = column[row]
+        one[row], other[row] = fused(one[row], -first, entry), fused(other[row], -second, entry)
 
 
 @kernel
@@ -502,8 +521,17 @@ def _add_curvature_of_states(needs: NeedsWorkspace, weights: Vector, out: RealMa
 def _add_products(needs: NeedsWorkspace, group: int, length: int, weight: Number, out: RealMatrix) -> None:
     first = needs.first_places[group]
     for i in range(needs.first_places[group + 1] - first):
-        target = out[needs.places[first + i]]
-        for j in range(i + 1):
+        target, roots = out[needs.places[first + i]], needs.root_parts
+        in_threes = 0 if has_lapack() else i + 1 - (i + 1) % 3
+        for j in range(0, in_threes, 3):
+            a = b = c = number(0.0)
+            for k in range(length):
+                part = roots[i, k]
+                a, b, c = fused(a, part, roots[j, k]), fused(b, part, roots[j + 1, k]), fused(c, part, roots[j + 2, k])
+            target[needs.places[first + j]] += weight * a
+            target[needs.places[first + j + 1]] += weight * b
+            target[needs.places[first + j + 2]] += weight * c
+        for j in range(in_threes, i + 1):
             target[needs.places[first + j]] += weight * dot(needs.root_parts[i], needs.root_parts[j], length)
 
 

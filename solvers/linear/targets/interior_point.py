@@ -60,6 +60,7 @@ SUFFICIENT_GAIN = 0.1  # of what the step's slope promises
 BACKTRACKING, MOST_TRIALS = 0.4, 20
 MERIT_ROUNDING = 1e-12  # of the merit's size
 CURVATURE_ROUNDING = 1e-13  # added to the diagonal, which the powers' response can cancel entirely
+KEPT_CURVATURE, KEEPING_STEPS = 0.2, 15.0  # while no load moves by this share, and only in so many first steps
 SLACK_DRIFT = 100.0  # a slack stays within this factor of its value on the central path
 
 
@@ -101,6 +102,7 @@ class TargetsWorkspace:
     start: Vector = shaped("limits")  # the prices before the step
     step: Vector = shaped("limits")
     curvature: RealMatrix = shaped("variables", "variables")  # by x
+    curved_loads: Vector = shaped("limits")  # the loads where that was found
     responses: RealMatrix = shaped("limits", "users")  # ∂q/∂λ, a row for each limit
     mixed: Vector = shaped("users")
     hessian: RealMatrix = shaped("hessian_rows", "limits")  # by λ, and then the right sides
@@ -293,6 +295,7 @@ def optimise_prices(
 ) -> None:
     """Move positive prices until the bounds are within `gap`, or the best worst rate's ratio is above `enough`."""
     balance(space, least_power, gap, live)
+    fill(space.curved_loads, inf)
     priced, barrier = total(space.needs.in_use, space.users, space.users + space.limits), number(inf)
     for limit in range(space.limits):
         space.slacks[limit] = CENTRING * _distance(space, least_power) / priced * reciprocal(_price(space, limit))
@@ -349,12 +352,26 @@ def _distance(space: TargetsWorkspace, least_power: bool) -> Number:
 
 
 @inlined
+def _is_curvature_stale(space: TargetsWorkspace) -> bool:
+    """With states it costs two evaluations, so it is kept while the loads show that the beams have hardly turned."""
+    if space.needs.states == 1:
+        return True
+    is_stale = space.iterations >= KEEPING_STEPS
+    for limit in range(space.limits):
+        is_stale |= magnitude(space.loads[limit] - space.curved_loads[limit]) > KEPT_CURVATURE * space.loads[limit]
+    return any_of(is_stale)
+
+
+@inlined
 def _find_curvature(space: TargetsWorkspace) -> None:
     """−∇² of the surplus: that of the needs, taken along the powers' response to each price."""
     users, curvature, mixed = space.users, space.curvature, space.mixed
-    for i in range(len(curvature)):
-        fill(curvature[i], 0.0)
-    add_curvature(space.needs, space.signals, curvature)
+    if _is_curvature_stale(space):
+        for i in range(len(curvature)):
+            fill(curvature[i], 0.0)
+        add_curvature(space.needs, space.signals, curvature)
+        for limit in range(space.limits):
+            space.curved_loads[limit] = space.loads[limit]
     for i in range(users):
         for j in range(i):
             curvature[j, i] = curvature[i, j]
