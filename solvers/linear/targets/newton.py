@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
+from mccbench.scenarios.wording import counted
 from mccbench.solvers.core.interface import Options
 from mccbench.solvers.core.matrices import NAT
 from mccbench.solvers.core.solution import BatchSolution
@@ -158,10 +159,14 @@ def _run_watched(program: BoundProgram[TargetsWorkspace], count: int, tol: float
     with ThreadPoolExecutor(1) as thread:
         try:
             running = thread.submit(program.run, count, tol, max_iterations)
-            while wait([running], WATCH_SECONDS).not_done:
+            while True:
                 steps, lower, upper = (np.ravel(shown)[0] for shown in (space.iterations, space.lower, space.upper))
-                state = f"the best worst rate is between {lower:.9g} and {upper:.9g} bit"
-                progress.say(f"{steps:.0f} Newton steps", "the least power is open" if _minimises(space) else state)
+                state = "the bounds have not met yet"
+                if not _minimises(space) and 0 < lower <= upper < inf:
+                    state = f"the best worst rate is between {lower:.9g} and {upper:.9g} bit"
+                progress.say(counted(int(steps), "Newton step"), state)
+                if wait([running], WATCH_SECONDS).done:
+                    break
         except BaseException:
             space.is_abandoned[0] = 1
             forget_workspaces()  # this one stays abandoned

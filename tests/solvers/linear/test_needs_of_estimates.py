@@ -7,9 +7,11 @@ from support import gaussian
 import mccbench as mcc
 from mccbench.solvers.lanes.language import as_plain_python
 from mccbench.solvers.lanes.memory import Memory
+from mccbench.solvers.linear import branch_and_bound
 from mccbench.solvers.linear.form import LinearForm
 from mccbench.solvers.linear.inequality import admissible
 from mccbench.solvers.linear.needs import add_curvature, copy_form, evaluate, load, new_needs
+from mccbench.solvers.linear.targets import newton
 
 ERRORS = ["none", "diagonal", "full"]
 
@@ -87,3 +89,19 @@ def test_both_sides_of_the_edge_are_proved_and_no_draw_depends_on_another(error,
     for share, status in (0.999, "optimal"), (1.001, "infeasible"):
         least = mcc.solve_networks(mcc.MinPower(stack, share * fair.value[:, None].repeat(3, axis=1)), tol=1e-8)
         assert (least.status == status).all()
+
+
+def test_a_long_solve_shows_progress_and_ctrl_c_spoils_no_later_one(monkeypatch, capsys):
+    problem = mcc.MaxMin(estimated(3, "diagonal", 11)[0])
+    expected = mcc.solve(problem).value
+    monkeypatch.setattr(newton, "WATCHED_OPERATIONS", 0)
+    monkeypatch.setattr(branch_and_bound, "QUIET_SECONDS", 0)
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(branch_and_bound, "stop_if_abandoned", interrupt)
+        mcc.solve(problem)
+    assert mcc.solve(problem).value == pytest.approx(expected, rel=1e-9)
+    assert "Newton step" in capsys.readouterr().err
