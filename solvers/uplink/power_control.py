@@ -30,7 +30,7 @@ class Newton(StackMethod[UplinkTargets]):
     def answer(self, problem: UplinkTargets, options: Options, evidence: bool) -> Powers:
         form, aim = problem.form(), max(AIM * options.tol, SETTLED)
         powers, steps = _start(problem, form), np.zeros(len(problem), np.int64)
-        is_open, progress = powers.any(axis=1), SearchProgress()
+        is_open, progress = np.asarray(powers.any(axis=1)), SearchProgress()
         for _ in range(options.max_iterations or MAX_STEPS):
             if not len(draws := np.flatnonzero(is_open)):
                 break

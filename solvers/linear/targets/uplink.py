@@ -15,7 +15,7 @@ import contextlib
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,7 +95,7 @@ class UplinkTargets(TargetProblem):
     """What the two problems share on an uplink."""
 
     is_uplink = True
-    solvers = (
+    solvers: ClassVar[Any] = (
         Solver("auto", "uplink.power_control:newton", Role.EXACT, NUMPY, "Newton's method on the powers", "one step"),
         Solver(
             "fixed_point",
