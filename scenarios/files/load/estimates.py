@@ -43,8 +43,11 @@ def find_hardening(setting: object, finder: KeywordFinder) -> bool:
         selection = found
     else:
         return False
-    node = selection.items if selection.many else selection.items[0]
-    if (truth := _truth_of(node)) is not None:
+    node = selection.items[0] if selection.items else np.empty(0)
+    truth = _truth_of(node)
+    if any(_truth_of(item) != truth for item in selection.items):
+        raise InputError(f"hardening must be the same in every network, but {selection.label} differs")
+    if truth is not None:
         finder.notes.append(f"hardening is {selection.label}: {str(truth).lower()}")
     elif setting is not None:
         raise InputError(f"hardening must be true or false, but {selection.label} is {describe(node)}")
@@ -53,7 +56,7 @@ def find_hardening(setting: object, finder: KeywordFinder) -> bool:
     return bool(truth)
 
 
-def _truth_of(node: object) -> bool | None:
+def _truth_of(node: Any) -> bool | None:
     node = node.table if isinstance(node, Booleans) else node
     if isinstance(node, str):
         return _TRUTH.get(node.strip().lower())

@@ -131,7 +131,7 @@ def _pairs_in_file(siblings: SiblingVariables) -> list[tuple[str, ...]]:
         return []
     name, entries = variable.selector, select(siblings.document, variable.selector)
     if all(isinstance(entry, dict) for entry in entries.items):
-        keys = (["g", "limit", *{"error"}.intersection(entry)] for entry in entries.items)
+        keys = (["g", "limit", *{"error"}.intersection(entry)] for entry in entries.items if isinstance(entry, dict))
         return [tuple(f"{name}({row + 1}).{key}" for key in own) for row, own in enumerate(keys)]
     if not entries.places.ndim:
         raise InputError(f"{entries.label} must be a list of pairs [g, limit]; or give --protect")

@@ -206,7 +206,7 @@ def _stack_of(links: list[Array], keywords: Mapping[str, Any]) -> NetworkStack:
     return NetworkStack.of_users(_twice(ByUser(links)), **{**keywords, **twice})[:1]
 
 
-def _has_nan_in_its_draw(value: object, axes: int) -> bool:
+def _has_nan_in_its_draw(value: Any, axes: int) -> bool:
     if isinstance(value, ByUser):
         return any(_has_nan_in_its_draw(own, axes - 1) for own in value)
     return is_numeric(value) and value.ndim == axes and not np.isfinite(value).all()
