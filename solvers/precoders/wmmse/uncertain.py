@@ -103,7 +103,9 @@ class UncertainRound:
             noise = noise.mean(axis=1, keepdims=True) if self._white.hardening else noise
             sinr = squared(signal) / noise
             roots = np.sqrt(1 + sinr) + 0j
-            return Receivers(signal.conj() / noise / roots, roots, np.log1p(sinr[..., 0, 0]), others)
+            return Receivers(
+                np.asarray(signal.conj() / noise / roots, complex), roots, np.log1p(sinr[..., 0, 0]), others
+            )
         whitener = whitening(others / np.sqrt(noise)) / np.sqrt(noise).mT
         signal = whitener @ signal
         identity = np.broadcast_to(np.eye(streams), (runs, tones, users, streams, streams))
