@@ -132,7 +132,8 @@ def _covariances(name: str, matrices: Complex, is_definite: bool = False) -> Com
         )
     if (is_short := least < -DOUBLE_ROUNDING * largest).any():  # so that solvers and judges all see one matrix
         powers, directions = np.linalg.eigh(hermitian[is_short])
-        hermitian[is_short] = directions * powers.clip(0)[:, None] @ directions.conj().mT
+        clipped = directions * powers.clip(0)[:, None] @ directions.conj().mT
+        hermitian[is_short] = (clipped + clipped.conj().mT) / 2
     return np.where(is_finite[:, None, None], hermitian, np.nan)
 
 

@@ -167,8 +167,10 @@ class _Downlink:
         return self._like(kind, **{name: _mapped(change, getattr(self, name)) for name in _PER_DRAW_FIELDS})
 
     def _check_finite(self) -> None:
-        for user, link in enumerate(self.h):
-            check_finite(f"h of user {user}", link)
+        for name in ("h", "error", "error_covariance", "noise_covariance"):
+            by_user = getattr(self, name)
+            for user, part in enumerate(() if by_user is None else by_user):
+                check_finite(f"{name} of user {user}", part)
         for index, (g, _) in enumerate(self.protect):
             check_finite(f"g of protected receiver {index}", g)
 

@@ -77,7 +77,7 @@ def _as_row(problem: Problem, answer: object) -> tuple[Hashable, Any]:
     if reason := coding_refusal(problem, answer):
         raise NoAnswer(reason)
     network = problem.network
-    matrices = answer.matrices(network, problem.sending_antennas if problem.is_uplink else None)
+    matrices = problem.matrices_of(answer)
     kind = "covariances" if answer.kind == "covariances" else "precoders"
     arrays: dict[str, Any] = {kind: [matrix if network.has_tones else matrix[:, 0] for matrix in matrices]}
     order = None if answer.order is None else tuple(np.ravel(answer.order).tolist())

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccbench.scenarios.arrays import check_finite
 from mccbench.scenarios.channel import LEVELS, LINKS, ChannelStack
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.files.formats.detect import SUFFIXES
@@ -241,12 +240,6 @@ def texts_of(name: str, value: object) -> list[str]:
 def fault_of(stack: ChannelStack | NetworkStack, draw: int) -> str:
     """Which entry keeps a draw from being finite."""
     try:
-        if isinstance(stack, NetworkStack):
-            for name in ("error", "error_covariance", "noise_covariance"):
-                values = getattr(stack, name)
-                by_user = () if values is None else values if isinstance(values, tuple) else values.swapaxes(0, 1)
-                for user, own in enumerate(by_user):
-                    check_finite(f"{name} of user {user}", own[draw])
         stack[draw]
     except InputError as error:
         return str(error)
