@@ -39,7 +39,7 @@ def matched_uplink_rates(h, error, serves):
     return np.log2(1 + signal / (np.mean(abs(gains) ** 2, axis=2).sum(axis=1) - signal + noise))
 
 
-drops, rng = int(sys.argv[1]) if len(sys.argv) > 1 else 50, np.random.default_rng(1)
+drops, rng = int(sys.argv[1]) if len(sys.argv) > 1 else 30, np.random.default_rng(1)
 rates = {"Downlink": defaultdict(list), "Uplink": defaultdict(list)}
 for _ in range(drops):
     h, error, serves = drop(rng)
