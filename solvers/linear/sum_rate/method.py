@@ -68,7 +68,8 @@ class SumRateAuto(StackMethod[LinearSumRate]):
     def answer(self, problem: LinearSumRate, options: Options, evidence: bool) -> object:
         stack, count = problem.stack, len(problem)
         with np.errstate(all="ignore"):
-            evidence = evidence or _highest_snr(stack) > JUDGED_ABOVE_SNR
+            # What is heard through an error's full covariance is off by a rounding of its power, not of its amplitude.
+            evidence = evidence or stack.error_covariance is not None or _highest_snr(stack) > JUDGED_ABOVE_SNR
             if (reason := _why_no_search(stack, options.max_iterations)) or not count:
                 local = _best_local(problem, options.max_iterations or default_rounds(stack))
                 answer = SumRateAnswer(local, local.counts(count), {}, np.full(count, reason, object))

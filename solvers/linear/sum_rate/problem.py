@@ -52,8 +52,8 @@ class LinearSumRate(Problem):
 
     Each user hears the other messages as noise: with one antenna, R_k = log2(1 + |h_k v_k|² / (noise + Σ |h_k v_j|²)).
     An error counts as noise too. For such users on one tone or under hardening, `auto` searches until it has proved the
-    optimum, or has bounded `max_iterations` boxes.
-    If the gap is then open, and for all other networks, it gives the best precoding found and the status "feasible".
+    optimum, or has bounded `max_iterations` boxes. If the gap is then open, and for all other networks, it gives the
+    best precoding found and the status "feasible".
     """
 
     name, title, quantity = "linear", "best linear", "sum rate"

@@ -6,6 +6,7 @@ from estimates_support import hard_estimated_network
 from scipy.optimize import minimize
 
 import mccbench as mcc
+from mccbench.solvers.capacity.relaxed import relaxed_bound
 from mccbench.solvers.linear.form import LinearForm
 from mccbench.solvers.linear.sum_rate.proof import first_box
 
@@ -67,6 +68,7 @@ def test_hard_networks_are_proved_and_lie_in_the_first_box(states):
         network = hard_estimated_network(seed, 3, states)
         solution = best(network)
         assert solution.status == "optimal", (seed, solution.message)
+        assert solution.value <= relaxed_bound(network.as_stack())[0] * (1 + 1e-10)
         white, beams = network.whitened(), np.concatenate(solution.policy.precoders, axis=-1)
         signals = abs((np.concatenate(white.h, axis=1) @ beams).mean(axis=0).diagonal()) ** 2
         first, sinrs = first_box(LinearForm.of(network.as_stack())), 2**solution.policy.rates - 1
