@@ -231,8 +231,8 @@ def _add_response(box: Relaxation, user: int) -> None:
             row[j] = fused(row[j], weighted, slopes[j])
         system[max(i, user), min(i, user)] += response[CROSS] * width * slopes[i]
         system[size, i] += response[SIGNAL] * slopes[i]
-    # The cross term counts twice on the diagonal, where an error or hardening lets a user disturb itself.
-    system[user, user] += response[SHARE_BY_POWER] * width * width + response[CROSS] * width * slopes[user]
+    system[user, user] += response[CROSS] * width * slopes[user]  # twice, on the diagonal: a user may disturb itself
+    system[user, user] += response[SHARE_BY_POWER] * width * width
     system[size, user] -= response[SHARE] * width
 
 
