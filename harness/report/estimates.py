@@ -139,7 +139,7 @@ def sweep_plots(sweep: SweepView, summary: pd.DataFrame) -> Iterator[Plot]:
         data = rows[[ERROR_KEY, "solver", "design"]].assign(
             **band(rows, "rate", "mean_true_value"),
             certified=rows["mean_value"],
-            **(rows[_BROKEN] if has_limit else {}),
+            **{name: rows[name] for name in _BROKEN if has_limit},
             measure=f"Mean {sweep.quantity}",
             setting=part.setting,
         )
