@@ -153,7 +153,7 @@ def _user_amplitudes(cell: NetworkCell) -> Real:
     losses = cell.listed("user_loss_db") or np.linspace(0, cell.get("loss_spread_db"), cell.users)
     amplitudes = linear(-cell.get("path_loss_db") / 2) * np.array([linear(-loss / 2) for loss in losses])
     amplitudes[cell.users - cell.get("silent") :] = 0
-    return amplitudes
+    return np.asarray(amplitudes)
 
 
 def _cross_amplitudes(cell: NetworkCell, stack: NetworkStack) -> Real:
@@ -305,7 +305,7 @@ def trusted(cell: Cell, estimates: NetworkStack) -> NetworkStack:
 def truth_behind(cell: Cell, drawn: NDArray[np.intp], estimates: NetworkStack) -> NetworkStack:
     """The true links of some draws, which are in rising order, with the senders that their estimates chose."""
     assert isinstance(cell, NetworkCell)
-    truth = networks(cell, drawn[0], drawn[-1] + 1)[drawn - drawn[0]]
+    truth: NetworkStack = networks(cell, drawn[0], drawn[-1] + 1)[drawn - drawn[0]]
     return truth.changed(senders=estimates.senders)
 
 

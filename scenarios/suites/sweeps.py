@@ -345,8 +345,8 @@ def _written_network(arguments: dict[str, Any]) -> Network:
     protect = arguments.get("protect")
     if isinstance(protect, list) and all(isinstance(entry, list) and len(entry) in (2, 3) for entry in protect):
         arguments["protect"] = [(_matrix("protect: g", g), *levels) for g, *levels in protect]
-    for name in arguments.keys() & {"error_covariance", "noise_covariance"}:
-        arguments[name] = _covariances(name, arguments[name])
+    for key in arguments.keys() & {"error_covariance", "noise_covariance"}:
+        arguments[key] = _covariances(key, arguments[key])
     return Network(**arguments)
 
 
