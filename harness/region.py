@@ -12,7 +12,6 @@ from mccbench.api import solve
 from mccbench.scenarios.channel import Channel
 from mccbench.scenarios.errors import InputError
 from mccbench.scenarios.network import Network
-from mccbench.solvers.capacity.problem import NOT_KNOWN
 from mccbench.solvers.core.interface import Status
 from mccbench.solvers.core.solution import Solution
 
@@ -47,7 +46,10 @@ def trace_region(problem: Channel | Network, model: str, points: int = 25, solve
     if network.users != 2:
         raise InputError(f"a rate region needs two users, but this network has {network.users}")
     if network.is_uncertain:
-        raise InputError(f"{NOT_KNOWN}, and neither is the rate region. Solve LinearSumRate for several weights")
+        raise InputError(
+            "the capacity is not known with an error or under hardening, and neither is the rate region. Solve "
+            "LinearSumRate for several weights"
+        )
 
     def best_at(mu: float) -> Solution:
         if isinstance(problem, Channel) and mu >= 1:  # which solvers that take no network can do too

@@ -4,5 +4,4 @@ problem.py       the problem, its table of solvers, its normal form, and uplinks
 certificate.py   the proof, and the rates of anybody's precoders, in NumPy
 compiled.py      `auto`, `newton` and `iwf`, on the kernels of `solvers/engine/`
 reference.py     `clarabel` and `scs`, the ground truth
-power_control.py the solvers of `MaxMin` and `MinPower` around it, which `linear/targets/uplink.py` states and judges
 """

@@ -80,7 +80,7 @@ def leaks_of(form: LinearForm, beams: Complex) -> Real:
 def powered(form: LinearForm, beams: Complex, sinrs: Real) -> Complex:
     """The beams with the powers that give the downlink these SINRs: S_k = γ_k (1 + I_k)."""
     coupling = sinrs[..., None] * leaks_of(form, beams)[..., : form.layout.users].mT
-    signals = _solve_coupled(coupling, sinrs)
+    signals = solve_coupled(coupling, sinrs)
     return np.asarray(beams * np.sqrt(signals.clip(0)).repeat(form.layout.states, axis=0)[..., None])
 
 
@@ -98,9 +98,9 @@ def uplink_point(form: LinearForm, rates: Real, prices: Real, beams: Complex, ke
             rates = rates * np.nanmin(np.where(rates > 0, np.log1p(q / needs) / rates, np.nan), axis=1, keepdims=True)
         sinrs = np.expm1(rates)
         coupling = sinrs[..., None] * leaks[..., :users]
-        needed = _solve_coupled(coupling, sinrs * (leaks[..., users:] @ x[:, users:, None])[..., 0])
+        needed = solve_coupled(coupling, sinrs * (leaks[..., users:] @ x[:, users:, None])[..., 0])
         if keeps_sum:
-            growth = _solve_coupled(coupling, rates * (1 + sinrs) * needs)
+            growth = solve_coupled(coupling, rates * (1 + sinrs) * needs)
             spare = budget - needed.sum(axis=1, keepdims=True)
             needed += growth * spare.clip(0) / growth.sum(axis=1, keepdims=True)
             needed *= budget / needed.sum(axis=1, keepdims=True)
@@ -111,7 +111,7 @@ def uplink_point(form: LinearForm, rates: Real, prices: Real, beams: Complex, ke
     return x
 
 
-def _solve_coupled(coupling: Real, offset: Real) -> Real:
+def solve_coupled(coupling: Real, offset: Real) -> Real:
     """Solve y = coupling·y + offset. Eliminating without pivots keeps each entry's digits, however small it is."""
     system, size = np.concatenate([np.eye(offset.shape[1]) - coupling, offset[..., None]], axis=2), offset.shape[1]
     for j in range(size):

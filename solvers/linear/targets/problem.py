@@ -439,14 +439,14 @@ def _describe_refutation(ratio: float, growth: float, is_cut_off: NDArray[np.boo
     """Say that no beams reach more than `ratio` of every target rate, unless the limits grow `growth` times."""
     if is_cut_off.any():
         return f"user {is_cut_off.argmax()} has a target, but no beam that its senders may send reaches it"
-    fall = f"the target rates would have to fall by at least {_rounded_down(100 * (1 - ratio))}%"
+    fall = f"the target rates would have to fall by at least {rounded_down(100 * (1 - ratio))}%"
     if growth == np.inf:
         return f"{fall}, and no power is enough for them"
-    rise = f"{_rounded_down(100 * (growth - 1))}%" if growth < 2 else f"{_rounded_down(growth)} times"
+    rise = f"{rounded_down(100 * (growth - 1))}%" if growth < 2 else f"{rounded_down(growth)} times"
     return f"{fall}, or the limits to grow at least {rise}, which may not be enough"
 
 
-def _rounded_down(value: float) -> str:
+def rounded_down(value: float) -> str:
     """A figure with its last digits cut off and not rounded, so that "at least" stays true."""
     mantissa, _, exponent = f"{min(value, 1e300):.15e}".partition("e")
     return f"{float(f'{mantissa[: DIGITS + 1]}e{exponent}'):g}"

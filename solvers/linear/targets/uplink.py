@@ -35,7 +35,7 @@ from mccbench.solvers.core.solution import BatchSolution, NoAnswer, Policy
 from mccbench.solvers.core.solver import NUMPY, Role, Solver
 from mccbench.solvers.linear.form import LinearForm, LinearLayout
 from mccbench.solvers.linear.inequality import needs_at
-from mccbench.solvers.linear.targets.fixed_point import _solve_coupled, leaks_of
+from mccbench.solvers.linear.targets.fixed_point import leaks_of, solve_coupled
 from mccbench.solvers.linear.targets.problem import (
     DOUBLE_ROUNDING,
     EDGE_TOL,
@@ -43,7 +43,7 @@ from mccbench.solvers.linear.targets.problem import (
     MaxMin,
     MinPower,
     TargetProblem,
-    _rounded_down,
+    rounded_down,
 )
 from mccbench.solvers.linear.targets.proof import power_bound
 from mccbench.solvers.uplink.certificate import LINK_ROUNDING, admit_users
@@ -74,11 +74,11 @@ class Combiners(NamedTuple):
 
     def powers_for(self, rates: Real) -> Real:
         """The powers that give exactly these rates, in nats, which must be within reach."""
-        return _solve_coupled(np.expm1(rates)[..., None] * self.leaks, np.expm1(rates) * self.noises)
+        return solve_coupled(np.expm1(rates)[..., None] * self.leaks, np.expm1(rates) * self.noises)
 
     def growth(self, rates: Real, powers: Real) -> Real:
         """The derivative of the `powers` for these rates, as all rates grow in proportion."""
-        return _solve_coupled(np.expm1(rates)[..., None] * self.leaks, rates * np.exp(rates) * self.needs(powers))
+        return solve_coupled(np.expm1(rates)[..., None] * self.leaks, rates * np.exp(rates) * self.needs(powers))
 
 
 class _Proof(NamedTuple):
@@ -96,10 +96,17 @@ class UplinkTargets(TargetProblem):
 
     is_uplink = True
     solvers: ClassVar[Any] = (
-        Solver("auto", "uplink.power_control:newton", Role.EXACT, NUMPY, "Newton's method on the powers", "one step"),
+        Solver(
+            "auto",
+            "linear.targets.uplink_powers:newton",
+            Role.EXACT,
+            NUMPY,
+            "Newton's method on the powers",
+            "one step",
+        ),
         Solver(
             "fixed_point",
-            "uplink.power_control:fixed_point",
+            "linear.targets.uplink_powers:fixed_point",
             Role.EXACT,
             NUMPY,
             "the classic iteration on the powers",
@@ -274,7 +281,7 @@ class UplinkMinPower(MinPower, UplinkTargets):
 
     def _refutation(self, proof: _Proof, draw: int) -> str:
         if not proof.is_cut_off[draw].any():
-            return f"the target rates would have to fall by at least {_rounded_down(100 * (1 - proof.ratio[draw]))}%"
+            return f"the target rates would have to fall by at least {rounded_down(100 * (1 - proof.ratio[draw]))}%"
         user = proof.is_cut_off[draw].argmax()
         cause = "none of its stations hears it" if self.limits[draw, user] > 0 else "its budget is 0"
         return f"user {user} has a target, but {cause}"

@@ -20,7 +20,7 @@ SETTLED = 1e-14  # of a rate: rounding
 BYTES_PER_PIECE = 2**21  # of the form's links
 
 
-class Newton(StackMethod[UplinkTargets]):
+class UplinkPowersNewton(StackMethod[UplinkTargets]):
     """Hold the best combiners, and solve for the powers. Every iterate is within the budgets."""
 
     def draws_per_piece(self, problem: UplinkTargets) -> int:
@@ -52,7 +52,7 @@ class Newton(StackMethod[UplinkTargets]):
         return Powers(powers, steps, ~is_open)
 
 
-newton = Newton()
+newton = UplinkPowersNewton()
 
 
 def _balanced(combiners: Combiners, powers: Real, rates: Real, budgets: Real) -> Real:
