@@ -118,7 +118,7 @@ class LinearForm:
     @cached_property
     def reached(self) -> NDArray[np.bool_]:
         """(draws, groups, rows): whether any beam that is allowed reaches the row, in any state."""
-        return np.asarray(self.by_draw(self.links.any(axis=2)).any(axis=1))
+        return np.asarray(self.by_draw(self.links).any(axis=(1, 3)))
 
     @cached_property
     def audible_by_state(self) -> NDArray[np.bool_]:
