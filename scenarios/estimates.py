@@ -40,7 +40,7 @@ def _as_table(variances: Real, users: int, antennas: int, draws: int | None) -> 
     """(draws, users, tx), with the length 1 on each axis that is left out. A shape with two meanings is refused."""
     sizes = {"draws": draws or 1, "users": users, "tx": antennas}
     meanings = {0: [""], 1: ["draws", "users", "tx"], 2: ["users tx", "draws users"], 3: ["draws users tx"]}
-    fitting = {}
+    fitting: dict[tuple[int, ...], str] = {}
     for meaning in meanings.get(variances.ndim, []):
         axes = dict(zip(meaning.split(), variances.shape, strict=True))
         if all(length in (1, sizes[axis]) for axis, length in axes.items()):
@@ -67,7 +67,7 @@ def checked_error_covariance(value: ArrayLike | None, users: int, antennas: int,
     if matrices.shape not in (shape[1:], shape, (draws, *shape), (1, *shape)):
         wanted = f"(users, tx, tx) = {shape}" + ("" if draws is None else f", or {(draws, *shape)}")
         raise InputError(f"error_covariance must be {wanted}, but has shape {matrices.shape}")
-    matrices = matrices.reshape((1,) * (4 - matrices.ndim) + matrices.shape)
+    matrices = np.array(matrices, ndmin=4, copy=None)
     by_user = [
         _covariances(f"error_covariance of user {user}", own) for user, own in enumerate(matrices.swapaxes(0, 1))
     ]
@@ -113,7 +113,7 @@ def _by_user(value: Any, users: int, draws: int | None) -> list[Any]:
 
 def _covariances(name: str, matrices: Complex, is_definite: bool = False) -> Complex:
     """The nearest covariances to (draws, n, n), which may differ from them only by single-precision rounding."""
-    is_finite = np.isfinite(matrices).all(axis=(1, 2))
+    is_finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     if len(matrices) == 1 and not is_finite[0]:
         raise InputError(f"{name} must be finite, but holds NaN or infinity")
     finite = np.where(is_finite[:, None, None], matrices, np.eye(matrices.shape[1]))

@@ -143,9 +143,9 @@ def error_powers(stack: NetworkStack, streams: Complex) -> Real:
 
 def _beside_noise_and_error(stack: NetworkStack, user: int, error_power: Real) -> Complex:
     """(draws, tones, rx, rx): what whitens a user's noise together with the error's power on each of its antennas."""
-    identity = np.eye(stack.rx_antennas[user])
+    identity = np.eye(stack.rx_antennas[user], dtype=np.complex128)
     noise = identity if stack.noise_covariance is None else stack.noise_covariance[user][:, None]
-    return noise_whitener(noise + error_power[..., None, None] * identity)
+    return noise_whitener(np.asarray(noise + error_power[..., None, None] * identity))
 
 
 def hardened_powers(stack: NetworkStack, streams: Complex, owner: NDArray[np.intp]) -> tuple[Real, Real]:

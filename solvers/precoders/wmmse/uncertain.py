@@ -111,4 +111,4 @@ class UncertainRound:
         identity = np.broadcast_to(np.eye(streams), (runs, tones, users, streams, streams))
         roots = triangular_factor(np.concatenate([signal, identity], axis=3))
         filters = np.linalg.solve(adjoint(roots), adjoint(signal) @ whitener)
-        return Receivers(filters, roots, log2_det(signal) * NAT, others)
+        return Receivers(np.asarray(filters, complex), roots, log2_det(signal) * NAT, others)
