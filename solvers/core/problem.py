@@ -21,7 +21,7 @@ from mccbench.solvers.core.scoring.rates import Achieved, achieved_by
 from mccbench.solvers.core.solution import STATUS_TYPE, BatchSolution, NoAnswer, Policy, describe_gap
 from mccbench.solvers.core.solver import Solver
 
-OVERFLOW = "the gains and powers are too large for double precision"
+OVERFLOW = "the gains and powers are too small or too large for double precision"
 _OPTIMAL = np.array([Status.OPTIMAL], STATUS_TYPE)
 
 
