@@ -264,7 +264,7 @@ def _protected(protect: Any, link_shape: tuple[int, ...], draws: int | None) -> 
     pairs = []
     for index, pair in enumerate(() if protect is None else protect):
         if not isinstance(pair, list | tuple) or len(pair) not in (2, 3):
-            raise InputError(f"protect lists (g, limit) or (g, limit, variance), but its entry {index} is no pair")
+            raise InputError(f"protect lists pairs (g, limit) or (g, limit, variance), but entry {index} is neither")
         numbers = as_numbers(f"g of protected receiver {index}", pair[0])
         g = np.atleast_2d(numbers)
         if draws is not None and g.ndim == 3 and len(outer) == 2:
