@@ -5,7 +5,7 @@ import pandas as pd
 from mccbench.report import numbers
 from mccbench.report.exact_solvers import SHIFT_SECONDS
 from mccbench.report.tables import markdown, remark
-from mccbench.report.titles import ERROR_KEY, code_of, listed, rate_kinds
+from mccbench.report.titles import ERROR_KEY, codes_of, listed, rate_kinds
 from mccbench.running.measure import REPEATS
 from mccbench.running.models import Model
 from mccbench.running.plan import Plan, PlannedSolver
@@ -80,9 +80,10 @@ def _rates(results: Results) -> str:
 def _codes(results: Results) -> str:
     """A sentence on what each timed solver is written in, unless that is the same for all."""
     names: dict[str, dict[str, None]] = {}
+    code_of = codes_of(results.plan)
     for solver, model in _attempted(results):
         if not solver.is_file:
-            names.setdefault(code_of(solver, model), {})[solver.label] = None
+            names.setdefault(code_of[solver.label, model], {})[solver.label] = None
     codes = "; ".join(f"{code} for {listed(list(labels))}" for code, labels in names.items())
     return remark(f" Times compare the code as well as the algorithm: {codes}.", len(names) > 1)
 
@@ -101,11 +102,12 @@ def _tolerances(plan: Plan) -> str:
 
 def iteration_meanings(results: Results) -> dict[str, str]:
     """What one iteration of each solver is. A built-in one counts differently in each problem."""
-    meanings = {}
+    meanings, plan = {}, results.plan
     for solver, model in _attempted(results):
         if solver.is_built_in:
             name = solver.label if Model.named(model).is_capacity else f"{solver.label} on {model}"
-            meanings[name] = solver.declaration(model).iteration
+            jobs = [job for job in plan.jobs if job.model == model and plan.solvers[job.solver] is solver]
+            meanings[name] = " or ".join(dict.fromkeys(plan.declaration(job).iteration for job in jobs))
         elif not solver.is_file:
             meanings[solver.label] = "whatever the solver reports"
     return {name: meaning for name, meaning in meanings.items() if meaning}

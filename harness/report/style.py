@@ -24,7 +24,7 @@ from PIL import Image
 
 from mccbench.report import numbers
 from mccbench.report.questions import Question
-from mccbench.report.titles import code_of, declared, shown, title_of
+from mccbench.report.titles import codes_of, declared, shown, title_of
 from mccbench.running.plan import Plan
 from mccbench.scenarios.files import atomic_write
 from mccbench.solvers.core.registry import PROBLEMS
@@ -34,7 +34,7 @@ DPI = 300
 RATE_UNIT = "(bit/channel use)"
 SMALLEST_ERROR = 1e-12  # that an axis shows: the optimum itself is no more accurate
 LOGARITHMIC_FROM = 50  # the ratio of a count's largest value to its smallest
-NARROWEST_TIMES = 3  # the ratio of a time axis's ends
+NARROWEST_RATIO = 3  # of a logarithmic axis's ends
 LETTERS_ACROSS = 48  # that fit under an axis
 _POINTS = 8.5
 _LETTERS_PER_INCH = 15
@@ -232,7 +232,8 @@ def how_timed(plan: Plan, model: str, rows: pd.DataFrame) -> list[str]:
     It names each solver's code unless all have the same, and says whose times are amortised over a batch.
     """
     labels = rows["solver"].astype(str)
-    codes = {solver.label: code_of(solver, model) for solver in plan.solvers if solver.label in set(labels)}
+    shown_labels = set(labels)
+    codes = {label: code for (label, of), code in codes_of(plan).items() if of == model and label in shown_labels}
     notes = {}
     for label, share in rows["amortised"].groupby(labels).mean().items():
         code = codes[str(label)] if len(set(codes.values())) > 1 else ""
@@ -375,10 +376,17 @@ def power_of_ten(value: float) -> str:
 
 
 def log_axis(ax: Axes, which: str, show: Callable[[float], str] = plain_number) -> None:
-    """Make an axis logarithmic, with labels that have no superscripts. Call it after plotting."""
+    """Make an axis logarithmic, with labels that have no superscripts. Call it after plotting.
+
+    It spans at least `NARROWEST_RATIO`, as two digits cannot tell closer ticks apart.
+    """
     axis: Axis = ax.xaxis if which == "x" else ax.yaxis
     ax.set(**{f"{which}scale": "log"})
     low, high = axis.get_view_interval()
+    if low < high < NARROWEST_RATIO * low:
+        widening = math.sqrt(NARROWEST_RATIO * low / high)
+        low, high = low / widening, high * widening
+        ax.set(**{f"{which}lim": (low, high)})
     decades = math.log10(high / low)
     subs = (1.0,) if decades > 2.2 else (1.0, 2.0, 5.0) if decades > 0.8 else (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0)
     axis.set_major_locator(LogLocator(subs=subs, numticks=8))
@@ -387,11 +395,6 @@ def log_axis(ax: Axes, which: str, show: Callable[[float], str] = plain_number) 
 
 
 def time_axis(ax: Axes, which: str) -> None:
-    """Make an axis one of times. It spans at least `NARROWEST_TIMES`, as two digits cannot tell closer ticks apart."""
-    ax.set(**{f"{which}scale": "log"})
-    low, high = ax.get_xlim() if which == "x" else ax.get_ylim()
-    if (widening := math.sqrt(NARROWEST_TIMES * low / high)) > 1:
-        ax.set(**{f"{which}lim": (low / widening, high * widening)})
     log_axis(ax, which, lambda seconds: numbers.duration(seconds, 2).replace(".0 ", " "))
 
 

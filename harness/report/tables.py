@@ -16,7 +16,7 @@ import pandas as pd
 from mccbench.report import numbers
 from mccbench.report.questions import Question
 from mccbench.report.sweep_views import SweepView, where_problem
-from mccbench.report.titles import code_of, shown, title_of, with_unit
+from mccbench.report.titles import codes_of, shown, title_of, with_unit
 from mccbench.running.models import Model
 from mccbench.running.plan import Plan
 from mccbench.solvers.core.problem import Problem
@@ -158,9 +158,8 @@ def mean_column(problem: type[Problem], data: pd.DataFrame) -> Column:
 
 
 def code_column(plan: Plan, data: pd.DataFrame) -> Column:
-    solvers = {solver.label: solver for solver in plan.solvers}
-    rows = data[["solver", "model"]].to_numpy()
-    return Column("Code", [code_of(solvers[label], model) for label, model in rows])
+    codes = codes_of(plan)
+    return Column("Code", [codes[label, model] for label, model in data[["solver", "model"]].to_numpy()])
 
 
 def time_column(data: pd.DataFrame, note: str = "") -> Column:

@@ -9,7 +9,7 @@ from enum import Enum
 import pandas as pd
 
 from mccbench.report.numbers import MISSING
-from mccbench.running.plan import PlannedSolver
+from mccbench.running.plan import Plan
 from mccbench.scenarios.network import NetworkStack
 from mccbench.scenarios.suites.cell import Cell, show
 from mccbench.scenarios.suites.suite import KEYS, Key
@@ -115,9 +115,14 @@ def with_unit(text: str, problem: type[Problem]) -> str:
     return f"{text} ({problem.unit})" if problem.unit else text
 
 
-def code_of(solver: PlannedSolver, model: str) -> str:
-    """What a solver is written in, as far as we know."""
-    return solver.language_in(model) or "plug-in"
+def codes_of(plan: Plan) -> dict[tuple[str, str], str]:
+    """What each solver is written in, by its label and the model. An uplink's may differ from a downlink's."""
+    codes: dict[tuple[str, str], dict[str, None]] = {}
+    for job in plan.jobs:
+        solver = plan.solvers[job.solver]
+        code = solver.language_in(job.model, plan.cells[job.cell]) or "plug-in"
+        codes.setdefault((solver.label, job.model), {})[code] = None
+    return {key: " or ".join(found) for key, found in codes.items()}
 
 
 def on_scenario(curve: pd.DataFrame) -> str:

@@ -62,6 +62,13 @@ class Model:
             return problem
         return problem_named(DEFAULT_PROBLEM if self.is_capacity else self.name)
 
+    def problem_in(self, cell: Cell) -> type[Problem]:
+        """The class of what `build` makes for this cell."""
+        return self.problem.around_an_uplink() if self._is_turned(cell) else self.problem
+
+    def _is_turned(self, cell: Cell) -> bool:
+        return bool(cell.get(UPLINK)) and self.name in BOTH_WAYS
+
     @property
     def reference_accuracy(self) -> float:
         """The relative error that the cvxpy references must stay within."""
@@ -83,13 +90,12 @@ class Model:
             return as_problem(stack, **self.options(cell))
         if isinstance(stack, ChannelStack):
             stack = stack.network(REAL_RADIOS, cell.get("mu"))
-        is_turned = cell.get(UPLINK) and self.name in BOTH_WAYS
-        return _posed(self.problem, cell, _posed(problem_named(UPLINK), cell, stack) if is_turned else stack)
+        around = _posed(problem_named(UPLINK), cell, stack) if self._is_turned(cell) else stack
+        return _posed(self.problem, cell, around)
 
     def keys_in(self, cell: Cell) -> set[str]:
         """Those that it takes of the problems' keys, and of the key `uplink`."""
-        is_turned = cell.get(UPLINK) and self.name in BOTH_WAYS
-        return {*keys_of(self.problem), *([UPLINK, *keys_of(problem_named(UPLINK))] if is_turned else ())}
+        return {*keys_of(self.problem), *([UPLINK, *keys_of(problem_named(UPLINK))] if self._is_turned(cell) else ())}
 
 
 def _posed(problem: type[Problem], cell: Cell, around: Any) -> Problem:

@@ -80,18 +80,22 @@ class PlannedSolver:
     def is_file(self) -> bool:
         return names_a_file(self.spec)
 
-    def declaration(self, model: str) -> Solver:
-        """What the solver says of itself for this model's problem. No code of a user's is loaded for it."""
+    def declaration(self, model: str, cell: Cell | None = None) -> Solver:
+        """What the solver says of itself for this model's problem, which a cell may pose on the uplink.
+
+        No code of a user's is loaded for it.
+        """
         if self.is_built_in:
-            return find_solver(self.spec, Model.named(model).problem)
+            named = Model.named(model)
+            return find_solver(self.spec, named.problem_in(cell) if cell else named.problem)
         return Solver(self.spec, self.spec, self.declared_role)
 
     def role_in(self, model: str) -> Role:
         return Role.HEURISTIC if self.trusts_estimate else self.declaration(model).role or Role.EXACT
 
-    def language_in(self, model: str) -> str:
+    def language_in(self, model: str, cell: Cell | None = None) -> str:
         """One of "compiled", "NumPy", "cvxpy" and "file", or nothing for a user's function."""
-        return FILE if self.is_file else self.declaration(model).language
+        return FILE if self.is_file else self.declaration(model, cell).language
 
     # A name of ours has the same role in every problem, so these need no model.
 
@@ -116,7 +120,7 @@ class PlannedSolver:
 
     def options_for(self, cell: Cell, model: str) -> Options:
         settings = self.settings_for(cell) | Model.named(model).options(cell)
-        return make_options(self.declaration(model), Model.named(model).problem, settings)
+        return make_options(self.declaration(model, cell), Model.named(model).problem, settings)
 
 
 @dataclass(frozen=True)
@@ -134,6 +138,9 @@ class Plan:
     @property
     def rows(self) -> int:
         return sum(job.draws for job in self.jobs)
+
+    def declaration(self, job: Job) -> Solver:
+        return self.solvers[job.solver].declaration(job.model, self.cells[job.cell])
 
     def first_problem(self, job: Job) -> Problem:
         """The job's problem on its cell's first draw, which has the shape of all the others."""

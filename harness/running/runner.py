@@ -201,7 +201,7 @@ def _store_bad_input(store: Store, job: Job, draws: NDArray[np.intp]) -> int:
 def _compile(plan: Plan, jobs: Iterable[Job]) -> None:
     """Compile once here, and not in every worker."""
     for job in {_kernels_of(plan, job): job for job in jobs}.values():
-        driver.prepare(plan.first_problem(job), plan.solvers[job.solver].declaration(job.model))
+        driver.prepare(plan.first_problem(job), plan.declaration(job))
 
 
 def _tasks_in_turn(plan: Plan, missing: Missing) -> Iterator[tuple[Job, Task]]:
@@ -221,7 +221,8 @@ def _tasks_in_turn(plan: Plan, missing: Missing) -> Iterator[tuple[Job, Task]]:
 
 def _kernels_of(plan: Plan, job: Job) -> tuple[object, ...]:
     """Jobs share this when they run the same kernels on draws of the same size."""
-    return plan.cells[job.cell].shape, job.model, job.solver, job.batch
+    cell = plan.cells[job.cell]
+    return cell.shape, Model.named(job.model).problem_in(cell), job.model, job.solver, job.batch
 
 
 def _pieces_of_cell(plan: Plan, sizes: dict[Job, int], missing: Missing) -> Iterator[Iterator[tuple[Job, Task]]]:
@@ -274,7 +275,7 @@ def _tasks_of_job(
 
 
 def _draws_per_task(plan: Plan, job: Job) -> int:
-    cell, solver = plan.cells[job.cell], plan.solvers[job.solver].declaration(job.model)
+    cell, solver = plan.cells[job.cell], plan.declaration(job)
     size = _batch_size(plan.first_problem(job), solver) if job.batch else SINGLE_DRAWS
     return min(size, max(ENTRIES_PER_TASK // cell.entries, 1))
 

@@ -80,7 +80,7 @@ def trace_job(
         return pd.DataFrame(), "a file of precoders has no iterates"
     if solver.trusts_estimate:
         return pd.DataFrame(), "it trusts the estimates, so its iterates answer another problem"
-    if solver.is_built_in and not solver.declaration(job.model).traces:
+    if solver.is_built_in and not plan.declaration(job).traces:
         return pd.DataFrame(), f"{solver.spec} does not record its iterates"
     options = solver.options_for(plan.cells[job.cell], job.model)
     tables, reasons = [], {}

@@ -149,6 +149,11 @@ class Problem(ABC):
     def limit_names(self) -> list[str]:
         return self.network.limit_names
 
+    @classmethod
+    def around_an_uplink(cls) -> type[Problem]:
+        """The class that asks the same question of an uplink. It may have other solvers."""
+        return cls
+
     def refusal(self) -> str:
         """Why the network does not suit it, or nothing. Every solver is then `unsupported`."""
         return ""

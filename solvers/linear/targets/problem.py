@@ -105,9 +105,13 @@ class TargetProblem(Problem):
 
     def __new__(cls, network: object = None, *_: Any, **__: Any) -> Any:
         """Around an `Uplink`, the same question is asked of its users' powers, by a subclass."""
-        if isinstance(network, Problem) and network.is_uplink and not cls.is_uplink:
-            return super().__new__(imported(f"linear.targets.uplink:Uplink{cls.__name__}"))
-        return super().__new__(cls)
+        is_turned = isinstance(network, Problem) and network.is_uplink
+        return object.__new__(cls.around_an_uplink() if is_turned else cls)
+
+    @classmethod
+    def around_an_uplink(cls) -> type[Problem]:
+        turned: type[Problem] = cls if cls.is_uplink else imported(f"linear.targets.uplink:Uplink{cls.__name__}")
+        return turned
 
     @property
     @abstractmethod

@@ -102,7 +102,7 @@ class UplinkTargets(TargetProblem):
             Role.EXACT,
             NUMPY,
             "Newton's method on the powers",
-            "one step",
+            "one Newton step in the uplink's powers",
         ),
         Solver(
             "fixed_point",

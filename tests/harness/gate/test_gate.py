@@ -81,14 +81,14 @@ def test_the_built_in_gate_has_no_borderline_row():
     checked = 0
     for job in plan.jobs:
         cell, solver = plan.cells[job.cell], plan.solvers[job.solver]
-        is_exact_kernel = solver.language_in(job.model) == "compiled" and not solver.is_heuristic
+        is_exact_kernel = solver.language_in(job.model, cell) == "compiled" and not solver.is_heuristic
         is_counted = is_exact_kernel and not Model.named(job.model).problem.may_stay_open
         for draw in range(job.draws if is_counted else 0):
             expected = baseline.get((cell.scenario(draw), job.model, solver.label))
             problem = Model.named(job.model).build(cell, drawing.draws(cell, draw, draw + 1))[0]
             for nudge in (0.99, 1.01) if expected else ():
                 options = replace(solver.options_for(cell, job.model), tol=nudge * 1e-8)
-                found = solve_one(problem, solver.declaration(job.model), options)
+                found = solve_one(problem, plan.declaration(job), options)
                 assert (found.status == "optimal") == (expected.outcome == Verdict.SOLVED)
                 assert expected.iterations is None or found.iterations <= 1.25 * expected.iterations
                 checked += 1

@@ -9,6 +9,7 @@ from mccbench.report import figures, findings, method
 from mccbench.report.build import contents, write_runs
 from mccbench.report.page import sections
 from mccbench.report.questions import Question
+from mccbench.report.tables import code_column
 
 SUITE = """
 draws = 12
@@ -62,3 +63,11 @@ def test_a_section_shows_no_figure_of_something_else(results):
     section = next(part for part in sections(tables, [region]) if part.question is Question.OPTIMUM)
     assert (section.figure, len(section.plots)) == (None, 1)
     assert "sweep underlay" in section.sentences[0]
+
+
+@pytest.mark.parametrize(("uplink", "code"), [("false", "compiled"), ("true", "NumPy")])
+def test_a_table_names_the_code_that_ran(tmp_path, uplink, code):
+    sweep = f"users = 2\ntx_antennas = 2\nsnr_db = 10\nproblems = 'max_min'\nsolvers = 'auto'\nuplink = {uplink}"
+    (tmp_path / "suite.toml").write_text(f"draws = 2\n[[sweep]]\n{sweep}")
+    results = compute(tmp_path / "suite.toml", tmp_path / "out")[0]
+    assert code_column(results.plan, results.counted).cells == [code] * 2
