@@ -1,11 +1,11 @@
 """Letting a result stand in for a new search: it remembers its problem, and is refused for any other."""
 
 import math
-import zlib
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from xxhash import xxh3_64
 
 from mccbench.scenarios.channel import Channel, ChannelStack
 from mccbench.scenarios.errors import InputError
@@ -70,10 +70,11 @@ def _checksum(part: Any) -> object:
         return tuple(map(_checksum, part))
     if not isinstance(part, np.ndarray):
         return part
-    checksum, step = 0, max(_ENTRIES_AT_ONCE // max(math.prod(part.shape[1:]), 1), 1)
+    checksum = xxh3_64()  # zlib's and hashlib's take longer than solving a wide channel
+    step = max(_ENTRIES_AT_ONCE // max(math.prod(part.shape[1:]), 1), 1)
     for start in range(0, len(part), step):
-        checksum = zlib.crc32(np.ascontiguousarray(part[start : start + step]).data, checksum)
-    return part.shape, checksum
+        checksum.update(np.ascontiguousarray(part[start : start + step]).data)
+    return part.shape, checksum.intdigest()
 
 
 def _difference(solved: Identity, asked: Identity) -> str:
