@@ -279,7 +279,7 @@ class Problem(ABC):
             count,
             sum_rate=sum_rate,
             upper_bound=bound if self.is_sum_rate else np.full(count, math.nan),
-            status=_OPTIMAL.repeat(count),
+            status=np.full(count, _OPTIMAL),  # NumPy 2.1's repeat garbles text that threads share
             iterations=np.full(count, iterations, np.int64),
             policy=policy,
             value=value,

@@ -1,6 +1,7 @@
 """The one path, on a problem that the source does not know: the least power with which one link meets a rate."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -146,3 +147,14 @@ def test_gains_that_overflow_are_an_error_and_not_a_rate(solver):
     found = mcc.solve(mcc.Network([[1e200, 1], [1, 1e200]], 1), solver)
     assert found.status == "error"
     assert np.isnan(found.value)
+
+
+def test_results_made_on_several_threads_have_their_own_lengths():
+    problem = mcc.LinearSumRate(mcc.Network([[1.0]], power=1))
+
+    def lengths(count):
+        ones = np.ones(count)
+        return {len(problem.results(ones, ones, 1e-6, iterations=0, load=1).status) for _ in range(500)}
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(lengths, [24, 40])) == [{24}, {40}]
